@@ -1,0 +1,155 @@
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::vec::Vec;
+use core::fmt;
+use core::str::FromStr;
+
+use compact_str::format_compact;
+use litemap::LiteMap;
+use serde::{Deserialize, Serialize};
+
+use crate::{Name, Value, serde_as_text};
+
+/// Everything that one node runs.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct NodeConfig {
+    pub apps: BTreeMap<Name, AppConfig>,
+    /// The variables that operators set, each readable at [`Endpoint::variable_output`].
+    pub variables: BTreeMap<Name, Value>,
+    /// A route between two nodes is in the configuration of both.
+    pub routes: BTreeSet<Route>,
+    pub watches: BTreeSet<Watch>,
+    pub points: BTreeMap<Name, Endpoint>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AppConfig {
+    pub block: Name,
+    /// Parameters, and constants for inputs. Whatever equals its default is left out.
+    pub with: Params,
+}
+
+pub type Params = LiteMap<Name, Param>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Param {
+    Value(Value),
+    List(Vec<Param>),
+}
+
+impl Param {
+    pub fn as_value(&self) -> Option<&Value> {
+        match self {
+            Self::Value(value) => Some(value),
+            Self::List(_) => None,
+        }
+    }
+}
+
+impl<T: Into<Value>> From<T> for Param {
+    fn from(value: T) -> Self {
+        Self::Value(value.into())
+    }
+}
+
+impl fmt::Display for Param {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Value(value) => value.fmt(f),
+            Self::List(items) => {
+                f.write_str("[")?;
+                for (index, item) in items.iter().enumerate() {
+                    write!(f, "{}{item}", if index == 0 { "" } else { ", " })?;
+                }
+                f.write_str("]")
+            }
+        }
+    }
+}
+
+/// A port: `app.port` on this node, or `app.port@node` on another.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Endpoint {
+    pub app: Name,
+    pub port: Name,
+    pub node: Option<Name>,
+}
+
+impl Endpoint {
+    pub fn local(app: impl Into<Name>, port: impl Into<Name>) -> Self {
+        Self { app: app.into(), port: port.into(), node: None }
+    }
+
+    /// On a node a variable is an app, under a name that users cannot take.
+    pub fn variable_app(variable: &str) -> Name {
+        format_compact!("${variable}")
+    }
+
+    pub fn variable_output(variable: &str) -> Self {
+        Self::local(Self::variable_app(variable), "out")
+    }
+
+    /// The same port as other nodes call it, or with `None` as its own node does.
+    pub fn at(&self, node: Option<&Name>) -> Self {
+        Self { app: self.app.clone(), port: self.port.clone(), node: node.cloned() }
+    }
+
+    pub fn is_local(&self) -> bool {
+        self.node.is_none()
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.app, self.port)?;
+        self.node.iter().try_for_each(|node| write!(f, "@{node}"))
+    }
+}
+
+impl FromStr for Endpoint {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (local, node) = match text.split_once('@') {
+            Some((local, node)) => (local, Some(node.into())),
+            None => (text, None),
+        };
+        let (app, port) = local.split_once('.').ok_or("expected app.port or app.port@node")?;
+        Ok(Self { app: app.into(), port: port.into(), node })
+    }
+}
+
+serde_as_text!(Endpoint);
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Route {
+    pub from: Endpoint,
+    pub to: Endpoint,
+    /// The source is an event port. A receiving node cannot see that for itself.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub event: bool,
+}
+
+impl Route {
+    /// The route as the node `here` holds it, given one that names both nodes.
+    pub fn seen_from(&self, here: &str) -> Self {
+        let localise = |end: &Endpoint| end.at(end.node.as_ref().filter(|node| *node != here));
+        Self { from: localise(&self.from), to: localise(&self.to), event: self.event }
+    }
+
+    /// The reverse of [`Route::seen_from`].
+    pub fn with_nodes(&self, here: &Name) -> Self {
+        let qualify = |end: &Endpoint| end.at(Some(end.node.as_ref().unwrap_or(here)));
+        Self { from: qualify(&self.from), to: qualify(&self.to), event: self.event }
+    }
+}
+
+/// `source` sends signs of life to `watcher`, where `app` takes its fail-safe level without them.
+/// Both nodes hold the watch.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Watch {
+    pub source: Name,
+    pub watcher: Name,
+    pub app: Name,
+    pub every_ms: u32,
+}

@@ -1,0 +1,50 @@
+//! What nodes and the control plane say to each other: topics, messages and values.
+//!
+//! docs/protocol.md describes the wire format.
+
+#![cfg_attr(not(test), no_std)]
+
+extern crate alloc;
+
+mod command;
+mod config;
+mod hash;
+mod message;
+mod name;
+#[cfg(test)]
+mod tests;
+mod time;
+mod topic;
+mod value;
+mod wire;
+
+pub use command::{Command, CommandError};
+pub use config::{AppConfig, Endpoint, NodeConfig, Param, Params, Route, Watch};
+pub use hash::ConfigHash;
+pub use message::{
+    Batch, BootId, Data, Event, Fault, FaultKind, InventoryPage, Peer, Refusal, Report, Request,
+    Routed, Sample, Session, Ticket,
+};
+pub use name::{NAME_PATTERN, Name, is_valid_name};
+pub use time::{HumanDuration, Instant};
+pub use topic::{Channel, NodeId, SiteId, Topic};
+pub use value::{Value, ValueType};
+pub use wire::{DecodeError, Message, PROTOCOL_VERSION, paginate};
+
+/// Implements serde's traits through `Display` and `FromStr`.
+macro_rules! serde_as_text {
+    ($type:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                crate::Name::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+pub(crate) use serde_as_text;

@@ -1,0 +1,222 @@
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt;
+use core::str::FromStr;
+use core::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Command, ConfigHash, Endpoint, Name, Value, serde_as_text};
+
+/// Drawn at random on every boot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BootId(pub u64);
+
+impl fmt::Display for BootId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+impl FromStr for BootId {
+    type Err = core::num::ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        u64::from_str_radix(text, 16).map(Self)
+    }
+}
+
+serde_as_text!(BootId);
+
+/// One connection of one boot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Session {
+    pub boot: BootId,
+    pub connection: u32,
+}
+
+/// A node's leave to send it one batch. Each batch that it applies or refuses uses the ticket up,
+/// so a repeated, delayed or retained one finds nothing to act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ticket {
+    #[serde(flatten)]
+    pub session: Session,
+    pub turn: u32,
+}
+
+/// What the control plane writes to `cmd`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Request {
+    Batch(Batch),
+    /// Asks for a report, and with `inventory` for the whole running configuration as well.
+    Status {
+        #[serde(default)]
+        inventory: bool,
+    },
+    /// Asks for a report, which holds the uptime.
+    RunningTime,
+    /// Asks the node to repeat `new_node` and the value of every point.
+    Discover,
+    Restart {
+        session: Session,
+    },
+}
+
+/// One part of a change that the node applies whole or not at all.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Batch {
+    pub ticket: Ticket,
+    /// Grows with every change to the site. A node refuses a lower one than it has applied.
+    pub generation: u64,
+    /// What the commands start from: the running configuration, or the empty one.
+    pub base: ConfigHash,
+    pub target: ConfigHash,
+    pub part: u32,
+    pub parts: u32,
+    pub commands: Vec<Command>,
+}
+
+/// What a node writes to `evt`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Event {
+    NewNode(Report),
+    /// Follows a batch.
+    Reply(Report),
+    /// Sent when asked, when faults change, and as a heartbeat.
+    Status(Report),
+    Inventory(InventoryPage),
+    Log {
+        message: String,
+    },
+    /// The last will.
+    Offline {
+        session: Session,
+    },
+}
+
+/// All that the control plane knows of a node. Each is complete, so any one makes up for lost ones.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Report {
+    pub name: Name,
+    pub platform: Name,
+    pub firmware: Name,
+    pub capabilities: Vec<Name>,
+    /// The largest payload that the node can receive, in bytes.
+    pub buffer: u32,
+    pub free_memory: Option<u64>,
+    pub uptime_ms: u64,
+    pub ticket: Ticket,
+    pub hash: ConfigHash,
+    pub generation: u64,
+    /// Why the last batch was not applied.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refusal: Option<Refusal>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
+    /// Apps that still wait to hear from a sensor or another node.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unheard: Vec<Name>,
+    /// Messages and samples lost to full queues since the boot.
+    #[serde(default)]
+    pub dropped: u64,
+}
+
+impl Report {
+    /// The capability of a node whose pins are not real.
+    pub const SIMULATED_HARDWARE: &str = "simulated_hardware";
+    /// How many entries each list holds at most.
+    pub const MAX_LISTED: usize = 32;
+    /// A connected node reports at least this often.
+    pub const HEARTBEAT: Duration = Duration::from_secs(60);
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refusal {
+    pub target: ConfigHash,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fault {
+    /// `None` for a fault of the node itself.
+    pub app: Option<Name>,
+    pub kind: FaultKind,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FaultKind {
+    /// The app's hardware could not be set up, so the node is not converged.
+    NotStarted,
+    Failsafe,
+    Loop,
+    Storage,
+    /// A kind from newer firmware.
+    #[serde(other)]
+    Other,
+}
+
+impl FaultKind {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::NotStarted => "not_started",
+            Self::Failsafe => "failsafe",
+            Self::Loop => "loop",
+            Self::Storage => "storage",
+            Self::Other => "other",
+        }
+    }
+}
+
+/// One part of the commands that would build the running configuration from nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InventoryPage {
+    pub hash: ConfigHash,
+    pub part: u32,
+    pub parts: u32,
+    pub commands: Vec<Command>,
+}
+
+/// What a node writes to `data`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Data {
+    pub boot: BootId,
+    pub seq: u64,
+    /// When this was sent. Samples are dated on the same clock, so a node needs no calendar.
+    pub uptime_ms: u64,
+    pub samples: Vec<Sample>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sample {
+    pub point: Name,
+    pub value: Value,
+    pub at_ms: u64,
+}
+
+/// What the nodes of a site write to each other's `in/` topics.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Peer {
+    Value(Routed),
+    /// Asks for every state that is routed to the sender.
+    Resend {
+        from: Name,
+    },
+    /// The sign of life that a [`Watch`](crate::Watch) asks for.
+    Alive {
+        from: Name,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Routed {
+    pub from: Endpoint,
+    pub boot: BootId,
+    /// Grows within a boot, so that the receiver can drop repeated and overtaken values.
+    pub seq: u64,
+    pub value: Value,
+}

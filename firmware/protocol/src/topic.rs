@@ -1,0 +1,198 @@
+use alloc::format;
+use alloc::string::String;
+use core::fmt;
+
+use crate::{Name, is_valid_name};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SiteId {
+    pub tenant: Name,
+    pub site: Name,
+}
+
+impl SiteId {
+    pub fn new(tenant: impl Into<Name>, site: impl Into<Name>) -> Self {
+        Self { tenant: tenant.into(), site: site.into() }
+    }
+
+    pub fn node(&self, node: impl Into<Name>) -> NodeId {
+        NodeId { site: self.clone(), node: node.into() }
+    }
+}
+
+/// A node's identity, from which its topics and its rights follow.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId {
+    pub site: SiteId,
+    pub node: Name,
+}
+
+impl NodeId {
+    /// Branches of a site's topic tree that are not nodes.
+    pub const RESERVED_NAMES: [&str; 2] = ["ext", "mpos"];
+
+    fn from_levels<'a>(levels: &mut impl Iterator<Item = &'a str>) -> Option<Self> {
+        let mut name = || levels.next().filter(|name| is_valid_name(name));
+        let id = SiteId::new(name()?, name()?).node(name()?);
+        (!Self::RESERVED_NAMES.contains(&id.node.as_str())).then_some(id)
+    }
+
+    /// `sw/<tenant>/<site>/<node>/`
+    pub fn topic_prefix(&self) -> String {
+        format!("sw/{}/{}/{}/", self.site.tenant, self.site.site, self.node)
+    }
+
+    pub fn from_topic_prefix(prefix: &str) -> Option<Self> {
+        let mut levels = prefix.strip_prefix("sw/")?.trim_end_matches('/').split('/');
+        Self::from_levels(&mut levels).filter(|_| levels.next().is_none())
+    }
+
+    /// `<tenant>.<site>.<node>`: the MQTT client id and user name.
+    pub fn client_id(&self) -> String {
+        format!("{}.{}.{}", self.site.tenant, self.site.site, self.node)
+    }
+
+    pub fn from_client_id(client_id: &str) -> Option<Self> {
+        let mut levels = client_id.split('.');
+        Self::from_levels(&mut levels).filter(|_| levels.next().is_none())
+    }
+
+    pub fn topic(&self, channel: Channel) -> Topic {
+        Topic { node: self.clone(), channel }
+    }
+
+    /// What the node subscribes to.
+    pub fn filters(&self) -> [String; 2] {
+        ["cmd", "in/#"].map(|tail| self.topic_prefix() + tail)
+    }
+
+    /// A node writes its own `evt` and `data`, `in/` of its site's nodes, and the site's `ext/`.
+    pub fn may_publish(&self, topic: &str) -> bool {
+        match Topic::parse(topic) {
+            Some(Topic { node, channel: Channel::Events | Channel::Data }) => node == *self,
+            Some(Topic { node, channel: Channel::Input { .. } | Channel::Peer }) => {
+                node.site == self.site
+            }
+            Some(Topic { channel: Channel::Commands, .. }) => false,
+            None => self.is_external(topic),
+        }
+    }
+
+    /// A node reads its own topics and the site's `ext/`. Wildcards may only follow those prefixes.
+    pub fn may_subscribe(&self, filter: &str) -> bool {
+        filter.starts_with(&self.topic_prefix()) || self.is_external(filter)
+    }
+
+    fn is_external(&self, topic: &str) -> bool {
+        topic.starts_with(&self.site.node("ext").topic_prefix())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Channel {
+    /// `cmd`
+    Commands,
+    /// `evt`
+    Events,
+    /// `data`
+    Data,
+    /// `in/<app>/<port>`
+    Input { app: Name, port: Name },
+    /// `in/_node`: what other nodes say to the node itself.
+    Peer,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Topic {
+    pub node: NodeId,
+    pub channel: Channel,
+}
+
+impl Topic {
+    /// What the control plane subscribes to.
+    pub const CONTROL_FILTERS: [&str; 2] = ["sw/+/+/+/evt", "sw/+/+/+/data"];
+
+    pub fn parse(topic: &str) -> Option<Self> {
+        let mut levels = topic.strip_prefix("sw/")?.splitn(4, '/');
+        let node = NodeId::from_levels(&mut levels)?;
+        let channel = match levels.next()? {
+            "cmd" => Channel::Commands,
+            "evt" => Channel::Events,
+            "data" => Channel::Data,
+            "in/_node" => Channel::Peer,
+            tail => {
+                let (app, port) = tail.strip_prefix("in/")?.rsplit_once('/')?;
+                Channel::Input { app: app.into(), port: port.into() }
+            }
+        };
+        Some(Self { node, channel })
+    }
+}
+
+impl fmt::Display for Topic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.node.topic_prefix())?;
+        match &self.channel {
+            Channel::Commands => f.write_str("cmd"),
+            Channel::Events => f.write_str("evt"),
+            Channel::Data => f.write_str("data"),
+            Channel::Input { app, port } => write!(f, "in/{app}/{port}"),
+            Channel::Peer => f.write_str("in/_node"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hall() -> NodeId {
+        SiteId::new("acme", "house").node("hall")
+    }
+
+    #[test]
+    fn topics_and_identities_round_trip() {
+        for tail in ["cmd", "evt", "data", "in/_node", "in/panel/line1", "in/outer/inner/in"] {
+            let text = format!("sw/acme/house/hall/{tail}");
+            assert_eq!(Topic::parse(&text).unwrap().to_string(), text);
+        }
+        assert_eq!(NodeId::from_client_id(&hall().client_id()), Some(hall()));
+        assert_eq!(NodeId::from_topic_prefix(&hall().topic_prefix()), Some(hall()));
+        assert_eq!(NodeId::from_client_id("acme.house.hall.x"), None);
+        assert_eq!(NodeId::from_client_id("acme.house.ext"), None);
+    }
+
+    #[test]
+    fn a_node_writes_only_what_it_owns() {
+        for tail in ["hall/evt", "hall/data", "cellar/in/boiler/state", "ext/a/b", "ext/cmd"] {
+            assert!(hall().may_publish(&format!("sw/acme/house/{tail}")), "{tail}");
+        }
+        for topic in [
+            "sw/acme/house/hall/cmd",
+            "sw/acme/house/cellar/cmd",
+            "sw/acme/house/cellar/evt",
+            "sw/acme/house2/hall/in/a/b",
+            "sw/acme/house2/ext/a",
+            "sw/other/house/hall/evt",
+            "$SYS/x",
+        ] {
+            assert!(!hall().may_publish(topic), "{topic}");
+        }
+    }
+
+    #[test]
+    fn a_node_reads_only_what_it_owns() {
+        assert!(hall().filters().iter().all(|filter| hall().may_subscribe(filter)));
+        assert!(hall().may_subscribe("sw/acme/house/ext/#"));
+        for filter in [
+            "#",
+            "sw/acme/house/#",
+            "sw/acme/house/+/cmd",
+            "sw/+/house/hall/cmd",
+            "sw/acme/house/hallway/cmd",
+            "$share/g/sw/acme/house/hall/cmd",
+        ] {
+            assert!(!hall().may_subscribe(filter), "{filter}");
+        }
+    }
+}

@@ -1,0 +1,86 @@
+use alloc::string::{String, ToString};
+use alloc::vec;
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Command, Data, Event, Peer, Request};
+
+/// The `v` of every payload. Added fields and message types leave it as it is.
+pub const PROTOCOL_VERSION: u32 = 1;
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DecodeError {
+    #[error("protocol version {0} is not supported")]
+    Version(u32),
+    #[error("malformed message: {0}")]
+    Malformed(String),
+}
+
+/// A JSON payload.
+pub trait Message: Sized {
+    fn encode(&self) -> Vec<u8>;
+    fn decode(payload: &[u8]) -> Result<Self, DecodeError>;
+}
+
+#[derive(Serialize, Deserialize)]
+struct Envelope<T> {
+    v: u32,
+    #[serde(flatten)]
+    body: T,
+}
+
+macro_rules! messages {
+    ($($type:ty),*) => {$(
+        impl Message for $type {
+            fn encode(&self) -> Vec<u8> {
+                to_json(&Envelope { v: PROTOCOL_VERSION, body: self })
+            }
+
+            fn decode(payload: &[u8]) -> Result<Self, DecodeError> {
+                match serde_json::from_slice(payload) {
+                    Ok(Envelope { v: PROTOCOL_VERSION, body }) => Ok(body),
+                    Ok(Envelope { v, .. }) => Err(DecodeError::Version(v)),
+                    Err(error) => Err(malformed(&error)),
+                }
+            }
+        }
+    )*};
+}
+
+messages!(Request, Event, Data, Peer);
+
+/// serde quotes the offending input, which may be as long as the payload.
+fn malformed(error: &serde_json::Error) -> DecodeError {
+    DecodeError::Malformed(error.to_string().chars().take(200).collect())
+}
+
+fn to_json(message: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(message).expect("messages have string keys and no fallible fields")
+}
+
+/// Room for everything around the commands of a batch or an inventory page.
+const ENVELOPE_BYTES: usize = 256;
+
+/// Splits commands into pages whose messages fit in `buffer` bytes. There is at least one page.
+/// A command too large for any page gets one of its own; the caller decides what that means.
+pub fn paginate(commands: Vec<Command>, buffer: usize) -> Vec<Vec<Command>> {
+    let room = buffer.saturating_sub(ENVELOPE_BYTES);
+    if to_json(&commands).len() <= room {
+        return vec![commands];
+    }
+    let mut pages = Vec::new();
+    let mut page = Vec::new();
+    let mut used = 0;
+    for command in commands {
+        let size = to_json(&command).len() + 1;
+        if used + size > room && !page.is_empty() {
+            pages.push(core::mem::take(&mut page));
+            used = 0;
+        }
+        used += size;
+        page.push(command);
+    }
+    pages.push(page);
+    pages
+}
