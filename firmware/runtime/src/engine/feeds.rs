@@ -1,0 +1,123 @@
+//! Routes from other nodes.
+
+use alloc::collections::BTreeSet;
+use alloc::vec::Vec;
+
+use sitewright_protocol::{BootId, Endpoint, Instant, Name, Routed};
+
+use super::Engine;
+use super::app::Input;
+use super::evaluate::Signal;
+
+pub struct Feed {
+    pub to: Input,
+    pub event: bool,
+    pub wait: Wait,
+    /// The last state as a bool; `None` until one was heard.
+    pub level: Option<bool>,
+    pub seen: Seen,
+}
+
+/// How an input bridges the time until its feed is first heard.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wait {
+    /// It keeps its value. Nothing is awaited, or the same source has only moved to another node.
+    No,
+    /// The app is new, so outputs downstream hold until then.
+    Holding { until: Instant },
+    /// A running app has a new source. The old value stands until then, and no longer.
+    Rewired { until: Instant },
+}
+
+impl Wait {
+    fn until(self) -> Option<Instant> {
+        match self {
+            Self::No => None,
+            Self::Holding { until } | Self::Rewired { until } => Some(until),
+        }
+    }
+}
+
+impl Feed {
+    pub fn holds_outputs(&self) -> bool {
+        matches!(self.wait, Wait::Holding { .. })
+    }
+}
+
+/// The highest sequence number from each of the sender's last two boots.
+#[derive(Default)]
+pub struct Seen([Option<(BootId, u64)>; 2]);
+
+impl Seen {
+    fn is_news(&mut self, boot: BootId, seq: u64) -> bool {
+        match self.0 {
+            [Some((latest, highest)), _] if latest == boot && seq <= highest => return false,
+            [Some((latest, _)), _] if latest == boot => {}
+            [_, Some((earlier, highest))] if earlier == boot && seq <= highest => return false,
+            _ => self.0[1] = self.0[0],
+        }
+        self.0[0] = Some((boot, seq));
+        true
+    }
+}
+
+impl Engine {
+    /// Takes a value from another node, if the configuration routes it here.
+    pub fn receive(&mut self, to: Endpoint, routed: Routed) {
+        let Some(feed) = self.feeds.get_mut(&(to, routed.from)) else { return };
+        if !feed.seen.is_news(routed.boot, routed.seq) {
+            return;
+        }
+        let level = routed.value.to_bool();
+        // The first state is no edge: it may have risen long before this node booted.
+        let rising = feed.level.replace(level) == Some(false) && level;
+        let signal =
+            if feed.event { Signal::Event } else { Signal::State { value: &routed.value, rising } };
+        let (input, held) = (feed.to, feed.holds_outputs());
+        feed.wait = Wait::No;
+        self.deliver(input, &signal);
+        if held {
+            self.update_settling();
+        }
+    }
+
+    pub(super) fn expire_feeds(&mut self, now: Instant) {
+        if self.feeds_due.is_none_or(|due| now < due) {
+            return;
+        }
+        let mut given_up = Vec::new();
+        for feed in self.feeds.values_mut() {
+            if feed.wait.until().is_some_and(|until| until <= now) {
+                feed.wait = Wait::No;
+                given_up.push(feed.to);
+            }
+        }
+        for input in given_up {
+            self.set_input(input, &self.apps[input.app].idle_value(input.port));
+        }
+        self.update_feeds_due();
+        self.update_settling();
+    }
+
+    pub(super) fn update_feeds_due(&mut self) {
+        self.feeds_due = self.feeds.values().filter_map(|feed| feed.wait.until()).min();
+    }
+
+    fn state_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {
+        self.feeds.iter().filter(|(_, feed)| !feed.event).map(|((_, from), feed)| (from, feed))
+    }
+
+    pub(super) fn unheard_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {
+        self.state_feeds().filter(|(_, feed)| feed.level.is_none())
+    }
+
+    /// The nodes that route a state here.
+    pub fn sources(&self) -> BTreeSet<Name> {
+        self.state_feeds().filter_map(|(from, _)| from.node.clone()).collect()
+    }
+
+    /// The nodes that route a state here which has not been heard yet.
+    pub fn unheard_sources(&self) -> BTreeSet<Name> {
+        self.unheard_feeds().filter_map(|(from, _)| from.node.clone()).collect()
+    }
+}

@@ -1,0 +1,184 @@
+//! The apps of one node and the routes between them.
+
+mod app;
+mod evaluate;
+mod feeds;
+mod order;
+mod reconfigure;
+
+use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::cmp::Reverse;
+use core::time::Duration;
+
+use sitewright_blocks::Category;
+use sitewright_protocol::{Endpoint, Fault, FaultKind, Instant, Name, Value};
+
+use self::app::{App, Device, Input, Slot};
+use self::feeds::Feed;
+pub use self::reconfigure::Change;
+use crate::persist::{Retained, RetainedValues};
+
+/// How long outputs wait for a first value from a sensor or another node.
+pub const SETTLE_LIMIT: Duration = Duration::from_secs(5);
+
+/// Something that must leave the node.
+pub enum Effect {
+    Export { from: Endpoint, to: Endpoint, value: Value },
+    Sample { point: Name, value: Value },
+}
+
+/// Methods that take in a change only mark apps; [`Engine::settle`] does the work.
+#[derive(Default)]
+pub struct Engine {
+    /// In evaluation order, so that the lowest marked index is always the next to run.
+    apps: Vec<App>,
+    index: BTreeMap<Name, usize>,
+    /// Routes from other nodes, by target and source.
+    feeds: BTreeMap<(Endpoint, Endpoint), Feed>,
+    /// Until when the feeds that are still awaited will be waited for, at the earliest.
+    feeds_due: Option<Instant>,
+    timers: BTreeSet<(Instant, usize)>,
+
+    marked: BinaryHeap<Reverse<usize>>,
+    /// Apps that ran during the current change, each with the deadline that it had before.
+    visited: Vec<(usize, Option<Instant>)>,
+    /// State inputs that an event has set and that must fall again.
+    pulses: Vec<Input>,
+
+    pub effects: Vec<Effect>,
+    pub faults_changed: bool,
+    pub retained_changed: bool,
+}
+
+impl Engine {
+    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
+        let app = &self.apps[*self.index.get(app)?];
+        Some(app.slot(port)?.of(&app.io))
+    }
+
+    /// Takes a reading from a sensor's hardware.
+    pub fn read(&mut self, name: &str, port: &str, value: &Value) -> Result<(), String> {
+        let index = *self.index.get(name).ok_or_else(|| format!("no app `{name}` runs here"))?;
+        let app = &mut self.apps[index];
+        let output = app.ports.output(port).filter(|_| app.descriptor.category == Category::Sensor);
+        let (output, spec) =
+            output.ok_or_else(|| format!("`{name}.{port}` is not a sensor's output"))?;
+
+        if spec.event {
+            app.io.emitted.push(output);
+        } else if app.io.outputs[output] != value.convert(spec.ty) {
+            app.io.outputs[output] = value.convert(spec.ty);
+            app.io.emitted.push(output);
+        }
+        // An unchanged reading still tells the cloud that the sensor is alive.
+        let points = app.links.points.iter_mut().filter(|point| point.slot == Slot::Output(output));
+        points.for_each(|point| point.reported = None);
+        self.stop_awaiting_reading(index);
+        self.mark(index);
+        Ok(())
+    }
+
+    fn stop_awaiting_reading(&mut self, index: usize) {
+        let app = &mut self.apps[index];
+        let before = app.deadline();
+        if app.first_reading_due.take().is_some() {
+            self.reschedule(index, before);
+            self.update_settling();
+        }
+    }
+
+    /// Takes a sign of life from a watched node.
+    pub fn alive(
+        &mut self,
+        node: &str,
+        watching: impl Iterator<Item = impl AsRef<str>>,
+        now: Instant,
+    ) {
+        for name in watching {
+            let Some(&index) = self.index.get(name.as_ref()) else { continue };
+            if let Some(since) = self.apps[index].heard.get_mut(node) {
+                *since = now;
+                self.apps[index].update_silence();
+                self.mark(index);
+            }
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.timers.first().map(|(at, _)| *at).into_iter().chain(self.feeds_due).min()
+    }
+
+    pub fn expire(&mut self, now: Instant) {
+        self.expire_feeds(now);
+        let due: Vec<usize> =
+            self.timers.range(..=(now, usize::MAX)).map(|(_, app)| *app).collect();
+        for index in due {
+            if self.apps[index].first_reading_due.is_some_and(|due| due <= now) {
+                self.stop_awaiting_reading(index);
+            }
+            self.mark(index);
+        }
+    }
+
+    /// Sends every state that is routed to `node`, or with `None` to any node, once more.
+    pub fn resend(&mut self, node: Option<&str>) {
+        for index in 0..self.apps.len() {
+            for export in &mut self.apps[index].links.exports {
+                if node.is_none() || export.to.node.as_deref() == node {
+                    export.sent = None;
+                }
+            }
+            self.export_states(index);
+        }
+    }
+
+    pub fn resample(&mut self) {
+        for index in 0..self.apps.len() {
+            self.apps[index].links.points.iter_mut().for_each(|point| point.reported = None);
+            self.sample_states(index);
+        }
+    }
+
+    /// Whether a state for `node` is being held back.
+    pub fn is_withholding_from(&self, node: &str) -> bool {
+        let exports =
+            self.apps.iter().filter(|app| app.settling).flat_map(|app| &app.links.exports);
+        exports.into_iter().any(|export| export.to.node.as_deref() == Some(node))
+    }
+
+    /// The apps that wait for a first value, directly or through others.
+    pub fn unheard(&self) -> impl Iterator<Item = &Name> {
+        let fed: BTreeSet<usize> = self.unheard_feeds().map(|(_, feed)| feed.to.app).collect();
+        let waiting =
+            self.apps.iter().enumerate().filter(move |(i, app)| app.settling || fed.contains(i));
+        waiting.map(|(_, app)| &app.name)
+    }
+
+    pub fn retained(&self) -> Retained {
+        let entry = |app: &App| {
+            let (block, values) = (app.config.block.clone(), app.io.retained.clone());
+            (app.name.clone(), RetainedValues { block, values })
+        };
+        self.apps.iter().filter(|app| !app.io.retained.is_empty()).map(entry).collect()
+    }
+
+    /// The gravest first.
+    pub fn faults(&self) -> Vec<Fault> {
+        let fault = |app: &App| {
+            let (kind, message) = match &app.device {
+                Device::Failed { reason, .. } => (FaultKind::NotStarted, reason.clone()),
+                _ if app.loop_cut => {
+                    (FaultKind::Loop, "its loop does not settle and was cut".into())
+                }
+                _ => app.io.fault.clone()?,
+            };
+            Some(Fault { app: Some(app.name.clone()), kind, message })
+        };
+        let mut faults: Vec<_> = self.apps.iter().filter_map(fault).collect();
+        faults.sort_by_key(|fault| fault.kind);
+        faults
+    }
+}

@@ -1,0 +1,220 @@
+//! Moving from one configuration to the next without disturbing what they share.
+
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::vec;
+use alloc::vec::Vec;
+use core::mem::take;
+
+use sitewright_blocks::{VARIABLE, find};
+use sitewright_protocol::{Endpoint, Instant, Name, NodeConfig, Route};
+
+use super::app::{App, Device, Export, Input, Links, Point, Wire};
+use super::feeds::{Feed, Seen, Wait};
+use super::order::evaluation_order;
+use super::{Engine, SETTLE_LIMIT};
+use crate::Hardware;
+use crate::persist::Retained;
+
+/// The step from one configuration to another that has passed `check_config`.
+pub struct Change<'a> {
+    pub here: &'a str,
+    pub old: &'a NodeConfig,
+    pub new: &'a NodeConfig,
+    /// For the apps that start.
+    pub retained: Retained,
+    pub now: Instant,
+}
+
+impl Engine {
+    pub fn reconfigure(&mut self, mut change: Change<'_>, hardware: &mut impl Hardware) {
+        let (apps, restarted) = self.succeed_apps(&mut change, hardware);
+        self.arrange(apps, change.new);
+        self.link(&change);
+        self.connect_feeds(&change);
+        self.watch(&change);
+        self.load_inputs();
+        // A loop that was cut gets another chance, since the change may have mended it.
+        let cut = self.apps.iter().filter(|app| app.loop_cut).map(|app| app.name.clone());
+        for name in restarted.into_iter().chain(cut).collect::<Vec<_>>() {
+            self.mark(self.index[&name]);
+        }
+        let deadlines = self.apps.iter().enumerate();
+        self.timers = deadlines.filter_map(|(index, app)| Some((app.deadline()?, index))).collect();
+        self.update_settling();
+        self.settle(hardware, change.now);
+        hardware.release();
+        for index in 0..self.apps.len() {
+            self.export_states(index);
+            self.sample_states(index);
+        }
+        self.retained_changed = true;
+    }
+
+    /// Gives the apps of the new configuration, and the names of those that are not the old ones.
+    fn succeed_apps(
+        &mut self,
+        change: &mut Change<'_>,
+        hardware: &mut impl Hardware,
+    ) -> (Vec<App>, Vec<Name>) {
+        let mut detach = |app: &App| {
+            if matches!(app.device, Device::Attached { .. }) {
+                hardware.detach(&app.name);
+            }
+        };
+        let mut old: BTreeMap<_, _> =
+            self.apps.drain(..).map(|app| (app.name.clone(), app)).collect();
+        let variables =
+            change.new.variables.iter().map(|(name, value)| {
+                (Endpoint::variable_app(name), VARIABLE.holding(value.clone()))
+            });
+        let declared = change.new.apps.iter().map(|(name, config)| (name.clone(), config.clone()));
+
+        let (mut apps, mut restarted) = (Vec::new(), Vec::new());
+        for (name, config) in declared.chain(variables) {
+            let mut earlier = old.remove(&name);
+            if let Some(untouched) = earlier.take_if(|app| app.config == config) {
+                apps.push(untouched);
+                continue;
+            }
+            earlier.iter().for_each(&mut detach);
+            let Some(descriptor) = find(&config.block) else { continue };
+            let mut app = App::new(name.clone(), config, descriptor, change.now);
+            match earlier.filter(|earlier| earlier.config.block == app.config.block) {
+                Some(earlier) => app.succeed(earlier),
+                None => {
+                    let stored = change.retained.remove(&name);
+                    app.io.retained = stored
+                        .filter(|it| it.block == app.config.block)
+                        .map(|it| it.values)
+                        .unwrap_or_default();
+                }
+            }
+            apps.push(app);
+            restarted.push(name);
+        }
+        old.values().for_each(detach);
+        (apps, restarted)
+    }
+
+    /// Installs the apps in evaluation order.
+    fn arrange(&mut self, apps: Vec<App>, config: &NodeConfig) {
+        let position: BTreeMap<&Name, usize> = apps.iter().map(|app| &app.name).zip(0..).collect();
+        let mut successors = vec![Vec::new(); apps.len()];
+        for Route { from, to, .. } in
+            config.routes.iter().filter(|r| r.from.is_local() && r.to.is_local())
+        {
+            successors[position[&from.app]].push(position[&to.app]);
+        }
+        let mut apps: Vec<Option<App>> = apps.into_iter().map(Some).collect();
+        self.apps =
+            evaluation_order(&successors).into_iter().filter_map(|i| apps[i].take()).collect();
+        self.index = self.apps.iter().map(|app| app.name.clone()).zip(0..).collect();
+    }
+
+    fn input(&self, end: &Endpoint) -> Option<Input> {
+        let app = *self.index.get(&end.app).filter(|_| end.is_local())?;
+        Some(Input { app, port: self.apps[app].ports.input(&end.port)?.0 })
+    }
+
+    /// Rebuilds where values go. What has been sent and reported already is not sent again.
+    fn link(&mut self, change: &Change<'_>) {
+        let mut earlier: Vec<Links> =
+            self.apps.iter_mut().map(|app| take(&mut app.links)).collect();
+        for Route { from, to, .. } in change.new.routes.iter().filter(|route| route.from.is_local())
+        {
+            let (index, input) = (self.index[&from.app], self.input(to));
+            let app = &mut self.apps[index];
+            let Some((output, _)) = app.ports.output(&from.port) else { continue };
+            if let Some(to) = input {
+                app.links.wires.push(Wire { output, to });
+            } else {
+                let same = earlier[index]
+                    .exports
+                    .iter_mut()
+                    .find(|it| it.output == output && it.to == *to);
+                let sent = same.and_then(|export| export.sent.take());
+                app.links.exports.push(Export { output, to: to.clone(), sent });
+            }
+        }
+        for (name, port) in &change.new.points {
+            let index = self.index[&port.app];
+            let app = &mut self.apps[index];
+            let Some(slot) = app.slot(&port.port) else { continue };
+            let same =
+                earlier[index].points.iter_mut().find(|it| it.slot == slot && it.name == *name);
+            let reported = same.and_then(|point| point.reported.take());
+            app.links.points.push(Point { name: name.clone(), slot, reported });
+        }
+    }
+
+    fn connect_feeds(&mut self, change: &Change<'_>) {
+        let mut earlier = take(&mut self.feeds);
+        let old_sources: BTreeSet<_> = change
+            .old
+            .routes
+            .iter()
+            .map(|route| (&route.to, &route.from.app, &route.from.port))
+            .collect();
+        for Route { from, to, event } in
+            change.new.routes.iter().filter(|route| !route.from.is_local())
+        {
+            let Some(input) = self.input(to) else { continue };
+            let app = &self.apps[input.app];
+            let (key, until) = ((to.clone(), from.clone()), change.now + SETTLE_LIMIT);
+            let feed =
+                match earlier.remove(&key).filter(|feed| app.io.running && feed.event == *event) {
+                    Some(feed) => Feed { to: input, ..feed },
+                    None => {
+                        let wait = match app.io.running {
+                            _ if *event || app.ports.inputs[input.port].event => Wait::No,
+                            false => Wait::Holding { until },
+                            true if old_sources.contains(&(to, &from.app, &from.port)) => Wait::No,
+                            true => Wait::Rewired { until },
+                        };
+                        Feed { to: input, event: *event, wait, level: None, seen: Seen::default() }
+                    }
+                };
+            self.feeds.insert(key, feed);
+        }
+        self.update_feeds_due();
+    }
+
+    fn watch(&mut self, change: &Change<'_>) {
+        let mut earlier: Vec<_> = self.apps.iter_mut().map(|app| take(&mut app.heard)).collect();
+        for watch in change.new.watches.iter().filter(|watch| watch.watcher == change.here) {
+            let index = self.index[&watch.app];
+            // The other node may itself be settling, and says nothing until then.
+            let since = earlier[index].remove(&watch.source).unwrap_or(change.now + SETTLE_LIMIT);
+            self.apps[index].heard.entry(watch.source.clone()).or_insert(since);
+        }
+        for index in 0..self.apps.len() {
+            let before = self.apps[index].silence.take();
+            self.apps[index].update_silence();
+            if self.apps[index].silence != before {
+                self.mark(index);
+            }
+        }
+    }
+
+    /// Gives each input its source's state, or its idle value. Those fed by other nodes keep theirs.
+    fn load_inputs(&mut self) {
+        let idle =
+            |app: &App| (0..app.io.inputs.len()).map(|port| Some(app.idle_value(port))).collect();
+        let mut wanted: Vec<Vec<_>> = self.apps.iter().map(idle).collect();
+        for feed in self.feeds.values().filter(|feed| !feed.event) {
+            wanted[feed.to.app][feed.to.port] = None;
+        }
+        for (index, app) in self.apps.iter().enumerate() {
+            for wire in app.links.wires.iter().filter(|wire| self.carries_state(index, wire)) {
+                wanted[wire.to.app][wire.to.port] = Some(app.io.outputs[wire.output].clone());
+            }
+        }
+        for (app, inputs) in wanted.into_iter().enumerate() {
+            for (port, value) in inputs.into_iter().enumerate() {
+                if let Some(value) = value {
+                    self.set_input(Input { app, port }, &value);
+                }
+            }
+        }
+    }
+}

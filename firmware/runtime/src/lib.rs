@@ -1,0 +1,23 @@
+//! A node without its I/O: events and the time go in, messages and the next deadline come out.
+//!
+//! The same [`Node`] runs on a board, in the simulator and in tests.
+
+#![cfg_attr(not(test), no_std)]
+
+extern crate alloc;
+
+mod backoff;
+mod board;
+mod engine;
+mod node;
+mod outbox;
+mod persist;
+pub mod simulated;
+mod staging;
+
+pub use backoff::Backoff;
+pub use board::{Hardware, Profile, Record, Storage};
+pub use engine::SETTLE_LIMIT;
+pub use node::Node;
+pub use outbox::Transmit;
+pub use sitewright_blocks::Platform;

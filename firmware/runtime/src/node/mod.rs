@@ -1,0 +1,308 @@
+//! The node's state machine.
+
+mod deploy;
+mod peers;
+#[cfg(test)]
+mod tests;
+
+use alloc::format;
+use alloc::string::String;
+use core::mem::take;
+use core::time::Duration;
+
+use sitewright_protocol::{
+    BootId, Channel, ConfigHash, Endpoint, Event, Fault, FaultKind, Instant, InventoryPage,
+    Message, NodeConfig, Peer, Refusal, Report, Request, Sample, Session, Ticket, Topic, Value,
+    paginate,
+};
+
+use self::peers::PeerTimers;
+use crate::engine::{Effect, Engine};
+use crate::outbox::{Outbox, Transmit};
+use crate::persist::Persistence;
+use crate::staging::Staging;
+use crate::{Hardware, Profile, Storage};
+
+/// The shortest time between two reports that faults cause.
+const FAULT_REPORT_INTERVAL: Duration = Duration::from_secs(1);
+
+/// After each `handle_*` call, drain [`Node::poll_transmit`] and look at [`Node::next_deadline`].
+pub struct Node<H, S> {
+    profile: Profile,
+    hardware: H,
+    persistence: Persistence<S>,
+    booted: Instant,
+    ticket: Ticket,
+
+    config: NodeConfig,
+    hash: ConfigHash,
+    generation: u64,
+    engine: Engine,
+    staging: Staging,
+    refusal: Option<Refusal>,
+    storage_fault: Option<String>,
+
+    outbox: Outbox,
+    peers: PeerTimers,
+    last_report: Instant,
+    restart_requested: bool,
+}
+
+impl<H: Hardware, S: Storage> Node<H, S> {
+    /// Starts the stored configuration. No network is needed for that.
+    pub fn boot(profile: Profile, hardware: H, storage: S, boot: BootId, now: Instant) -> Self {
+        let mut node = Self {
+            profile,
+            hardware,
+            persistence: Persistence::new(storage),
+            booted: now,
+            ticket: Ticket { session: Session { boot, connection: 0 }, turn: 0 },
+            config: NodeConfig::default(),
+            hash: ConfigHash::EMPTY,
+            generation: 0,
+            engine: Engine::default(),
+            staging: Staging::default(),
+            refusal: None,
+            storage_fault: None,
+            outbox: Outbox::default(),
+            peers: PeerTimers::default(),
+            last_report: now,
+            restart_requested: false,
+        };
+        node.restore(now);
+        node.advance(now);
+        node
+    }
+
+    /// Saves what is retained and gives the board back, with its outputs as they are.
+    pub fn shut_down(mut self, now: Instant) -> (H, S) {
+        // Nobody is left to tell, and the last good record stands.
+        _ = self.persistence.save_retained(self.engine.retained(), now);
+        (self.hardware, self.persistence.storage)
+    }
+
+    /// Starts a connection attempt, and gives the last will to register with it.
+    pub fn begin_connection(&mut self) -> Transmit {
+        self.handle_disconnected();
+        let Session { boot, connection } = self.ticket.session;
+        let session = Session { boot, connection: connection.wrapping_add(1) };
+        self.ticket = Ticket { session, turn: 0 };
+        let topic = self.profile.id.topic(Channel::Events);
+        Transmit { topic, payload: Event::Offline { session }.encode() }
+    }
+
+    /// Call this once the broker has granted the node's subscriptions, and no sooner: the answer to
+    /// `new_node` would be lost.
+    pub fn handle_subscribed(&mut self, now: Instant) {
+        self.outbox.set_online(true);
+        self.announce(now);
+        self.greet_peers(now);
+        self.advance(now);
+    }
+
+    pub fn handle_disconnected(&mut self) {
+        self.outbox.set_online(false);
+    }
+
+    pub fn handle_message(&mut self, topic: &str, payload: &[u8], now: Instant) {
+        match Topic::parse(topic).filter(|topic| topic.node == self.profile.id).map(|it| it.channel)
+        {
+            Some(Channel::Commands) => self.handle_request(payload, now),
+            Some(Channel::Input { app, port }) => {
+                if let Ok(Peer::Value(routed)) = Peer::decode(payload) {
+                    self.engine.receive(Endpoint::local(app, port), routed);
+                }
+            }
+            Some(Channel::Peer) => self.handle_peer(payload, now),
+            Some(Channel::Events | Channel::Data) | None => {}
+        }
+        self.advance(now);
+    }
+
+    /// Takes a sensor's reading. For an event port the value does not matter.
+    pub fn handle_reading(
+        &mut self,
+        app: &str,
+        port: &str,
+        value: &Value,
+        now: Instant,
+    ) -> Result<(), String> {
+        self.engine.read(app, port, value)?;
+        self.advance(now);
+        Ok(())
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.engine.expire(now);
+        self.staging.expire(now);
+        self.advance(now);
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.outbox.pop()
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let network = [Some(self.report_due()), self.peers.deadline(), self.outbox.deadline()];
+        let local = [self.engine.deadline(), self.staging.deadline(), self.persistence.deadline()];
+        network.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
+    }
+
+    /// Whether the control plane has asked for a reboot, which is the board's job.
+    pub fn restart_requested(&self) -> bool {
+        self.restart_requested
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    pub fn config(&self) -> &NodeConfig {
+        &self.config
+    }
+
+    /// What any input or output holds.
+    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
+        self.engine.value(app, port)
+    }
+
+    pub fn hardware(&mut self) -> &mut H {
+        &mut self.hardware
+    }
+
+    pub fn storage(&mut self) -> &mut S {
+        &mut self.persistence.storage
+    }
+
+    pub fn report(&self, now: Instant) -> Report {
+        let storage_fault = self.storage_fault.clone();
+        let storage_fault =
+            storage_fault.map(|message| Fault { app: None, kind: FaultKind::Storage, message });
+        Report {
+            name: self.profile.id.node.clone(),
+            platform: self.profile.platform.name().into(),
+            firmware: env!("CARGO_PKG_VERSION").into(),
+            capabilities: self.hardware.capabilities(),
+            buffer: self.profile.buffer,
+            free_memory: self.hardware.free_memory(),
+            uptime_ms: now.millis_since(self.booted),
+            ticket: self.ticket,
+            hash: self.hash,
+            generation: self.generation,
+            refusal: self.refusal.clone(),
+            faults: storage_fault
+                .into_iter()
+                .chain(self.engine.faults())
+                .take(Report::MAX_LISTED)
+                .collect(),
+            unheard: self.engine.unheard().take(Report::MAX_LISTED).cloned().collect(),
+            dropped: self.outbox.dropped,
+        }
+    }
+
+    fn handle_request(&mut self, payload: &[u8], now: Instant) {
+        match Request::decode(payload) {
+            Ok(Request::Batch(batch)) => self.handle_batch(batch, payload.len(), now),
+            Ok(Request::Status { inventory: true }) => {
+                self.send_report(Event::Status, now);
+                self.send_inventory();
+            }
+            Ok(Request::Status { .. } | Request::RunningTime) => {
+                self.send_report(Event::Status, now)
+            }
+            Ok(Request::Discover) => self.announce(now),
+            Ok(Request::Restart { session }) if session == self.ticket.session => {
+                self.restart_requested = true;
+            }
+            Ok(Request::Restart { .. }) => {
+                self.log("refused a restart meant for another connection".into())
+            }
+            Err(error) => self.log(format!("ignored a command: {error}")),
+        }
+    }
+
+    fn announce(&mut self, now: Instant) {
+        self.send_report(Event::NewNode, now);
+        self.engine.resample();
+    }
+
+    fn send_event(&mut self, event: &Event) {
+        self.outbox.send(self.profile.id.topic(Channel::Events), event);
+    }
+
+    fn log(&mut self, message: String) {
+        self.send_event(&Event::Log { message });
+    }
+
+    fn send_report(&mut self, kind: fn(Report) -> Event, now: Instant) {
+        self.send_event(&kind(self.report(now)));
+        self.last_report = now;
+        self.engine.faults_changed = false;
+    }
+
+    fn report_due(&self) -> Instant {
+        self.last_report
+            + if self.engine.faults_changed { FAULT_REPORT_INTERVAL } else { Report::HEARTBEAT }
+    }
+
+    fn send_inventory(&mut self) {
+        let pages = paginate(self.config.to_commands(), self.profile.buffer as usize);
+        let (hash, parts) = (self.hash, pages.len() as u32);
+        for (commands, part) in pages.into_iter().zip(0..) {
+            self.send_event(&Event::Inventory(InventoryPage { hash, part, parts, commands }));
+        }
+    }
+
+    /// Does all that the last event, or the passing of time, has made due.
+    fn advance(&mut self, now: Instant) {
+        self.engine.settle(&mut self.hardware, now);
+        self.send_effects(now);
+        if take(&mut self.engine.retained_changed) {
+            self.persistence.schedule_retained(now);
+        }
+        if self.persistence.deadline().is_some_and(|due| due <= now) {
+            self.save_retained(now);
+        }
+        if self.outbox.is_online() {
+            self.tend_peers(now);
+            let uptime_ms = now.millis_since(self.booted);
+            self.outbox.flush_samples(&self.profile.id, self.ticket.session.boot, uptime_ms, now);
+            if self.report_due() <= now {
+                self.send_report(Event::Status, now);
+            }
+        }
+    }
+
+    fn send_effects(&mut self, now: Instant) {
+        for effect in take(&mut self.engine.effects) {
+            match effect {
+                Effect::Export { from, to, value } => self.export(&from, to, value),
+                Effect::Sample { point, value } => {
+                    self.outbox.record(Sample {
+                        point,
+                        value,
+                        at_ms: now.millis_since(self.booted),
+                    });
+                }
+            }
+        }
+    }
+
+    fn save_retained(&mut self, now: Instant) {
+        const PROBLEM: &str = "retained values cannot be saved";
+        match self.persistence.save_retained(self.engine.retained(), now) {
+            Err(reason) => self.set_storage_fault(Some(format!("{PROBLEM}: {reason}"))),
+            Ok(())
+                if self.storage_fault.as_ref().is_some_and(|fault| fault.starts_with(PROBLEM)) =>
+            {
+                self.set_storage_fault(None);
+            }
+            Ok(()) => {}
+        }
+    }
+
+    fn set_storage_fault(&mut self, fault: Option<String>) {
+        self.engine.faults_changed |= fault != self.storage_fault;
+        self.storage_fault = fault;
+    }
+}

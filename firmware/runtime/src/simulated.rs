@@ -1,0 +1,112 @@
+//! A board made of memory.
+
+use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use sitewright_protocol::{AppConfig, Name, Report, Value};
+
+use crate::{Hardware, Record, Storage};
+
+const MAX_CHANGES: usize = 4096;
+
+#[derive(Clone, Debug)]
+pub struct Device {
+    pub config: AppConfig,
+    pub levels: Vec<Value>,
+}
+
+/// Hardware that stops at the apps' ports. It keeps its levels across a reboot of its node.
+#[derive(Debug, Default)]
+pub struct SimulatedHardware {
+    pub devices: BTreeMap<Name, Device>,
+    /// Apps whose device cannot be set up.
+    pub broken: BTreeSet<Name>,
+    /// Blocks that there is no driver for.
+    pub unsupported: BTreeSet<Name>,
+    /// Tells the free memory of the machine that this runs on.
+    pub memory_probe: Option<fn() -> Option<u64>>,
+    detached: BTreeSet<Name>,
+    changes: VecDeque<(Name, Vec<Value>)>,
+}
+
+impl SimulatedHardware {
+    /// The next change of an actuator's levels. One that is switched off for good has none left.
+    pub fn next_change(&mut self) -> Option<(Name, Vec<Value>)> {
+        self.changes.pop_front()
+    }
+}
+
+impl Hardware for SimulatedHardware {
+    fn capabilities(&self) -> Vec<Name> {
+        vec![Report::SIMULATED_HARDWARE.into()]
+    }
+
+    fn free_memory(&self) -> Option<u64> {
+        self.memory_probe?()
+    }
+
+    fn check(&self, app: &AppConfig) -> Result<(), String> {
+        if self.unsupported.contains(&app.block) {
+            Err("there is no driver".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
+        if self.broken.contains(name) {
+            return Err("the device does not answer".into());
+        }
+        self.detached.remove(name);
+        let earlier = self.devices.remove(name).map(|device| device.levels).unwrap_or_default();
+        self.devices.insert(name.clone(), Device { config: app.clone(), levels: earlier });
+        self.write(name, levels);
+        Ok(())
+    }
+
+    fn write(&mut self, name: &Name, levels: &[Value]) {
+        if let Some(device) = self.devices.get_mut(name).filter(|device| device.levels != levels) {
+            device.levels = levels.to_vec();
+            if self.changes.len() == MAX_CHANGES {
+                self.changes.pop_front();
+            }
+            self.changes.push_back((name.clone(), levels.to_vec()));
+        }
+    }
+
+    fn detach(&mut self, name: &Name) {
+        self.detached.insert(name.clone());
+    }
+
+    fn release(&mut self) {
+        for name in core::mem::take(&mut self.detached) {
+            self.write(&name, &[]);
+            self.devices.remove(&name);
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct MemoryStorage {
+    pub records: BTreeMap<Record, Vec<u8>>,
+    pub writes: usize,
+    /// Makes every write fail.
+    pub full: bool,
+}
+
+impl Storage for MemoryStorage {
+    fn load(&mut self, record: Record) -> Result<Option<Vec<u8>>, String> {
+        Ok(self.records.get(&record).cloned())
+    }
+
+    fn save(&mut self, record: Record, bytes: &[u8]) -> Result<(), String> {
+        if self.full {
+            return Err("no space left".into());
+        }
+        self.writes += 1;
+        self.records.insert(record, bytes.to_vec());
+        Ok(())
+    }
+}
