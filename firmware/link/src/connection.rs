@@ -1,0 +1,150 @@
+use std::time::Duration;
+
+use rumqttc::{
+    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, LastWill, MqttOptions,
+    NetworkOptions, Packet, QoS, SubscribeFilter, SubscribeReasonCode,
+};
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::{Broker, Login};
+
+/// The largest packet that either side sends or takes.
+pub const MAX_PACKET_BYTES: usize = 256 << 10;
+const KEEP_ALIVE: Duration = Duration::from_secs(20);
+/// For connecting, and again for subscribing. It allows for a broker that a whole fleet returns to.
+const HANDSHAKE_TIME: Duration = Duration::from_secs(20);
+const QUEUE: usize = 64;
+/// Sessions are clean and every message is made up for by a later one, so acknowledgements would
+/// buy nothing. At QoS 0 no event is ever delivered twice.
+const QOS: QoS = QoS::AtMostOnce;
+
+pub struct Will {
+    pub topic: String,
+    pub payload: Vec<u8>,
+}
+
+pub struct Incoming(rumqttc::Publish);
+
+impl Incoming {
+    pub fn topic(&self) -> &str {
+        &self.0.topic
+    }
+
+    pub fn payload(&self) -> &[u8] {
+        &self.0.payload
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum LinkError {
+    #[error("the broker refused the credentials")]
+    Credentials,
+    #[error("the broker refused a subscription")]
+    Subscription,
+    #[error("the broker did not answer in time")]
+    Timeout,
+    #[error("the connection ended")]
+    Closed,
+    #[error("{0}")]
+    Other(String),
+}
+
+impl From<ConnectionError> for LinkError {
+    fn from(error: ConnectionError) -> Self {
+        use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
+        match error {
+            ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+                Self::Credentials
+            }
+            other => Self::Other(other.to_string()),
+        }
+    }
+}
+
+/// One connection, which is never resumed. Dropping it closes the socket, so the will is published.
+pub struct Connection {
+    client: AsyncClient,
+    incoming: mpsc::Receiver<Result<Incoming, LinkError>>,
+    _pump: AbortOnDropHandle<()>,
+}
+
+impl Connection {
+    /// Returns once the broker has granted every one of `filters`.
+    pub async fn open(
+        broker: &Broker,
+        login: &Login,
+        will: Option<Will>,
+        filters: &[String],
+    ) -> Result<Self, LinkError> {
+        let mut options = MqttOptions::new(&login.client_id, &broker.host, broker.port);
+        options.set_keep_alive(KEEP_ALIVE).set_inflight(1);
+        options.set_max_packet_size(2 * MAX_PACKET_BYTES, MAX_PACKET_BYTES);
+        if !login.username.is_empty() {
+            options.set_credentials(&login.username, &login.password);
+        }
+        if let Some(Will { topic, payload }) = will {
+            options.set_last_will(LastWill::new(topic, payload, QOS, false));
+        }
+        let mut network = NetworkOptions::new();
+        network.set_connection_timeout(HANDSHAKE_TIME.as_secs()).set_tcp_nodelay(true);
+        let (client, mut events) = AsyncClient::new(options, QUEUE);
+        events.set_network_options(network);
+
+        events.poll().await?;
+        if !filters.is_empty() {
+            let filters = filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QOS));
+            client.try_subscribe_many(filters).map_err(|_| LinkError::Subscription)?;
+            tokio::time::timeout(HANDSHAKE_TIME, granted(&mut events))
+                .await
+                .map_err(|_| LinkError::Timeout)??;
+        }
+        let (sender, incoming) = mpsc::channel(QUEUE);
+        Ok(Self {
+            client,
+            incoming,
+            _pump: AbortOnDropHandle::new(tokio::spawn(pump(events, sender))),
+        })
+    }
+
+    /// The next message. Retained ones are left out: their moment has passed. Cancel-safe.
+    pub async fn receive(&mut self) -> Result<Incoming, LinkError> {
+        self.incoming.recv().await.unwrap_or(Err(LinkError::Closed))
+    }
+
+    /// Returns false, having sent nothing, if the queue is full.
+    pub fn try_publish(&self, topic: &str, payload: &[u8]) -> bool {
+        self.client.try_publish(topic, QOS, false, payload).is_ok()
+    }
+
+    /// Waits for room in the queue. Only for a connection that receives nothing, or whose messages
+    /// another task takes: the queue does not drain while received ones pile up.
+    pub async fn publish(&self, topic: String, payload: Vec<u8>) -> Result<(), LinkError> {
+        self.client.publish(topic, QOS, false, payload).await.map_err(|_| LinkError::Closed)
+    }
+}
+
+async fn granted(events: &mut EventLoop) -> Result<(), LinkError> {
+    loop {
+        if let Event::Incoming(Packet::SubAck(ack)) = events.poll().await? {
+            let refused = ack.return_codes.contains(&SubscribeReasonCode::Failure);
+            return if refused { Err(LinkError::Subscription) } else { Ok(()) };
+        }
+    }
+}
+
+/// In a task of its own, because rumqttc's `poll` must not be cancelled halfway.
+async fn pump(mut events: EventLoop, sender: mpsc::Sender<Result<Incoming, LinkError>>) {
+    loop {
+        match events.poll().await {
+            Ok(Event::Incoming(Packet::Publish(message))) if !message.retain => {
+                _ = sender.send(Ok(Incoming(message))).await;
+            }
+            Ok(_) => {}
+            Err(error) => {
+                _ = sender.send(Err(error.into())).await;
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,66 @@
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use sitewright_link::Login;
+use sitewright_protocol::NodeId;
+
+/// The body of the REST API's credentials route.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Credentials {
+    pub client_id: String,
+    pub username: String,
+    pub password: String,
+    pub topic_prefix: String,
+    /// Where the server says that its broker is.
+    #[serde(default)]
+    pub broker: Option<String>,
+}
+
+impl Credentials {
+    pub fn load(path: &Path) -> Result<Self> {
+        let bytes =
+            std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+        Self::parse(&bytes).with_context(|| {
+            format!(
+                "{} does not hold the answer of `POST …/nodes/{{node}}/credentials`",
+                path.display()
+            )
+        })
+    }
+
+    /// All of it is ASCII, so dropping the other bytes undoes a byte-order mark and the UTF-16 that
+    /// PowerShell's `>` writes.
+    fn parse(bytes: &[u8]) -> Result<Self> {
+        let ascii: Vec<u8> =
+            bytes.iter().copied().filter(|byte| (1..0x80).contains(byte)).collect();
+        let credentials: Self = serde_json::from_slice(&ascii)?;
+        credentials.node()?;
+        Ok(credentials)
+    }
+
+    pub fn node(&self) -> Result<NodeId> {
+        NodeId::from_topic_prefix(&self.topic_prefix)
+            .context("`topic_prefix` is not sw/<tenant>/<site>/<node>/")
+    }
+
+    pub fn login(&self) -> Login {
+        let Self { client_id, username, password, .. } = self.clone();
+        Login { client_id, username, password }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_saved_by_powershell_is_read() {
+        let json =
+            r#"{"client_id":"t.s.n","username":"t.s.n","password":"p","topic_prefix":"sw/t/s/n/"}"#;
+        let utf16: Vec<u8> =
+            format!("\u{feff}{json}\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(Credentials::parse(&utf16).unwrap().node().unwrap().node, "n");
+        assert!(Credentials::parse(br#"{"title":"Unauthorized"}"#).is_err());
+    }
+}

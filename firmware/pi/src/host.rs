@@ -1,0 +1,124 @@
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use sitewright_link::{Broker, Login};
+use sitewright_protocol::{BootId, Instant, Name, Value};
+use sitewright_runtime::{Hardware, Node, Profile, Storage};
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+use tracing::{info, warn};
+
+use crate::network::{Network, NetworkEvent};
+
+/// How soon a message is offered again to a full connection.
+const SEND_RETRY: Duration = Duration::from_millis(2);
+
+/// What a sensor measured.
+#[derive(Debug)]
+pub struct Reading {
+    pub app: Name,
+    pub port: Name,
+    pub value: Value,
+}
+
+/// Joins a [`Node`] to a real clock and a real broker.
+pub struct Host {
+    pub profile: Profile,
+    pub broker: Broker,
+    pub login: Login,
+    pub readings: mpsc::Receiver<Reading>,
+    pub stop: CancellationToken,
+}
+
+impl Host {
+    /// Runs until `stop` is cancelled, and calls `observe` after every step of the node.
+    pub async fn run<H: Hardware, S: Storage>(
+        mut self,
+        (mut hardware, mut storage): (H, S),
+        mut observe: impl FnMut(&mut Node<H, S>),
+    ) -> Result<()> {
+        while !self.stop.is_cancelled() {
+            let boot =
+                BootId(getrandom::u64().context("the system has no randomness for a boot id")?);
+            let clock = Clock(tokio::time::Instant::now());
+            let mut node = Node::boot(self.profile.clone(), hardware, storage, boot, clock.now());
+            info!(node = %self.profile.id.node, apps = node.config().apps.len(), "started from the stored configuration");
+            self.run_until_restart(&mut node, &clock, &mut observe).await;
+            (hardware, storage) = node.shut_down(clock.now());
+        }
+        Ok(())
+    }
+
+    async fn run_until_restart<H: Hardware, S: Storage>(
+        &mut self,
+        node: &mut Node<H, S>,
+        clock: &Clock,
+        observe: &mut impl FnMut(&mut Node<H, S>),
+    ) {
+        let mut network = Network::new();
+        let mut unsent = None;
+        while !node.restart_requested() {
+            observe(node);
+            unsent = unsent
+                .into_iter()
+                .chain(std::iter::from_fn(|| node.poll_transmit()))
+                .find(|it| !network.try_send(it));
+            let retry = unsent.as_ref().map(|_| clock.now() + SEND_RETRY);
+            let deadline = node.next_deadline().into_iter().chain(retry).min();
+            tokio::select! {
+                () = self.stop.cancelled() => return,
+                () = clock.sleep_until(deadline) => node.handle_timeout(clock.now()),
+                Some(Reading { app, port, value }) = self.readings.recv() => {
+                    if let Err(problem) = node.handle_reading(&app, &port, &value, clock.now()) {
+                        warn!("{problem}");
+                    }
+                }
+                event = network.next() => self.handle_network(event, &mut network, node, clock.now()),
+            }
+        }
+    }
+
+    fn handle_network<H: Hardware, S: Storage>(
+        &self,
+        event: NetworkEvent,
+        network: &mut Network,
+        node: &mut Node<H, S>,
+        now: Instant,
+    ) {
+        let name = &self.profile.id.node;
+        match event {
+            NetworkEvent::Due => {
+                network.connect(self.broker.clone(), self.login.clone(), node.begin_connection())
+            }
+            NetworkEvent::Subscribed => {
+                info!(node = %name, broker = %self.broker, "connected");
+                node.handle_subscribed(now);
+            }
+            NetworkEvent::Message(message) => {
+                node.handle_message(message.topic(), message.payload(), now)
+            }
+            NetworkEvent::Lost { error, retry_in } => {
+                warn!(node = %name, broker = %self.broker, "{error}; trying again in {retry_in:.1?}");
+                node.handle_disconnected();
+            }
+        }
+    }
+}
+
+/// The runtime's clock, which starts at the boot.
+struct Clock(tokio::time::Instant);
+
+impl Clock {
+    fn now(&self) -> Instant {
+        Instant::ORIGIN + self.0.elapsed()
+    }
+
+    async fn sleep_until(&self, deadline: Option<Instant>) {
+        match deadline {
+            Some(deadline) => {
+                tokio::time::sleep_until(self.0 + deadline.since(Instant::ORIGIN)).await
+            }
+            None => std::future::pending().await,
+        }
+    }
+}

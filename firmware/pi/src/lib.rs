@@ -1,0 +1,12 @@
+//! Runs a node's runtime on Linux: a clock, a broker connection and a state directory.
+
+mod credentials;
+mod host;
+mod network;
+mod signal;
+mod storage;
+
+pub use credentials::Credentials;
+pub use host::{Host, Reading};
+pub use signal::stop_on_signal;
+pub use storage::{StateDirectory, write_durably};

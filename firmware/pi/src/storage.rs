@@ -1,0 +1,76 @@
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use sitewright_runtime::{Record, Storage};
+
+/// Replaces a file so that a power cut leaves the old or the new one, whole. Only its owner can
+/// read it.
+pub fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let draft = path.with_extension("new");
+    let mut file =
+        File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    file.write_all(bytes)?;
+    file.sync_all()?;
+    fs::rename(&draft, path)?;
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    File::open(directory.unwrap_or(Path::new(".")))?.sync_all()
+}
+
+/// A directory that this process has to itself.
+pub struct StateDirectory {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl StateDirectory {
+    pub fn open(path: &Path) -> Result<Self> {
+        let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join("lock")));
+        let lock = lock.with_context(|| format!("cannot write to {}", path.display()))?;
+        lock.try_lock().with_context(|| format!("another process is using {}", path.display()))?;
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    fn file_of(&self, record: Record) -> PathBuf {
+        self.file(match record {
+            Record::Config => "config.json",
+            Record::Retained => "retained.json",
+        })
+    }
+}
+
+impl Storage for StateDirectory {
+    fn load(&mut self, record: Record) -> Result<Option<Vec<u8>>, String> {
+        match fs::read(self.file_of(record)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            read => read.map(Some).map_err(|error| error.to_string()),
+        }
+    }
+
+    fn save(&mut self, record: Record, bytes: &[u8]) -> Result<(), String> {
+        write_durably(&self.file_of(record), bytes).map_err(|error| error.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn records_outlive_the_process_and_one_process_has_them_at_a_time() {
+        let directory = tempfile::tempdir().unwrap();
+        let mut first = StateDirectory::open(directory.path()).unwrap();
+        assert_eq!(first.load(Record::Config), Ok(None));
+        first.save(Record::Config, b"one").unwrap();
+        assert!(StateDirectory::open(directory.path()).is_err());
+        drop(first);
+        let mut second = StateDirectory::open(directory.path()).unwrap();
+        assert_eq!(second.load(Record::Config), Ok(Some(b"one".to_vec())));
+    }
+}
