@@ -1,0 +1,212 @@
+//! Takes typed values out of a tree, and notes each fault instead of stopping at it.
+
+use std::fmt::Display;
+
+use sitewright_protocol::{Name, Value, is_valid_name};
+
+use crate::tree::{Entry, Kind, Node};
+use crate::{Diagnostic, Diagnostics, Position};
+
+const MAX_FAULTS: usize = 1_000;
+/// Looking for a similar name takes time, which a file of nothing but faults must not get.
+const MAX_SUGGESTIONS: usize = 100;
+const MAX_MESSAGE_CHARS: usize = 300;
+const MAX_TEXT_BYTES: usize = 255;
+
+#[derive(Default)]
+pub struct Reader {
+    faults: Vec<Diagnostic>,
+    omitted: usize,
+    path: Vec<String>,
+}
+
+fn printable(text: &str) -> String {
+    let mut printable = String::new();
+    for c in text.chars().take(MAX_MESSAGE_CHARS) {
+        if c == ' '
+            || !(c.is_control() || c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'))
+        {
+            printable.push(c);
+        } else {
+            printable.extend(c.escape_unicode());
+        }
+    }
+    printable
+}
+
+impl Reader {
+    pub fn report(&mut self, fault: Diagnostic) -> &mut Diagnostic {
+        if self.faults.len() > MAX_FAULTS {
+            self.faults.pop();
+            self.omitted += 1;
+        }
+        let (path, message) = (printable(&self.path.join(".")), printable(&fault.message));
+        self.faults.push_mut(Diagnostic { path, message, ..fault })
+    }
+
+    pub fn fault(&mut self, at: Position, message: impl Into<String>) -> &mut Diagnostic {
+        self.report(Diagnostic::new(at, message))
+    }
+
+    /// Reports that `found` is no known `what`, with the nearest candidate or else a few of them.
+    pub fn unknown<'a>(
+        &mut self,
+        at: Position,
+        what: &str,
+        found: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+    ) {
+        let help = (self.faults.len() < MAX_SUGGESTIONS).then(|| suggest(found, candidates));
+        self.fault(at, format!("unknown {what} `{found}`")).help = help;
+    }
+
+    /// Runs `read` with `key` added to the path that faults carry.
+    pub fn within<T>(&mut self, key: impl Display, read: impl FnOnce(&mut Self) -> T) -> T {
+        self.path.push(key.to_string().chars().take(64).collect());
+        let result = read(self);
+        self.path.pop();
+        result
+    }
+
+    pub fn finish(mut self, source: &str) -> Diagnostics {
+        if let Some(last) = self.faults.last_mut().filter(|_| self.omitted > 0) {
+            last.help(format!("{} more faults are not listed", self.omitted));
+        }
+        self.faults.sort_by_key(|fault| fault.at);
+        let lines: Vec<&str> =
+            if self.faults.is_empty() { vec![] } else { source.lines().collect() };
+        for fault in self.faults.iter_mut().take(MAX_SUGGESTIONS) {
+            if let Some(line) = lines.get(fault.at.line as usize - 1) {
+                fault.quote(line);
+            }
+        }
+        Diagnostics(self.faults)
+    }
+
+    pub fn mismatch<T>(&mut self, node: &Node, expected: &str) -> Option<T> {
+        let fault = self.fault(node.at, format!("expected {expected}, found {}", node.describe()));
+        fault.help(format!("write {expected} here"));
+        None
+    }
+
+    /// The entries of a mapping. An absent or empty value has none.
+    pub fn entries<'n>(&mut self, node: Option<&'n Node>) -> &'n [Entry] {
+        match node.filter(|node| !node.is_null()) {
+            None => &[],
+            Some(Node { kind: Kind::Map(entries), .. }) => entries,
+            Some(other) => self.mismatch(other, "a mapping of `key: value`").unwrap_or_default(),
+        }
+    }
+
+    pub fn items<'n>(&mut self, node: Option<&'n Node>) -> &'n [Node] {
+        match node.filter(|node| !node.is_null()) {
+            None => &[],
+            Some(Node { kind: Kind::List(items), .. }) => items,
+            Some(other) => self.mismatch(other, "a list").unwrap_or_default(),
+        }
+    }
+
+    /// Checks that `node` is a mapping of `known` keys, and that the first `required` are there.
+    pub fn record(&mut self, node: &Node, known: &[&str], required: usize) -> Option<()> {
+        let Kind::Map(entries) = &node.kind else {
+            return self
+                .mismatch(node, &format!("a mapping with `{}`", known[..required].join("`, `")));
+        };
+        let mut meant = Vec::new();
+        for entry in entries.iter().filter(|entry| !known.contains(&entry.key.as_str())) {
+            self.unknown(entry.at, "key", &entry.key, known.iter().copied());
+            meant.extend(nearest(&entry.key, known.iter().copied()));
+        }
+        // A misspelt key is one fault, not two.
+        for key in
+            known[..required].iter().filter(|key| node.get(key).is_none() && !meant.contains(key))
+        {
+            self.fault(node.at, format!("`{key}` is missing")).help(format!("add `{key}: …`"));
+        }
+        Some(())
+    }
+
+    /// Reads the value of `key`, if there is one.
+    pub fn field<'n, T>(
+        &mut self,
+        node: &'n Node,
+        key: &str,
+        read: impl FnOnce(&mut Self, &'n Node) -> Option<T>,
+    ) -> Option<T> {
+        let value = node.get(key)?;
+        self.within(key, |reader| read(reader, value))
+    }
+
+    /// A scalar as it is spelled, whatever YAML would make of it.
+    pub fn text(&mut self, node: &Node) -> Option<Name> {
+        let Some(scalar) = node.as_scalar().filter(|_| !node.is_blank()) else {
+            return self.mismatch(node, "text");
+        };
+        if scalar.text.len() > MAX_TEXT_BYTES {
+            self.fault(node.at, format!("text is limited to {MAX_TEXT_BYTES} bytes"))
+                .help("shorten it");
+            return None;
+        }
+        scalar.is_text.set(true);
+        Some(scalar.text.clone())
+    }
+
+    pub fn check_name(&mut self, name: &str, at: Position) {
+        if !is_valid_name(name) {
+            self.fault(at, format!("`{name}` is not a valid name")).help(
+                "use up to 63 letters, digits, `_` and `-`, and start with a letter or digit",
+            );
+        }
+    }
+
+    /// A scalar with the type that YAML gives it. JSON's `"NaN"`, `"Inf"` and `"-Inf"` are numbers.
+    pub fn value(&mut self, node: &Node) -> Option<Value> {
+        match node.as_scalar().and_then(|scalar| scalar.value()) {
+            Some(Value::Text(text)) => {
+                Value::from_non_finite_word(&text).or_else(|| self.text(node).map(Value::Text))
+            }
+            Some(value) => Some(value),
+            None => self.mismatch(node, "a bool, a number or text"),
+        }
+    }
+
+    pub fn bool(&mut self, node: &Node) -> Option<bool> {
+        match node.as_scalar().and_then(|scalar| scalar.value()) {
+            Some(Value::Bool(level)) => Some(level),
+            _ => self.mismatch(node, "true or false"),
+        }
+    }
+
+    pub fn number(&mut self, node: &Node) -> Option<f64> {
+        match node.as_scalar().and_then(|scalar| scalar.value()) {
+            Some(Value::Int(number)) => Some(number.into()),
+            Some(Value::Real(number)) if number.is_finite() => Some(number),
+            _ => self.mismatch(node, "a finite number"),
+        }
+    }
+}
+
+pub fn nearest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let found = Some(found).filter(|found| found.len() <= MAX_TEXT_BYTES)?.to_lowercase();
+    let distance = |candidate: &str| strsim::osa_distance(&found, &candidate.to_lowercase());
+    let close = candidates.into_iter().map(|candidate| (distance(candidate), candidate));
+    let (distance, nearest) = close.min()?;
+    let is_abbreviation = nearest.starts_with(&found) || found.starts_with(nearest);
+    (distance <= found.len().max(nearest.len()).div_ceil(3) || is_abbreviation).then_some(nearest)
+}
+
+fn suggest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    const LISTED: usize = 12;
+    let candidates: Vec<&str> = candidates.into_iter().filter(|name| name.len() <= 64).collect();
+    match nearest(found, candidates.iter().copied()) {
+        Some(nearest) => format!("did you mean `{}`?", printable(nearest)),
+        None if candidates.is_empty() => "there are none to choose from".into(),
+        None => {
+            let more = if candidates.len() > LISTED { ", …" } else { "" };
+            printable(&format!(
+                "use one of {}{more}",
+                candidates[..candidates.len().min(LISTED)].join(", ")
+            ))
+        }
+    }
+}

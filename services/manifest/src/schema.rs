@@ -1,0 +1,166 @@
+//! The JSON Schema that editors use for completion and hover help.
+
+use serde_json::{Map, Value as Json, json};
+use sitewright_blocks::{BLOCKS, Descriptor, Fallback, ParamSpec, ParamType, Platform};
+use sitewright_protocol::{HumanDuration, NAME_PATTERN, NodeId};
+
+use crate::read::API_VERSION;
+use crate::{MAX_APPS, MAX_NODES};
+
+/// It checks shapes only. Names, routes and pins need `sitewright validate`.
+pub fn json_schema() -> Json {
+    let word = |description: &str| json!({"type": ["string", "number", "boolean"], "description": description});
+    let number = |description: &str| json!({"type": "number", "description": description});
+    let port = word("`app.port`, or the name of a variable.");
+
+    let node = record(
+        &["platform"],
+        json!({
+            "platform": {"enum": Platform::ALL.map(Platform::name)},
+            "address": {"type": "string", "description": "The IP address of an `mpos` node."},
+        }),
+    );
+    let variable = record(
+        &["default"],
+        json!({
+            "default": word("The value until an operator sets another. Its type is the variable's."),
+            "min": number("The lowest value."),
+            "max": number("The highest value."),
+            "step": number("The step that controls offer."),
+            "unit": word("The unit to show."),
+        }),
+    );
+    let mut app = record(
+        &["node", "block"],
+        json!({
+            "node": word("The node that runs it."),
+            "block": {"oneOf": BLOCKS.iter().map(|block| json!({"const": block.name, "description": block.help})).collect::<Json>()},
+            "with": {"type": ["object", "null"], "description": "Parameters, and constants for inputs that no route feeds."},
+            "enabled": {"type": "boolean", "default": true},
+        }),
+    );
+    app["allOf"] = BLOCKS.iter().map(|block| block_rule(block)).collect();
+    let route = record(
+        &["from", "to"],
+        json!({
+            "from": port,
+            "to": {"anyOf": [port, {"type": "array", "items": port}]},
+        }),
+    );
+    let point = record(
+        &["port"],
+        json!({
+            "port": {"type": "string", "description": "`app.port`"},
+            "unit": word("The unit to show."),
+            "title": word("The name to show."),
+            "group": word("Points of one group are shown together."),
+        }),
+    );
+
+    let mut nodes = named(node, "The boards of the site.");
+    nodes["maxProperties"] = MAX_NODES.into();
+    nodes["propertyNames"]["not"] = json!({"enum": NodeId::RESERVED_NAMES});
+    let mut apps = named(app, "Instances of blocks, each placed on a node.");
+    apps["maxProperties"] = MAX_APPS.into();
+
+    let mut schema =
+        json!({"$schema": "http://json-schema.org/draft-07/schema#", "title": "Sitewright site"});
+    let site = record(
+        &["apiVersion", "kind", "name"],
+        json!({
+            "apiVersion": {"const": API_VERSION},
+            "kind": {"const": "Site"},
+            "name": {"type": ["string", "integer"], "pattern": NAME_PATTERN},
+            "timezone": {"type": "string", "default": "UTC", "description": "An IANA name such as Europe/Prague."},
+            "labels": named(word("A label's value."), "Strings for selecting sites."),
+            "nodes": nodes,
+            "variables": named(variable, "Values that operators set while the site runs."),
+            "apps": apps,
+            "routes": {"type": ["array", "null"], "items": route, "description": "A state input takes one route, an event input many."},
+            "points": named(point, "Ports that are reported to the cloud."),
+            "layout": {"type": ["object", "null"], "description": "Editor positions. They never cause a deployment."},
+        }),
+    );
+    site.as_object().into_iter().flatten().for_each(|(key, value)| schema[key] = value.clone());
+    schema
+}
+
+fn record(required: &[&str], properties: Json) -> Json {
+    json!({"type": "object", "required": required, "properties": properties, "additionalProperties": false})
+}
+
+fn named(item: Json, description: &str) -> Json {
+    json!({
+        "type": ["object", "null"],
+        "description": description,
+        "propertyNames": {"pattern": NAME_PATTERN},
+        "additionalProperties": item,
+    })
+}
+
+fn block_rule(block: &Descriptor) -> Json {
+    let mut properties: Map<_, _> =
+        block.params.iter().map(|spec| (spec.name.into(), param(spec))).collect();
+    let mut patterns = Map::new();
+    for input in block.inputs.iter().filter(|input| !input.event) {
+        let mut constant = of_type(input.ty.into());
+        constant["description"] = "A constant for this input.".into();
+        match input.numbered_by {
+            Some(_) => patterns.insert(format!("^{}[1-9][0-9]*$", input.name), constant),
+            None => properties.insert(input.name.into(), constant),
+        };
+    }
+    let required = block.params.iter().filter(|spec| matches!(spec.fallback, Fallback::Required));
+    let required: Vec<_> = required.map(|spec| spec.name).collect();
+    json!({
+        "if": {"properties": {"block": {"const": block.name}}, "required": ["block"]},
+        "then": {
+            "required": if required.is_empty() { json!([]) } else { json!(["with"]) },
+            "properties": {"with": {
+                "required": required,
+                "properties": properties,
+                "patternProperties": patterns,
+                "additionalProperties": false,
+            }},
+        },
+    })
+}
+
+/// A parameter's default as a manifest would spell it.
+pub fn spelled_default(spec: &ParamSpec) -> Option<Json> {
+    let default = spec.fallback.value()?;
+    Some(match spec.ty {
+        ParamType::Duration { .. } => {
+            HumanDuration::from_seconds(default.to_real()).to_string().into()
+        }
+        _ => json!(default),
+    })
+}
+
+fn param(spec: &ParamSpec) -> Json {
+    let mut schema = of_type(spec.ty);
+    schema["description"] = spec.help.into();
+    if let Some(default) = spelled_default(spec) {
+        schema["default"] = default;
+    }
+    schema
+}
+
+fn of_type(ty: ParamType) -> Json {
+    match ty {
+        ParamType::Bool => json!({"type": "boolean"}),
+        ParamType::Int { min, max } => json!({"type": "integer", "minimum": min, "maximum": max}),
+        ParamType::Pin => json!({"type": "integer", "minimum": 0}),
+        ParamType::Real => json!({"anyOf": [{"type": "number"}, {"enum": ["NaN", "Inf", "-Inf"]}]}),
+        ParamType::Finite { min: f64::MIN } => json!({"type": "number"}),
+        ParamType::Finite { min } => json!({"type": "number", "minimum": min}),
+        ParamType::Duration { .. } => {
+            json!({"type": "string", "pattern": "^([0-9.]+ *(d|h|m|s|ms) *)+$"})
+        }
+        ParamType::Choice(choices) => json!({"enum": choices}),
+        ParamType::TextList { max } => {
+            json!({"type": "array", "maxItems": max, "items": of_type(ParamType::Text)})
+        }
+        ParamType::Text | ParamType::Any => json!({"type": ["string", "number", "boolean"]}),
+    }
+}

@@ -1,0 +1,133 @@
+//! A document with the position of every key and value.
+
+use std::cell::Cell;
+
+use serde_json::Value as Json;
+use sitewright_protocol::{Name, Value};
+
+use crate::Position;
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub at: Position,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    Scalar(Scalar),
+    List(Vec<Node>),
+    Map(Vec<Entry>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub key: Name,
+    pub at: Position,
+    pub value: Node,
+}
+
+#[derive(Clone, Debug)]
+pub struct Scalar {
+    pub text: Name,
+    /// It was quoted, or has been read as a name or text. So `007` and `true` can be names, and
+    /// stay names when the document is written out again.
+    pub is_text: Cell<bool>,
+}
+
+impl Scalar {
+    /// The meaning under YAML 1.2's core schema; `None` for null.
+    pub fn value(&self) -> Option<Value> {
+        if self.is_text.get() {
+            return Some(Value::Text(self.text.clone()));
+        }
+        Some(match self.text.as_str() {
+            "" | "~" | "null" | "Null" | "NULL" => return None,
+            "true" | "True" | "TRUE" => true.into(),
+            "false" | "False" | "FALSE" => false.into(),
+            ".nan" | ".NaN" | ".NAN" => Value::NAN,
+            ".inf" | ".Inf" | ".INF" | "+.inf" | "+.Inf" | "+.INF" => f64::INFINITY.into(),
+            "-.inf" | "-.Inf" | "-.INF" => f64::NEG_INFINITY.into(),
+            text => number(text).unwrap_or_else(|| text.into()),
+        })
+    }
+}
+
+fn number(text: &str) -> Option<Value> {
+    for (prefix, radix) in [("0x", 16), ("0o", 8)] {
+        if let Some(digits) = text.strip_prefix(prefix) {
+            return i32::from_str_radix(digits, radix).ok().map(Value::Int);
+        }
+    }
+    // Rust would also take `inf` and `nan`, which are words in YAML.
+    let real = || text.parse().ok().filter(|_| text.contains(|c: char| c.is_ascii_digit()));
+    text.parse().ok().map(Value::Int).or_else(|| real().map(Value::Real))
+}
+
+impl Node {
+    pub fn new(kind: Kind) -> Self {
+        Self { at: Position::START, kind }
+    }
+
+    pub fn as_scalar(&self) -> Option<&Scalar> {
+        match &self.kind {
+            Kind::Scalar(scalar) => Some(scalar),
+            _ => None,
+        }
+    }
+
+    /// The scalar as it is spelled.
+    pub fn spelling(&self) -> Option<&str> {
+        self.as_scalar().map(|scalar| scalar.text.as_str())
+    }
+
+    pub fn is_null(&self) -> bool {
+        self.as_scalar().is_some_and(|scalar| scalar.value().is_none())
+    }
+
+    /// Whether a key has nothing at all after it. The word `null` can still be a name.
+    pub fn is_blank(&self) -> bool {
+        self.is_null() && matches!(self.spelling(), Some("" | "~"))
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Node> {
+        let Kind::Map(entries) = &self.kind else { return None };
+        entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value)
+    }
+
+    /// A list's items, or a single value as a list of one.
+    pub fn one_or_many(&self) -> &[Node] {
+        match &self.kind {
+            Kind::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// For error messages.
+    pub fn describe(&self) -> String {
+        match &self.kind {
+            _ if self.is_blank() => "nothing".into(),
+            Kind::Scalar(scalar) => format!("`{}`", scalar.text),
+            Kind::List(_) => "a list".into(),
+            Kind::Map(_) => "a mapping".into(),
+        }
+    }
+
+    pub fn to_json(&self) -> Json {
+        match &self.kind {
+            Kind::Scalar(scalar) => match scalar.value() {
+                None => Json::Null,
+                Some(Value::Bool(level)) => level.into(),
+                Some(Value::Int(number)) => number.into(),
+                Some(Value::Real(number)) if number.is_finite() => {
+                    scalar.text.parse::<i64>().map_or(number.into(), Json::from)
+                }
+                Some(other) => other.to_string().into(),
+            },
+            Kind::List(items) => items.iter().map(Self::to_json).collect(),
+            Kind::Map(entries) => {
+                entries.iter().map(|entry| (entry.key.as_str(), entry.value.to_json())).collect()
+            }
+        }
+    }
+}
