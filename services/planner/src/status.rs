@@ -1,0 +1,88 @@
+use std::fmt;
+
+use sitewright_protocol::{Instant, Name, NodeConfig, Report};
+
+use crate::Boots;
+
+pub struct NodeStatus<'a> {
+    pub online: bool,
+    pub boots: Boots,
+    /// `None` when the node runs what it should.
+    pub reason: Option<&'a Reason>,
+    /// The last one, also of a node that has gone offline since.
+    pub report: Option<&'a Report>,
+    /// When that report arrived.
+    pub heard_at: Instant,
+    pub desired: &'a NodeConfig,
+    pub running: Option<&'a NodeConfig>,
+}
+
+/// Why a node has not converged.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reason {
+    NeverConnected,
+    AwaitingReport,
+    Offline,
+    IdentityClash,
+    ReadingInventory,
+    AheadOfStore,
+    Deploying,
+    Failed {
+        attempts: usize,
+        cause: String,
+    },
+    NotStarted {
+        app: Name,
+        cause: String,
+    },
+    /// The new copy of a moved app is not ready to take over.
+    AwaitingStart {
+        app: Name,
+        node: Name,
+    },
+    /// A node still listens to the old copy of a moved app.
+    AwaitingSwitch {
+        app: Name,
+        node: Name,
+    },
+    /// An app is moving, and what this node runs is not known yet.
+    AwaitingPeer {
+        node: Name,
+    },
+}
+
+impl Reason {
+    /// Whether someone should look at it, as opposed to waiting a moment.
+    pub fn is_stuck(&self) -> bool {
+        matches!(self, Self::IdentityClash | Self::Failed { .. } | Self::NotStarted { .. })
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NeverConnected => f.write_str("the node has never connected"),
+            Self::AwaitingReport => f.write_str("waiting for the node to report"),
+            Self::Offline => f.write_str("the node is offline"),
+            Self::IdentityClash => f.write_str(
+                "identity clash: two boards use this node's credentials; \
+                 switch one off, or issue new credentials to the right one",
+            ),
+            Self::ReadingInventory => f.write_str("asking the node what it runs"),
+            Self::AheadOfStore => {
+                f.write_str("the node is ahead of the database; taking charge of it")
+            }
+            Self::Deploying => f.write_str("deploying"),
+            Self::Failed { attempts: 1, cause } => f.write_str(cause),
+            Self::Failed { attempts, cause } => write!(f, "{cause} ({attempts} attempts)"),
+            Self::NotStarted { app, cause } => write!(f, "`{app}` did not start: {cause}"),
+            Self::AwaitingStart { app, node } => {
+                write!(f, "waiting for `{app}` to start on `{node}` and hear its inputs")
+            }
+            Self::AwaitingSwitch { app, node } => {
+                write!(f, "waiting for `{node}` to switch to the moved app `{app}`")
+            }
+            Self::AwaitingPeer { node } => write!(f, "waiting to learn what `{node}` runs"),
+        }
+    }
+}

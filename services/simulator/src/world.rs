@@ -1,0 +1,252 @@
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use sitewright_manifest::Site;
+use sitewright_planner::{Action, Boots, SitePlanner};
+use sitewright_protocol::{
+    BootId, Channel, Event, Instant, Message, Name, NodeConfig, Request, SiteId, Value,
+};
+use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
+use sitewright_runtime::{Node, Profile, Transmit};
+
+use crate::Faults;
+use crate::wire::Wire;
+
+pub type VirtualNode = Node<SimulatedHardware, MemoryStorage>;
+
+struct Board {
+    node: VirtualNode,
+    /// The last will of its connection, if it has one.
+    will: Option<Transmit>,
+}
+
+/// What a database would hold.
+#[derive(Default)]
+struct Stored {
+    generation: u64,
+    configs: BTreeMap<Name, NodeConfig>,
+    boots: BTreeMap<Name, Boots>,
+}
+
+/// One site: the real planner and real runtimes, on a virtual clock and network.
+///
+/// Methods that change something take no time. [`World::run_for`] lets the effects spread.
+pub struct World {
+    id: SiteId,
+    now: Instant,
+    wire: Wire,
+    stored: Stored,
+    planner: SitePlanner,
+    boards: BTreeMap<Name, Board>,
+    boots: u64,
+    /// A node that crashes on every batch, as one does that runs out of memory.
+    pub fragile: Option<Name>,
+    /// All that the planner has sent, and to whom.
+    pub requests: Vec<(Name, Request)>,
+}
+
+impl World {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            id: SiteId::new("virtual", "site"),
+            now: Instant::ORIGIN,
+            wire: Wire::new(seed),
+            stored: Stored::default(),
+            planner: SitePlanner::default(),
+            boards: BTreeMap::new(),
+            boots: 0,
+            fragile: None,
+            requests: Vec::new(),
+        }
+    }
+
+    pub fn set_faults(&mut self, faults: Faults) {
+        self.wire.faults = faults;
+    }
+
+    /// Declares the site, and switches on a blank board for each node that has none.
+    pub fn apply(&mut self, site: &Site, variables: &BTreeMap<Name, Value>) {
+        self.stored.generation += 1;
+        self.stored.configs = site.compile(variables);
+        self.load();
+        for (name, spec) in &site.nodes {
+            if !self.boards.contains_key(name) {
+                self.install(
+                    Profile::new(self.id.node(name.clone()), spec.platform),
+                    Default::default(),
+                );
+            }
+        }
+    }
+
+    /// The server forgets all that is not in its database.
+    pub fn restart_server(&mut self) {
+        self.planner = SitePlanner::default();
+        self.load();
+    }
+
+    /// As after restoring a backup that was taken before any node was deployed to.
+    pub fn rewind_generation(&mut self) {
+        self.stored.generation = 0;
+        self.restart_server();
+    }
+
+    /// Cuts the node's power and restores it.
+    pub fn reboot(&mut self, name: &str) {
+        let Some(node) = self.node(name) else { return };
+        let board = (std::mem::take(node.hardware()), std::mem::take(node.storage()));
+        let profile = node.profile().clone();
+        self.install(profile, board);
+    }
+
+    /// Reboots the node without its flash.
+    pub fn wipe(&mut self, name: &str) {
+        if let Some(node) = self.node(name) {
+            node.storage().records.clear();
+        }
+        self.reboot(name);
+    }
+
+    /// Boots a board in place of the one that its node has, and connects it.
+    pub fn install(
+        &mut self,
+        profile: Profile,
+        (hardware, storage): (SimulatedHardware, MemoryStorage),
+    ) {
+        let name = profile.id.node.clone();
+        self.set_online(&name, false);
+        self.boots += 1;
+        let node = Node::boot(profile, hardware, storage, BootId(self.boots), self.now);
+        self.boards.insert(name.clone(), Board { node, will: None });
+        self.set_online(&name, true);
+    }
+
+    pub fn set_online(&mut self, name: &str, online: bool) {
+        let Some(board) = self.boards.get_mut(name).filter(|board| board.will.is_some() != online)
+        else {
+            return;
+        };
+        match board.will.take() {
+            Some(will) => {
+                board.node.handle_disconnected();
+                self.wire.send(will, self.now);
+            }
+            None => {
+                board.will = Some(board.node.begin_connection());
+                board.node.handle_subscribed(self.now);
+            }
+        }
+    }
+
+    /// Gives a reading to every copy of a sensor app.
+    pub fn emit(&mut self, app: &str, port: &str, value: &Value) -> Result<(), String> {
+        let hosts =
+            self.boards.values_mut().filter(|board| board.node.config().apps.contains_key(app));
+        let outcomes = hosts.map(|board| board.node.handle_reading(app, port, value, self.now));
+        outcomes.reduce(Result::and).unwrap_or_else(|| Err(format!("no node runs `{app}`")))
+    }
+
+    /// What a port holds on the node where its app belongs.
+    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
+        let (home, _) =
+            self.stored.configs.iter().find(|(_, config)| config.apps.contains_key(app))?;
+        self.boards.get(home)?.node.value(app, port)
+    }
+
+    pub fn node(&mut self, name: &str) -> Option<&mut VirtualNode> {
+        self.boards.get_mut(name).map(|board| &mut board.node)
+    }
+
+    pub fn planner(&self) -> &SitePlanner {
+        &self.planner
+    }
+
+    pub fn run_for(&mut self, duration: Duration) {
+        let end = self.now + duration;
+        while self.step(end) {}
+        self.now = end;
+    }
+
+    /// Handles the next message or deadline. Returns false if there is none until `end`.
+    fn step(&mut self, end: Instant) -> bool {
+        self.collect();
+        if let Some(message) = self.wire.receive(self.now) {
+            self.deliver(&message);
+            return true;
+        }
+        let deadlines = self.boards.values().map(|board| board.node.next_deadline());
+        let next = deadlines
+            .chain([self.planner.next_deadline(), self.wire.next_arrival()])
+            .flatten()
+            .min();
+        let Some(next) = next.filter(|next| *next <= end) else { return false };
+        self.now = self.now.max(next);
+        let is_due = |deadline: Option<Instant>| deadline.is_some_and(|at| at <= self.now);
+        for board in self.boards.values_mut().filter(|board| is_due(board.node.next_deadline())) {
+            board.node.handle_timeout(self.now);
+        }
+        if is_due(self.planner.next_deadline()) {
+            self.planner.handle_timeout(self.now);
+        }
+        true
+    }
+
+    fn load(&mut self) {
+        let Stored { generation, configs, boots } = &self.stored;
+        let boots = |node: &str| boots.get(node).copied().unwrap_or_default();
+        self.planner.set_desired(*generation, configs.clone(), boots, self.now);
+    }
+
+    /// Puts on the wire what the planner and the nodes have to say.
+    fn collect(&mut self) {
+        while let Some(action) = self.planner.poll_action() {
+            match action {
+                Action::Send { node, request } => {
+                    let topic = self.id.node(node.clone()).topic(Channel::Commands);
+                    self.wire.send(Transmit { topic, payload: request.encode() }, self.now);
+                    self.requests.push((node, request));
+                }
+                Action::Booted { node } => {
+                    self.stored.boots.extend(
+                        self.planner.node(&node).map(|status| (node.clone(), status.boots)),
+                    );
+                }
+                Action::AdvanceGeneration { past } => {
+                    self.stored.generation = self.stored.generation.max(past + 1);
+                    self.load();
+                }
+                Action::Release { node } if self.stored.configs.contains_key(&node) => {
+                    self.reboot(&node)
+                }
+                Action::Release { node } => _ = self.boards.remove(&node),
+            }
+        }
+        for board in self.boards.values_mut() {
+            while let Some(message) = board.node.poll_transmit() {
+                self.wire.send(message, self.now);
+            }
+        }
+    }
+
+    fn deliver(&mut self, Transmit { topic, payload }: &Transmit) {
+        let name = &topic.node.node;
+        match (&topic.channel, self.boards.get_mut(name)) {
+            (Channel::Events, _) => {
+                if let Ok(event) = Event::decode(payload) {
+                    self.planner.handle_event(name, event, self.now);
+                }
+            }
+            (Channel::Data, _) => {}
+            (Channel::Commands, _)
+                if self.fragile.as_ref() == Some(name)
+                    && matches!(Request::decode(payload), Ok(Request::Batch(_))) =>
+            {
+                self.reboot(name)
+            }
+            (_, Some(Board { node, will: Some(_) })) => {
+                node.handle_message(&topic.to_string(), payload, self.now)
+            }
+            _ => {}
+        }
+    }
+}
