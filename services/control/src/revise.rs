@@ -1,0 +1,210 @@
+//! Changing a site's manifest. Every way of doing so ends in [`Control::revise`].
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sitewright_manifest::{Edit, Manifest};
+use sitewright_protocol::{Command, NodeConfig, SiteId};
+use sitewright_store::{Revision, RevisionInfo};
+use utoipa::ToSchema;
+
+use crate::sites::{StoredSite, etag};
+use crate::{Caller, Control, Error, Result, Role, Timestamp};
+
+/// How often a change is worked out again because another server wrote first.
+const ATTEMPTS: usize = 5;
+
+/// What must hold of the site for a write to go ahead.
+#[derive(Clone, Debug, Default)]
+pub enum Precondition {
+    #[default]
+    None,
+    Exists,
+    Absent,
+    /// Its entity tag is one of these.
+    Matches(Vec<String>),
+}
+
+impl Precondition {
+    /// `current` is the site's revision and entity tag, if it exists.
+    pub(crate) fn check(&self, current: Option<(i64, String)>) -> Result<()> {
+        let problem = match (self, current) {
+            (Self::Exists | Self::Matches(_), None) => "the site does not exist".into(),
+            (Self::Absent, Some(_)) => "the site exists already".into(),
+            (Self::Matches(tags), Some((revision, tag))) if !tags.contains(&tag) => {
+                format!("someone else has changed the site, which is now at revision {revision}")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::PreconditionFailed(problem))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct WriteOptions {
+    pub precondition: Precondition,
+    /// Gives the plan and stores nothing.
+    pub dry_run: bool,
+}
+
+/// The result of a change to a manifest.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Outcome {
+    /// The site's revision now. After a dry run for a new site it is 0.
+    pub revision: i64,
+    /// Whether the manifest differs from the one before.
+    pub changed: bool,
+    pub dry_run: bool,
+    pub plan: Plan,
+    #[serde(skip)]
+    pub etag: Option<String>,
+}
+
+/// The commands that take each node from the revision before to this one.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Plan {
+    /// Nodes that get no commands are left out. Each command has an `op`, as in the node protocol.
+    #[schema(value_type = BTreeMap<String, Vec<Object>>)]
+    pub nodes: BTreeMap<String, Vec<Command>>,
+}
+
+impl Plan {
+    fn between(stored: Option<&StoredSite>, next: &Manifest) -> Self {
+        let values = stored.map(StoredSite::set_values).unwrap_or_default();
+        let before = stored.map(|it| it.current.manifest.site.compile(&values)).unwrap_or_default();
+        let (after, empty) = (next.site.compile(&values), NodeConfig::default());
+        let removed = before.keys().filter(|node| !after.contains_key(*node));
+        let diffs = after.keys().chain(removed).map(|node| {
+            let [from, to] = [&before, &after].map(|configs| configs.get(node).unwrap_or(&empty));
+            (node.to_string(), from.diff(to))
+        });
+        Self { nodes: diffs.filter(|(_, commands)| !commands.is_empty()).collect() }
+    }
+}
+
+#[derive(Clone)]
+enum Change {
+    Replace(Arc<Manifest>),
+    Edit(Edit),
+}
+
+impl Control {
+    pub async fn apply(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        source: Vec<u8>,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        caller.require(id, Role::Editor)?;
+        let name = id.site.clone();
+        let manifest = self.heavy(move || Manifest::parse_as(&source, Some(&name))).await??;
+        self.revise(caller, id, Change::Replace(Arc::new(manifest)), "apply".into(), options).await
+    }
+
+    pub async fn edit(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        edit: Edit,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        caller.require(id, Role::Editor)?;
+        let summary = match &edit {
+            Edit::PutApp { name, .. } => format!("put app {name}"),
+            Edit::DeleteApp { name } => format!("delete app {name}"),
+            Edit::AddRoute { .. } => "add route".into(),
+            Edit::RemoveRoute { .. } => "remove route".into(),
+        };
+        self.revise(caller, id, Change::Edit(edit), summary, options).await
+    }
+
+    /// Makes a new revision with the manifest of an earlier one.
+    pub async fn rollback(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        revision: i64,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        caller.require(id, Role::Editor)?;
+        let earlier = self.manifest(caller, id, Some(revision)).await?.manifest;
+        self.revise(
+            caller,
+            id,
+            Change::Replace(earlier),
+            format!("rollback to {revision}"),
+            options,
+        )
+        .await
+    }
+
+    async fn revise(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        change: Change,
+        summary: String,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        let _turn = self.site_locks.lock(id).await;
+        for _ in 0..ATTEMPTS {
+            let (next, outcome) = self.work_out(id, change.clone(), options).await?;
+            if options.dry_run || !outcome.changed {
+                return Ok(outcome);
+            }
+            let mut writer = self.store.write(&id.tenant).await?;
+            if writer.site(&id.site).await?.map_or(0, |row| row.revision) != outcome.revision {
+                continue;
+            }
+            let (author, created_at) = (caller.name().into(), Timestamp::now().millis());
+            let info = RevisionInfo { number: outcome.revision + 1, author, summary, created_at };
+            let revision = Revision { info, manifest: next.text().into() };
+            writer.add_revision(&id.site, &revision).await?;
+            writer
+                .set_nodes(&id.site, &next.site.nodes.keys().map(|name| name.as_str()).collect())
+                .await?;
+            writer.commit().await?;
+            self.reload_or_log(id).await;
+            return Ok(Outcome {
+                revision: revision.info.number,
+                etag: Some(etag(&revision.info)),
+                ..outcome
+            });
+        }
+        Err(Error::Conflict("the site keeps changing; try again".into()))
+    }
+
+    /// The manifest that `change` leads to, and the outcome as a dry run would give it.
+    async fn work_out(
+        &self,
+        id: &SiteId,
+        change: Change,
+        options: &WriteOptions,
+    ) -> Result<(Arc<Manifest>, Outcome)> {
+        let stored = self.stored_site(id).await?;
+        if stored.is_none() && !self.store.read(&id.tenant).await?.tenant_exists().await? {
+            return Err(Error::not_found("tenant", &id.tenant));
+        }
+        let (site, WriteOptions { precondition, dry_run }) = (id.site.clone(), options.clone());
+        self.heavy(move || {
+            let current = stored.as_ref().map(|stored| &stored.current);
+            let next = match (change, current) {
+                (Change::Replace(manifest), _) => manifest,
+                (Change::Edit(edit), Some(current)) => Arc::new(current.manifest.edit(&edit)?),
+                (Change::Edit(_), None) => return Err(Error::not_found("site", site)),
+            };
+            precondition.check(current.map(|it| (it.revision, it.etag.clone())))?;
+            let outcome = Outcome {
+                revision: current.map_or(0, |it| it.revision),
+                changed: current.is_none_or(|it| it.manifest.document() != next.document()),
+                dry_run,
+                plan: Plan::between(stored.as_ref(), &next),
+                etag: current.map(|it| it.etag.clone()),
+            };
+            Ok((next, outcome))
+        })
+        .await?
+    }
+}

@@ -1,0 +1,196 @@
+//! Reading and deleting sites.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sitewright_manifest::Manifest;
+use sitewright_protocol::{Name, SiteId, Value};
+use sitewright_store::{NodeRow, Revision, RevisionInfo, SiteRow, VariableRow};
+use utoipa::ToSchema;
+
+use crate::fleet::Declared;
+use crate::{Caller, Control, Error, Page, Paging, Precondition, Result, Role, Shared, Timestamp};
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct SiteSummary {
+    pub name: String,
+    pub revision: i64,
+    pub converged: bool,
+    pub nodes: usize,
+    pub nodes_online: usize,
+    pub nodes_converged: usize,
+    pub labels: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct RevisionSummary {
+    pub revision: i64,
+    pub author: String,
+    /// What made it, such as `apply` or `rollback to 3`.
+    pub summary: String,
+    pub created_at: Timestamp,
+}
+
+pub struct StoredManifest {
+    pub revision: i64,
+    /// Differs between revisions, also between those of two sites that had one name in turn.
+    pub etag: String,
+    pub manifest: Arc<Manifest>,
+}
+
+pub(crate) fn etag(info: &RevisionInfo) -> String {
+    format!("{}-{:x}", info.number, info.created_at)
+}
+
+/// All that the database holds of a site.
+pub(crate) struct StoredSite {
+    pub row: SiteRow,
+    pub current: StoredManifest,
+    pub variables: Vec<VariableRow>,
+    pub nodes: Vec<NodeRow>,
+    pub changed_at: Timestamp,
+}
+
+impl StoredSite {
+    pub fn set_values(&self) -> BTreeMap<Name, Value> {
+        let parse = |row: &VariableRow| {
+            Some((row.name.as_str().into(), serde_json::from_str(&row.value).ok()?))
+        };
+        self.variables.iter().filter_map(parse).collect()
+    }
+}
+
+impl Shared {
+    async fn parse_stored(&self, id: &SiteId, revision: Revision) -> Result<StoredManifest> {
+        let Revision { info, manifest } = revision;
+        let manifest =
+            self.heavy(move || Manifest::parse(manifest.as_bytes())).await?.map_err(|faults| {
+                Error::internal(format!(
+                    "revision {} of {}/{} cannot be read: {faults}",
+                    info.number, id.tenant, id.site
+                ))
+            })?;
+        Ok(StoredManifest {
+            revision: info.number,
+            etag: etag(&info),
+            manifest: Arc::new(manifest),
+        })
+    }
+
+    pub(crate) async fn stored_revision(&self, id: &SiteId, number: i64) -> Result<StoredManifest> {
+        let revision = self.store.read(&id.tenant).await?.revision(&id.site, number).await?;
+        self.parse_stored(id, revision.ok_or_else(|| Error::not_found("revision", number))?).await
+    }
+
+    pub(crate) async fn stored_site(&self, id: &SiteId) -> Result<Option<StoredSite>> {
+        let mut reader = self.store.read(&id.tenant).await?;
+        // The generation first: what is read after it can only be newer, which the next sync notices.
+        let Some(row) = reader.site(&id.site).await? else { return Ok(None) };
+        let Some(revision) = reader.revision(&id.site, row.revision).await? else {
+            return Ok(None);
+        };
+        let (variables, nodes) = (reader.variables(&id.site).await?, reader.nodes(&id.site).await?);
+        drop(reader);
+        let changed_at = revision.info.created_at.into();
+        Ok(Some(StoredSite {
+            row,
+            current: self.parse_stored(id, revision).await?,
+            variables,
+            nodes,
+            changed_at,
+        }))
+    }
+
+    pub(crate) async fn existing_site(&self, id: &SiteId) -> Result<StoredSite> {
+        self.stored_site(id).await?.ok_or_else(|| Error::not_found("site", &id.site))
+    }
+
+    /// Hands the fleet what the database says of the site. The caller holds the site's lock.
+    pub(crate) async fn reload(&self, id: &SiteId) -> Result<()> {
+        match self.stored_site(id).await? {
+            Some(stored) => self.fleet.declare(id, self.heavy(|| Declared::compile(stored)).await?),
+            None => self.fleet.withdraw(id),
+        }
+        Ok(())
+    }
+
+    /// For where a failure must not spread: it would make a committed write look failed, or let one
+    /// site keep the others from loading. The next sync tries again.
+    pub(crate) async fn reload_or_log(&self, id: &SiteId) {
+        if let Err(error) = self.reload(id).await {
+            tracing::error!(tenant = %id.tenant, site = %id.site, "cannot load the site: {error}");
+        }
+    }
+}
+
+impl Control {
+    pub async fn list_sites(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        paging: &Paging,
+    ) -> Result<Page<SiteSummary>> {
+        caller.require_in_tenant(tenant, Role::Viewer)?;
+        let mut reader = self.store.read(tenant).await?;
+        if !reader.tenant_exists().await? {
+            return Err(Error::not_found("tenant", tenant));
+        }
+        let rows = reader.sites(paging.key::<String>()?.as_deref(), paging.rows()?).await?;
+        let summaries =
+            rows.into_iter().map(|row| self.fleet.summary(&SiteId::new(tenant, &*row.name), row));
+        Ok(paging.page(summaries, |site| site.name.clone()))
+    }
+
+    /// The current manifest, or that of an earlier `revision`.
+    pub async fn manifest(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        revision: Option<i64>,
+    ) -> Result<StoredManifest> {
+        caller.require(id, Role::Viewer)?;
+        let row = self.store.read(&id.tenant).await?.site(&id.site).await?;
+        let row = row.ok_or_else(|| Error::not_found("site", &id.site))?;
+        self.stored_revision(id, revision.unwrap_or(row.revision)).await
+    }
+
+    /// The newest first.
+    pub async fn list_revisions(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        paging: &Paging,
+    ) -> Result<Page<RevisionSummary>> {
+        caller.require(id, Role::Viewer)?;
+        let mut reader = self.store.read(&id.tenant).await?;
+        reader.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
+        let revisions = reader.revisions(&id.site, paging.key()?, paging.rows()?).await?;
+        let summary = |RevisionInfo { number, author, summary, created_at }| RevisionSummary {
+            revision: number,
+            author,
+            summary,
+            created_at: created_at.into(),
+        };
+        Ok(paging.page(revisions.into_iter().map(summary), |it| it.revision))
+    }
+
+    /// Connected nodes stop their apps, and then lose their connection.
+    pub async fn delete_site(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        precondition: &Precondition,
+    ) -> Result<()> {
+        caller.require(id, Role::Editor)?;
+        let _turn = self.site_locks.lock(id).await;
+        let mut writer = self.store.write(&id.tenant).await?;
+        let row = writer.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
+        let current = writer.revisions(&id.site, None, 1).await?;
+        precondition.check(current.first().map(|info| (row.revision, etag(info))))?;
+        writer.delete_site(&id.site).await?;
+        writer.commit().await?;
+        self.fleet.withdraw(id);
+        Ok(())
+    }
+}

@@ -1,0 +1,66 @@
+//! How far a site's nodes are from what was declared.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use sitewright_protocol::{Fault, SiteId};
+use utoipa::ToSchema;
+
+use crate::{Caller, Control, Result, Role};
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct SiteStatus {
+    pub revision: i64,
+    /// Whether every node is online and runs what it should.
+    pub converged: bool,
+    pub nodes: BTreeMap<String, NodeStatus>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct NodeStatus {
+    pub online: bool,
+    pub converged: bool,
+    pub boots: u64,
+    /// Why it has not converged; null when it has.
+    pub error: Option<String>,
+    /// Whether it has failed to converge, as opposed to being on its way or offline.
+    pub stuck: bool,
+    /// What the node itself finds wrong. A converged node can have faults.
+    pub faults: Vec<AppFault>,
+    /// Whether its last boot was on a board with real pins.
+    pub real_hardware: bool,
+    /// These come from the node's last report, and are null before its first.
+    pub platform: Option<String>,
+    pub firmware: Option<String>,
+    pub uptime_seconds: Option<u64>,
+    pub free_memory: Option<u64>,
+    /// Messages that the node lost to full queues since its boot.
+    pub dropped: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct AppFault {
+    /// Null for a fault of the node itself.
+    pub app: Option<String>,
+    /// `not_started`, `failsafe`, `loop` or `storage`. Later releases may add kinds.
+    pub kind: String,
+    pub message: String,
+}
+
+impl From<&Fault> for AppFault {
+    fn from(Fault { app, kind, message }: &Fault) -> Self {
+        Self {
+            app: app.as_deref().map(Into::into),
+            kind: kind.as_str().into(),
+            message: message.clone(),
+        }
+    }
+}
+
+impl Control {
+    pub fn status(&self, caller: &Caller, id: &SiteId) -> Result<SiteStatus> {
+        caller.require(id, Role::Viewer)?;
+        let now = self.fleet.now();
+        self.fleet.read(id, |site| site.status(now))
+    }
+}

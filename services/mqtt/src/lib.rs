@@ -1,0 +1,12 @@
+//! MQTT for the control plane: its link to a broker, and the broker that it can embed.
+//!
+//! The link is an ordinary client, so the embedded broker and an outside one take the same path.
+
+mod broker;
+mod guard;
+mod link;
+
+pub use broker::EmbeddedBroker;
+pub use guard::Gatekeeper;
+pub use link::{Inbox, Link, Outgoing};
+pub use sitewright_link::{Broker, Login};

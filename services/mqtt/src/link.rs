@@ -1,0 +1,152 @@
+//! The control plane's two connections to the broker. They are separate so that a flood of reports
+//! cannot hold commands up, nor the other way round.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use sitewright_link::{Broker, Connection, LinkError, Login};
+use sitewright_protocol::Topic;
+use sitewright_runtime::Backoff;
+use tokio::sync::mpsc;
+use tracing::warn;
+
+/// Room for a command to every node of a large fleet.
+const QUEUE: usize = 100_000;
+/// Replicas are few, so they need not spread out as far as nodes do.
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+
+pub trait Inbox: Send + Sync {
+    /// Both connections are up. Whatever nodes said before may have been missed.
+    fn connected(&self);
+    fn received(&self, topic: &str, payload: &[u8]);
+}
+
+pub struct Outgoing(mpsc::Receiver<(String, Vec<u8>)>);
+
+pub struct Link {
+    queue: mpsc::Sender<(String, Vec<u8>)>,
+    is_receiving: AtomicBool,
+    is_sending: AtomicBool,
+    dropped: AtomicU64,
+}
+
+impl Link {
+    /// Nothing moves until [`Link::run`] gets the second half.
+    pub fn new() -> (Arc<Self>, Outgoing) {
+        let (queue, outgoing) = mpsc::channel(QUEUE);
+        let link =
+            Self { queue, is_receiving: false.into(), is_sending: false.into(), dropped: 0.into() };
+        (Arc::new(link), Outgoing(outgoing))
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.is_receiving.load(Relaxed) && self.is_sending.load(Relaxed)
+    }
+
+    /// Commands lost to a full queue.
+    pub fn dropped(&self) -> u64 {
+        self.dropped.load(Relaxed)
+    }
+
+    /// Never waits. A command that cannot go now is dropped, and the planner's deadline repeats it.
+    pub fn publish(&self, topic: &Topic, payload: Vec<u8>) {
+        if self.is_up() && self.queue.try_send((topic.to_string(), payload)).is_err() {
+            let dropped = self.dropped.fetch_add(1, Relaxed) + 1;
+            if dropped.is_power_of_two() {
+                warn!(dropped, "the queue of commands is full");
+            }
+        }
+    }
+
+    /// Keeps both connections up for as long as the future runs.
+    pub async fn run(
+        self: Arc<Self>,
+        broker: Broker,
+        inbox: Arc<dyn Inbox>,
+        Outgoing(mut outgoing): Outgoing,
+    ) {
+        let filters = Topic::CONTROL_FILTERS.map(String::from);
+        let (mut receiver, mut sender) =
+            (Dialler::new(&broker, "in", &filters), Dialler::new(&broker, "out", &[]));
+        let set = |flag: &AtomicBool, up: bool| {
+            flag.store(up, Relaxed);
+            if self.is_up() {
+                inbox.connected();
+            }
+        };
+        let receiving = async {
+            loop {
+                let mut connection = receiver.connect().await;
+                set(&self.is_receiving, true);
+                let error = loop {
+                    match connection.receive().await {
+                        Ok(message) => inbox.received(message.topic(), message.payload()),
+                        Err(error) => break error,
+                    }
+                };
+                set(&self.is_receiving, false);
+                receiver.pause_after(&error).await;
+            }
+        };
+        let sending = async {
+            loop {
+                let mut connection = sender.connect().await;
+                while outgoing.try_recv().is_ok() {}
+                set(&self.is_sending, true);
+                let error = loop {
+                    tokio::select! {
+                        Err(error) = connection.receive() => break error,
+                        Some((topic, payload)) = outgoing.recv() => {
+                            _ = connection.publish(topic, payload).await;
+                        }
+                    }
+                };
+                set(&self.is_sending, false);
+                sender.pause_after(&error).await;
+            }
+        };
+        tokio::join!(receiving, sending);
+    }
+}
+
+struct Dialler<'a> {
+    broker: &'a Broker,
+    login: Login,
+    filters: &'a [String],
+    backoff: Backoff,
+    connected: Option<Instant>,
+}
+
+impl<'a> Dialler<'a> {
+    fn new(broker: &'a Broker, role: &str, filters: &'a [String]) -> Self {
+        let (username, password) = broker.userinfo.clone().unwrap_or_default();
+        let login = Login {
+            client_id: format!("sitewright-{role}-{:08x}", fastrand::u32(..)),
+            username,
+            password,
+        };
+        Self { broker, login, filters, backoff: Backoff::new(fastrand::u64(..)), connected: None }
+    }
+
+    async fn connect(&mut self) -> Connection {
+        loop {
+            match Connection::open(self.broker, &self.login, None, self.filters).await {
+                Ok(connection) => {
+                    self.connected = Some(Instant::now());
+                    return connection;
+                }
+                Err(error) => self.pause_after(&error).await,
+            }
+        }
+    }
+
+    async fn pause_after(&mut self, error: &LinkError) {
+        let pause = self
+            .backoff
+            .after(self.connected.take().map(|since| since.elapsed()))
+            .min(LONGEST_PAUSE);
+        warn!(broker = %self.broker, "{error}; trying again in {pause:.1?}");
+        tokio::time::sleep(pause).await;
+    }
+}

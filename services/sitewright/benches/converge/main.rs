@@ -1,0 +1,67 @@
+//! How fast wiped nodes converge, beside baselines from the same run. See docs/performance.md.
+
+mod bare;
+mod fleet;
+mod round_trip;
+mod server;
+
+use std::time::Duration;
+
+use anyhow::Result;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+const ROUNDS: usize = 5;
+
+#[tokio::main]
+async fn main() -> Result<()> {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+    if let Ok(clients) = std::env::var(bare::SERVER_VARIABLE) {
+        return bare::serve(clients.parse()?).await;
+    }
+
+    let small = measure(1_000).await?;
+    let large = measure(10_000).await?;
+    println!(
+        "10,000 nodes: {:.2} times the bare loop (goal: 3)",
+        large.time.div_duration_f64(large.bare)
+    );
+    println!("10,000 nodes: the server peaks at {:.0} MB (goal: 450)", large.peak_megabytes);
+    println!(
+        "10,000 against 1,000 nodes: {:.1} times the time, {:.1} times the server's CPU, {:.1} times its memory (goal: 12)",
+        large.time.div_duration_f64(small.time),
+        large.cpu.div_duration_f64(small.cpu),
+        large.peak_megabytes / small.peak_megabytes,
+    );
+    round_trip::report().await
+}
+
+struct Figures {
+    bare: Duration,
+    time: Duration,
+    cpu: Duration,
+    peak_megabytes: f64,
+}
+
+/// Baseline and product take turns, so that both meet the same state of the machine.
+async fn measure(nodes: usize) -> Result<Figures> {
+    let declared = fleet::Declared::new(nodes).await?;
+    let (mut bare, mut runs) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        bare.push(bare::run(nodes).await?);
+        runs.push(declared.converge().await?);
+    }
+    let times: Vec<_> = runs.iter().map(|run| run.time).collect();
+    println!("{nodes} nodes: bare loop {bare:.2?}\n{nodes} nodes: converged {times:.2?}");
+    Ok(Figures {
+        bare: median(bare),
+        time: median(times),
+        cpu: median(runs.iter().map(|run| run.cpu).collect()),
+        peak_megabytes: runs.iter().map(|run| run.peak_megabytes).fold(0.0, f64::max),
+    })
+}
+
+fn median(mut samples: Vec<Duration>) -> Duration {
+    samples.sort();
+    samples[samples.len() / 2]
+}

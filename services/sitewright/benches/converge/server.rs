@@ -1,0 +1,108 @@
+//! The server under test, as a process of its own.
+
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use reqwest::Method;
+use serde::de::DeserializeOwned;
+use sitewright_link::Broker;
+use tokio::io::{AsyncBufReadExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout, Command};
+
+/// A child that prints `LABEL value` lines.
+pub struct Process {
+    pub child: Child,
+    lines: Lines<BufReader<ChildStdout>>,
+}
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> Result<Self> {
+        let mut child = command.stdout(Stdio::piped()).kill_on_drop(true).spawn()?;
+        let lines = BufReader::new(child.stdout.take().context("no output")?).lines();
+        Ok(Self { child, lines })
+    }
+
+    pub async fn next_value(&mut self) -> Result<String> {
+        let line = tokio::time::timeout(Duration::from_secs(120), self.lines.next_line()).await??;
+        Ok(line
+            .context("the process ended")?
+            .split_whitespace()
+            .last()
+            .context("an empty line")?
+            .into())
+    }
+}
+
+pub struct Server {
+    pub process: Process,
+    pub broker: Broker,
+    url: String,
+    token: String,
+    http: reqwest::Client,
+}
+
+impl Server {
+    pub async fn start(data: &Path) -> Result<Self> {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_sitewright"));
+        command.args([
+            "serve",
+            "--http",
+            "127.0.0.1:0",
+            "--mqtt",
+            "127.0.0.1:0",
+            "--log",
+            "error",
+            "--data-dir",
+        ]);
+        let mut process = Process::spawn(command.arg(data))?;
+        let (url, broker) = (process.next_value().await?, process.next_value().await?.parse()?);
+        let token = std::fs::read_to_string(process.next_value().await?)?.trim().into();
+        let http = reqwest::Client::builder().no_proxy().build()?;
+        while !http.get(format!("{url}/readyz")).send().await?.status().is_success() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        Ok(Self { process, broker, url, token, http })
+    }
+
+    pub async fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: String,
+    ) -> Result<T> {
+        let request =
+            self.http.request(method, format!("{}/api/v1/tenants/default/{path}", self.url));
+        Ok(request
+            .bearer_auth(&self.token)
+            .body(body)
+            .send()
+            .await?
+            .error_for_status()?
+            .json()
+            .await?)
+    }
+
+    fn proc_path(&self) -> Result<String> {
+        Ok(format!("/proc/{}", self.process.child.id().context("the server ended")?))
+    }
+
+    pub fn peak_megabytes(&self) -> Result<f64> {
+        let status = std::fs::read_to_string(self.proc_path()? + "/status")?;
+        let peak =
+            status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no VmHWM")?;
+        Ok(peak.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0 / 1e6)
+    }
+
+    /// Over the threads that are alive, which those that do the work always are.
+    pub fn cpu_time(&self) -> Result<Duration> {
+        let mut nanoseconds = 0;
+        for thread in std::fs::read_dir(self.proc_path()? + "/task")? {
+            let stat =
+                std::fs::read_to_string(thread?.path().join("schedstat")).unwrap_or_default();
+            nanoseconds += stat.split(' ').next().and_then(|time| time.parse().ok()).unwrap_or(0);
+        }
+        Ok(Duration::from_nanos(nanoseconds))
+    }
+}

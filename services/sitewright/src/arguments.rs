@@ -1,0 +1,201 @@
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::builder::BoolishValueParser;
+use clap::{Args, Parser, Subcommand};
+use sitewright_control::DEFAULT_TENANT;
+use sitewright_protocol::{HumanDuration, is_valid_name};
+use url::Url;
+
+/// Keeps fleets of small control nodes running what their owners declared.
+#[derive(Parser)]
+#[command(version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub client: ClientOptions,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a server with the example sites on simulated nodes
+    Demo(Demo),
+    /// Run the control plane
+    Serve(Serve),
+    /// Check manifests; needs no server
+    Validate {
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+    /// Show the commands that each node would get
+    Plan { file: PathBuf },
+    /// Store a manifest, so that its nodes come to run it
+    Apply {
+        file: PathBuf,
+        #[command(flatten)]
+        wait: Wait,
+    },
+    /// Show all sites, or the nodes and values of one
+    Status {
+        #[arg(value_parser = name)]
+        site: Option<String>,
+    },
+    /// Make a new revision with an earlier one's manifest
+    Rollback {
+        #[arg(value_parser = name)]
+        site: String,
+        revision: i64,
+        #[command(flatten)]
+        wait: Wait,
+    },
+    /// Set a variable
+    Set {
+        #[arg(value_parser = name)]
+        site: String,
+        #[arg(value_parser = name)]
+        variable: String,
+        /// A number, true, false or text
+        #[arg(allow_negative_numbers = true)]
+        value: String,
+    },
+    /// Print new credentials for a node; its earlier ones stop working
+    Credentials {
+        #[arg(value_parser = name)]
+        site: String,
+        #[arg(value_parser = name)]
+        node: String,
+    },
+    /// Run a site's nodes as simulated ones, over real MQTT
+    Sim(Sim),
+    /// Print the JSON Schema of a manifest, for editors
+    Schema,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Client options")]
+pub struct ClientOptions {
+    /// The server
+    #[arg(long, env = "SITEWRIGHT_URL", global = true, default_value = "http://127.0.0.1:8080", value_parser = http_url)]
+    pub url: Url,
+    /// An API token, such as the one in the server's admin-token file
+    #[arg(long, env = "SITEWRIGHT_TOKEN", global = true, hide_env_values = true)]
+    pub token: Option<String>,
+    #[arg(long, env = "SITEWRIGHT_TENANT", global = true, default_value = DEFAULT_TENANT, value_parser = name)]
+    pub tenant: String,
+    /// Print JSON
+    #[arg(long, env = "SITEWRIGHT_JSON", global = true, value_parser = BoolishValueParser::new())]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Wait {
+    /// Show progress until every node has converged
+    #[arg(long, env = "SITEWRIGHT_WAIT", value_parser = BoolishValueParser::new())]
+    pub wait: bool,
+    /// How long to wait before failing
+    #[arg(long, env = "SITEWRIGHT_TIMEOUT", default_value = "1m", value_name = "DURATION")]
+    pub timeout: HumanDuration,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// Where the database and the admin-token file are kept
+    #[arg(
+        long,
+        env = "SITEWRIGHT_DATA_DIR",
+        default_value = "sitewright-data",
+        value_name = "DIR"
+    )]
+    pub data_dir: PathBuf,
+    /// Where to listen for HTTP
+    #[arg(long, env = "SITEWRIGHT_HTTP", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
+    pub http: SocketAddr,
+    /// Where the embedded broker listens
+    #[arg(long, env = "SITEWRIGHT_MQTT", default_value = "127.0.0.1:1883", value_name = "ADDRESS")]
+    pub mqtt: SocketAddr,
+    #[command(flatten)]
+    pub server: ServerOptions,
+}
+
+#[derive(Args)]
+pub struct Demo {
+    /// Keep the demo's data here [default: a temporary folder]
+    #[arg(long, env = "SITEWRIGHT_DATA_DIR", value_name = "DIR")]
+    pub data_dir: Option<PathBuf>,
+    /// Where to listen for HTTP [default: 127.0.0.1:8080, or a free port]
+    #[arg(long, env = "SITEWRIGHT_HTTP", value_name = "ADDRESS")]
+    pub http: Option<SocketAddr>,
+    /// Where the broker listens [default: 127.0.0.1:1883, or a free port]
+    #[arg(long, env = "SITEWRIGHT_MQTT", value_name = "ADDRESS")]
+    pub mqtt: Option<SocketAddr>,
+}
+
+/// What a production server may need, and the demo does without.
+#[derive(Args, Default)]
+pub struct ServerOptions {
+    /// Use this database, as postgres://USER:PASSWORD@HOST/NAME, in place of SQLite
+    #[arg(long, env = "SITEWRIGHT_DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    pub database_url: Option<String>,
+    /// Use this broker, as mqtt://USER:PASSWORD@HOST:PORT, in place of the embedded one
+    #[arg(long, env = "SITEWRIGHT_BROKER_URL", hide_env_values = true, value_name = "URL")]
+    pub broker_url: Option<String>,
+    /// The broker's address as nodes reach it, for their credentials
+    #[arg(long, env = "SITEWRIGHT_PUBLIC_BROKER_URL", value_name = "URL")]
+    pub public_broker_url: Option<String>,
+    /// What to log: error, warn, info or debug [default: info]
+    #[arg(long, env = "SITEWRIGHT_LOG", value_name = "LEVEL")]
+    pub log: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Sim {
+    #[arg(value_parser = name)]
+    pub site: String,
+    /// Only these nodes [default: all that are not online]
+    #[arg(long = "node", env = "SITEWRIGHT_NODE", value_delimiter = ',', value_name = "NODE", value_parser = name)]
+    pub nodes: Vec<String>,
+    /// The broker, as mqtt://HOST:PORT [default: the one that the server names]
+    #[arg(long, env = "SITEWRIGHT_BROKER", value_name = "URL")]
+    pub broker: Option<String>,
+    /// Also take over nodes that are online or on real boards, which lose their credentials
+    #[arg(long, env = "SITEWRIGHT_REPLACE", value_parser = BoolishValueParser::new())]
+    pub replace: bool,
+}
+
+/// Names go into URLs, so they are checked first.
+fn name(text: &str) -> Result<String, &'static str> {
+    if is_valid_name(text) {
+        Ok(text.into())
+    } else {
+        Err("a name has up to 63 letters, digits, `_` and `-`")
+    }
+}
+
+fn http_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("expected an address like http://127.0.0.1:8080")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn check(command: &clap::Command) {
+        for argument in command.get_arguments() {
+            if let Some(flag) = argument.get_long() {
+                let variable = format!("SITEWRIGHT_{}", flag.to_uppercase().replace('-', "_"));
+                assert_eq!(argument.get_env(), Some(variable.as_ref()), "--{flag}");
+            }
+        }
+        command.get_subcommands().for_each(check);
+    }
+
+    #[test]
+    fn every_flag_is_also_a_variable() {
+        Arguments::command().debug_assert();
+        check(&Arguments::command());
+    }
+}

@@ -1,0 +1,106 @@
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use sitewright_control::{Caller, Control, DEFAULT_TENANT, NodeCredentials, WriteOptions};
+use sitewright_manifest::Manifest;
+use sitewright_node::{Credentials, stop_on_signal};
+use sitewright_protocol::SiteId;
+use sitewright_simulator::{SimulatedNode, run_site};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use super::Verdict;
+use super::operate::shown;
+use super::serve::Server;
+use crate::arguments::{Demo, Serve, ServerOptions};
+use crate::{logging, output};
+
+const EXAMPLES: &[&str] = &[include_str!("../../../../examples/heating.yaml")];
+const WATCHED: &str = "heating";
+const WATCH_INTERVAL: Duration = Duration::from_secs(2);
+
+pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
+    logging::start("warn")?;
+    let stop = stop_on_signal()?;
+    let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let server = Server::start(Serve {
+        data_dir: data_dir.unwrap_or_else(|| scratch.path().into()),
+        http: http.unwrap_or_else(|| usual_or_free(8080)),
+        mqtt: mqtt.unwrap_or_else(|| usual_or_free(1883)),
+        server: ServerOptions::default(),
+    })
+    .await?;
+    let token =
+        std::fs::read_to_string(&server.token_file).context("cannot read the admin-token file")?;
+    let (token, control) = (token.trim(), server.control.clone());
+    let caller = control.authenticate(token).await?;
+
+    let mut sites = JoinSet::new();
+    for example in EXAMPLES {
+        let nodes = declare(&control, &caller, example).await?;
+        sites.spawn(run_site(nodes, control.broker_url().parse()?, stop.clone()));
+    }
+    let program = std::env::args().next().unwrap_or_else(|| "sitewright".into());
+    output::line(format!(
+        "The heating example runs on three simulated nodes. Its rooms cool, and the boiler warms them.
+
+API     {url}
+Broker  {broker}
+
+Try this in another terminal:
+
+  export SITEWRIGHT_URL={url} SITEWRIGHT_TOKEN={token}
+  {program} status {WATCHED}
+  curl -H \"Authorization: Bearer $SITEWRIGHT_TOKEN\" $SITEWRIGHT_URL/api/v1/tenants/{DEFAULT_TENANT}/sites/{WATCHED}/values
+
+Ctrl-C ends the demo.
+",
+        url = server.url,
+        broker = control.broker_url(),
+    ));
+    tokio::spawn(watch(control, caller, stop.clone()));
+    server.serve(stop).await?;
+    sites.join_all().await.into_iter().collect::<Result<()>>()?;
+    Ok(Verdict::Passed)
+}
+
+fn usual_or_free(port: u16) -> SocketAddr {
+    let is_free = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
+    (Ipv4Addr::LOCALHOST, if is_free { port } else { 0 }).into()
+}
+
+async fn declare(control: &Control, caller: &Caller, example: &str) -> Result<Vec<SimulatedNode>> {
+    let site = Manifest::parse(example.as_bytes())?.site;
+    let id = SiteId::new(DEFAULT_TENANT, site.name);
+    // A data directory that has been in use may hold a real site of this name.
+    let is_real = control
+        .status(caller, &id)
+        .is_ok_and(|status| status.nodes.values().any(|node| node.real_hardware));
+    anyhow::ensure!(
+        !is_real,
+        "the site `{}` here has real boards; give the demo a folder of its own",
+        id.site
+    );
+
+    control.apply(caller, &id, example.into(), &WriteOptions::default()).await?;
+    let mut nodes = Vec::new();
+    for (name, spec) in site.nodes {
+        let NodeCredentials { client_id, username, password, topic_prefix, .. } =
+            control.issue_credentials(caller, &id.node(name)).await?;
+        let credentials = Credentials { client_id, username, password, topic_prefix, broker: None };
+        nodes.push(SimulatedNode { platform: spec.platform, credentials });
+    }
+    Ok(nodes)
+}
+
+async fn watch(control: Control, caller: Caller, stop: CancellationToken) {
+    let id = SiteId::new(DEFAULT_TENANT, WATCHED);
+    while stop.run_until_cancelled(tokio::time::sleep(WATCH_INTERVAL)).await.is_some() {
+        if let Ok(site) = control.values(&caller, &id) {
+            let values =
+                site.values.iter().map(|(name, reading)| format!("{name} {:7}", shown(reading)));
+            output::line(values.collect::<Vec<_>>().join("   ").trim_end());
+        }
+    }
+}

@@ -1,0 +1,13 @@
+pub mod demo;
+pub mod deploy;
+pub mod operate;
+pub mod serve;
+pub mod sim;
+pub mod validate;
+
+/// The result of a command that has said all there is to say.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verdict {
+    Passed,
+    Failed,
+}

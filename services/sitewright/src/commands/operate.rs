@@ -1,0 +1,102 @@
+//! `status`, `set` and `credentials`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use reqwest::Method;
+use serde_json::{Value, json};
+use sitewright_control::{NodeCredentials, Page, Reading, SiteStatus, SiteSummary, SiteValues};
+use sitewright_protocol::HumanDuration;
+
+use super::Verdict;
+use crate::arguments::ClientOptions;
+use crate::client::Client;
+use crate::output;
+
+pub fn shown(Reading { value, unit, .. }: &Reading) -> String {
+    unit.iter().fold(value.0.to_string(), |value, unit| format!("{value} {unit}"))
+}
+
+fn state(converged: bool) -> &'static str {
+    if converged { "converged" } else { "not converged" }
+}
+
+pub async fn fleet_status(options: &ClientOptions) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let (mut sites, mut query) = (Vec::new(), Some(String::new()));
+    while let Some(cursor) = query {
+        let page: Page<SiteSummary> = client.get(&format!("sites?limit=1000{cursor}")).await?;
+        sites.extend(page.items);
+        query = page.next_cursor.map(|cursor| format!("&cursor={cursor}"));
+    }
+    if options.json {
+        output::json(&Page { items: sites, next_cursor: None });
+    } else if sites.is_empty() {
+        output::line("There are no sites yet. `sitewright apply FILE` adds one.");
+    } else {
+        let row = |SiteSummary { name, revision, converged, nodes, nodes_online, .. }| {
+            [name, revision.to_string(), format!("{nodes_online}/{nodes}"), state(converged).into()]
+        };
+        output::table(["SITE", "REVISION", "ONLINE", "STATE"], sites.into_iter().map(row));
+    }
+    Ok(Verdict::Passed)
+}
+
+pub async fn site_status(options: &ClientOptions, site: &str) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let status: SiteStatus = client.get(&format!("sites/{site}/status")).await?;
+    if options.json {
+        output::json(&status);
+        return Ok(Verdict::Passed);
+    }
+    output::line(format!("{site}: revision {}, {}\n", status.revision, state(status.converged)));
+    let rows = status.nodes.iter().map(|(name, node)| {
+        let uptime = node
+            .uptime_seconds
+            .map(|seconds| HumanDuration(Duration::from_secs(seconds)).to_string());
+        let state = node.error.clone().unwrap_or_else(|| "converged".into());
+        [name.clone(), node.boots.to_string(), uptime.unwrap_or_else(|| "-".into()), state]
+    });
+    output::table(["NODE", "BOOTS", "UPTIME", "STATE"], rows);
+    for (name, node) in &status.nodes {
+        for fault in &node.faults {
+            let app = fault.app.iter().map(|app| format!(", app {app}")).collect::<String>();
+            output::line(format!("fault on {name}{app}: {}", fault.message));
+        }
+    }
+
+    let SiteValues { values } = client.get(&format!("sites/{site}/values")).await?;
+    if !values.is_empty() {
+        output::line("");
+        output::table(
+            ["NAME", "VALUE", "AT"],
+            values.iter().map(|(name, it)| [name.clone(), shown(it), it.at.to_string()]),
+        );
+    }
+    Ok(Verdict::Passed)
+}
+
+pub async fn set(
+    options: &ClientOptions,
+    site: &str,
+    variable: &str,
+    value: &str,
+) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let value: Value = serde_json::from_str(value).unwrap_or_else(|_| value.into());
+    let request = client.request(Method::PUT, &format!("sites/{site}/variables/{variable}"));
+    let reading: Reading = client.send(request.json(&json!({"value": value}))).await?;
+    if options.json {
+        output::json(&reading);
+    } else {
+        output::line(format!("{variable} = {}", shown(&reading)));
+    }
+    Ok(Verdict::Passed)
+}
+
+pub async fn credentials(options: &ClientOptions, site: &str, node: &str) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let request = client.request(Method::POST, &format!("sites/{site}/nodes/{node}/credentials"));
+    output::json(&client.send::<NodeCredentials>(request).await?);
+    Ok(Verdict::Passed)
+}

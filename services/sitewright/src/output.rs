@@ -1,0 +1,35 @@
+//! Standard output. A reader that has gone away, as `head` does, is no error.
+
+use std::fmt::Display;
+use std::io::Write;
+
+use serde::Serialize;
+
+/// For text from nodes and servers, which must not get to steer the terminal.
+pub fn printable(text: impl Display) -> String {
+    text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}
+
+pub fn line(text: impl Display) {
+    _ = writeln!(std::io::stdout(), "{}", printable(text));
+}
+
+pub fn json(value: &impl Serialize) {
+    _ = writeln!(std::io::stdout(), "{:#}", serde_json::json!(value));
+}
+
+pub fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
+    let rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [_; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max());
+    for row in &rows {
+        let cells =
+            row.iter().zip(widths).map(|(cell, width)| format!("{cell:0$}", width.unwrap_or(0)));
+        line(cells.collect::<Vec<_>>().join("  ").trim_end());
+    }
+}
+
+/// `1 node`, `3 nodes`
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

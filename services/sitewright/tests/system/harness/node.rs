@@ -1,0 +1,119 @@
+use tempfile::TempDir;
+
+use super::tap::Tap;
+use super::{HEATING, Process, Server, eventually};
+
+/// A `sitewright-node` process with its state directory.
+pub struct Node {
+    pub process: Process,
+    pub tap: Tap,
+    directory: TempDir,
+}
+
+impl Node {
+    pub async fn start(server: &Server, site: &str, name: &str) -> Self {
+        let credentials =
+            server.api.post(&format!("sites/{site}/nodes/{name}/credentials"), "").await.ok();
+        Self::with_credentials(server, &credentials.to_string()).await
+    }
+
+    async fn with_credentials(server: &Server, credentials: &str) -> Self {
+        let (directory, tap) =
+            (tempfile::tempdir().unwrap(), Tap::start(server.broker.clone()).await);
+        std::fs::write(directory.path().join("credentials.json"), credentials).unwrap();
+        Self { process: launch(&directory, &tap), tap, directory }
+    }
+
+    /// A second board with this one's identity.
+    pub async fn twin(&self, server: &Server) -> Self {
+        Self::with_credentials(
+            server,
+            &std::fs::read_to_string(self.directory.path().join("credentials.json")).unwrap(),
+        )
+        .await
+    }
+
+    /// `kill -9`, and a new start.
+    pub fn reboot(&mut self) {
+        self.process.kill();
+        self.process = launch(&self.directory, &self.tap);
+    }
+
+    pub fn wipe(&mut self) {
+        self.process.kill();
+        std::fs::remove_dir_all(self.directory.path().join("state")).unwrap();
+        self.reboot();
+    }
+
+    pub fn has_retained(&self, text: &str) -> bool {
+        std::fs::read_to_string(self.directory.path().join("state/retained.json"))
+            .is_ok_and(|it| it.contains(text))
+    }
+
+    /// Every level that the app's hardware has had since this process started.
+    pub fn levels(&self, app: &str) -> Vec<String> {
+        let label = format!("{app}: ");
+        self.process
+            .stdout()
+            .lines()
+            .filter_map(|line| line.strip_prefix(&label))
+            .map(String::from)
+            .collect()
+    }
+
+    pub async fn until(&self, app: &str, level: &str) {
+        eventually(&format!("{app} was {level}"), async || {
+            self.levels(app).last().is_some_and(|last| last == level)
+        })
+        .await;
+    }
+}
+
+fn launch(directory: &TempDir, tap: &Tap) -> Process {
+    let mut command = Process::ours("sitewright-node");
+    command.args([
+        "--broker",
+        &format!("mqtt://{}", tap.address),
+        "--credentials",
+        "credentials.json",
+        "--state-dir",
+        "state",
+    ]);
+    Process::spawn(command.current_dir(directory))
+}
+
+/// The heating example on three processes.
+pub struct Heating {
+    pub server: Server,
+    pub rooms: Node,
+    pub hall: Node,
+    pub cellar: Node,
+}
+
+impl Heating {
+    /// Converged, with the boiler on and the setpoint raised to 21.5. The living room is inside its
+    /// comparator's band, so the boiler would stop if that lost its state.
+    pub async fn burning(server: Server) -> Self {
+        server.api.put("sites/heating", HEATING).await.ok();
+        let start = async |name| Node::start(&server, "heating", name).await;
+        let (mut rooms, mut hall, cellar) =
+            (start("rooms").await, start("hall").await, start("cellar").await);
+        server.api.converged("heating").await;
+
+        hall.process.type_line("warmer.pressed");
+        rooms.process.type_line("temp1.temp 21.1\ntemp2.temp 25");
+        cellar.until("boiler", "true").await;
+        rooms.process.type_line("temp1.temp 21.5");
+        hall.until("panel", "21.5 | 25 | 21.5 | true").await;
+        Self { server, rooms, hall, cellar }
+    }
+
+    /// Warms the living room. Messages keep their order, so any flick before would show here.
+    pub async fn assert_boiler_ran_without_a_break(&mut self) {
+        self.rooms.process.type_line("temp1.temp 21.6");
+        self.hall.until("panel", "21.6 | 25 | 21.5 | true").await;
+        self.rooms.process.type_line("temp1.temp 23");
+        self.cellar.until("boiler", "false").await;
+        assert_eq!(self.cellar.levels("boiler"), ["false", "true", "false"]);
+    }
+}

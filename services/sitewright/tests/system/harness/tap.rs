@@ -1,0 +1,58 @@
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_util::task::AbortOnDropHandle;
+
+/// Sits between a node and its broker, and records what the node is sent. It also keeps the node's
+/// address for the broker steady while a restarted server takes another free port.
+pub struct Tap {
+    pub address: SocketAddr,
+    received: Arc<Mutex<Vec<u8>>>,
+    _task: AbortOnDropHandle<()>,
+}
+
+impl Tap {
+    pub async fn start(broker: Arc<Mutex<Option<SocketAddr>>>) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (address, received) = (listener.local_addr().unwrap(), Arc::default());
+        let record = Arc::clone(&received);
+        let task = tokio::spawn(async move {
+            while let Ok((node, _)) = listener.accept().await {
+                if let Some(broker) = *broker.lock() {
+                    tokio::spawn(relay(node, broker, Arc::clone(&record)));
+                }
+            }
+        });
+        Self { address, received, _task: AbortOnDropHandle::new(task) }
+    }
+
+    /// How many batches of commands have gone to the node.
+    pub fn batches(&self) -> usize {
+        String::from_utf8_lossy(&self.received.lock()).matches(r#""type":"batch""#).count()
+    }
+}
+
+async fn relay(
+    mut node: TcpStream,
+    broker: SocketAddr,
+    record: Arc<Mutex<Vec<u8>>>,
+) -> std::io::Result<()> {
+    let mut broker = TcpStream::connect(broker).await?;
+    let ((mut from_node, mut to_node), (mut from_broker, mut to_broker)) =
+        (node.split(), broker.split());
+    let downstream = async {
+        let mut buffer = [0; 4096];
+        while let length @ 1.. = from_broker.read(&mut buffer).await? {
+            record.lock().extend(&buffer[..length]);
+            to_node.write_all(&buffer[..length]).await?;
+        }
+        Ok(())
+    };
+    tokio::select! {
+        copied = tokio::io::copy(&mut from_node, &mut to_broker) => copied.map(drop),
+        ended = downstream => ended,
+    }
+}

@@ -1,0 +1,16 @@
+//! The real programs, over real HTTP and MQTT. One binary, because linking is slow.
+//!
+//! With `SITEWRIGHT_TEST_DATABASE_URL` set, each server gets a database of its own on that
+//! PostgreSQL server.
+
+#![expect(clippy::unwrap_used, reason = "helpers may panic, as the tests that call them do")]
+
+mod api;
+mod broker;
+mod commands;
+mod generated;
+mod harness;
+mod heating;
+#[cfg(feature = "peers")]
+mod mosquitto;
+mod outages;

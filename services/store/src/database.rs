@@ -1,0 +1,185 @@
+//! The differences between the two databases, all in one place.
+
+use std::path::Path;
+use std::time::Duration;
+
+use sea_query::{PostgresQueryBuilder, SqliteQueryBuilder};
+use sea_query_sqlx::SqlxBinder;
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::{PgPoolOptions, PgRow};
+use sqlx::sqlite::{
+    SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow, SqliteSynchronous,
+};
+use sqlx::{
+    AssertSqlSafe, Decode, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Transaction, Type,
+};
+
+use crate::{Error, Result, migrations};
+
+const ACQUIRE_TIME: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub struct Store(Pools);
+
+#[derive(Clone)]
+enum Pools {
+    /// SQLite takes one writer at a time. Queueing for its connection is fairer than retrying.
+    Sqlite {
+        readers: SqlitePool,
+        writer: SqlitePool,
+    },
+    Postgres(PgPool),
+}
+
+impl Store {
+    /// Opens `sqlite:PATH` or `postgres://…` and brings its schema up to date.
+    pub async fn open(url: &str) -> Result<Self> {
+        match url.split_once(':') {
+            Some(("sqlite", _)) => Self::sqlite(url.parse()?).await,
+            Some(("postgres" | "postgresql", _)) => {
+                let options =
+                    PgPoolOptions::new().max_connections(16).acquire_timeout(ACQUIRE_TIME);
+                let pool = options.connect(url).await?;
+                migrations::postgres().run(&pool).await?;
+                Ok(Self(Pools::Postgres(pool)))
+            }
+            _ => Err(Error::Url),
+        }
+    }
+
+    pub async fn open_file(path: &Path) -> Result<Self> {
+        Self::sqlite(SqliteConnectOptions::new().filename(path)).await
+    }
+
+    async fn sqlite(options: SqliteConnectOptions) -> Result<Self> {
+        // With anything less than `Full`, a power cut can lose a write that was acknowledged.
+        let options = options
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full);
+        let pool = |size| {
+            SqlitePoolOptions::new()
+                .max_connections(size)
+                .acquire_timeout(ACQUIRE_TIME)
+                .test_before_acquire(false)
+        };
+        let writer = pool(1).connect_with(options.clone()).await?;
+        migrations::sqlite().run(&writer).await?;
+        Ok(Self(Pools::Sqlite { readers: pool(4).connect_with(options).await?, writer }))
+    }
+
+    pub async fn close(&self) {
+        match &self.0 {
+            Pools::Sqlite { readers, writer } => {
+                readers.close().await;
+                writer.close().await;
+            }
+            Pools::Postgres(pool) => pool.close().await,
+        }
+    }
+
+    pub(crate) async fn connect(&self) -> Result<Connection> {
+        Ok(match &self.0 {
+            Pools::Sqlite { readers, .. } => Connection::Sqlite(readers.acquire().await?),
+            Pools::Postgres(pool) => Connection::Postgres(pool.acquire().await?),
+        })
+    }
+
+    pub(crate) async fn begin(&self) -> Result<Connection> {
+        Ok(match &self.0 {
+            Pools::Sqlite { writer, .. } => {
+                Connection::SqliteWrite(writer.begin_with("BEGIN IMMEDIATE").await?)
+            }
+            Pools::Postgres(pool) => Connection::PostgresWrite(pool.begin().await?),
+        })
+    }
+}
+
+pub(crate) enum Connection {
+    Sqlite(PoolConnection<Sqlite>),
+    SqliteWrite(Transaction<'static, Sqlite>),
+    Postgres(PoolConnection<Postgres>),
+    PostgresWrite(Transaction<'static, Postgres>),
+}
+
+/// Renders `$statement` in the connection's dialect, and evaluates `$run` with the query.
+macro_rules! dispatch {
+    ($self:ident, $statement:ident, |$query:ident, $executor:ident, $row:ident| $run:expr) => {
+        match $self {
+            Self::Sqlite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
+            Self::SqliteWrite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
+            Self::Postgres(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
+            Self::PostgresWrite(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
+        }
+    };
+    (@ $it:ident, $statement:ident, $dialect:expr, $wrap:expr, $query:ident, $executor:ident, $row:ident, $run:expr) => {{
+        // The text comes from sea-query, which binds every value.
+        let (sql, values) = $statement.build_sqlx($dialect);
+        let ($query, $executor, $row) = (sqlx::query_with(AssertSqlSafe(sql), values), &mut **$it, $wrap);
+        $run
+    }};
+}
+
+impl Connection {
+    /// Gives the number of rows that it changed.
+    pub async fn execute(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<u64> {
+        dispatch!(self, statement, |query, executor, _row| Ok(query
+            .execute(executor)
+            .await?
+            .rows_affected()))
+    }
+
+    async fn rows(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<Vec<Row>> {
+        dispatch!(self, statement, |query, executor, row| Ok(query
+            .fetch_all(executor)
+            .await?
+            .into_iter()
+            .map(row)
+            .collect()))
+    }
+
+    pub async fn all<T>(
+        &mut self,
+        statement: &(impl SqlxBinder + Sync),
+        read: fn(&Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        self.rows(statement).await?.iter().map(read).collect()
+    }
+
+    pub async fn first<T>(
+        &mut self,
+        statement: &(impl SqlxBinder + Sync),
+        read: fn(&Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.rows(statement).await?.first().map(read).transpose()
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        match self {
+            Self::SqliteWrite(transaction) => transaction.commit().await?,
+            Self::PostgresWrite(transaction) => transaction.commit().await?,
+            Self::Sqlite(_) | Self::Postgres(_) => {}
+        }
+        Ok(())
+    }
+}
+
+pub(crate) enum Row {
+    Sqlite(SqliteRow),
+    Postgres(PgRow),
+}
+
+impl Row {
+    pub fn get<T>(&self, column: &str) -> Result<T>
+    where
+        T: for<'r> Decode<'r, Sqlite>
+            + Type<Sqlite>
+            + for<'r> Decode<'r, Postgres>
+            + Type<Postgres>,
+    {
+        Ok(match self {
+            Self::Sqlite(row) => row.try_get(column)?,
+            Self::Postgres(row) => row.try_get(column)?,
+        })
+    }
+}

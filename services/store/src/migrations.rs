@@ -1,0 +1,28 @@
+//! The files of migrations/, compiled in. A released one must never change: its checksum is stored.
+
+use sqlx::SqlSafeStr;
+use sqlx::migrate::{Migration, MigrationType, Migrator};
+
+macro_rules! migrator {
+    ($dialect:literal) => {
+        migrator!($dialect: "0001_sites")
+    };
+    ($dialect:literal: $($name:literal),*) => {
+        build(&[$(($name, include_str!(concat!("../../../migrations/", $dialect, "/", $name, ".sql")))),*])
+    };
+}
+
+pub fn sqlite() -> Migrator {
+    migrator!("sqlite")
+}
+
+pub fn postgres() -> Migrator {
+    migrator!("postgres")
+}
+
+fn build(files: &[(&'static str, &'static str)]) -> Migrator {
+    let migration = |(&(name, sql), version): (&(&'static str, &'static str), i64)| {
+        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+    };
+    Migrator::with_migrations(files.iter().zip(1..).map(migration).collect())
+}

@@ -1,0 +1,88 @@
+use std::collections::BTreeSet;
+
+use sea_query::{Expr, ExprTrait, Order};
+
+use crate::database::Row;
+use crate::scope::is;
+use crate::{Reader, Result, Writer};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NodeRow {
+    pub name: String,
+    pub secret_digest: Option<String>,
+    pub boot: BootRow,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct BootRow {
+    pub count: i64,
+    pub id: Option<String>,
+    pub real_hardware: bool,
+}
+
+fn node_row(row: &Row) -> Result<NodeRow> {
+    let boot = BootRow {
+        count: row.get("boots")?,
+        id: row.get("boot_id")?,
+        real_hardware: row.get("real_hardware")?,
+    };
+    Ok(NodeRow { name: row.get("node")?, secret_digest: row.get("secret_digest")?, boot })
+}
+
+impl Reader {
+    /// By name.
+    pub async fn nodes(&mut self, site: &str) -> Result<Vec<NodeRow>> {
+        let mut query =
+            self.select("nodes", &["node", "secret_digest", "boots", "boot_id", "real_hardware"]);
+        self.connection
+            .all(query.and_where(is("site", site)).order_by("node", Order::Asc), node_row)
+            .await
+    }
+}
+
+impl Writer {
+    /// Makes the site's nodes exactly `names`. One that goes takes its credentials with it.
+    pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<()> {
+        let present = self.nodes(site).await?;
+        let present: BTreeSet<&str> = present.iter().map(|node| node.name.as_str()).collect();
+        if !present.is_subset(names) {
+            let mut statement = self.delete("nodes");
+            statement
+                .and_where(is("site", site))
+                .and_where(Expr::col("node").is_in(present.difference(names).copied()));
+            self.connection.execute(&statement).await?;
+        }
+        for &name in names.difference(&present) {
+            let statement = self.insert("nodes", [("site", site.into()), ("node", name.into())]);
+            self.connection.execute(&statement).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns false if there is no such node.
+    pub async fn set_node_secret(
+        &mut self,
+        site: &str,
+        node: &str,
+        digest: Option<&str>,
+    ) -> Result<bool> {
+        let mut statement = self.update("nodes");
+        statement
+            .value("secret_digest", digest)
+            .and_where(is("site", site))
+            .and_where(is("node", node));
+        Ok(self.connection.execute(&statement).await? > 0)
+    }
+
+    pub async fn record_boot(&mut self, site: &str, node: &str, boot: BootRow) -> Result<()> {
+        let mut statement = self.update("nodes");
+        statement
+            .value("boots", boot.count)
+            .value("boot_id", boot.id)
+            .value("real_hardware", boot.real_hardware);
+        self.connection
+            .execute(statement.and_where(is("site", site)).and_where(is("node", node)))
+            .await
+            .map(drop)
+    }
+}

@@ -1,0 +1,96 @@
+use std::ops::{Deref, DerefMut};
+
+use sea_query::{
+    DeleteStatement, Expr, ExprTrait, InsertStatement, Query, SelectStatement, UpdateStatement,
+    Value,
+};
+
+use crate::database::Connection;
+use crate::{Error, Result, Store};
+
+/// Reads one tenant's rows.
+pub struct Reader {
+    tenant: String,
+    pub(crate) connection: Connection,
+}
+
+/// A transaction on one tenant's rows. Dropping it undoes them. A tenant has one at a time.
+pub struct Writer(Reader);
+
+impl Store {
+    pub async fn read(&self, tenant: &str) -> Result<Reader> {
+        Ok(Reader { tenant: tenant.into(), connection: self.connect().await? })
+    }
+
+    pub async fn write(&self, tenant: &str) -> Result<Writer> {
+        let mut reader = Reader { tenant: tenant.into(), connection: self.begin().await? };
+        let lock = reader.select("tenants", &["tenant"]).lock_exclusive().take();
+        match reader.connection.first(&lock, |_| Ok(())).await? {
+            Some(()) => Ok(Writer(reader)),
+            None => Err(Error::NoTenant(tenant.into())),
+        }
+    }
+}
+
+/// `column = value`
+pub(crate) fn is(column: &'static str, value: impl Into<Value>) -> Expr {
+    Expr::col(column).eq(value.into())
+}
+
+/// An insert of one row.
+pub(crate) fn insert(
+    table: &'static str,
+    row: impl IntoIterator<Item = (&'static str, Value)>,
+) -> InsertStatement {
+    let (columns, values): (Vec<_>, Vec<_>) =
+        row.into_iter().map(|(column, value)| (column, Expr::from(value))).unzip();
+    Query::insert().into_table(table).columns(columns).values_panic(values).take()
+}
+
+impl Reader {
+    fn is_mine(&self, table: &'static str) -> Expr {
+        Expr::col((table, "tenant")).eq(self.tenant.as_str())
+    }
+
+    pub(crate) fn select(&self, table: &'static str, columns: &[&'static str]) -> SelectStatement {
+        let columns = columns.iter().map(|column| (table, *column));
+        Query::select().from(table).columns(columns).and_where(self.is_mine(table)).take()
+    }
+}
+
+impl Writer {
+    /// Returns once the changes are durable.
+    pub async fn commit(self) -> Result<()> {
+        self.0.connection.commit().await
+    }
+
+    pub(crate) fn insert(
+        &self,
+        table: &'static str,
+        row: impl IntoIterator<Item = (&'static str, Value)>,
+    ) -> InsertStatement {
+        insert(table, [("tenant", self.tenant.as_str().into())].into_iter().chain(row))
+    }
+
+    pub(crate) fn update(&self, table: &'static str) -> UpdateStatement {
+        Query::update().table(table).and_where(self.is_mine(table)).take()
+    }
+
+    pub(crate) fn delete(&self, table: &'static str) -> DeleteStatement {
+        Query::delete().from_table(table).and_where(self.is_mine(table)).take()
+    }
+}
+
+impl Deref for Writer {
+    type Target = Reader;
+
+    fn deref(&self) -> &Reader {
+        &self.0
+    }
+}
+
+impl DerefMut for Writer {
+    fn deref_mut(&mut self) -> &mut Reader {
+        &mut self.0
+    }
+}

@@ -1,0 +1,137 @@
+use sea_query::{Expr, ExprTrait, OnConflict, Order};
+
+use crate::database::Row;
+use crate::scope::is;
+use crate::{Millis, Reader, Result, Writer};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SiteRow {
+    pub name: String,
+    pub revision: i64,
+    pub generation: i64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RevisionInfo {
+    pub number: i64,
+    pub author: String,
+    pub summary: String,
+    pub created_at: Millis,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Revision {
+    pub info: RevisionInfo,
+    pub manifest: String,
+}
+
+const SITE: &[&str] = &["site", "revision", "generation"];
+const REVISION_INFO: &[&str] = &["revision", "author", "summary", "created_at"];
+
+fn site_row(row: &Row) -> Result<SiteRow> {
+    Ok(SiteRow {
+        name: row.get("site")?,
+        revision: row.get("revision")?,
+        generation: row.get("generation")?,
+    })
+}
+
+fn revision_info(row: &Row) -> Result<RevisionInfo> {
+    Ok(RevisionInfo {
+        number: row.get("revision")?,
+        author: row.get("author")?,
+        summary: row.get("summary")?,
+        created_at: row.get("created_at")?,
+    })
+}
+
+impl Reader {
+    pub async fn tenant_exists(&mut self) -> Result<bool> {
+        let query = self.select("tenants", &["tenant"]);
+        Ok(self.connection.first(&query, |_| Ok(())).await?.is_some())
+    }
+
+    pub async fn site(&mut self, site: &str) -> Result<Option<SiteRow>> {
+        let query = self.select("sites", SITE).and_where(is("site", site)).take();
+        self.connection.first(&query, site_row).await
+    }
+
+    /// By name, starting after `after`.
+    pub async fn sites(&mut self, after: Option<&str>, limit: u64) -> Result<Vec<SiteRow>> {
+        let mut query = self.select("sites", SITE);
+        query
+            .and_where_option(after.map(|name| Expr::col("site").gt(name)))
+            .order_by("site", Order::Asc)
+            .limit(limit);
+        self.connection.all(&query, site_row).await
+    }
+
+    pub async fn revision(&mut self, site: &str, number: i64) -> Result<Option<Revision>> {
+        let mut query = self.select("revisions", REVISION_INFO);
+        query.column("manifest").and_where(is("site", site)).and_where(is("revision", number));
+        self.connection
+            .first(&query, |row| {
+                Ok(Revision { info: revision_info(row)?, manifest: row.get("manifest")? })
+            })
+            .await
+    }
+
+    /// The newest first, starting below `before`.
+    pub async fn revisions(
+        &mut self,
+        site: &str,
+        before: Option<i64>,
+        limit: u64,
+    ) -> Result<Vec<RevisionInfo>> {
+        let mut query = self.select("revisions", REVISION_INFO);
+        query
+            .and_where(is("site", site))
+            .and_where_option(before.map(|number| Expr::col("revision").lt(number)));
+        self.connection
+            .all(query.order_by("revision", Order::Desc).limit(limit), revision_info)
+            .await
+    }
+}
+
+impl Writer {
+    /// Makes `revision` the site's current one, and creates the site with its first.
+    pub async fn add_revision(&mut self, site: &str, revision: &Revision) -> Result<()> {
+        let RevisionInfo { number, author, summary, created_at } = revision.info.clone();
+        let mut upsert = self.insert(
+            "sites",
+            [("site", site.into()), ("revision", number.into()), ("generation", 1i64.into())],
+        );
+        let mut on_conflict = OnConflict::columns(["tenant", "site"]);
+        on_conflict
+            .update_column("revision")
+            .value("generation", Expr::col(("sites", "generation")).add(1i64));
+        self.connection.execute(upsert.on_conflict(on_conflict)).await?;
+
+        let row = [
+            ("site", site.into()),
+            ("revision", number.into()),
+            ("author", author.into()),
+            ("summary", summary.into()),
+            ("created_at", created_at.into()),
+            ("manifest", revision.manifest.as_str().into()),
+        ];
+        let statement = self.insert("revisions", row);
+        self.connection.execute(&statement).await.map(drop)
+    }
+
+    /// Raises the site's generation by one, and in any case above `past`.
+    pub async fn advance_generation(&mut self, site: &str, past: i64) -> Result<()> {
+        let Some(current) = self.site(site).await? else { return Ok(()) };
+        let mut statement = self.update("sites");
+        statement
+            .value("generation", Ord::max(current.generation, past).saturating_add(1))
+            .and_where(is("site", site));
+        self.connection.execute(&statement).await.map(drop)
+    }
+
+    /// Deletes the site with its revisions, variables and nodes.
+    pub async fn delete_site(&mut self, site: &str) -> Result<()> {
+        let statement = self.delete("sites").and_where(is("site", site)).take();
+        self.connection.execute(&statement).await.map(drop)
+    }
+}

@@ -1,0 +1,184 @@
+//! One suite for both databases. It runs on SQLite, or on the PostgreSQL server that
+//! `SITEWRIGHT_TEST_DATABASE_URL` names; `.ci/run` does both.
+
+use std::collections::BTreeSet;
+
+use tempfile::TempDir;
+
+use crate::*;
+
+/// Each test has tenants of its own, so that all can share one PostgreSQL database.
+struct Fixture {
+    store: Store,
+    url: String,
+    tenant: String,
+    neighbour: String,
+    _directory: TempDir,
+}
+
+async fn fixture() -> Fixture {
+    let directory = tempfile::tempdir().unwrap();
+    let sqlite = |_| format!("sqlite:{}", directory.path().join("test.db").display());
+    let url = std::env::var("SITEWRIGHT_TEST_DATABASE_URL").unwrap_or_else(sqlite);
+    let store = Store::open(&url).await.unwrap();
+    let [tenant, neighbour] = [(); 2].map(|()| format!("t{:x}", fastrand::u64(..)));
+    for name in [&tenant, &neighbour] {
+        assert!(store.installation().create_tenant(name, 1).await.unwrap());
+    }
+    Fixture { store, url, tenant, neighbour, _directory: directory }
+}
+
+fn revision(number: i64) -> Revision {
+    let info = RevisionInfo {
+        number,
+        author: "o'Brien".into(),
+        summary: "apply".into(),
+        created_at: 1 << 41,
+    };
+    Revision { info, manifest: format!("unit: °C'); DROP TABLE sites; -- {number}") }
+}
+
+impl Fixture {
+    async fn read(&self) -> Reader {
+        self.store.read(&self.tenant).await.unwrap()
+    }
+
+    async fn write(&self) -> Writer {
+        self.store.write(&self.tenant).await.unwrap()
+    }
+
+    /// Gives the tenant a site with a revision, a variable and a node.
+    async fn furnish(&self, tenant: &str, site: &str) {
+        let mut writer = self.store.write(tenant).await.unwrap();
+        writer.add_revision(site, &revision(1)).await.unwrap();
+        writer
+            .set_variable(site, VariableRow { name: "v".into(), value: "1".into(), set_at: 5 })
+            .await
+            .unwrap();
+        writer.set_nodes(site, &BTreeSet::from(["a", "b"])).await.unwrap();
+        assert!(writer.set_node_secret(site, "a", Some("digest")).await.unwrap());
+        writer.commit().await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn what_was_committed_is_there_after_reopening_and_the_rest_is_not() {
+    let mut it = fixture().await;
+    it.furnish(&it.tenant, "house").await;
+    it.write().await.add_revision("house", &revision(2)).await.unwrap();
+    it.store.close().await;
+    it.store = Store::open(&it.url).await.unwrap();
+
+    let mut reader = it.read().await;
+    assert_eq!(
+        reader.site("house").await.unwrap(),
+        Some(SiteRow { name: "house".into(), revision: 1, generation: 2 })
+    );
+    assert_eq!(reader.revision("house", 1).await.unwrap(), Some(revision(1)));
+    assert_eq!(reader.revision("house", 2).await.unwrap(), None);
+}
+
+#[tokio::test]
+async fn revisions_are_immutable() {
+    let it = fixture().await;
+    it.furnish(&it.tenant, "house").await;
+    let forged = Revision { manifest: "forged".into(), ..revision(1) };
+    assert!(it.write().await.add_revision("house", &forged).await.is_err());
+    assert_eq!(it.read().await.revision("house", 1).await.unwrap(), Some(revision(1)));
+}
+
+#[tokio::test]
+async fn a_tenant_neither_sees_nor_touches_anothers_rows() {
+    let it = fixture().await;
+    it.furnish(&it.neighbour, "house").await;
+    let mut writer = it.write().await;
+    assert_eq!(writer.sites(None, 10).await.unwrap(), []);
+    assert_eq!(writer.revision("house", 1).await.unwrap(), None);
+    assert_eq!(writer.variables("house").await.unwrap(), []);
+    assert_eq!(writer.nodes("house").await.unwrap(), []);
+    assert!(!writer.set_node_secret("house", "a", None).await.unwrap());
+    writer.delete_site("house").await.unwrap();
+    writer.commit().await.unwrap();
+
+    let nodes = it.store.read(&it.neighbour).await.unwrap().nodes("house").await.unwrap();
+    assert_eq!(nodes[0].secret_digest.as_deref(), Some("digest"));
+    assert!(matches!(it.store.write("nobody").await, Err(Error::NoTenant(_))));
+}
+
+#[tokio::test]
+async fn deleting_a_site_leaves_nothing_for_the_next_of_its_name() {
+    let it = fixture().await;
+    it.furnish(&it.tenant, "house").await;
+    let mut writer = it.write().await;
+    writer.delete_site("house").await.unwrap();
+    writer.add_revision("house", &revision(1)).await.unwrap();
+    assert_eq!(
+        (writer.variables("house").await.unwrap(), writer.nodes("house").await.unwrap()),
+        (vec![], vec![])
+    );
+}
+
+#[tokio::test]
+async fn nodes_that_stay_keep_their_credentials_and_boots() {
+    let it = fixture().await;
+    it.furnish(&it.tenant, "house").await;
+    let mut writer = it.write().await;
+    let boot = BootRow { count: 3, id: Some("beef".into()), real_hardware: true };
+    writer.record_boot("house", "a", boot.clone()).await.unwrap();
+    writer.set_nodes("house", &BTreeSet::from(["a", "c"])).await.unwrap();
+    let expected = [
+        NodeRow { name: "a".into(), secret_digest: Some("digest".into()), boot },
+        NodeRow { name: "c".into(), secret_digest: None, boot: BootRow::default() },
+    ];
+    assert_eq!(writer.nodes("house").await.unwrap(), expected);
+}
+
+#[tokio::test]
+async fn lists_page_in_byte_order() {
+    let it = fixture().await;
+    for site in ["a-b", "B", "a", "ab"] {
+        it.furnish(&it.tenant, site).await;
+    }
+    let mut writer = it.write().await;
+    let page = writer.sites(Some("B"), 2).await.unwrap();
+    assert_eq!(page.iter().map(|site| site.name.as_str()).collect::<Vec<_>>(), ["a", "a-b"]);
+    for number in 2..=4 {
+        writer.add_revision("a", &revision(number)).await.unwrap();
+    }
+    assert_eq!(
+        writer.revisions("a", Some(4), 2).await.unwrap(),
+        [revision(3).info, revision(2).info]
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn concurrent_writers_lose_no_update() {
+    let it = fixture().await;
+    it.furnish(&it.tenant, "house").await;
+    let mut writers = tokio::task::JoinSet::new();
+    for _ in 0..20 {
+        let (store, tenant) = (it.store.clone(), it.tenant.clone());
+        writers.spawn(async move {
+            let mut writer = store.write(&tenant).await.unwrap();
+            writer.advance_generation("house", 100).await.unwrap();
+            writer.commit().await.unwrap();
+        });
+    }
+    writers.join_all().await;
+    let expected = SiteVersion { tenant: it.tenant.clone(), site: "house".into(), generation: 120 };
+    assert!(it.store.installation().site_versions().await.unwrap().contains(&expected));
+}
+
+#[test]
+fn both_dialects_have_every_migration_file() {
+    for (dialect, migrator) in
+        [("sqlite", migrations::sqlite()), ("postgres", migrations::postgres())]
+    {
+        let folder = format!("{}/../../migrations/{dialect}", env!("CARGO_MANIFEST_DIR"));
+        let files = std::fs::read_dir(folder)
+            .unwrap()
+            .map(|file| file.unwrap().file_name().into_string().unwrap());
+        let known = migrator.iter().map(|migration| format!("{}.sql", migration.description));
+        assert_eq!(files.collect::<BTreeSet<_>>(), known.collect());
+    }
+}
