@@ -1,0 +1,46 @@
+# shellcheck shell=bash
+# The real peers that .ci/run tests against.
+
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+# Installs Debian's packages, and Python's into a virtual environment under $1.
+install_peers() {
+    local packages=(build-essential curl mosquitto mosquitto-clients postgresql python3-venv shellcheck)
+    if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
+        as_root apt-get update -qq
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"
+    fi
+    [ -x "$1/python/bin/pip" ] || python3 -m venv "$1/python"
+    "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
+    PATH=$1/python/bin:$PATH:/usr/sbin
+}
+
+# PostgreSQL refuses to run as root.
+postgres_tool() {
+    local tools=(/usr/lib/postgresql/*/bin/"$1")
+    if [ "$(id -u)" = 0 ]; then
+        (cd / && runuser -u postgres -- "${tools[-1]}" "${@:2}")
+    else
+        "${tools[-1]}" "${@:2}"
+    fi
+}
+
+# Starts a server with its data under $1, and sets postgres_url.
+start_postgres() {
+    local port
+    port=$(python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])')
+    postgres_data=$1/postgres
+    mkdir "$postgres_data"
+    if [ "$(id -u)" = 0 ]; then chmod o+x "$1" && chown postgres "$postgres_data"; fi
+    postgres_tool initdb --pgdata "$postgres_data" --auth trust --username test --encoding UTF8 --locale C.UTF-8 >/dev/null
+    postgres_tool pg_ctl start --wait --silent --pgdata "$postgres_data" --log "$postgres_data/log" \
+        --options "-h 127.0.0.1 -p $port -k $postgres_data -N 300"
+    # shellcheck disable=SC2034
+    postgres_url=postgres://test@127.0.0.1:$port/postgres
+}
+
+stop_postgres() {
+    if [ -f "${postgres_data:-}/postmaster.pid" ]; then
+        postgres_tool pg_ctl stop --silent --pgdata "$postgres_data" --mode immediate
+    fi
+}
