@@ -1,6 +1,6 @@
-use std::fs::{self, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -27,7 +27,11 @@ pub struct StateDirectory {
 
 impl StateDirectory {
     pub fn open(path: &Path) -> Result<Self> {
-        let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join("lock")));
+        let lock = DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(path)
+            .and_then(|()| File::create(path.join("lock")));
         let lock = lock.with_context(|| format!("cannot write to {}", path.display()))?;
         lock.try_lock().with_context(|| format!("another process is using {}", path.display()))?;
         Ok(Self { path: path.into(), _lock: lock })

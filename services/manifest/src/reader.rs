@@ -139,7 +139,7 @@ impl Reader {
 
     /// A scalar as it is spelled, whatever YAML would make of it.
     pub fn text(&mut self, node: &Node) -> Option<Name> {
-        let Some(scalar) = node.as_scalar().filter(|_| !node.is_blank()) else {
+        let Some(scalar) = node.as_scalar().filter(|_| !node.is_null()) else {
             return self.mismatch(node, "text");
         };
         if scalar.text.len() > MAX_TEXT_BYTES {

@@ -85,11 +85,6 @@ impl Node {
         self.as_scalar().is_some_and(|scalar| scalar.value().is_none())
     }
 
-    /// Whether a key has nothing at all after it. The word `null` can still be a name.
-    pub fn is_blank(&self) -> bool {
-        self.is_null() && matches!(self.spelling(), Some("" | "~"))
-    }
-
     pub fn get(&self, key: &str) -> Option<&Node> {
         let Kind::Map(entries) = &self.kind else { return None };
         entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value)
@@ -106,7 +101,7 @@ impl Node {
     /// For error messages.
     pub fn describe(&self) -> String {
         match &self.kind {
-            _ if self.is_blank() => "nothing".into(),
+            _ if self.is_null() => "nothing".into(),
             Kind::Scalar(scalar) => format!("`{}`", scalar.text),
             Kind::List(_) => "a list".into(),
             Kind::Map(_) => "a mapping".into(),

@@ -98,7 +98,7 @@ impl<'text> Builder<'text, '_> {
     fn document(&mut self) -> Result<Node, Fatal> {
         let mut root = None;
         while let Some((event, at)) = self.next()? {
-            match self.node(event, at, 0)?.filter(|node| !node.is_blank()) {
+            match self.node(event, at, 0)?.filter(|node| !node.is_null()) {
                 Some(_) if root.is_some() => {
                     return Err(fatal(at, "a second document follows", "keep one in each file"));
                 }

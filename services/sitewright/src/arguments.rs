@@ -81,6 +81,7 @@ pub struct ClientOptions {
     /// An API token, such as the one in the server's admin-token file
     #[arg(long, env = "SITEWRIGHT_TOKEN", global = true, hide_env_values = true)]
     pub token: Option<String>,
+    /// The tenant
     #[arg(long, env = "SITEWRIGHT_TENANT", global = true, default_value = DEFAULT_TENANT, value_parser = name)]
     pub tenant: String,
     /// Print JSON

@@ -43,6 +43,7 @@ fn unknown_names_get_the_nearest_known_one() {
 #[test]
 fn wrong_types_say_what_was_expected() {
     check("apps: ^[x]", "expected a mapping");
+    check("labels: {owner: ^null}", "expected text, found nothing");
     check("apps: {x: {node: a, block: not, enabled: ^no}}", "expected true or false, found `no`");
     check("apps: {x: {node: a, block: relay, with: {pin: ^1.5}}}", "expected a GPIO number");
     check(
