@@ -97,7 +97,8 @@ impl ParamType {
             (_, Param::Value(value)) => self.canonical_value(value),
             (_, Param::List(_)) => None,
         };
-        canonical.map(Param::Value).ok_or_else(|| format!("expected {self}, found `{given}`"))
+        let kind = if matches!(given, Param::Value(Value::Text(_))) { "the text " } else { "" };
+        canonical.map(Param::Value).ok_or_else(|| format!("expected {self}, found {kind}`{given}`"))
     }
 
     fn canonical_value(self, value: &Value) -> Option<Value> {

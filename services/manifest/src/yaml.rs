@@ -18,6 +18,7 @@ const MAX_COPIED: Size = Size { values: 250_000, bytes: MAX_BYTES };
 /// Gives `None` after a fault that leaves nothing to read on from.
 pub fn parse(text: &str, reader: &mut Reader) -> Option<Node> {
     let mut builder = Builder {
+        text,
         events: Parser::new_from_str(text),
         reader,
         anchors: HashMap::new(),
@@ -50,6 +51,7 @@ impl Size {
 }
 
 struct Builder<'text, 'r> {
+    text: &'text str,
     events: Parser<'text, StrInput<'text>>,
     reader: &'r mut Reader,
     anchors: HashMap<usize, (Node, Size)>,
@@ -71,14 +73,21 @@ fn too_deep(at: Position) -> Fatal {
     fatal(at, format!("nesting is deeper than the limit of {MAX_DEPTH}"), "flatten it")
 }
 
-fn syntax_error(error: &ScanError) -> Fatal {
+fn syntax_error(error: &ScanError, text: &str) -> Fatal {
     let at = position(error.marker());
-    match error.kind() {
-        ErrorKind::RecursionLimitExceeded => too_deep(at),
-        _ => {
-            fatal(at, error.info(), "check the indentation (spaces, no tabs), brackets and quotes")
+    // The parser stumbles some way after these, so the lines before are searched too.
+    let mut read = text.lines().take(at.line as usize);
+    let help = match error.kind() {
+        ErrorKind::RecursionLimitExceeded => return too_deep(at),
+        _ if read.clone().any(|line| line.contains('\u{a0}')) => {
+            "the file has no-break spaces, as text from a web page does; replace them with spaces"
         }
-    }
+        _ if read.any(|line| line.trim_start().starts_with("//")) => {
+            "comments start with `#`, not `//`"
+        }
+        _ => "check the indentation (spaces, no tabs), brackets and quotes",
+    };
+    fatal(at, error.info(), help)
 }
 
 fn depth_of(node: &Node) -> usize {
@@ -91,7 +100,8 @@ fn depth_of(node: &Node) -> usize {
 
 impl<'text> Builder<'text, '_> {
     fn next(&mut self) -> Result<Option<(Event<'text>, Position)>, Fatal> {
-        let event = self.events.next().transpose().map_err(|error| syntax_error(&error))?;
+        let event =
+            self.events.next().transpose().map_err(|error| syntax_error(&error, self.text))?;
         Ok(event.map(|(event, span)| (event, position(&span.start))))
     }
 

@@ -43,6 +43,7 @@ fn unknown_names_get_the_nearest_known_one() {
 #[test]
 fn wrong_types_say_what_was_expected() {
     check("apps: ^[x]", "expected a mapping");
+    check("apps: {x: {node: a, block: relay, with: {pin: ^'5'}}}", "found the text `5`");
     check("labels: {owner: ^null}", "expected text, found nothing");
     check("apps: {x: {node: a, block: not, enabled: ^no}}", "expected true or false, found `no`");
     check("apps: {x: {node: a, block: relay, with: {pin: ^1.5}}}", "expected a GPIO number");
@@ -138,6 +139,12 @@ fn broken_files_name_the_place() {
         let faults = faults(bytes);
         assert!(faults.len() == 1 && faults[0].starts_with(expected), "{faults:?}");
     }
+}
+
+#[test]
+fn text_pasted_from_elsewhere_gets_its_likely_cause() {
+    assert!(faults(HEATING.replacen(": ", ":\u{a0}", 2).as_bytes())[0].contains("no-break spaces"));
+    assert!(faults(format!("// heating\n{HEATING}").as_bytes())[0].contains("comments start with"));
 }
 
 #[test]
