@@ -5,7 +5,7 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
 # Installs Debian's packages, and Python's into a virtual environment under $1.
 install_peers() {
-    local packages=(build-essential curl mosquitto mosquitto-clients postgresql python3-venv shellcheck)
+    local packages=(build-essential curl jq mosquitto mosquitto-clients postgresql python3-venv shellcheck)
     if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
         as_root apt-get update -qq
         as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"

@@ -2,8 +2,15 @@
 -- Names sort by byte, as in SQLite, so that a cursor means the same in both.
 
 CREATE TABLE tenants (
-    tenant     TEXT COLLATE "C" PRIMARY KEY,
-    created_at BIGINT NOT NULL
+    tenant              TEXT COLLATE "C" PRIMARY KEY,
+    state               TEXT NOT NULL,
+    max_sites           BIGINT NOT NULL,
+    max_nodes           BIGINT NOT NULL,
+    requests_per_second BIGINT NOT NULL,
+    messages_per_second BIGINT NOT NULL,
+    -- A tenant writes one transaction at a time, so its events commit in the order of their ids.
+    last_event          BIGINT NOT NULL DEFAULT 0,
+    created_at          BIGINT NOT NULL
 );
 
 -- The operator runs the installation and belongs to no tenant.

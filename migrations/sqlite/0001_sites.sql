@@ -1,8 +1,15 @@
 -- Times are milliseconds since 1970, UTC.
 
 CREATE TABLE tenants (
-    tenant     TEXT PRIMARY KEY,
-    created_at INTEGER NOT NULL
+    tenant              TEXT PRIMARY KEY,
+    state               TEXT NOT NULL,
+    max_sites           INTEGER NOT NULL,
+    max_nodes           INTEGER NOT NULL,
+    requests_per_second INTEGER NOT NULL,
+    messages_per_second INTEGER NOT NULL,
+    -- A tenant writes one transaction at a time, so its events commit in the order of their ids.
+    last_event          INTEGER NOT NULL DEFAULT 0,
+    created_at          INTEGER NOT NULL
 ) STRICT;
 
 -- The operator runs the installation and belongs to no tenant.

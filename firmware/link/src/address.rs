@@ -5,11 +5,14 @@ use std::str::FromStr;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-/// Where a broker listens: `mqtt://[user:password@]host[:port]`.
+use crate::Trust;
+
+/// Where a broker listens: `mqtt://[user:password@]host[:port]`, or `mqtts://` for TLS.
 #[derive(Clone)]
 pub struct Broker {
     pub host: String,
     pub port: u16,
+    pub tls: Option<Trust>,
     /// The user name and password in the URL, if any.
     pub userinfo: Option<(String, String)>,
 }
@@ -23,21 +26,34 @@ pub struct Login {
 
 /// It never quotes the address, which may hold a password.
 #[derive(Debug, thiserror::Error)]
-#[error("expected a broker address like mqtt://host:1883")]
+#[error("expected a broker address like mqtt://host:1883 or mqtts://host:8883")]
 pub struct AddressError;
 
 impl FromStr for Broker {
     type Err = AddressError;
 
     fn from_str(text: &str) -> Result<Self, AddressError> {
-        let url = Url::parse(text).ok().filter(|url| url.scheme() == "mqtt").ok_or(AddressError)?;
+        let url = Url::parse(text).map_err(|_| AddressError)?;
+        let (tls, usual_port) = match url.scheme() {
+            "mqtt" => (None, 1883),
+            "mqtts" => (Some(Trust::default()), 8883),
+            _ => return Err(AddressError),
+        };
         let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
         let userinfo = (decode(url.username()), decode(url.password().unwrap_or_default()));
         Ok(Self {
             host: url.host_str().ok_or(AddressError)?.into(),
-            port: url.port().unwrap_or(1883),
+            port: url.port().unwrap_or(usual_port),
+            tls,
             userinfo: Some(userinfo).filter(|(user, _)| !user.is_empty()),
         })
+    }
+}
+
+impl Broker {
+    /// If the address is one with TLS, checks the broker's certificate against `trust`.
+    pub fn trusting(self, trust: &Trust) -> Self {
+        Self { tls: self.tls.map(|_| trust.clone()), ..self }
     }
 }
 
@@ -47,14 +63,14 @@ impl From<SocketAddr> for Broker {
             SocketAddr::V4(v4) => v4.ip().to_string(),
             SocketAddr::V6(v6) => format!("[{}]", v6.ip()),
         };
-        Self { host, port: address.port(), userinfo: None }
+        Self { host, port: address.port(), tls: None, userinfo: None }
     }
 }
 
 /// Without the user name and password, so that it is safe to log.
 impl fmt::Display for Broker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "mqtt://{}:{}", self.host, self.port)
+        write!(f, "mqtt{}://{}:{}", if self.tls.is_some() { "s" } else { "" }, self.host, self.port)
     }
 }
 

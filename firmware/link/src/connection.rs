@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use rumqttc::{
     AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, LastWill, MqttOptions,
-    NetworkOptions, Packet, QoS, SubscribeFilter, SubscribeReasonCode,
+    NetworkOptions, Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
 };
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
@@ -80,6 +80,9 @@ impl Connection {
         let mut options = MqttOptions::new(&login.client_id, &broker.host, broker.port);
         options.set_keep_alive(KEEP_ALIVE).set_inflight(1);
         options.set_max_packet_size(2 * MAX_PACKET_BYTES, MAX_PACKET_BYTES);
+        if let Some(trust) = &broker.tls {
+            options.set_transport(Transport::Tls(TlsConfiguration::Rustls(trust.shared_config())));
+        }
         if !login.username.is_empty() {
             options.set_credentials(&login.username, &login.password);
         }

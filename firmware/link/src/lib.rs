@@ -3,6 +3,8 @@
 
 mod address;
 mod connection;
+mod trust;
 
 pub use address::{AddressError, Broker, Login};
 pub use connection::{Connection, Incoming, LinkError, MAX_PACKET_BYTES, Will};
+pub use trust::{Trust, TrustError};

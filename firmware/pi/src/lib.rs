@@ -1,12 +1,14 @@
 //! Runs a node's runtime on Linux: a clock, a broker connection and a state directory.
 
 mod credentials;
+mod enrol;
 mod host;
 mod network;
 mod signal;
 mod storage;
 
 pub use credentials::Credentials;
+pub use enrol::{Enrolment, enrolled};
 pub use host::{Host, Reading};
 pub use signal::stop_on_signal;
 pub use storage::{StateDirectory, write_durably};

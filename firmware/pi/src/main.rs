@@ -6,7 +6,8 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use sitewright_node::{Credentials, Host, StateDirectory, stop_on_signal};
+use sitewright_link::{Broker, Trust};
+use sitewright_node::{Credentials, Enrolment, Host, StateDirectory, enrolled, stop_on_signal};
 use sitewright_runtime::simulated::SimulatedHardware;
 use sitewright_runtime::{Platform, Profile};
 use tracing_subscriber::EnvFilter;
@@ -18,12 +19,25 @@ use tracing_subscriber::EnvFilter;
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
-    /// The broker, as mqtt://HOST:PORT [default: the one in the credentials]
+    /// The broker, as mqtt://HOST:PORT or mqtts://HOST:PORT [default: the one in the credentials]
     #[arg(long, env = "SITEWRIGHT_BROKER", value_name = "URL")]
     broker: Option<String>,
     /// A file with the answer of the API's credentials route
     #[arg(long, env = "SITEWRIGHT_CREDENTIALS", value_name = "FILE")]
-    credentials: PathBuf,
+    credentials: Option<PathBuf>,
+    /// Fetch the credentials from the server with this one-time token
+    #[arg(long, env = "SITEWRIGHT_ENROL_TOKEN", value_name = "TOKEN", hide_env_values = true)]
+    #[arg(requires = "url", conflicts_with = "credentials")]
+    enrol_token: Option<String>,
+    /// The server to enrol at
+    #[arg(long, env = "SITEWRIGHT_URL")]
+    url: Option<reqwest::Url>,
+    /// What this board calls itself when it enrols [default: the host name]
+    #[arg(long, env = "SITEWRIGHT_NAME")]
+    name: Option<String>,
+    /// Trust only the certificate authorities in this PEM file
+    #[arg(long, env = "SITEWRIGHT_CA_FILE", value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// Where the configuration and retained values are kept
     #[arg(long, env = "SITEWRIGHT_STATE_DIR", value_name = "DIR")]
     state_dir: PathBuf,
@@ -50,21 +64,41 @@ async fn main() -> ExitCode {
     }
 }
 
+async fn obtain_credentials(
+    arguments: &Arguments,
+    state: &StateDirectory,
+    trust: &Trust,
+) -> Result<Credentials> {
+    if let (Some(token), Some(server)) = (arguments.enrol_token.clone(), arguments.url.clone()) {
+        let host_name = || rustix::system::uname().nodename().to_string_lossy().into_owned();
+        let name = arguments.name.clone().unwrap_or_else(host_name);
+        return Enrolment { server, token, name, trust: trust.clone() }.run(state).await;
+    }
+    match &arguments.credentials {
+        Some(file) => Credentials::load(file),
+        None => enrolled(state).context("give --credentials FILE, or --url and --enrol-token"),
+    }
+}
+
 async fn run(arguments: Arguments) -> Result<()> {
-    let credentials = Credentials::load(&arguments.credentials)?;
-    let broker = arguments.broker.as_ref().or(credentials.broker.as_ref());
-    let broker = broker.context("the credentials name no broker, so give --broker")?.parse()?;
+    let (stop, trust) = (stop_on_signal()?, Trust::from_file(arguments.ca_file.as_deref())?);
     let storage = StateDirectory::open(&arguments.state_dir)?;
+    let credentials =
+        stop.run_until_cancelled(obtain_credentials(&arguments, &storage, &trust)).await;
+    let Some(credentials) = credentials.transpose()? else { return Ok(()) };
+    let broker = arguments.broker.as_ref().or(credentials.broker.as_ref());
+    let broker: Broker =
+        broker.context("the credentials name no broker, so give --broker")?.parse()?;
     let mut hardware = SimulatedHardware::default();
     hardware.memory_probe = Some(available_memory);
     tracing::warn!("the hardware is simulated: no real pin is read or switched");
 
     let host = Host {
         profile: Profile::new(credentials.node()?, Platform::Linux),
-        broker,
+        broker: broker.trusting(&trust),
         login: credentials.login(),
         readings: terminal::readings(),
-        stop: stop_on_signal()?,
+        stop,
     };
     host.run((hardware, storage), |node| terminal::show_changes(node.hardware())).await
 }

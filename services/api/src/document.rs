@@ -5,7 +5,7 @@ use sitewright_protocol::NAME_PATTERN;
 use utoipa::OpenApi;
 
 use crate::problem::{MEDIA_TYPE, Problem};
-use crate::routes;
+use crate::{idempotency, routes};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -14,18 +14,33 @@ use crate::routes;
         description = "Keeps fleets of small control nodes running what their owners declared.",
         license(name = "Apache-2.0", identifier = "Apache-2.0")
     ),
+    tags(
+        (name = "sites", description = "Manifests and their revisions. A viewer reads, and an editor writes."),
+        (name = "edits", description = "One change to a manifest, as one revision. For editors."),
+        (name = "operation", description = "A running site. A viewer reads, and the role `operator` sets variables."),
+        (name = "nodes", description = "Credentials and enrolment, for admins. The role `operator` may restart a node."),
+        (name = "events", description = "Streams for viewers, and webhooks for admins."),
+        (name = "access", description = "A tenant's people, tokens and audit log. For admins whose role is not narrowed."),
+        (name = "accounts", description = "Signing in, and one's own account."),
+        (name = "installation", description = "Tenants, users and keys. For the installation's operator."),
+        (name = "server", description = "Health, metrics and documents."),
+    ),
     components(schemas(Problem))
 )]
 struct Base;
 
 pub fn openapi() -> Json {
-    let mut document = json!(Base::openapi().merge_from(routes::all().into_openapi()));
+    let mut document =
+        json!(Base::openapi().merge_from(routes::open().merge(routes::guarded()).into_openapi()));
     document["components"]["securitySchemes"] =
         json!({"bearer": {"type": "http", "scheme": "bearer"}});
     document["security"] = json!([{"bearer": []}]);
     for (path, item) in document["paths"].as_object_mut().into_iter().flatten() {
-        for operation in item.as_object_mut().into_iter().flat_map(|methods| methods.values_mut()) {
+        for (method, operation) in item.as_object_mut().into_iter().flatten() {
             add_path_parameters(path, operation);
+            if method == "post" && idempotency::applies_to(path) {
+                add_idempotency_key(operation);
+            }
             add_problems(path, operation);
         }
     }
@@ -42,20 +57,41 @@ fn add_path_parameters(path: &str, operation: &mut Json) {
     operation["parameters"] = missing.map(parameter).chain(declared.iter().cloned()).collect();
 }
 
+fn add_idempotency_key(operation: &mut Json) {
+    let parameter = json!({
+        "name": "Idempotency-Key",
+        "in": "header",
+        "description": "Sent again with the same request within a day, it gets the first answer and nothing is done twice.",
+        "schema": {"type": "string", "minLength": 1, "maxLength": 100},
+    });
+    operation["parameters"]
+        .as_array_mut()
+        .into_iter()
+        .for_each(|parameters| parameters.push(parameter.clone()));
+}
+
 fn add_problems(path: &str, operation: &mut Json) {
     let takes = |place: &str| {
         operation["parameters"].as_array().into_iter().flatten().any(|it| it["in"] == place)
     };
     let is_secured = operation.get("security").is_none();
     let has_body = operation.get("requestBody").is_some();
-    let has_input = has_body || takes("query");
+    let is_keyed = operation["parameters"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .any(|it| it["name"] == "Idempotency-Key");
+    let has_input = has_body || is_keyed || takes("query");
     let problems = [
         ("400", has_input, "The query or the JSON is malformed."),
         ("401", is_secured, "The token is missing or not valid."),
         ("403", is_secured, "The caller may not do this."),
         ("404", takes("path"), "There is no such thing, or it is another tenant's."),
+        ("408", has_body, "The body came too slowly."),
+        ("409", is_keyed, "A request with this idempotency key is under way."),
         ("413", has_body, "The body is too large."),
         ("422", has_input, "The input is well-formed but wrong."),
+        ("429", is_secured, "The tenant has passed its rate. `Retry-After` says how long to wait."),
         ("503", path.starts_with("/api/"), "The database or the broker is away. Try again."),
     ];
     let responses = &mut operation["responses"];
@@ -64,6 +100,7 @@ fn add_problems(path: &str, operation: &mut Json) {
             responses[status] = json!({"description": description});
         }
     }
+    responses.sort_all_objects();
     for (_, response) in responses
         .as_object_mut()
         .into_iter()

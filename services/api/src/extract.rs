@@ -1,30 +1,71 @@
 //! Extractors whose refusals are problem documents.
 
-use axum::body::Bytes;
+use std::time::Duration;
+
+use axum::body::HttpBody;
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, StatusCode, header};
+use futures_util::StreamExt;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use sitewright_control::{Caller, Control, Error, Precondition, WriteOptions};
+use sitewright_control::{Caller, Error, Precondition, WriteOptions};
 use sitewright_protocol::{NodeId, SiteId};
+use tokio::time::{Instant, timeout_at};
 use utoipa::IntoParams;
 
+use crate::guard::Admitted;
 use crate::problem::{Problem, Result};
 
-/// The caller that the bearer token stands for.
+/// The limit on every body but a manifest's.
+pub const SMALL_BODY: usize = 64 << 10;
+/// How long a body may take in all, and how long it may stall.
+const BODY_TIME: Duration = Duration::from_secs(60);
+const BODY_PAUSE: Duration = Duration::from_secs(10);
+
+pub fn bearer_token(headers: &HeaderMap) -> Result<&str> {
+    let credentials = text(headers, &header::AUTHORIZATION).and_then(|value| value.split_once(' '));
+    let (_, token) = credentials
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .ok_or(Error::Unauthenticated("send a token as `Authorization: Bearer …`"))?;
+    Ok(token.trim())
+}
+
+/// The caller that the guard has admitted.
 pub struct Bearer(pub Caller);
 
-impl FromRequestParts<Control> for Bearer {
+impl<S: Send + Sync> FromRequestParts<S> for Bearer {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, control: &Control) -> Result<Self> {
-        let credentials =
-            text(&parts.headers, &header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-        let (_, token) = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .ok_or(Error::Unauthenticated("send a token as `Authorization: Bearer …`"))?;
-        Ok(Self(control.authenticate(token.trim()).await?))
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let admitted = parts.extensions.remove::<Admitted>();
+        admitted
+            .map(|it| Self(it.caller))
+            .ok_or_else(|| Problem::internal(&"the route has no guard"))
+    }
+}
+
+/// The caller, and the tenant that the path names.
+pub struct InTenant(pub Caller, pub String);
+
+impl<S: Send + Sync> FromRequestParts<S> for InTenant {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let Path(tenant) = Path::from_request_parts(parts, state).await?;
+        Ok(Self(Bearer::from_request_parts(parts, state).await?.0, tenant))
+    }
+}
+
+/// The caller, and the tenant and id that the path names.
+pub struct Item(pub Caller, pub String, pub String);
+
+impl<S: Send + Sync> FromRequestParts<S> for Item {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let Path((tenant, id)) = Path::from_request_parts(parts, state).await?;
+        Ok(Self(Bearer::from_request_parts(parts, state).await?.0, tenant, id))
     }
 }
 
@@ -116,27 +157,47 @@ impl<S: Send + Sync> FromRequestParts<S> for Conditions {
     }
 }
 
-/// The body as it is. What it holds is told from its content, not from `Content-Type`.
+pub async fn read_body(body: axum::body::Body, limit: usize) -> Result<Vec<u8>> {
+    let too_large = || {
+        let limit = if limit >= 1 << 20 {
+            format!("{} MiB", limit >> 20)
+        } else {
+            format!("{} KiB", limit >> 10)
+        };
+        Problem::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("the body is larger than the limit of {limit}"),
+        )
+    };
+    // One that is a little too large is still read: most clients hear no answer while they send.
+    if body.size_hint().lower() > 2 * limit as u64 {
+        return Err(too_large());
+    }
+    let (mut chunks, mut bytes, deadline) =
+        (body.into_data_stream(), Vec::new(), Instant::now() + BODY_TIME);
+    loop {
+        match timeout_at(deadline.min(Instant::now() + BODY_PAUSE), chunks.next()).await {
+            Err(_) => {
+                return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"));
+            }
+            Ok(Some(Err(_))) => {
+                return Err(Problem::new(StatusCode::BAD_REQUEST, "the body was cut short"));
+            }
+            Ok(Some(Ok(chunk))) if bytes.len() + chunk.len() > limit => return Err(too_large()),
+            Ok(Some(Ok(chunk))) => bytes.extend_from_slice(&chunk),
+            Ok(None) => return Ok(bytes),
+        }
+    }
+}
+
+/// A manifest or a part of one. What it holds is told from its content, not from `Content-Type`.
 pub struct Body(pub Vec<u8>);
 
 impl<S: Send + Sync> FromRequest<S> for Body {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let bytes =
-            Bytes::from_request(request, state).await.map_err(|rejection| {
-                match rejection.status() {
-                    status @ StatusCode::PAYLOAD_TOO_LARGE => Problem::new(
-                        status,
-                        format!(
-                            "the body is larger than the limit of {} MiB",
-                            sitewright_manifest::MAX_BYTES >> 20
-                        ),
-                    ),
-                    status => Problem::new(status, rejection.body_text()),
-                }
-            })?;
-        Ok(Self(bytes.into()))
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        read_body(request.into_body(), sitewright_manifest::MAX_BYTES).await.map(Self)
     }
 }
 
@@ -145,10 +206,14 @@ pub struct JsonBody<T>(pub T);
 impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonBody<T> {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let Body(bytes) = Body::from_request(request, state).await?;
-        let json =
-            axum::Json::from_bytes(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes));
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        let bytes = read_body(request.into_body(), SMALL_BODY).await?;
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+        // serde would also take a list, and fill the fields in order.
+        if !bytes.trim_ascii_start().starts_with(b"{") {
+            return Err(Problem::new(StatusCode::BAD_REQUEST, "the body must be a JSON object"));
+        }
+        let json = axum::Json::from_bytes(bytes);
         json.map(|axum::Json(value)| Self(value))
             .map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))
     }

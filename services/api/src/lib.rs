@@ -3,14 +3,19 @@
 
 mod document;
 mod extract;
+mod guard;
+mod idempotency;
+mod listener;
+mod observe;
 mod problem;
+mod reference;
 mod routes;
 
-use axum::Router;
-use axum::extract::{DefaultBodyLimit, Request};
+use std::sync::Arc;
+
 use axum::http::StatusCode;
-use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
+use axum::middleware::from_fn_with_state;
+use axum::{Extension, Router};
 use sitewright_control::Control;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -18,31 +23,42 @@ use tokio_util::sync::CancellationToken;
 pub use crate::document::openapi;
 pub use crate::problem::{Problem, ProblemFault};
 
+pub struct Settings {
+    pub tls: Option<rustls::ServerConfig>,
+    pub scrape: Scrape,
+}
+
+/// The Prometheus endpoint.
+#[derive(Clone)]
+pub struct Scrape {
+    pub render: Arc<dyn Fn() -> String + Send + Sync>,
+    /// Opens it, as the operator's token also does, and nothing else.
+    pub token: Option<String>,
+}
+
 /// Serves until `stop` is cancelled and the requests under way are answered.
 pub async fn serve(
     listener: TcpListener,
     control: Control,
+    settings: Settings,
     stop: CancellationToken,
-) -> std::io::Result<()> {
-    axum::serve(listener, router(control)).with_graceful_shutdown(stop.cancelled_owned()).await
-}
-
-fn router(control: Control) -> Router {
-    Router::from(routes::all())
+) {
+    let keyed = || from_fn_with_state(control.clone(), idempotency::replay);
+    let guarded = Router::from(routes::guarded())
+        .route_layer(keyed())
+        .route_layer(from_fn_with_state(control.clone(), guard::admit));
+    let router = Router::from(routes::open())
+        .route_layer(keyed())
+        .merge(guarded)
         .fallback(async || {
-            Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them")
+            Problem::new(StatusCode::NOT_FOUND, "there is no such route; /docs lists them")
         })
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
         })
-        .layer(middleware::from_fn(run_to_completion))
-        .layer(DefaultBodyLimit::max(sitewright_manifest::MAX_BYTES))
-        .with_state(control)
-}
-
-/// A client that hangs up must not stop a write between the database and the nodes.
-async fn run_to_completion(request: Request, next: Next) -> Response {
-    tokio::spawn(next.run(request))
-        .await
-        .unwrap_or_else(|panic| Problem::internal(&panic).into_response())
+        .layer(from_fn_with_state(observe::Instruments::new(), observe::run))
+        .layer(Extension(settings.scrape))
+        .layer(Extension(stop.clone()))
+        .with_state(control);
+    listener::serve(listener, router, settings.tls, stop).await;
 }

@@ -18,6 +18,9 @@ pub struct Problem {
     pub title: String,
     pub status: u16,
     pub detail: String,
+    /// With 429, the seconds to wait. The header `Retry-After` says the same.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retry_after: Option<u32>,
     /// Every fault of a manifest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<ProblemFault>,
@@ -43,6 +46,7 @@ impl Problem {
             title: status.canonical_reason().unwrap_or_default().into(),
             status: status.as_u16(),
             detail: detail.into(),
+            retry_after: None,
             errors: Vec::new(),
         }
     }
@@ -62,10 +66,14 @@ impl From<Error> for Problem {
             Error::Invalid(_) | Error::FaultyManifest(_) => StatusCode::UNPROCESSABLE_ENTITY,
             Error::Conflict(_) => StatusCode::CONFLICT,
             Error::PreconditionFailed(_) => StatusCode::PRECONDITION_FAILED,
+            Error::Throttled { .. } => StatusCode::TOO_MANY_REQUESTS,
             Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
             Error::Internal(cause) => return Self::internal(cause),
         };
         let mut problem = Self::new(status, error.to_string());
+        if let Error::Throttled { retry_after, .. } = error {
+            problem.retry_after = Some(retry_after.as_secs_f64().ceil() as u32);
+        }
         if let Error::FaultyManifest(faults) = error {
             let fault =
                 |Diagnostic { at: Position { line, column }, path, message, help, .. }| {
@@ -80,8 +88,10 @@ impl From<Error> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let retry_after =
+            self.retry_after.map(|seconds| [(header::RETRY_AFTER, seconds.to_string())]);
         let mut response =
-            (status, [(header::CONTENT_TYPE, MEDIA_TYPE)], Json(self)).into_response();
+            (status, [(header::CONTENT_TYPE, MEDIA_TYPE)], retry_after, Json(self)).into_response();
         if status == StatusCode::UNAUTHORIZED {
             response
                 .headers_mut()

@@ -4,15 +4,19 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use sitewright_protocol::{Name, NodeId, SiteId};
-use sitewright_store::BootRow;
+use sitewright_store::{BootRow, EventRow};
 use tracing::error;
 
-use crate::{Control, Result, Shared};
+use crate::{Control, Result, Shared, Timestamp};
 
 /// How long chores gather, so that a fleet's boots take a few transactions and not thousands.
 const GATHER: Duration = Duration::from_millis(50);
 const BOOTS_PER_TRANSACTION: usize = 500;
+const EVENTS_PER_TRANSACTION: usize = 2_000;
+const MAX_WAITING_EVENTS: usize = 50_000;
+const HOUSEKEEPING_INTERVAL: Duration = Duration::from_secs(60);
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
 /// A node cannot push a site's generation to where it could grow no further.
 const MAX_GENERATION: u64 = 1 << 62;
@@ -23,6 +27,24 @@ pub struct Chores {
     pub boots: BTreeMap<NodeId, BootRow>,
     pub generations: BTreeMap<SiteId, u64>,
     pub releases: HashSet<NodeId>,
+    events: BTreeMap<Name, Vec<EventRow>>,
+}
+
+impl Chores {
+    pub fn is_empty(&self) -> bool {
+        self.boots.is_empty()
+            && self.generations.is_empty()
+            && self.releases.is_empty()
+            && self.events.is_empty()
+    }
+
+    /// Returns false if the tenant has too many waiting.
+    pub fn add_event(&mut self, tenant: &Name, event: EventRow) -> bool {
+        let waiting = self.events.entry(tenant.clone()).or_default();
+        let has_room = waiting.len() < MAX_WAITING_EVENTS;
+        waiting.extend(has_room.then_some(event));
+        has_room
+    }
 }
 
 impl Control {
@@ -34,13 +56,11 @@ impl Control {
         }
     }
 
-    /// A chore that fails is not lost: planners ask again, and the next report recounts a boot.
+    /// If one fails, planners ask again and the next boot stores the count. Only events are lost.
     pub(crate) async fn do_pending_chores(&self) {
-        let Chores { boots, generations, releases } = self.fleet.take_chores();
-        for node in releases {
-            if let Some(broker) = &self.broker {
-                broker.disconnect(&node).await;
-            }
+        let Chores { boots, generations, releases, events } = self.fleet.take_chores();
+        if let Some(broker) = &self.broker {
+            join_all(releases.iter().map(|node| broker.disconnect(node))).await;
         }
         for (site, past) in generations {
             if let Err(cause) = self.advance_generation(&site, past).await {
@@ -57,6 +77,18 @@ impl Control {
                 error!(%tenant, "cannot store boot counts: {cause}");
             }
         }
+        for (tenant, events) in &events {
+            for events in events.chunks(EVENTS_PER_TRANSACTION) {
+                if let Err(cause) = self.record_events(tenant, events).await {
+                    self.metrics.events_dropped(events.len());
+                    error!(%tenant, "cannot store events: {cause}");
+                }
+            }
+        }
+    }
+
+    async fn record_events(&self, tenant: &Name, events: &[EventRow]) -> Result<()> {
+        self.commit_events(self.store.write(tenant).await?, events.to_vec()).await
     }
 
     async fn record_boots(&self, tenant: &Name, boots: &[(NodeId, BootRow)]) -> Result<()> {
@@ -75,6 +107,22 @@ impl Control {
         self.reload(id).await
     }
 
+    pub(crate) async fn keep_house(self) {
+        loop {
+            tokio::time::sleep(HOUSEKEEPING_INTERVAL).await;
+            self.passwords.forget_old_failures();
+            if let Err(cause) = self.delete_expired().await {
+                error!("cannot delete what has expired: {cause}");
+            }
+        }
+    }
+
+    async fn delete_expired(&self) -> Result<()> {
+        let mut transaction = self.store.begin().await?;
+        transaction.delete_expired(Timestamp::now().millis()).await?;
+        Ok(transaction.commit().await?)
+    }
+
     pub(crate) async fn keep_in_sync(self) {
         loop {
             tokio::time::sleep(SYNC_INTERVAL).await;
@@ -86,11 +134,13 @@ impl Control {
 }
 
 impl Shared {
-    /// Loads each site whose copy in memory is not the database's.
+    /// Loads the tenants, and each site whose copy in memory is not the database's.
     pub(crate) async fn resync(&self) -> Result<()> {
+        self.reload_tenants().await?;
         let mut loaded = self.fleet.generations();
         let mut stale = Vec::new();
-        for version in self.store.installation().site_versions().await? {
+        let versions = self.store.connect().await?.site_versions().await?;
+        for version in versions {
             let id = SiteId::new(version.tenant, version.site);
             if loaded.remove(&id) != Some(version.generation as u64) {
                 stale.push(id);

@@ -1,4 +1,5 @@
 use std::fmt::Display;
+use std::time::Duration;
 
 use sitewright_manifest::{Diagnostics, EditError};
 
@@ -20,6 +21,8 @@ pub enum Error {
     Conflict(String),
     #[error("{0}")]
     PreconditionFailed(String),
+    #[error("too many {what}")]
+    Throttled { what: &'static str, retry_after: Duration },
     /// Worth trying again.
     #[error("{0}")]
     Unavailable(String),

@@ -1,10 +1,14 @@
 //! What can be done to one node.
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sitewright_protocol::{NodeId, is_valid_name};
+use sitewright_store::Writer;
 use utoipa::ToSchema;
 
-use crate::{Caller, Control, Error, Result, Role, secret};
+use crate::journal::Entry;
+use crate::secret::{self, Kind};
+use crate::{Caller, Control, Error, EventKind, Result, Role};
 
 /// What `sitewright-node --credentials` reads. The password is not stored, and is shown only here.
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -17,25 +21,36 @@ pub struct NodeCredentials {
     pub broker: String,
 }
 
+fn entry(actor: &str, kind: EventKind, id: &NodeId) -> Entry {
+    Entry::event(actor, &id.site, kind, json!({"node": id.node}))
+}
+
 impl Control {
     /// Replaces the node's credentials, and ends any connection that used the old ones.
     pub async fn issue_credentials(&self, caller: &Caller, id: &NodeId) -> Result<NodeCredentials> {
         caller.require(&id.site, Role::Admin)?;
-        let password = secret::generate("swn")?;
-        let digest = secret::digest(&password);
-
         let _turn = self.site_locks.lock(&id.site).await;
-        let mut writer = self.store.write(&id.site.tenant).await?;
-        if !is_valid_name(&id.node)
-            || !writer.set_node_secret(&id.site.site, &id.node, Some(&digest)).await?
-        {
-            return Err(Error::not_found("node", &id.node));
-        }
-        writer.commit().await?;
-        self.fleet.set_secret(id, Some(digest));
-        if let Some(broker) = &self.broker {
-            broker.disconnect(id).await;
-        }
+        self.replace_credentials(self.store.write(&id.site.tenant).await?, caller.name(), id).await
+    }
+
+    /// Ends the node's connection. It goes on running what it has.
+    pub async fn revoke_credentials(&self, caller: &Caller, id: &NodeId) -> Result<()> {
+        caller.require(&id.site, Role::Admin)?;
+        let _turn = self.site_locks.lock(&id.site).await;
+        let entry = entry(caller.name(), EventKind::NodeCredentialsRevoked, id);
+        self.set_secret(self.store.write(&id.site.tenant).await?, entry, id, None).await
+    }
+
+    /// The caller holds the site's lock.
+    pub(crate) async fn replace_credentials(
+        &self,
+        writer: Writer,
+        actor: &str,
+        id: &NodeId,
+    ) -> Result<NodeCredentials> {
+        let password = Kind::Node.generate()?;
+        let entry = entry(actor, EventKind::NodeCredentialsIssued, id);
+        self.set_secret(writer, entry, id, Some(secret::digest(&password))).await?;
         Ok(NodeCredentials {
             client_id: id.client_id(),
             username: id.client_id(),
@@ -45,9 +60,36 @@ impl Control {
         })
     }
 
+    async fn set_secret(
+        &self,
+        mut writer: Writer,
+        entry: Entry,
+        id: &NodeId,
+        digest: Option<String>,
+    ) -> Result<()> {
+        if !is_valid_name(&id.node)
+            || !writer.set_node_secret(&id.site.site, &id.node, digest.as_deref()).await?
+        {
+            return Err(Error::not_found("node", &id.node));
+        }
+        self.commit(writer, entry).await?;
+        self.fleet.set_secret(id, digest);
+        if let Some(broker) = &self.broker {
+            broker.disconnect(id).await;
+        }
+        Ok(())
+    }
+
     /// Asks a connected node to reboot. Nothing is kept for one that is offline.
-    pub fn restart_node(&self, caller: &Caller, id: &NodeId) -> Result<()> {
+    pub async fn restart_node(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Operator)?;
-        self.fleet.restart(id)
+        if !self.fleet.is_online(id)? {
+            return Err(Error::Conflict(format!("the node `{}` is offline", id.node)));
+        }
+        self.fleet.check_link()?;
+        let writer = self.store.write(&id.site.tenant).await?;
+        self.commit(writer, entry(caller.name(), EventKind::NodeRestartRequested, id)).await?;
+        self.fleet.restart(id);
+        Ok(())
     }
 }

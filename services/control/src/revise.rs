@@ -4,13 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sitewright_manifest::{Edit, Manifest};
 use sitewright_protocol::{Command, NodeConfig, SiteId};
 use sitewright_store::{Revision, RevisionInfo};
 use utoipa::ToSchema;
 
+use crate::journal::Entry;
 use crate::sites::{StoredSite, etag};
-use crate::{Caller, Control, Error, Result, Role, Timestamp};
+use crate::tenants::check_quotas;
+use crate::{Caller, Control, Error, EventKind, Result, Role, Timestamp};
 
 /// How often a change is worked out again because another server wrote first.
 const ATTEMPTS: usize = 5;
@@ -99,7 +102,7 @@ impl Control {
     ) -> Result<Outcome> {
         caller.require(id, Role::Editor)?;
         let name = id.site.clone();
-        let manifest = self.heavy(move || Manifest::parse_as(&source, Some(&name))).await??;
+        let manifest = self.heavy(id, move || Manifest::parse_as(&source, Some(&name))).await??;
         self.revise(caller, id, Change::Replace(Arc::new(manifest)), "apply".into(), options).await
     }
 
@@ -158,14 +161,18 @@ impl Control {
             if writer.site(&id.site).await?.map_or(0, |row| row.revision) != outcome.revision {
                 continue;
             }
-            let (author, created_at) = (caller.name().into(), Timestamp::now().millis());
-            let info = RevisionInfo { number: outcome.revision + 1, author, summary, created_at };
+            let (number, author) = (outcome.revision + 1, caller.name().into());
+            let details = json!({"revision": number, "summary": summary});
+            let info =
+                RevisionInfo { number, author, summary, created_at: Timestamp::now().millis() };
             let revision = Revision { info, manifest: next.text().into() };
             writer.add_revision(&id.site, &revision).await?;
-            writer
+            let more_nodes = writer
                 .set_nodes(&id.site, &next.site.nodes.keys().map(|name| name.as_str()).collect())
                 .await?;
-            writer.commit().await?;
+            check_quotas(&mut writer, number == 1, more_nodes).await?;
+            self.commit(writer, Entry::event(caller.name(), id, EventKind::SiteRevised, details))
+                .await?;
             self.reload_or_log(id).await;
             return Ok(Outcome {
                 revision: revision.info.number,
@@ -184,11 +191,8 @@ impl Control {
         options: &WriteOptions,
     ) -> Result<(Arc<Manifest>, Outcome)> {
         let stored = self.stored_site(id).await?;
-        if stored.is_none() && !self.store.read(&id.tenant).await?.tenant_exists().await? {
-            return Err(Error::not_found("tenant", &id.tenant));
-        }
         let (site, WriteOptions { precondition, dry_run }) = (id.site.clone(), options.clone());
-        self.heavy(move || {
+        self.heavy(id, move || {
             let current = stored.as_ref().map(|stored| &stored.current);
             let next = match (change, current) {
                 (Change::Replace(manifest), _) => manifest,

@@ -5,16 +5,55 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
-use crate::{Error, Result};
+use crate::{Error, Result, Timestamp};
 
-/// 256 random bits behind a prefix that tells people and secret scanners what it is.
-pub fn generate(prefix: &str) -> Result<String> {
-    let mut bytes = [0; 32];
+/// Each has a prefix, which tells people and secret scanners what they are looking at.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Operator,
+    Api,
+    Refresh,
+    Invitation,
+    Enrolment,
+    Node,
+    /// Never leaves the server.
+    Internal,
+}
+
+impl Kind {
+    fn prefix(self) -> &'static str {
+        match self {
+            Self::Operator => "swo_",
+            Self::Api => "swt_",
+            Self::Refresh => "swr_",
+            Self::Invitation => "swi_",
+            Self::Enrolment => "swe_",
+            Self::Node => "swn_",
+            Self::Internal => "swx_",
+        }
+    }
+
+    pub fn generate(self) -> Result<String> {
+        Ok(format!("{}{}", self.prefix(), URL_SAFE_NO_PAD.encode(random::<32>()?)))
+    }
+
+    pub fn matches(self, secret: &str) -> bool {
+        secret.starts_with(self.prefix())
+    }
+}
+
+pub fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
     getrandom::fill(&mut bytes).map_err(Error::internal)?;
-    Ok(format!("{prefix}_{}", URL_SAFE_NO_PAD.encode(bytes)))
+    Ok(bytes)
 }
 
 /// What is stored in a secret's place. Comparing two of these gives away nothing by its timing.
 pub fn digest(secret: impl AsRef<[u8]>) -> String {
     URL_SAFE_NO_PAD.encode(Sha256::digest(secret))
+}
+
+/// A valid name that sorts by time, so that lists come in the order of creation.
+pub fn new_id() -> Result<String> {
+    Ok(format!("{:011x}{:08x}", Timestamp::now().millis(), u32::from_be_bytes(random()?)))
 }

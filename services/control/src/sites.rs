@@ -4,13 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sitewright_manifest::Manifest;
 use sitewright_protocol::{Name, SiteId, Value};
 use sitewright_store::{NodeRow, Revision, RevisionInfo, SiteRow, VariableRow};
 use utoipa::ToSchema;
 
 use crate::fleet::Declared;
-use crate::{Caller, Control, Error, Page, Paging, Precondition, Result, Role, Shared, Timestamp};
+use crate::journal::Entry;
+use crate::{
+    Caller, Control, Error, EventKind, Page, Paging, Precondition, Result, Role, Shared, Timestamp,
+};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct SiteSummary {
@@ -64,8 +68,10 @@ impl StoredSite {
 impl Shared {
     async fn parse_stored(&self, id: &SiteId, revision: Revision) -> Result<StoredManifest> {
         let Revision { info, manifest } = revision;
-        let manifest =
-            self.heavy(move || Manifest::parse(manifest.as_bytes())).await?.map_err(|faults| {
+        let manifest = self
+            .heavy(id, move || Manifest::parse(manifest.as_bytes()))
+            .await?
+            .map_err(|faults| {
                 Error::internal(format!(
                     "revision {} of {}/{} cannot be read: {faults}",
                     info.number, id.tenant, id.site
@@ -109,7 +115,9 @@ impl Shared {
     /// Hands the fleet what the database says of the site. The caller holds the site's lock.
     pub(crate) async fn reload(&self, id: &SiteId) -> Result<()> {
         match self.stored_site(id).await? {
-            Some(stored) => self.fleet.declare(id, self.heavy(|| Declared::compile(stored)).await?),
+            Some(stored) => {
+                self.fleet.declare(id, self.heavy(id, || Declared::compile(stored)).await?)
+            }
             None => self.fleet.withdraw(id),
         }
         Ok(())
@@ -131,12 +139,10 @@ impl Control {
         tenant: &str,
         paging: &Paging,
     ) -> Result<Page<SiteSummary>> {
-        caller.require_in_tenant(tenant, Role::Viewer)?;
-        let mut reader = self.store.read(tenant).await?;
-        if !reader.tenant_exists().await? {
-            return Err(Error::not_found("tenant", tenant));
-        }
-        let rows = reader.sites(paging.key::<String>()?.as_deref(), paging.rows()?).await?;
+        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.as_deref();
+        let after = paging.key::<String>()?;
+        let rows =
+            self.store.read(tenant).await?.sites(visible, after.as_deref(), paging.rows()?).await?;
         let summaries =
             rows.into_iter().map(|row| self.fleet.summary(&SiteId::new(tenant, &*row.name), row));
         Ok(paging.page(summaries, |site| site.name.clone()))
@@ -189,7 +195,16 @@ impl Control {
         let current = writer.revisions(&id.site, None, 1).await?;
         precondition.check(current.first().map(|info| (row.revision, etag(info))))?;
         writer.delete_site(&id.site).await?;
-        writer.commit().await?;
+        self.commit(
+            writer,
+            Entry::event(
+                caller.name(),
+                id,
+                EventKind::SiteDeleted,
+                json!({"revision": row.revision}),
+            ),
+        )
+        .await?;
         self.fleet.withdraw(id);
         Ok(())
     }

@@ -1,6 +1,9 @@
 use std::fmt;
+use std::ops::Add;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use sitewright_protocol::HumanDuration;
 use sitewright_store::Millis;
 use utoipa::ToSchema;
 
@@ -17,6 +20,18 @@ impl Timestamp {
     pub fn millis(self) -> Millis {
         self.0.as_millisecond()
     }
+
+    pub(crate) fn has_passed(moment: Millis) -> bool {
+        moment <= Self::now().millis()
+    }
+}
+
+impl Add<Duration> for Timestamp {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        self.millis().saturating_add(duration.as_millis().try_into().unwrap_or(Millis::MAX)).into()
+    }
 }
 
 impl From<Millis> for Timestamp {
@@ -28,5 +43,29 @@ impl From<Millis> for Timestamp {
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:.0}", self.0)
+    }
+}
+
+/// A duration such as `15m` or `90d`, from a second to ten years.
+#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schema(value_type = String, example = "90d")]
+pub struct Lifetime(pub Duration);
+
+impl TryFrom<String> for Lifetime {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let HumanDuration(duration) = text.parse()?;
+        match duration.as_secs() {
+            1..=315_576_000 => Ok(Self(duration)),
+            _ => Err("expected a duration from a second to ten years"),
+        }
+    }
+}
+
+impl From<Lifetime> for String {
+    fn from(Lifetime(duration): Lifetime) -> Self {
+        HumanDuration(duration).to_string()
     }
 }

@@ -8,7 +8,8 @@ use sitewright_store::VariableRow;
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::{Caller, Control, Error, Result, Role, Timestamp};
+use crate::journal::Entry;
+use crate::{Caller, Control, Error, EventKind, Result, Role, Timestamp};
 
 /// A value as the API spells it. Unlike the node protocol it never escapes text: whether `"NaN"`
 /// is a number follows from the variable's type.
@@ -98,8 +99,11 @@ impl Control {
                 VariableRow { name: name.into(), value: json, set_at: at.millis() },
             )
             .await?;
-        writer.commit().await?;
+        let value = JsonValue(value);
+        let details = serde_json::json!({"variable": name, "value": value});
+        self.commit(writer, Entry::event(caller.name(), id, EventKind::VariableSet, details))
+            .await?;
         self.reload_or_log(id).await;
-        Ok(Reading { value: JsonValue(value), at, unit: variable.unit.as_deref().map(Into::into) })
+        Ok(Reading { value, at, unit: variable.unit.as_deref().map(Into::into) })
     }
 }

@@ -1,4 +1,5 @@
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,16 +15,36 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::Gatekeeper;
 use crate::guard::Guard;
+use crate::sweep::end_silent_connections;
 
 const PUBLIC: ListenerId = 1;
 /// On loopback, for the control plane alone, with a queue that holds a whole fleet's reports.
 pub(crate) const INTERNAL: ListenerId = 2;
+
+pub struct Listen {
+    pub address: SocketAddr,
+    pub tls: Option<TlsFiles>,
+}
+
+/// In PEM.
+#[derive(Clone)]
+pub struct TlsFiles {
+    pub certificate_chain: PathBuf,
+    pub key: PathBuf,
+}
+
+impl From<SocketAddr> for Listen {
+    fn from(address: SocketAddr) -> Self {
+        Self { address, tls: None }
+    }
+}
 
 /// An MQTT 3.1.1 and 5 broker in this process. It stops taking connections when dropped.
 pub struct EmbeddedBroker {
     context: ServerContext,
     /// Where nodes connect.
     pub address: SocketAddr,
+    pub url: String,
     /// Where the control plane connects, with a password that holds until this broker ends.
     pub internal: Broker,
     _server: AbortOnDropHandle<()>,
@@ -31,7 +52,7 @@ pub struct EmbeddedBroker {
 
 impl EmbeddedBroker {
     pub async fn start(
-        address: SocketAddr,
+        public: Listen,
         gatekeeper: Arc<dyn Gatekeeper>,
         control_password: String,
     ) -> Result<Self> {
@@ -49,22 +70,35 @@ impl EmbeddedBroker {
         }
         hooks.start().await;
 
-        let public = listen(address, 1024)
-            .with_context(|| format!("cannot listen for MQTT on {address}"))?;
-        let internal = listen((Ipv4Addr::LOCALHOST, 0).into(), 100_000)?;
-        let address = public.local_addr()?;
-        let userinfo = Some(("sitewright".into(), control_password));
-        let control = Broker { userinfo, ..internal.local_addr()?.into() };
+        let (address, scheme) =
+            (public.address, if public.tls.is_some() { "mqtts" } else { "mqtt" });
+        let public =
+            listen(public, 1024).with_context(|| format!("cannot listen for MQTT on {address}"))?;
+        let internal = listen(SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into(), 100_000)?;
+        let addresses @ [address, internal_address] =
+            [public.local_addr()?, internal.local_addr()?];
+
         let server = MqttServer::new(context.clone())
             .listener_by_id(public, PUBLIC)
             .listener_by_id(internal, INTERNAL)
             .build();
+        let sweeper = end_silent_connections(context.clone(), addresses);
         let server = tokio::spawn(async move {
-            if let Err(error) = server.run().await {
-                tracing::error!("the broker stopped: {error}");
+            tokio::select! {
+                Err(error) = server.run() => tracing::error!("the broker stopped: {error}"),
+                () = sweeper => {}
             }
         });
-        Ok(Self { context, address, internal: control, _server: AbortOnDropHandle::new(server) })
+        Ok(Self {
+            context,
+            address,
+            url: format!("{scheme}://{address}"),
+            internal: Broker {
+                userinfo: Some(("sitewright".into(), control_password)),
+                ..internal_address.into()
+            },
+            _server: AbortOnDropHandle::new(server),
+        })
     }
 
     /// Ends the node's connection, if it has one.
@@ -81,14 +115,17 @@ pub(crate) async fn kick(context: &ServerContext, client_id: &str) {
     }
 }
 
-fn listen(address: SocketAddr, queue: usize) -> Result<Listener> {
-    Builder::new()
+fn listen(Listen { address, tls }: Listen, queue: usize) -> Result<Listener> {
+    let text = |path: &Path| path.to_string_lossy().into_owned();
+    let listener = Builder::new()
         .laddr(address)
+        .tls_cert(tls.as_ref().map(|files| text(&files.certificate_chain)))
+        .tls_key(tls.as_ref().map(|files| text(&files.key)))
         .reuseaddr(Some(true))
         .backlog(4096)
         .nodelay(true)
         .allow_anonymous(false)
-        .handshake_timeout(Duration::from_secs(20))
+        .handshake_timeout(Duration::from_secs(10))
         .max_packet_size(MAX_PACKET_BYTES as u32)
         .max_mqueue_len(queue)
         .max_clientid_len(255)
@@ -97,6 +134,6 @@ fn listen(address: SocketAddr, queue: usize) -> Result<Listener> {
         // Nothing waits for a client that is away: commands must not outlive their moment.
         .session_expiry_interval(Duration::ZERO)
         .max_session_expiry_interval(Duration::from_millis(1))
-        .bind()?
-        .tcp()
+        .bind()?;
+    if tls.is_some() { listener.tls() } else { listener.tcp() }
 }

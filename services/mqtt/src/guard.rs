@@ -1,20 +1,29 @@
 //! Who may connect to the embedded broker, and what they may read and write.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use rmqtt::codec::v5::SubscribeAckReason;
 use rmqtt::hook::{Handler, HookResult, Parameter, ReturnType};
 use rmqtt::session::Session;
-use rmqtt::types::{AuthResult, ConnectInfo, LastWill, PublishAclResult, SubscribeAclResult};
+use rmqtt::types::{AuthResult, ConnectInfo, LastWill, PublishAclResult, QoS, SubscribeAclResult};
 use sitewright_protocol::NodeId;
 use subtle::ConstantTimeEq;
 
 use crate::broker::{INTERNAL, kick};
 
+/// Without it, a client whose messages are all dropped could keep the broker reading at full speed.
+const PAUSE_AFTER_DROP: Duration = Duration::from_millis(100);
+
 pub trait Gatekeeper: Send + Sync {
     /// Must be cheap: after a restart a whole fleet asks at once.
     fn admits(&self, node: &NodeId, password: &[u8]) -> bool;
+
+    /// How long a message of `bytes` from this node must wait, or `None` if it is to be dropped.
+    fn pace(&self, _node: &NodeId, _bytes: usize) -> Option<Duration> {
+        Some(Duration::ZERO)
+    }
 }
 
 #[derive(Clone)]
@@ -48,6 +57,16 @@ impl Guard {
         }
     }
 
+    /// The broker reads no more from this client meanwhile. Forbidden messages count as well.
+    async fn clear_for_publishing(&self, session: &Session, topic: &str, bytes: usize) -> bool {
+        let Some(node) = node_of(session) else { return false };
+        let wait = self.gatekeeper.pace(&node, bytes + topic.len());
+        if wait != Some(Duration::ZERO) {
+            tokio::time::sleep(wait.unwrap_or(PAUSE_AFTER_DROP)).await;
+        }
+        wait.is_some() && node.may_publish(topic)
+    }
+
     /// Credentials revoked during the handshake found no connection to end yet.
     async fn confirm(&self, session: &Session) {
         let Ok(client) = session.connect_info().await else { return };
@@ -73,13 +92,15 @@ impl Handler for Guard {
                 let allowed = node_of(session)
                     .is_some_and(|node| node.may_subscribe(&subscribe.topic_filter));
                 HookResult::SubscribeAclResult(if allowed {
-                    SubscribeAclResult::new_success(subscribe.opts.qos(), None)
+                    // At a higher QoS, a client that never acknowledges would fill its queue.
+                    SubscribeAclResult::new_success(QoS::AtMostOnce, None)
                 } else {
                     SubscribeAclResult::new_failure(SubscribeAckReason::NotAuthorized)
                 })
             }
             Parameter::MessagePublishCheckAcl(session, publish) => {
-                let allowed = node_of(session).is_some_and(|node| node.may_publish(&publish.topic));
+                let allowed =
+                    self.clear_for_publishing(session, &publish.topic, publish.payload.len()).await;
                 HookResult::PublishAclResult(if allowed {
                     PublishAclResult::allow()
                 } else {

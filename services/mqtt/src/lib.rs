@@ -5,8 +5,9 @@
 mod broker;
 mod guard;
 mod link;
+mod sweep;
 
-pub use broker::EmbeddedBroker;
+pub use broker::{EmbeddedBroker, Listen, TlsFiles};
 pub use guard::Gatekeeper;
 pub use link::{Inbox, Link, Outgoing};
 pub use sitewright_link::{Broker, Login};

@@ -116,14 +116,12 @@ impl SitePlanner {
         }
     }
 
-    /// Asks a node to reboot. Returns false if it is not connected.
-    pub fn restart(&mut self, name: &str) -> bool {
-        let Some(report) = self.nodes.get(name).and_then(|node| node.presence.live_report()) else {
-            return false;
-        };
-        let request = Request::Restart { session: report.ticket.session };
-        self.actions.push_back(Action::Send { node: name.into(), request });
-        true
+    /// Asks a node to reboot, if it is connected.
+    pub fn restart(&mut self, name: &str) {
+        if let Some(report) = self.nodes.get(name).and_then(|node| node.presence.live_report()) {
+            let request = Request::Restart { session: report.ticket.session };
+            self.actions.push_back(Action::Send { node: name.into(), request });
+        }
     }
 
     pub fn poll_action(&mut self) -> Option<Action> {

@@ -4,8 +4,12 @@ use std::path::PathBuf;
 use clap::builder::BoolishValueParser;
 use clap::{Args, Parser, Subcommand};
 use sitewright_control::DEFAULT_TENANT;
+use sitewright_link::Trust;
 use sitewright_protocol::{HumanDuration, is_valid_name};
+use tracing::level_filters::LevelFilter;
 use url::Url;
+
+use crate::logging::LogFormat;
 
 /// Keeps fleets of small control nodes running what their owners declared.
 #[derive(Parser)]
@@ -22,7 +26,7 @@ pub enum Command {
     /// Run a server with the example sites on simulated nodes
     Demo(Demo),
     /// Run the control plane
-    Serve(Serve),
+    Serve(Box<Serve>),
     /// Check manifests; needs no server
     Validate {
         #[arg(required = true, value_name = "FILE")]
@@ -66,10 +70,21 @@ pub enum Command {
         #[arg(value_parser = name)]
         node: String,
     },
+    /// Make a one-time token, and print the command that enrols a board with it
+    Enrol {
+        /// Without it the board waits to be adopted
+        #[arg(value_parser = name)]
+        site: Option<String>,
+        /// Without it the board's own name picks the node
+        #[arg(value_parser = name)]
+        node: Option<String>,
+    },
     /// Run a site's nodes as simulated ones, over real MQTT
     Sim(Sim),
     /// Print the JSON Schema of a manifest, for editors
     Schema,
+    /// Replace a lost operator token; run it on the server's machine
+    RecoverToken(Data),
 }
 
 #[derive(Args)]
@@ -84,9 +99,18 @@ pub struct ClientOptions {
     /// The tenant
     #[arg(long, env = "SITEWRIGHT_TENANT", global = true, default_value = DEFAULT_TENANT, value_parser = name)]
     pub tenant: String,
+    /// A PEM file with a private certificate authority to trust
+    #[arg(long, env = "SITEWRIGHT_CA_FILE", global = true, value_name = "FILE")]
+    pub ca_file: Option<PathBuf>,
     /// Print JSON
     #[arg(long, env = "SITEWRIGHT_JSON", global = true, value_parser = BoolishValueParser::new())]
     pub json: bool,
+}
+
+impl ClientOptions {
+    pub fn trust(&self) -> anyhow::Result<Trust> {
+        Ok(Trust::from_file(self.ca_file.as_deref())?)
+    }
 }
 
 #[derive(Args)]
@@ -100,7 +124,7 @@ pub struct Wait {
 }
 
 #[derive(Args)]
-pub struct Serve {
+pub struct Data {
     /// Where the database and the admin-token file are kept
     #[arg(
         long,
@@ -109,6 +133,15 @@ pub struct Serve {
         value_name = "DIR"
     )]
     pub data_dir: PathBuf,
+    /// Use this database, as postgres://USER:PASSWORD@HOST/NAME, in place of SQLite
+    #[arg(long, env = "SITEWRIGHT_DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    pub database_url: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    #[command(flatten)]
+    pub data: Data,
     /// Where to listen for HTTP
     #[arg(long, env = "SITEWRIGHT_HTTP", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
     pub http: SocketAddr,
@@ -135,18 +168,45 @@ pub struct Demo {
 /// What a production server may need, and the demo does without.
 #[derive(Args, Default)]
 pub struct ServerOptions {
-    /// Use this database, as postgres://USER:PASSWORD@HOST/NAME, in place of SQLite
-    #[arg(long, env = "SITEWRIGHT_DATABASE_URL", hide_env_values = true, value_name = "URL")]
-    pub database_url: Option<String>,
     /// Use this broker, as mqtt://USER:PASSWORD@HOST:PORT, in place of the embedded one
     #[arg(long, env = "SITEWRIGHT_BROKER_URL", hide_env_values = true, value_name = "URL")]
     pub broker_url: Option<String>,
     /// The broker's address as nodes reach it, for their credentials
     #[arg(long, env = "SITEWRIGHT_PUBLIC_BROKER_URL", value_name = "URL")]
     pub public_broker_url: Option<String>,
+    /// Serve HTTP and MQTT over TLS, with this PEM certificate chain
+    #[arg(long, env = "SITEWRIGHT_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    pub tls_cert: Option<PathBuf>,
+    /// The certificate's PEM key
+    #[arg(long, env = "SITEWRIGHT_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
+    pub tls_key: Option<PathBuf>,
+    /// How long an access token lasts [default: 15m]
+    #[arg(long, env = "SITEWRIGHT_ACCESS_TOKEN_LIFETIME", value_name = "DURATION")]
+    pub access_token_lifetime: Option<HumanDuration>,
+    /// Also take JWTs from this OpenID provider
+    #[arg(long, env = "SITEWRIGHT_OIDC_ISSUER", value_name = "URL", requires = "oidc_audience")]
+    pub oidc_issuer: Option<String>,
+    /// The audience that its tokens must name
+    #[arg(long, env = "SITEWRIGHT_OIDC_AUDIENCE", value_name = "NAME", requires = "oidc_issuer")]
+    pub oidc_audience: Option<String>,
+    /// Where its keys are [default: where its discovery document says]
+    #[arg(long, env = "SITEWRIGHT_OIDC_JWKS_URL", value_name = "URL", requires = "oidc_issuer")]
+    pub oidc_jwks_url: Option<String>,
+    /// Let tenants' webhooks reach loopback, private and link-local addresses
+    #[arg(long, env = "SITEWRIGHT_ALLOW_PRIVATE_TARGETS", value_parser = BoolishValueParser::new())]
+    pub allow_private_targets: bool,
+    /// Send traces and metrics to this OTLP/HTTP collector, such as http://localhost:4318
+    #[arg(long, env = "SITEWRIGHT_OTLP_ENDPOINT", value_name = "URL", value_parser = http_url)]
+    pub otlp_endpoint: Option<Url>,
+    /// A bearer token that opens /metrics and nothing else
+    #[arg(long, env = "SITEWRIGHT_METRICS_TOKEN", hide_env_values = true, value_name = "TOKEN")]
+    pub metrics_token: Option<String>,
     /// What to log: error, warn, info or debug [default: info]
     #[arg(long, env = "SITEWRIGHT_LOG", value_name = "LEVEL")]
-    pub log: Option<String>,
+    pub log: Option<LevelFilter>,
+    /// How to log
+    #[arg(long, env = "SITEWRIGHT_LOG_FORMAT", value_name = "FORMAT", value_enum, default_value_t)]
+    pub log_format: LogFormat,
 }
 
 #[derive(Args)]

@@ -24,11 +24,9 @@ impl<'a> Client<'a> {
             "give a token with --token or SITEWRIGHT_TOKEN; \
              the first one is in the file admin-token of the server's data directory",
         )?;
-        let mut http = reqwest::Client::builder().timeout(REQUEST_TIME);
-        if options.url.scheme() == "http" {
-            // Plain HTTP must work on a machine that has no certificates installed.
-            http = http.tls_certs_only([]);
-        }
+        let http = reqwest::Client::builder()
+            .timeout(REQUEST_TIME)
+            .tls_backend_preconfigured(options.trust()?.config());
         Ok(Self { options, token, http: http.build()? })
     }
 

@@ -5,6 +5,7 @@ mod client;
 mod commands;
 mod logging;
 mod output;
+mod telemetry;
 
 use std::process::ExitCode;
 
@@ -27,7 +28,8 @@ async fn main() -> ExitCode {
 
 async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict> {
     match command {
-        Command::Serve(arguments) => serve::run(arguments).await,
+        Command::Serve(arguments) => serve::run(*arguments, client.trust()?).await,
+        Command::RecoverToken(data) => serve::recover_token(&data).await,
         Command::Demo(arguments) => demo::run(arguments).await,
         Command::Validate { files } => Ok(validate::run(&files, client.json)),
         Command::Plan { file } => deploy::plan(&client, &file).await,
@@ -41,6 +43,7 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
             operate::set(&client, &site, &variable, &value).await
         }
         Command::Credentials { site, node } => operate::credentials(&client, &site, &node).await,
+        Command::Enrol { site, node } => operate::enrol(&client, site, node).await,
         Command::Sim(arguments) => sim::run(&client, arguments).await,
         Command::Schema => {
             output::json(&sitewright_manifest::json_schema());

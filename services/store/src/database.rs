@@ -78,24 +78,28 @@ impl Store {
         }
     }
 
-    pub(crate) async fn connect(&self) -> Result<Connection> {
-        Ok(match &self.0 {
-            Pools::Sqlite { readers, .. } => Connection::Sqlite(readers.acquire().await?),
-            Pools::Postgres(pool) => Connection::Postgres(pool.acquire().await?),
-        })
+    /// For reading.
+    pub async fn connect(&self) -> Result<Connection> {
+        Ok(Connection(match &self.0 {
+            Pools::Sqlite { readers, .. } => Kind::Sqlite(readers.acquire().await?),
+            Pools::Postgres(pool) => Kind::Postgres(pool.acquire().await?),
+        }))
     }
 
-    pub(crate) async fn begin(&self) -> Result<Connection> {
-        Ok(match &self.0 {
+    /// A transaction. Dropping it undoes it.
+    pub async fn begin(&self) -> Result<Connection> {
+        Ok(Connection(match &self.0 {
             Pools::Sqlite { writer, .. } => {
-                Connection::SqliteWrite(writer.begin_with("BEGIN IMMEDIATE").await?)
+                Kind::SqliteWrite(writer.begin_with("BEGIN IMMEDIATE").await?)
             }
-            Pools::Postgres(pool) => Connection::PostgresWrite(pool.begin().await?),
-        })
+            Pools::Postgres(pool) => Kind::PostgresWrite(pool.begin().await?),
+        }))
     }
 }
 
-pub(crate) enum Connection {
+pub struct Connection(Kind);
+
+enum Kind {
     Sqlite(PoolConnection<Sqlite>),
     SqliteWrite(Transaction<'static, Sqlite>),
     Postgres(PoolConnection<Postgres>),
@@ -105,11 +109,11 @@ pub(crate) enum Connection {
 /// Renders `$statement` in the connection's dialect, and evaluates `$run` with the query.
 macro_rules! dispatch {
     ($self:ident, $statement:ident, |$query:ident, $executor:ident, $row:ident| $run:expr) => {
-        match $self {
-            Self::Sqlite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
-            Self::SqliteWrite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
-            Self::Postgres(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
-            Self::PostgresWrite(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
+        match &mut $self.0 {
+            Kind::Sqlite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
+            Kind::SqliteWrite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
+            Kind::Postgres(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
+            Kind::PostgresWrite(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
         }
     };
     (@ $it:ident, $statement:ident, $dialect:expr, $wrap:expr, $query:ident, $executor:ident, $row:ident, $run:expr) => {{
@@ -122,7 +126,7 @@ macro_rules! dispatch {
 
 impl Connection {
     /// Gives the number of rows that it changed.
-    pub async fn execute(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<u64> {
+    pub(crate) async fn execute(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<u64> {
         dispatch!(self, statement, |query, executor, _row| Ok(query
             .execute(executor)
             .await?
@@ -138,7 +142,7 @@ impl Connection {
             .collect()))
     }
 
-    pub async fn all<T>(
+    pub(crate) async fn all<T>(
         &mut self,
         statement: &(impl SqlxBinder + Sync),
         read: fn(&Row) -> Result<T>,
@@ -146,7 +150,7 @@ impl Connection {
         self.rows(statement).await?.iter().map(read).collect()
     }
 
-    pub async fn first<T>(
+    pub(crate) async fn first<T>(
         &mut self,
         statement: &(impl SqlxBinder + Sync),
         read: fn(&Row) -> Result<T>,
@@ -154,17 +158,18 @@ impl Connection {
         self.rows(statement).await?.first().map(read).transpose()
     }
 
+    /// Returns once the changes are durable.
     pub async fn commit(self) -> Result<()> {
-        match self {
-            Self::SqliteWrite(transaction) => transaction.commit().await?,
-            Self::PostgresWrite(transaction) => transaction.commit().await?,
-            Self::Sqlite(_) | Self::Postgres(_) => {}
+        match self.0 {
+            Kind::SqliteWrite(transaction) => transaction.commit().await?,
+            Kind::PostgresWrite(transaction) => transaction.commit().await?,
+            Kind::Sqlite(_) | Kind::Postgres(_) => {}
         }
         Ok(())
     }
 }
 
-pub(crate) enum Row {
+pub enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
 }

@@ -1,72 +1,71 @@
-use sea_query::{Expr, OnConflict, Query};
+//! What concerns the installation as a whole.
 
+use sea_query::{Expr, ExprTrait, Query};
+
+use crate::record::{Record, record, select};
 use crate::scope::{insert, is};
-use crate::{Millis, Result, Store};
+use crate::{Connection, Millis, Result};
 
-/// What belongs to the installation as a whole.
-pub struct Installation<'a>(&'a Store);
+/// Tables whose rows are of no use once `expires_at` has passed.
+const EXPIRING: [&str; 5] = ["sessions", "signing_keys", "invitations", "enrolments", "replays"];
 
-/// Enough of a site to tell whether a copy in memory is current.
-#[derive(Debug, PartialEq, Eq)]
-pub struct SiteVersion {
-    pub tenant: String,
-    pub site: String,
-    pub generation: i64,
-}
-
-impl Store {
-    pub fn installation(&self) -> Installation<'_> {
-        Installation(self)
+record! {
+    /// Enough of a site to tell whether a copy in memory is current.
+    SiteVersion in "sites" {
+        tenant: String,
+        site: String,
+        generation: i64,
     }
 }
 
-impl Installation<'_> {
-    pub async fn ping(&self) -> Result<()> {
-        self.0.connect().await?.execute(Query::select().expr(Expr::cust("1"))).await.map(drop)
+record! {
+    ReplayRow in "replays": GlobalRecord {
+        id: String,
+        tenant: Option<String>,
+        request: String,
+        answer: Option<String>,
+        expires_at: Millis,
+    }
+}
+
+impl Connection {
+    pub async fn ping(&mut self) -> Result<()> {
+        self.execute(Query::select().expr(Expr::cust("1"))).await.map(drop)
     }
 
-    /// Returns false if the name is taken.
-    pub async fn create_tenant(&self, tenant: &str, now: Millis) -> Result<bool> {
-        let mut statement =
-            insert("tenants", [("tenant", tenant.into()), ("created_at", now.into())]);
-        statement.on_conflict(OnConflict::column("tenant").do_nothing().to_owned());
-        let mut transaction = self.0.begin().await?;
-        let created = transaction.execute(&statement).await? > 0;
-        transaction.commit().await?;
-        Ok(created)
-    }
-
-    pub async fn add_operator_token(&self, digest: &str, now: Millis) -> Result<()> {
-        let mut transaction = self.0.begin().await?;
-        transaction
-            .execute(&insert(
-                "operator_tokens",
-                [("digest", digest.into()), ("created_at", now.into())],
-            ))
-            .await?;
-        transaction.commit().await
+    /// Makes this the only one.
+    pub async fn set_operator_token(&mut self, digest: &str, now: Millis) -> Result<()> {
+        self.execute(Query::delete().from_table("operator_tokens")).await?;
+        self.execute(&insert(
+            "operator_tokens",
+            [("digest", digest.into()), ("created_at", now.into())],
+        ))
+        .await
+        .map(drop)
     }
 
     /// Whether there is a token with this digest, or with `None` any at all.
-    pub async fn has_operator_token(&self, digest: Option<&str>) -> Result<bool> {
+    pub async fn has_operator_token(&mut self, digest: Option<&str>) -> Result<bool> {
         let mut query = Query::select();
         query
             .from("operator_tokens")
             .column("digest")
             .and_where_option(digest.map(|it| is("digest", it)))
             .limit(1);
-        Ok(self.0.connect().await?.first(&query, |_| Ok(())).await?.is_some())
+        Ok(self.first(&query, |_| Ok(())).await?.is_some())
     }
 
-    pub async fn site_versions(&self) -> Result<Vec<SiteVersion>> {
-        let query = Query::select().from("sites").columns(["tenant", "site", "generation"]).take();
-        let read = |row: &crate::database::Row| {
-            Ok(SiteVersion {
-                tenant: row.get("tenant")?,
-                site: row.get("site")?,
-                generation: row.get("generation")?,
-            })
-        };
-        self.0.connect().await?.all(&query, read).await
+    pub async fn site_versions(&mut self) -> Result<Vec<SiteVersion>> {
+        self.all(&select::<SiteVersion>(), SiteVersion::read).await
+    }
+
+    pub async fn delete_expired(&mut self, now: Millis) -> Result<()> {
+        for table in EXPIRING {
+            self.execute(
+                Query::delete().from_table(table).and_where(Expr::col("expires_at").lte(now)),
+            )
+            .await?;
+        }
+        Ok(())
     }
 }

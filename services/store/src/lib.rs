@@ -1,23 +1,34 @@
 //! All SQL, for SQLite and PostgreSQL.
 //!
 //! A tenant's rows are reached only through a [`Reader`] or [`Writer`], which put the tenant into
-//! every statement. [`Installation`] holds the few questions that span tenants.
+//! every statement. A bare [`Connection`] reaches what belongs to the installation, and answers the
+//! few questions that come before a tenant is known.
 
 mod database;
+mod enrolments;
 mod installation;
+mod journal;
 mod migrations;
 mod nodes;
+mod people;
+mod record;
 mod scope;
 mod sites;
+mod tenants;
 #[cfg(test)]
 mod tests;
 mod variables;
 
-pub use database::Store;
-pub use installation::{Installation, SiteVersion};
+pub use database::{Connection, Store};
+pub use enrolments::EnrolmentRow;
+pub use installation::{ReplayRow, SiteVersion};
+pub use journal::{AuditRow, EventRow, WebhookRow};
 pub use nodes::{BootRow, NodeRow};
+pub use people::{InvitationRow, MemberRow, SessionRow, SigningKeyRow, TokenRow, UserRow};
+pub use record::TenantRecord;
 pub use scope::{Reader, Writer};
 pub use sites::{Revision, RevisionInfo, SiteRow};
+pub use tenants::TenantRow;
 pub use variables::VariableRow;
 
 /// Milliseconds since 1970, UTC.

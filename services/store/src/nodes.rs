@@ -42,7 +42,8 @@ impl Reader {
 
 impl Writer {
     /// Makes the site's nodes exactly `names`. One that goes takes its credentials with it.
-    pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<()> {
+    /// Returns true if there are more than before.
+    pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<bool> {
         let present = self.nodes(site).await?;
         let present: BTreeSet<&str> = present.iter().map(|node| node.name.as_str()).collect();
         if !present.is_subset(names) {
@@ -56,7 +57,7 @@ impl Writer {
             let statement = self.insert("nodes", [("site", site.into()), ("node", name.into())]);
             self.connection.execute(&statement).await?;
         }
-        Ok(())
+        Ok(names.len() > present.len())
     }
 
     /// Returns false if there is no such node.

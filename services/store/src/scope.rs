@@ -27,7 +27,7 @@ impl Store {
         let lock = reader.select("tenants", &["tenant"]).lock_exclusive().take();
         match reader.connection.first(&lock, |_| Ok(())).await? {
             Some(()) => Ok(Writer(reader)),
-            None => Err(Error::NoTenant(tenant.into())),
+            None => Err(reader.no_tenant()),
         }
     }
 }
@@ -35,6 +35,10 @@ impl Store {
 /// `column = value`
 pub(crate) fn is(column: &'static str, value: impl Into<Value>) -> Expr {
     Expr::col(column).eq(value.into())
+}
+
+pub(crate) fn of_sites(sites: Option<&[String]>) -> Option<Expr> {
+    sites.map(|sites| Expr::col("site").is_in(sites.iter().map(String::as_str)))
 }
 
 /// An insert of one row.
@@ -48,6 +52,19 @@ pub(crate) fn insert(
 }
 
 impl Reader {
+    pub fn name(&self) -> &str {
+        &self.tenant
+    }
+
+    /// For what belongs to the installation and must change in the same transaction.
+    pub fn installation(&mut self) -> &mut Connection {
+        &mut self.connection
+    }
+
+    pub(crate) fn no_tenant(&self) -> Error {
+        Error::NoTenant(self.tenant.clone())
+    }
+
     fn is_mine(&self, table: &'static str) -> Expr {
         Expr::col((table, "tenant")).eq(self.tenant.as_str())
     }

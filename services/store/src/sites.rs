@@ -1,7 +1,8 @@
 use sea_query::{Expr, ExprTrait, OnConflict, Order};
 
 use crate::database::Row;
-use crate::scope::is;
+use crate::record::page;
+use crate::scope::{is, of_sites};
 use crate::{Millis, Reader, Result, Writer};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,24 +47,20 @@ fn revision_info(row: &Row) -> Result<RevisionInfo> {
 }
 
 impl Reader {
-    pub async fn tenant_exists(&mut self) -> Result<bool> {
-        let query = self.select("tenants", &["tenant"]);
-        Ok(self.connection.first(&query, |_| Ok(())).await?.is_some())
-    }
-
     pub async fn site(&mut self, site: &str) -> Result<Option<SiteRow>> {
         let query = self.select("sites", SITE).and_where(is("site", site)).take();
         self.connection.first(&query, site_row).await
     }
 
-    /// By name, starting after `after`.
-    pub async fn sites(&mut self, after: Option<&str>, limit: u64) -> Result<Vec<SiteRow>> {
-        let mut query = self.select("sites", SITE);
-        query
-            .and_where_option(after.map(|name| Expr::col("site").gt(name)))
-            .order_by("site", Order::Asc)
-            .limit(limit);
-        self.connection.all(&query, site_row).await
+    /// By name, starting after `after`, and with `Some(names)` only those.
+    pub async fn sites(
+        &mut self,
+        names: Option<&[String]>,
+        after: Option<&str>,
+        limit: u64,
+    ) -> Result<Vec<SiteRow>> {
+        let query = self.select("sites", SITE).and_where_option(of_sites(names)).take();
+        self.connection.all(&page(query, "site", after, limit), site_row).await
     }
 
     pub async fn revision(&mut self, site: &str, number: i64) -> Result<Option<Revision>> {

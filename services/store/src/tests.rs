@@ -23,9 +23,23 @@ async fn fixture() -> Fixture {
     let store = Store::open(&url).await.unwrap();
     let [tenant, neighbour] = [(); 2].map(|()| format!("t{:x}", fastrand::u64(..)));
     for name in [&tenant, &neighbour] {
-        assert!(store.installation().create_tenant(name, 1).await.unwrap());
+        let mut transaction = store.begin().await.unwrap();
+        assert!(transaction.add_tenant(&tenant_row(name)).await.unwrap());
+        transaction.commit().await.unwrap();
     }
     Fixture { store, url, tenant, neighbour, _directory: directory }
+}
+
+fn tenant_row(name: &str) -> TenantRow {
+    TenantRow {
+        tenant: name.into(),
+        state: "active".into(),
+        max_sites: 1,
+        max_nodes: 2,
+        requests_per_second: 3,
+        messages_per_second: 4,
+        created_at: 5,
+    }
 }
 
 fn revision(number: i64) -> Revision {
@@ -92,7 +106,7 @@ async fn a_tenant_neither_sees_nor_touches_anothers_rows() {
     let it = fixture().await;
     it.furnish(&it.neighbour, "house").await;
     let mut writer = it.write().await;
-    assert_eq!(writer.sites(None, 10).await.unwrap(), []);
+    assert_eq!(writer.sites(None, None, 10).await.unwrap(), []);
     assert_eq!(writer.revision("house", 1).await.unwrap(), None);
     assert_eq!(writer.variables("house").await.unwrap(), []);
     assert_eq!(writer.nodes("house").await.unwrap(), []);
@@ -140,7 +154,7 @@ async fn lists_page_in_byte_order() {
         it.furnish(&it.tenant, site).await;
     }
     let mut writer = it.write().await;
-    let page = writer.sites(Some("B"), 2).await.unwrap();
+    let page = writer.sites(None, Some("B"), 2).await.unwrap();
     assert_eq!(page.iter().map(|site| site.name.as_str()).collect::<Vec<_>>(), ["a", "a-b"]);
     for number in 2..=4 {
         writer.add_revision("a", &revision(number)).await.unwrap();
@@ -166,7 +180,7 @@ async fn concurrent_writers_lose_no_update() {
     }
     writers.join_all().await;
     let expected = SiteVersion { tenant: it.tenant.clone(), site: "house".into(), generation: 120 };
-    assert!(it.store.installation().site_versions().await.unwrap().contains(&expected));
+    assert!(it.store.connect().await.unwrap().site_versions().await.unwrap().contains(&expected));
 }
 
 #[test]
@@ -181,4 +195,82 @@ fn both_dialects_have_every_migration_file() {
         let known = migrator.iter().map(|migration| format!("{}.sql", migration.description));
         assert_eq!(files.collect::<BTreeSet<_>>(), known.collect());
     }
+}
+
+fn token(id: &str, tenant: &str) -> TokenRow {
+    let (digest, name, role) = (format!("{tenant}-{id}"), "ci".into(), "viewer".into());
+    TokenRow { id: id.into(), digest, name, role, sites: None, created_at: 1, expires_at: None }
+}
+
+fn event(site: &str) -> EventRow {
+    EventRow { id: 0, at: 1, site: site.into(), kind: "k".into(), data: "{}".into() }
+}
+
+#[tokio::test]
+async fn records_are_scoped_to_their_tenant_and_found_by_their_secret() {
+    let it = fixture().await;
+    let theirs = token("a", &it.neighbour);
+    let mut writer = it.store.write(&it.neighbour).await.unwrap();
+    writer.add(&theirs).await.unwrap();
+    writer.commit().await.unwrap();
+
+    let mut writer = it.write().await;
+    assert_eq!(writer.get::<TokenRow>("a").await.unwrap(), None);
+    assert_eq!(writer.remove::<TokenRow>("a").await.unwrap(), None);
+    assert!(!writer.replace("a", &token("a", &it.tenant)).await.unwrap());
+    for id in ["c", "a", "b"] {
+        writer.add(&token(id, &it.tenant)).await.unwrap();
+    }
+    assert_eq!(writer.remove("c").await.unwrap(), Some(token("c", &it.tenant)));
+    assert_eq!(writer.list::<TokenRow>(Some("a"), 9).await.unwrap(), [token("b", &it.tenant)]);
+    assert_eq!(writer.count::<TokenRow>().await.unwrap(), 2);
+    let found = writer.installation().find_secret(&theirs.digest).await.unwrap();
+    assert_eq!(found, Some((it.neighbour.clone(), theirs)));
+}
+
+#[tokio::test]
+async fn event_ids_never_repeat_and_never_skip() {
+    let it = fixture().await;
+    it.write().await.add_events(vec![event("undone")]).await.unwrap();
+    let mut writer = it.write().await;
+    writer.add_events(vec![event("a"); 250]).await.unwrap();
+    writer.prune_events(250).await.unwrap();
+    writer.add_events(vec![event("a"), event("b")]).await.unwrap();
+    assert_eq!(
+        (writer.first_event().await.unwrap(), writer.last_event().await.unwrap()),
+        (Some(251), 252)
+    );
+    let of_b = writer.events(0, 252, Some(&["b".into()]), 9).await.unwrap();
+    assert_eq!(of_b, [EventRow { id: 252, ..event("b") }]);
+}
+
+#[tokio::test]
+async fn deleting_a_tenant_takes_its_rows_and_the_users_of_no_other() {
+    let it = fixture().await;
+    let [own, shared] = ["own", "shared"].map(|kind| format!("{}-{kind}", it.tenant));
+    for (tenant, user) in [(&it.tenant, &own), (&it.tenant, &shared), (&it.neighbour, &shared)] {
+        let mut writer = it.store.write(tenant).await.unwrap();
+        let row =
+            UserRow { id: user.clone(), login: user.clone(), password_hash: None, created_at: 1 };
+        writer.installation().add(&row).await.unwrap();
+        let member = MemberRow {
+            id: user.clone(),
+            email: user.clone(),
+            role: "admin".into(),
+            sites: None,
+            created_at: 1,
+        };
+        writer.add(&member).await.unwrap();
+        writer.commit().await.unwrap();
+    }
+    it.furnish(&it.tenant, "house").await;
+    let mut writer = it.write().await;
+    writer.add_events(vec![event("house")]).await.unwrap();
+    writer.delete_tenant().await.unwrap();
+
+    assert_eq!((writer.site_count().await.unwrap(), writer.node_count().await.unwrap()), (0, 0));
+    assert_eq!(writer.first_event().await.unwrap(), None);
+    let rest = writer.installation();
+    assert_eq!(rest.get::<UserRow>(&own).await.unwrap(), None);
+    assert_eq!(rest.memberships(&shared).await.unwrap()[0].0, it.neighbour);
 }

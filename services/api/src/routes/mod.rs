@@ -1,14 +1,38 @@
+mod accounts;
 mod edits;
+mod enrolment;
+mod events;
+mod members;
 mod meta;
 mod operation;
 mod sites;
+mod tenants;
+mod tokens;
 
 use sitewright_control::Control;
 use utoipa_axum::router::OpenApiRouter;
 
 type Routes = OpenApiRouter<Control>;
 
-pub fn all() -> Routes {
-    let tenant = sites::routes().merge(edits::routes()).merge(operation::routes());
-    meta::routes().nest("/api/v1/tenants/{tenant}", tenant)
+/// The routes that the guard does not check a token for.
+pub fn open() -> Routes {
+    meta::routes().nest("/api/v1", accounts::open_routes().merge(enrolment::open_routes()))
+}
+
+pub fn guarded() -> Routes {
+    let of_a_tenant = [
+        sites::routes,
+        edits::routes,
+        operation::routes,
+        enrolment::routes,
+        events::routes,
+        members::routes,
+        tokens::routes,
+    ];
+    let of_a_tenant =
+        of_a_tenant.into_iter().fold(Routes::new(), |all, routes| all.merge(routes()));
+    Routes::new().nest(
+        "/api/v1",
+        accounts::routes().merge(tenants::routes()).nest("/tenants/{tenant}", of_a_tenant),
+    )
 }

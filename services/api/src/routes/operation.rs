@@ -18,7 +18,7 @@ pub fn routes() -> Routes {
         .routes(routes!(get_status))
         .routes(routes!(get_values))
         .routes(routes!(set_variable))
-        .routes(routes!(issue_credentials))
+        .routes(routes!(issue_credentials, revoke_credentials))
         .routes(routes!(restart_node))
 }
 
@@ -79,6 +79,19 @@ async fn issue_credentials(
     Ok((StatusCode::CREATED, Json(control.issue_credentials(&caller, &node).await?)))
 }
 
+/// Revoke a node's credentials
+///
+/// Its connection ends. It goes on running what it has.
+#[utoipa::path(delete, path = "/sites/{site}/nodes/{node}/credentials", tag = "nodes", responses((status = 204, description = "Revoked.")))]
+async fn revoke_credentials(
+    State(control): State<Control>,
+    Bearer(caller): Bearer,
+    Node(node): Node,
+) -> Result<StatusCode> {
+    control.revoke_credentials(&caller, &node).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
 /// Reboot a node
 #[utoipa::path(post, path = "/sites/{site}/nodes/{node}/restart", tag = "nodes", responses(
     (status = 202, description = "The command is on its way. The node's `boots` grows when it is back."),
@@ -89,6 +102,6 @@ async fn restart_node(
     Bearer(caller): Bearer,
     Node(node): Node,
 ) -> Result<StatusCode> {
-    control.restart_node(&caller, &node)?;
+    control.restart_node(&caller, &node).await?;
     Ok(StatusCode::ACCEPTED)
 }

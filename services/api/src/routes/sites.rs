@@ -13,7 +13,9 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::extract::{self, Bearer, Body, Conditions, DryRun, JsonBody, Path, Query, Site};
+use crate::extract::{
+    self, Bearer, Body, Conditions, DryRun, InTenant, JsonBody, Path, Query, Site,
+};
 use crate::problem::Result;
 
 pub fn routes() -> Routes {
@@ -66,8 +68,7 @@ fn negotiate(
 #[utoipa::path(get, path = "/sites", tag = "sites", params(Paging), responses((status = 200, description = "By name.", body = Page<SiteSummary>)))]
 async fn list_sites(
     State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Path(tenant): Path<String>,
+    InTenant(caller, tenant): InTenant,
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<SiteSummary>>> {
     Ok(Json(control.list_sites(&caller, &tenant, &paging).await?))
@@ -166,6 +167,7 @@ async fn get_revision(
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct Rollback {
+    #[schema(example = 1)]
     revision: i64,
 }
 

@@ -1,15 +1,17 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
 
+mod observer;
 mod site;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use sitewright_mqtt::{Gatekeeper, Inbox, Link};
 use sitewright_planner::Action;
-use sitewright_protocol::{Channel, Data, Event, Instant, Message, NodeId, SiteId, Topic};
+use sitewright_protocol::{Channel, Data, Event, Instant, Message, NodeId, Request, SiteId, Topic};
 use sitewright_store::SiteRow;
 use tokio::sync::Notify;
 use tracing::debug;
@@ -17,11 +19,15 @@ use tracing::debug;
 pub use self::site::Declared;
 use self::site::LiveSite;
 use crate::chores::Chores;
+use crate::metrics::Metrics;
+use crate::tenants::Registry;
 use crate::{Error, Result, SiteSummary, secret};
 
 pub struct Fleet {
     state: Mutex<State>,
-    link: Arc<Link>,
+    pub link: Arc<Link>,
+    tenants: Arc<Registry>,
+    metrics: Metrics,
     origin: tokio::time::Instant,
     earlier_deadline: Notify,
     pub chores_waiting: Notify,
@@ -35,11 +41,13 @@ struct State {
 }
 
 impl Fleet {
-    pub fn new(link: Arc<Link>) -> Self {
+    pub fn new(link: Arc<Link>, tenants: Arc<Registry>, metrics: Metrics) -> Self {
         let origin = tokio::time::Instant::now();
         Self {
             state: Mutex::default(),
             link,
+            tenants,
+            metrics,
             origin,
             earlier_deadline: Notify::new(),
             chores_waiting: Notify::new(),
@@ -78,13 +86,24 @@ impl Fleet {
         let State { sites, deadlines, chores } = state;
         let site = sites.get_mut(id)?;
         let before = site.planner.next_deadline();
-        let result = change(site, self.now());
+        let now = self.now();
+        let result = change(site, now);
 
+        if let Some(revision) = site.revision {
+            site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
+                if !chores.add_event(&id.tenant, kind.row(&id.site, &data)) {
+                    self.metrics.events_dropped(1);
+                }
+            });
+        }
         while let Some(action) = site.planner.poll_action() {
             match action {
                 Action::Send { node, request } => {
-                    self.link.publish(&id.node(node).topic(Channel::Commands), request.encode());
-                    continue;
+                    let node = id.node(node);
+                    if let Request::Batch(batch) = &request {
+                        site.observer.sending(&node, batch, &self.metrics, now);
+                    }
+                    self.link.publish(&node.topic(Channel::Commands), request.encode());
                 }
                 Action::Booted { node } => {
                     chores.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
@@ -94,6 +113,8 @@ impl Fleet {
                 }
                 Action::Release { node } => _ = chores.releases.insert(id.node(node)),
             }
+        }
+        if !chores.is_empty() {
             self.chores_waiting.notify_one();
         }
 
@@ -130,14 +151,48 @@ impl Fleet {
         self.update(&id.site, |site, now| site.set_secret(&id.node, digest, now));
     }
 
-    pub fn restart(&self, id: &NodeId) -> Result<()> {
-        let is_declared = self.read(&id.site, |site| site.planner.node(&id.node).is_some())?;
-        match self.update(&id.site, |site, _| is_declared && site.planner.restart(&id.node)) {
-            Some(true) if self.link.is_up() => Ok(()),
-            Some(true) => Err(Error::Unavailable("the broker is not connected".into())),
-            _ if is_declared => Err(Error::Conflict(format!("the node `{}` is offline", id.node))),
-            _ => Err(Error::not_found("node", &id.node)),
+    /// Fails if the site declares no such node.
+    pub fn is_online(&self, id: &NodeId) -> Result<bool> {
+        let online =
+            self.read(&id.site, |site| site.planner.node(&id.node).map(|node| node.online))?;
+        online.ok_or_else(|| Error::not_found("node", &id.node))
+    }
+
+    pub fn restart(&self, id: &NodeId) {
+        self.update(&id.site, |site, _| site.planner.restart(&id.node));
+    }
+
+    pub fn check_link(&self) -> Result<()> {
+        if self.link.is_up() {
+            Ok(())
+        } else {
+            Err(Error::Unavailable("the broker is not connected".into()))
         }
+    }
+
+    /// Ends the connections of all the tenant's nodes.
+    pub fn release_tenant(&self, tenant: &str) {
+        let State { sites, chores, .. } = &mut *self.state.lock();
+        for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
+            chores.releases.extend(site.planner.nodes().map(|(name, _)| id.node(name.clone())));
+        }
+        self.chores_waiting.notify_one();
+    }
+
+    /// How many nodes are in each state.
+    pub fn census(&self) -> BTreeMap<&'static str, u64> {
+        let mut counts =
+            BTreeMap::from(["converged", "converging", "stuck", "offline"].map(|state| (state, 0)));
+        for (_, node) in self.state.lock().sites.values().flat_map(|site| site.planner.nodes()) {
+            let state = match node.reason {
+                None => "converged",
+                Some(reason) if reason.is_stuck() => "stuck",
+                Some(_) if node.online => "converging",
+                Some(_) => "offline",
+            };
+            *counts.entry(state).or_default() += 1;
+        }
+        counts
     }
 
     pub fn summary(&self, id: &SiteId, row: SiteRow) -> SiteSummary {
@@ -188,14 +243,20 @@ impl Inbox for Fleet {
             return;
         };
         let handled = match channel {
-            Channel::Events => Event::decode(payload)
-                .map(|event| self.update(&id, |site, now| site.handle_event(&node, event, now))),
-            Channel::Data => Data::decode(payload)
-                .map(|data| self.update(&id, |site, _| site.handle_data(&node, data))),
+            Channel::Events => Event::decode(payload).map(|event| {
+                self.update(&id, |site, now| site.handle_event(&node, event, now));
+            }),
+            // Values do not concern the planner.
+            Channel::Data => Data::decode(payload).map(|data| {
+                if let Some(site) = self.state.lock().sites.get_mut(&id) {
+                    site.handle_data(&node, data);
+                }
+            }),
             _ => return,
         };
-        if let Err(error) = handled {
-            debug!(topic, "ignored a message: {error}");
+        self.metrics.message(handled.is_ok());
+        if handled.is_err() {
+            debug!(topic, "ignored a malformed message");
         }
     }
 }
@@ -203,6 +264,13 @@ impl Inbox for Fleet {
 impl Gatekeeper for Fleet {
     fn admits(&self, id: &NodeId, password: &[u8]) -> bool {
         let digest = secret::digest(password);
-        self.read(&id.site, |site| site.has_secret(&id.node, &digest)).unwrap_or(false)
+        self.tenants.admits_nodes(&id.site.tenant)
+            && self.read(&id.site, |site| site.has_secret(&id.node, &digest)).unwrap_or(false)
+    }
+
+    fn pace(&self, id: &NodeId, bytes: usize) -> Option<Duration> {
+        let wait = self.tenants.pace(id, bytes, std::time::Instant::now());
+        self.metrics.paced(wait);
+        wait
     }
 }

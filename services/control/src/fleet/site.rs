@@ -7,6 +7,7 @@ use sitewright_protocol::{Data, Event, Instant, Name, NodeConfig, Report, Value}
 use sitewright_store::{BootRow, NodeRow, SiteRow};
 use tracing::debug;
 
+use super::observer::Observer;
 use crate::sites::StoredSite;
 use crate::{JsonValue, NodeStatus, Reading, SiteStatus, SiteSummary, Timestamp};
 
@@ -69,8 +70,9 @@ struct NodeRecord {
 #[derive(Default)]
 pub struct LiveSite {
     pub planner: SitePlanner,
+    pub observer: Observer,
     /// `None` once the site is deleted.
-    revision: Option<i64>,
+    pub revision: Option<i64>,
     labels: BTreeMap<String, String>,
     nodes: BTreeMap<Name, NodeRecord>,
     gauges: BTreeMap<Name, Gauge>,
@@ -99,6 +101,7 @@ impl LiveSite {
             })
         };
         self.planner.set_desired(row.generation as u64, configs, boots, now);
+        self.observer.declared(&self.planner);
 
         let record = |NodeRow { name, secret_digest, boot }| {
             let real_hardware =
@@ -117,6 +120,11 @@ impl LiveSite {
 
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {
         self.nodes.get(node).is_some_and(|node| node.secret_digest.as_deref() == Some(digest))
+    }
+
+    /// `None` if there is no such node.
+    pub fn has_credentials(&self, node: &str) -> Option<bool> {
+        self.nodes.get(node).map(|node| node.secret_digest.is_some())
     }
 
     pub fn set_secret(&mut self, node: &str, digest: Option<String>, now: Instant) {
@@ -207,7 +215,7 @@ impl LiveSite {
 
     fn node_status(&self, name: &str, node: &planner::NodeStatus<'_>, now: Instant) -> NodeStatus {
         let (record, live) = (self.nodes.get(name), node.report.filter(|_| node.online));
-        let lacks_credentials = record.is_some_and(|record| record.secret_digest.is_none());
+        let lacks_credentials = self.has_credentials(name) == Some(false);
         NodeStatus {
             online: node.online,
             converged: node.reason.is_none(),

@@ -47,7 +47,7 @@ pub async fn respond(
     let (link, outgoing) = Link::new();
     let responder = Arc::new(Responder(Arc::clone(&link), answer));
     let broker = EmbeddedBroker::start(
-        SocketAddr::from(([127, 0, 0, 1], 0)),
+        SocketAddr::from(([127, 0, 0, 1], 0)).into(),
         responder.clone(),
         "bench".into(),
     )

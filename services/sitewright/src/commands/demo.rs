@@ -3,17 +3,20 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use sitewright_control::{Caller, Control, DEFAULT_TENANT, NodeCredentials, WriteOptions};
+use sitewright_link::Trust;
 use sitewright_manifest::Manifest;
 use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_protocol::SiteId;
 use sitewright_simulator::{SimulatedNode, run_site};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
+use tracing::level_filters::LevelFilter;
 
 use super::Verdict;
 use super::operate::shown;
 use super::serve::Server;
-use crate::arguments::{Demo, Serve, ServerOptions};
+use crate::arguments::{Data, Demo, Serve, ServerOptions};
+use crate::logging::LogFormat;
 use crate::{logging, output};
 
 const EXAMPLES: &[&str] = &[include_str!("../../../../examples/heating.yaml")];
@@ -21,16 +24,19 @@ const WATCHED: &str = "heating";
 const WATCH_INTERVAL: Duration = Duration::from_secs(2);
 
 pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
-    logging::start("warn")?;
+    logging::start(LevelFilter::WARN, LogFormat::Text);
     let stop = stop_on_signal()?;
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let server = Server::start(Serve {
-        data_dir: data_dir.unwrap_or_else(|| scratch.path().into()),
+    let serve = Serve {
+        data: Data {
+            data_dir: data_dir.unwrap_or_else(|| scratch.path().into()),
+            database_url: None,
+        },
         http: http.unwrap_or_else(|| usual_or_free(8080)),
         mqtt: mqtt.unwrap_or_else(|| usual_or_free(1883)),
         server: ServerOptions::default(),
-    })
-    .await?;
+    };
+    let server = Server::start(serve, Trust::default()).await?;
     let token =
         std::fs::read_to_string(&server.token_file).context("cannot read the admin-token file")?;
     let (token, control) = (token.trim(), server.control.clone());
@@ -45,7 +51,7 @@ pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
     output::line(format!(
         "The heating example runs on three simulated nodes. Its rooms cool, and the boiler warms them.
 
-API     {url}
+API     {url}, with its reference at {url}/docs
 Broker  {broker}
 
 Try this in another terminal:
@@ -60,7 +66,7 @@ Ctrl-C ends the demo.
         broker = control.broker_url(),
     ));
     tokio::spawn(watch(control, caller, stop.clone()));
-    server.serve(stop).await?;
+    server.serve(stop).await;
     sites.join_all().await.into_iter().collect::<Result<()>>()?;
     Ok(Verdict::Passed)
 }

@@ -1,11 +1,14 @@
-//! `status`, `set` and `credentials`.
+//! `status`, `set`, `credentials` and `enrol`.
 
 use std::time::Duration;
 
 use anyhow::Result;
 use reqwest::Method;
 use serde_json::{Value, json};
-use sitewright_control::{NodeCredentials, Page, Reading, SiteStatus, SiteSummary, SiteValues};
+use sitewright_control::{
+    IssuedEnrolment, NewEnrolment, NodeCredentials, Page, Reading, SiteStatus, SiteSummary,
+    SiteValues,
+};
 use sitewright_protocol::HumanDuration;
 
 use super::Verdict;
@@ -98,5 +101,29 @@ pub async fn credentials(options: &ClientOptions, site: &str, node: &str) -> Res
     let client = Client::new(options)?;
     let request = client.request(Method::POST, &format!("sites/{site}/nodes/{node}/credentials"));
     output::json(&client.send::<NodeCredentials>(request).await?);
+    Ok(Verdict::Passed)
+}
+
+pub async fn enrol(
+    options: &ClientOptions,
+    site: Option<String>,
+    node: Option<String>,
+) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let request = client.request(Method::POST, "enrolments").json(&NewEnrolment {
+        site,
+        node,
+        expires_in: None,
+    });
+    let issued: IssuedEnrolment = client.send(request).await?;
+    if options.json {
+        output::json(&issued);
+    } else {
+        let (url, token) = (options.url.as_str().trim_end_matches('/'), issued.token);
+        eprintln!("Run this on the board before {}. The token works once.", issued.expires_at);
+        output::line(format!(
+            "sitewright-node --url {url} --enrol-token {token} --state-dir sitewright-state"
+        ));
+    }
     Ok(Verdict::Passed)
 }

@@ -6,14 +6,16 @@ use sitewright_link::Broker;
 use sitewright_manifest::Manifest;
 use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_simulator::{SimulatedNode, run_site};
+use tracing::level_filters::LevelFilter;
 
 use super::Verdict;
 use crate::arguments::{ClientOptions, Sim};
 use crate::client::Client;
+use crate::logging::LogFormat;
 use crate::{logging, output};
 
 pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
-    logging::start("warn")?;
+    logging::start(LevelFilter::WARN, LogFormat::Text);
     let (client, site, stop) = (Client::new(options)?, &arguments.site, stop_on_signal()?);
     let mut broker: Option<Broker> =
         arguments.broker.as_deref().map(str::parse).transpose().context("--broker")?;
@@ -36,7 +38,7 @@ pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
         "Simulating {} of `{site}` on {broker}. Ctrl-C ends it.",
         names.join(", ")
     ));
-    run_site(nodes, broker, stop).await?;
+    run_site(nodes, broker.trusting(&options.trust()?), stop).await?;
     Ok(Verdict::Passed)
 }
 

@@ -16,8 +16,7 @@ async fn with_heating() -> Server {
 }
 
 async fn revisions(api: &Api) -> Vec<Value> {
-    let page = api.get("sites/heating/revisions").await.ok();
-    page["items"].as_array().unwrap().iter().map(|revision| revision["summary"].clone()).collect()
+    api.column("sites/heating/revisions", "summary").await
 }
 
 #[tokio::test]

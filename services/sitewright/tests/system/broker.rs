@@ -6,9 +6,7 @@ use sitewright_link::{Broker, Connection, LinkError, Login, Will};
 use crate::harness::{HEATING, Node, Server, eventually};
 
 async fn login(server: &Server, node: &str) -> Login {
-    let issued = server.api.post(&format!("sites/heating/nodes/{node}/credentials"), "").await.ok();
-    let text = |key: &str| issued[key].as_str().unwrap().into();
-    Login { client_id: text("client_id"), username: text("username"), password: text("password") }
+    Server::login(&server.api, "heating", node).await
 }
 
 async fn heating_server() -> (Server, Broker) {
@@ -69,11 +67,34 @@ async fn new_credentials_end_the_old_ones_and_their_connection() {
     let old = login(&server, "hall").await;
     let mut connection = Connection::open(&broker, &old, None, &[]).await.unwrap();
     login(&server, "hall").await;
-    assert!(connection.receive().await.is_err());
+    assert_shut_out(&broker, &old, &mut connection).await;
+}
+
+pub async fn assert_shut_out(broker: &Broker, login: &Login, connection: &mut Connection) {
+    let ended =
+        tokio::time::timeout(std::time::Duration::from_secs(60), connection.receive()).await;
+    assert!(ended.expect("the connection stayed").is_err());
     assert!(matches!(
-        Connection::open(&broker, &old, None, &[]).await,
+        Connection::open(broker, login, None, &[]).await,
         Err(LinkError::Credentials)
     ));
+}
+
+#[tokio::test]
+async fn revoking_a_credential_or_removing_its_node_or_site_ends_its_connection() {
+    let (server, broker) = heating_server().await;
+    let spare = HEATING.replace("nodes:", "nodes:\n  spare: {platform: pi}");
+    for step in ["revoke", "remove the node", "delete the site"] {
+        server.api.put("sites/heating", &spare).await.ok();
+        let login = login(&server, "spare").await;
+        let mut connection = Connection::open(&broker, &login, None, &[]).await.unwrap();
+        match step {
+            "revoke" => server.api.delete("sites/heating/nodes/spare/credentials").await.ok(),
+            "remove the node" => server.api.put("sites/heating", HEATING).await.ok(),
+            _ => server.api.delete("sites/heating").await.ok(),
+        };
+        assert_shut_out(&broker, &login, &mut connection).await;
+    }
 }
 
 #[tokio::test]

@@ -4,13 +4,6 @@ use serde_json::Value;
 
 use crate::harness::{Api, HEATING, Process, Server};
 
-/// Runs a command to its end, checks its exit code, and gives all that it printed.
-async fn run(server: &Server, line: &str, code: i32) -> String {
-    let mut process = server.command(&line.split(' ').collect::<Vec<_>>());
-    assert_eq!(process.exit_code().await, Some(code), "{line}");
-    format!("{}\n{}", process.stdout(), process.stderr())
-}
-
 #[track_caller]
 fn assert_has(printed: String, expected: &str) {
     assert!(printed.contains(expected), "`{expected}` is not in:\n{printed}");
@@ -26,26 +19,26 @@ async fn a_site_goes_from_file_to_simulated_nodes_and_back_a_revision() {
     )
     .unwrap();
 
-    assert_has(run(&server, "validate one.yaml", 0).await, "3 nodes, 10 apps");
-    assert_has(run(&server, "plan one.yaml", 0).await, "cellar:\n  activate boiler as relay");
-    assert_has(run(&server, "status", 0).await, "no sites yet");
+    assert_has(server.run("validate one.yaml", 0).await, "3 nodes, 10 apps");
+    assert_has(server.run("plan one.yaml", 0).await, "cellar:\n  activate boiler as relay");
+    assert_has(server.run("status", 0).await, "no sites yet");
     assert_has(
-        run(&server, "apply one.yaml --wait --timeout 300ms", 1).await,
+        server.run("apply one.yaml --wait --timeout 300ms", 1).await,
         "cellar: the node has never connected",
     );
 
     let mut simulation = server.command(&["sim", "heating"]);
-    assert_has(run(&server, "apply two.yaml --wait", 0).await, "heating: converged");
+    assert_has(server.run("apply two.yaml --wait", 0).await, "heating: converged");
     server.api.until("sites/heating/values", "/values/setpoint/value", 18.0).await;
-    assert_has(run(&server, "set heating v -3", 0).await, "v = -3");
-    assert_has(run(&server, "sim heating", 1).await, "--replace");
+    assert_has(server.run("set heating v -3", 0).await, "v = -3");
+    assert_has(server.run("sim heating", 1).await, "--replace");
     assert_has(
-        run(&server, "rollback heating 1 --wait", 0).await,
+        server.run("rollback heating 1 --wait", 0).await,
         "stored revision 3, with 1 command for 1 node",
     );
-    assert_has(run(&server, "status heating", 0).await, "heating: revision 3, converged");
+    assert_has(server.run("status heating", 0).await, "heating: revision 3, converged");
     let status: Value =
-        serde_json::from_str(&run(&server, "status heating --json", 0).await).unwrap();
+        serde_json::from_str(&server.run("status heating --json", 0).await).unwrap();
     assert_eq!(status["nodes"]["hall"]["boots"], 1);
     assert_eq!(simulation.terminate().await, Some(0));
 }
@@ -58,14 +51,14 @@ async fn refusals_exit_with_1_and_wrong_usage_with_2() {
       demand: {node: rooms, block: oor}
                                    ^
     help: did you mean `or`?";
-    assert_has(run(&server, "validate bad.yaml", 1).await, expected);
-    assert_has(run(&server, "apply bad.yaml", 1).await, expected);
-    assert_has(run(&server, "validate absent.yaml --json", 1).await, "cannot read the file");
-    assert_has(run(&server, "status heating", 1).await, "there is no site `heating`");
-    assert_has(run(&server, "status --token guess", 1).await, "the token is not valid");
-    assert_has(run(&server, "serve --data-dir data", 1).await, "another process is using data");
-    assert_has(run(&server, "status ../tokens", 2).await, "a name has");
-    assert_has(run(&server, "rollback heating", 2).await, "<REVISION>");
+    assert_has(server.run("validate bad.yaml", 1).await, expected);
+    assert_has(server.run("apply bad.yaml", 1).await, expected);
+    assert_has(server.run("validate absent.yaml --json", 1).await, "cannot read the file");
+    assert_has(server.run("status heating", 1).await, "there is no site `heating`");
+    assert_has(server.run("status --token guess", 1).await, "the token is not valid");
+    assert_has(server.run("serve --data-dir data", 1).await, "another process is using data");
+    assert_has(server.run("status ../tokens", 2).await, "a name has");
+    assert_has(server.run("rollback heating", 2).await, "<REVISION>");
 }
 
 #[tokio::test]

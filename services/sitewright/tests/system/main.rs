@@ -5,12 +5,21 @@
 
 #![expect(clippy::unwrap_used, reason = "helpers may panic, as the tests that call them do")]
 
+mod abuse;
 mod api;
+mod authorisation;
 mod broker;
 mod commands;
+mod enrolment;
+mod events;
 mod generated;
 mod harness;
 mod heating;
-#[cfg(feature = "peers")]
-mod mosquitto;
+mod oidc;
 mod outages;
+#[cfg(feature = "peers")]
+mod peers;
+mod people;
+mod telemetry;
+mod tenants;
+mod tls;

@@ -53,10 +53,13 @@ impl Gatekeeper for AdmitAll {
 
 #[tokio::test]
 async fn with_an_outside_broker_values_cross_nodes_without_the_server() {
-    let broker =
-        EmbeddedBroker::start(([127, 0, 0, 1], 0).into(), Arc::new(AdmitAll), "secret".into())
-            .await
-            .unwrap();
+    let broker = EmbeddedBroker::start(
+        std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into(),
+        Arc::new(AdmitAll),
+        "secret".into(),
+    )
+    .await
+    .unwrap();
     let url = format!("mqtt://sitewright:secret@127.0.0.1:{}", broker.internal.port);
     values_cross_nodes_without_the_server(&url, &format!("mqtt://{}", broker.address)).await;
 }

@@ -1,8 +1,10 @@
 use reqwest::header::HeaderMap;
 use reqwest::{Method, RequestBuilder};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::eventually;
+
+pub const PASSWORD: &str = "correct horse battery";
 
 #[derive(Clone)]
 pub struct Api {
@@ -37,6 +39,12 @@ impl Reply {
     pub fn ok(self) -> Value {
         assert!((200..300).contains(&self.status), "{}: {}", self.status, self.text);
         self.json
+    }
+
+    /// A string in the body of a successful answer.
+    #[track_caller]
+    pub fn field(self, key: &str) -> String {
+        self.ok()[key].as_str().unwrap().into()
     }
 
     /// Checks that this is a problem document with `status` whose detail contains `detail`.
@@ -80,6 +88,48 @@ impl Api {
 
     pub async fn post(&self, path: &str, body: impl ToString) -> Reply {
         Reply::to(self.request(Method::POST, path).body(body.to_string())).await
+    }
+
+    pub async fn patch(&self, path: &str, body: impl ToString) -> Reply {
+        Reply::to(self.request(Method::PATCH, path).body(body.to_string())).await
+    }
+
+    /// One field of each item of a list.
+    pub async fn column(&self, path: &str, key: &str) -> Vec<Value> {
+        self.get(path).await.ok()["items"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|item| item[key].clone())
+            .collect()
+    }
+
+    /// Creates a tenant, and gives this caller in it.
+    pub async fn new_tenant(&self, name: &str) -> Self {
+        self.post("/api/v1/tenants", json!({"name": name})).await.ok();
+        Self { tenant: name.into(), ..self.clone() }
+    }
+
+    /// A caller with a new API token. `sites` is null or a list.
+    pub async fn new_token(&self, role: &str, sites: Value) -> Self {
+        self.with_token(
+            &self
+                .post("tokens", json!({"name": role, "role": role, "sites": sites}))
+                .await
+                .field("token"),
+        )
+    }
+
+    pub async fn invite(&self, email: &str, role: &str) -> String {
+        self.post("invitations", json!({"email": email, "role": role})).await.field("token")
+    }
+
+    /// A new member, signed in.
+    pub async fn new_person(&self, email: &str, role: &str) -> Self {
+        let body = json!({"token": self.invite(email, role).await, "password": PASSWORD});
+        self.with_token(
+            &self.with_token("").post("/api/v1/auth/signup", body).await.field("access_token"),
+        )
     }
 
     pub async fn delete(&self, path: &str) -> Reply {

@@ -1,4 +1,5 @@
 mod http;
+mod mock;
 mod node;
 mod process;
 mod server;
@@ -6,7 +7,8 @@ mod tap;
 
 use std::time::{Duration, Instant};
 
-pub use http::{Api, Reply};
+pub use http::{Api, PASSWORD, Reply};
+pub use mock::{Mock, Received};
 pub use node::{Heating, Node};
 pub use process::Process;
 pub use server::Server;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use parking_lot::Mutex;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 
 use super::eventually;
 
@@ -75,6 +75,12 @@ impl Process {
             .next()
             .unwrap_or_default()
             .into()
+    }
+
+    /// Makes allocations fail beyond `bytes`.
+    pub fn cap_memory(&self, bytes: u64) {
+        let cap = Rlimit { current: Some(bytes), maximum: Some(bytes) };
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Data, cap).unwrap();
     }
 
     pub fn type_line(&mut self, line: &str) {

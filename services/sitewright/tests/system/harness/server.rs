@@ -4,6 +4,8 @@ use std::process::Command;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use sitewright_link::Login;
+use sitewright_node::Credentials;
 use tempfile::TempDir;
 
 use super::{Api, Process, eventually};
@@ -23,7 +25,11 @@ impl Server {
     }
 
     pub async fn start_with(flags: &[&str]) -> Self {
-        let directory = tempfile::tempdir().unwrap();
+        Self::start_in(tempfile::tempdir().unwrap(), flags).await
+    }
+
+    /// If `directory` holds `ca.pem`, the clients trust that.
+    pub async fn start_in(directory: TempDir, flags: &[&str]) -> Self {
         let flags: Vec<String> =
             flags.iter().map(|&flag| flag.into()).chain(own_database(&directory)).collect();
         let (process, api, broker) = launch(&directory, &flags).await;
@@ -66,7 +72,46 @@ impl Server {
     pub fn command(&self, arguments: &[&str]) -> Process {
         let mut command = Process::ours("sitewright");
         command.env("SITEWRIGHT_URL", &self.api.url).env("SITEWRIGHT_TOKEN", &self.api.token);
+        command.envs(self.flags.iter().filter_map(|it| {
+            Some(("SITEWRIGHT_DATABASE_URL", it.strip_prefix("--database-url=")?))
+        }));
         Process::spawn(command.current_dir(&self.directory).args(arguments))
+    }
+
+    /// Runs a client command to its end, checks its exit code, and gives all that it printed.
+    pub async fn run(&self, line: &str, code: i32) -> String {
+        let mut process = self.command(&line.split(' ').collect::<Vec<_>>());
+        assert_eq!(process.exit_code().await, Some(code), "{line}");
+        format!("{}\n{}", process.stdout(), process.stderr())
+    }
+
+    /// Starts `sitewright-node` in this server's directory.
+    pub fn node(&self, line: &str) -> Process {
+        Process::spawn(
+            Process::ours("sitewright-node").current_dir(&self.directory).args(line.split(' ')),
+        )
+    }
+
+    /// Issues a node's credentials, for a client that the test drives itself.
+    pub async fn login(api: &Api, site: &str, node: &str) -> Login {
+        let issued = api.post(&format!("sites/{site}/nodes/{node}/credentials"), "").await.ok();
+        serde_json::from_value::<Credentials>(issued).unwrap().login()
+    }
+
+    /// All that the database holds, as far as it is text.
+    pub fn database_dump(&self) -> String {
+        let bytes = match self.flags.iter().find_map(|flag| flag.strip_prefix("--database-url=")) {
+            Some(url) => Command::new("pg_dump").arg(url).output().unwrap().stdout,
+            None => ["", "-wal"]
+                .map(|suffix| {
+                    std::fs::read(self.path(&format!("data/sitewright.db{suffix}")))
+                        .unwrap_or_default()
+                })
+                .concat(),
+        };
+        let dump = String::from_utf8_lossy(&bytes).into_owned();
+        assert!(dump.contains("installation.created"));
+        dump
     }
 }
 
@@ -77,11 +122,13 @@ async fn launch(directory: &TempDir, flags: &[String]) -> (Process, Api, SocketA
     let (url, broker) = (process.word_after("API ").await, process.word_after("Broker ").await);
     let token =
         std::fs::read_to_string(directory.path().join(process.word_after("Token ").await)).unwrap();
-    (
-        process,
-        Api::new(url, token.trim().into()),
-        broker.split_once("://").unwrap().1.parse().unwrap(),
-    )
+    let mut api = Api::new(url, token.trim().into());
+    if let Ok(authority) = std::fs::read(directory.path().join("ca.pem")) {
+        let authority = reqwest::Certificate::from_pem(&authority).unwrap();
+        api.http =
+            reqwest::Client::builder().no_proxy().tls_certs_only([authority]).build().unwrap();
+    }
+    (process, api, broker.split_once("://").unwrap().1.parse().unwrap())
 }
 
 fn own_database(directory: &TempDir) -> Option<String> {

@@ -1,0 +1,160 @@
+//! Fetching credentials with a one-time token.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use reqwest::{StatusCode, Url};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+use sitewright_link::Trust;
+use sitewright_runtime::Backoff;
+use tracing::{info, warn};
+
+use crate::{Credentials, StateDirectory, write_durably};
+
+const FILE: &str = "enrolment.json";
+const ANSWER_TIME: Duration = Duration::from_secs(20);
+
+pub struct Enrolment {
+    pub server: Url,
+    pub token: String,
+    /// What the board calls itself.
+    pub name: String,
+    pub trust: Trust,
+}
+
+/// Stored after each step, so that neither a reboot nor a lost answer wastes the token.
+#[derive(Serialize, Deserialize)]
+struct Progress {
+    /// Tells whether the token on the command line is the one that this began with.
+    given_digest: String,
+    #[serde(flatten)]
+    step: Step,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "step", rename_all = "snake_case")]
+enum Step {
+    Asking { token: String, idempotency_key: String },
+    Done { credentials: Credentials },
+}
+
+impl Progress {
+    fn load(state: &StateDirectory) -> Option<Self> {
+        serde_json::from_slice(&std::fs::read(state.file(FILE)).ok()?).ok()
+    }
+
+    fn save(&self, state: &StateDirectory) -> Result<()> {
+        write_durably(&state.file(FILE), &serde_json::to_vec(self)?)
+            .context("cannot store the enrolment")
+    }
+}
+
+fn asking(token: &str) -> Result<Step> {
+    Ok(Step::Asking {
+        token: token.into(),
+        idempotency_key: format!("{:016x}{:016x}", getrandom::u64()?, getrandom::u64()?),
+    })
+}
+
+/// The credentials of an enrolment that has finished.
+pub fn enrolled(state: &StateDirectory) -> Option<Credentials> {
+    match Progress::load(state)?.step {
+        Step::Done { credentials } => Some(credentials),
+        Step::Asking { .. } => None,
+    }
+}
+
+impl Enrolment {
+    /// Returns at once if this token has done its work, and otherwise once the board has a node.
+    pub async fn run(&self, state: &StateDirectory) -> Result<Credentials> {
+        let given_digest: String =
+            Sha256::digest(&self.token).iter().map(|byte| format!("{byte:02x}")).collect();
+        let mut progress =
+            match Progress::load(state).filter(|progress| progress.given_digest == given_digest) {
+                Some(Progress { step: Step::Done { credentials }, .. }) => return Ok(credentials),
+                Some(progress) => progress,
+                None => Progress { given_digest, step: asking(&self.token)? },
+            };
+        // Earlier credentials stay until a new token has proved good, so that a typo loses nothing.
+        if enrolled(state).is_none() {
+            progress.save(state)?;
+        }
+        let http = reqwest::Client::builder()
+            .tls_backend_preconfigured(self.trust.config())
+            .timeout(ANSWER_TIME)
+            .build()?;
+        let mut backoff = Backoff::new(getrandom::u64()?);
+        loop {
+            let (token, key) = match &progress.step {
+                Step::Done { credentials } => return Ok(credentials.clone()),
+                Step::Asking { token, idempotency_key } => (token, idempotency_key),
+            };
+            let pause = match self.ask(&http, token, key).await {
+                Ok((StatusCode::CREATED, answer)) => {
+                    progress.step = Step::Done { credentials: serde_json::from_value(answer)? };
+                    progress.save(state)?;
+                    Duration::ZERO
+                }
+                Ok((StatusCode::ACCEPTED, answer)) => {
+                    if let Some(next) = answer["token"].as_str().filter(|next| next != token) {
+                        info!(
+                            name = self.name,
+                            "unclaimed: waiting for an admin to adopt this board"
+                        );
+                        progress.step = asking(next)?;
+                        progress.save(state)?;
+                    }
+                    Duration::from_secs(answer["retry_after"].as_u64().unwrap_or(0).clamp(1, 300))
+                }
+                Ok((
+                    status @ (StatusCode::UNAUTHORIZED
+                    | StatusCode::NOT_FOUND
+                    | StatusCode::UNPROCESSABLE_ENTITY),
+                    answer,
+                )) => {
+                    bail!(
+                        "the server refused the enrolment: {}",
+                        answer["detail"].as_str().unwrap_or(status.as_str())
+                    )
+                }
+                Ok((status, answer)) => {
+                    warn!(
+                        "cannot enrol yet: {}",
+                        answer["detail"].as_str().unwrap_or(status.as_str())
+                    );
+                    backoff.after(None)
+                }
+                Err(error) => {
+                    warn!(
+                        "cannot reach {}: {}",
+                        self.server,
+                        anyhow::Error::from(error).root_cause()
+                    );
+                    backoff.after(None)
+                }
+            };
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    async fn ask(
+        &self,
+        http: &reqwest::Client,
+        token: &str,
+        key: &str,
+    ) -> reqwest::Result<(StatusCode, Value)> {
+        let device =
+            json!({"name": self.name, "platform": "linux", "firmware": env!("CARGO_PKG_VERSION")});
+        let mut request =
+            http.post(format!("{}/api/v1/enrol", self.server.as_str().trim_end_matches('/')));
+        request =
+            request.header("Idempotency-Key", key).json(&json!({"token": token, "device": device}));
+        let response = request.send().await?;
+        Ok((
+            response.status(),
+            serde_json::from_slice(&response.bytes().await?).unwrap_or_default(),
+        ))
+    }
+}

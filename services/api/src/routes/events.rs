@@ -1,0 +1,140 @@
+//! Event streams and webhooks.
+
+use std::convert::Infallible;
+
+use axum::extract::{FromRequestParts, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderName, StatusCode};
+use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
+use futures_util::{StreamExt, stream};
+use serde::Deserialize;
+use sitewright_control::{
+    Control, EventStream, IssuedWebhook, NewWebhook, Page, Paging, SiteEvent, StreamItem, Webhook,
+};
+use tokio_util::sync::CancellationToken;
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::extract::{self, InTenant, Item, JsonBody, Path, Query, Site};
+use crate::guard::Admitted;
+use crate::problem::{Problem, Result};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(follow_site))
+        .routes(routes!(follow_tenant))
+        .routes(routes!(create_webhook, list_webhooks))
+        .routes(routes!(delete_webhook))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Resume {
+    /// Start after the event with this id, and not from now. The header `Last-Event-ID` does the same.
+    #[param(minimum = 0)]
+    after: Option<i64>,
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Resume {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let Query(Self { after }) = Query::from_request_parts(parts, state).await?;
+        // A browser that reconnects repeats the URL and adds the header, so the header wins.
+        let last_seen = extract::text(&parts.headers, &HeaderName::from_static("last-event-id"));
+        match last_seen.map(str::parse).or(after.map(Ok)).transpose() {
+            Ok(after) if after.is_none_or(|id| id >= 0) => Ok(Self { after }),
+            _ => {
+                Err(Problem::new(StatusCode::BAD_REQUEST, "an event's id is a whole number from 0"))
+            }
+        }
+    }
+}
+
+fn server_sent(events: EventStream, stop: CancellationToken) -> Response {
+    let frame = |item| match item {
+        StreamItem::Event(event) => Event::default()
+            .id(event.id.to_string())
+            .event(&event.r#type)
+            .data(serde_json::json!(event).to_string()),
+        StreamItem::Position(id) => Event::default().id(id.to_string()).event("open").data("{}"),
+        StreamItem::Gap => Event::default().event("gap").data("{}"),
+    };
+    let batches =
+        stream::unfold(events, async |mut events| Some((events.next().await.ok()?, events)));
+    let frames = batches
+        .flat_map(stream::iter)
+        .map(frame)
+        .map(Ok::<_, Infallible>)
+        .take_until(stop.cancelled_owned());
+    Sse::new(frames).keep_alive(KeepAlive::default()).into_response()
+}
+
+/// Follow a site's events
+///
+/// Server-sent events, each named by its `type`. The first is `open`, whose id is where the stream
+/// starts. `gap` says that some after the id resumed from are no longer kept.
+#[utoipa::path(get, path = "/sites/{site}/events", tag = "events", params(Resume),
+    responses((status = 200, description = "It ends when the token does.", body = SiteEvent, content_type = "text/event-stream")),
+)]
+async fn follow_site(
+    State(control): State<Control>,
+    Extension(Admitted { token, .. }): Extension<Admitted>,
+    Extension(stop): Extension<CancellationToken>,
+    Site(site): Site,
+    Resume { after }: Resume,
+) -> Result<Response> {
+    Ok(server_sent(
+        control.follow_events(&token, &site.tenant, Some(&site.site), after).await?,
+        stop,
+    ))
+}
+
+/// Follow the events of all sites that the caller may see
+#[utoipa::path(get, path = "/events", tag = "events", params(Resume),
+    responses((status = 200, description = "As for one site.", body = SiteEvent, content_type = "text/event-stream")),
+)]
+async fn follow_tenant(
+    State(control): State<Control>,
+    Extension(Admitted { token, .. }): Extension<Admitted>,
+    Extension(stop): Extension<CancellationToken>,
+    Path(tenant): Path<String>,
+    Resume { after }: Resume,
+) -> Result<Response> {
+    Ok(server_sent(control.follow_events(&token, &tenant, None, after).await?, stop))
+}
+
+/// Create a webhook
+///
+/// It gets each event from now on, in order and at least once, signed as Standard Webhooks has it.
+#[utoipa::path(post, path = "/webhooks", tag = "events", request_body = NewWebhook, responses((status = 201, description = "Created.", body = IssuedWebhook)))]
+async fn create_webhook(
+    State(control): State<Control>,
+    InTenant(caller, tenant): InTenant,
+    JsonBody(new): JsonBody<NewWebhook>,
+) -> Result<(StatusCode, Json<IssuedWebhook>)> {
+    Ok((StatusCode::CREATED, Json(control.create_webhook(&caller, &tenant, new).await?)))
+}
+
+/// List webhooks, with how their deliveries are going
+#[utoipa::path(get, path = "/webhooks", tag = "events", params(Paging), responses((status = 200, description = "The oldest first.", body = Page<Webhook>)))]
+async fn list_webhooks(
+    State(control): State<Control>,
+    InTenant(caller, tenant): InTenant,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<Webhook>>> {
+    Ok(Json(control.list_webhooks(&caller, &tenant, &paging).await?))
+}
+
+/// Delete a webhook
+#[utoipa::path(delete, path = "/webhooks/{id}", tag = "events", responses((status = 204, description = "Deleted.")))]
+async fn delete_webhook(
+    State(control): State<Control>,
+    Item(caller, tenant, id): Item,
+) -> Result<StatusCode> {
+    control.delete_webhook(&caller, &tenant, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,133 @@
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use sitewright_protocol::{SiteId, is_valid_name};
+use utoipa::ToSchema;
+
+use crate::{Error, Result, column};
+
+/// Each role includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    /// Reads.
+    Viewer,
+    /// Also sets variables and restarts nodes.
+    Operator,
+    /// Also changes manifests.
+    Editor,
+    /// Also manages people, tokens and credentials.
+    Admin,
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&column::word(self))
+    }
+}
+
+/// A role in one tenant.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Grant {
+    pub role: Role,
+    /// The sites that the role is narrowed to. Null stands for all.
+    #[serde(default)]
+    pub sites: Option<Vec<String>>,
+}
+
+impl Grant {
+    const EVERYTHING: &Self = &Self { role: Role::Admin, sites: None };
+
+    pub(crate) fn from_columns(role: &str, sites: Option<&str>) -> Result<Self> {
+        Ok(Self { role: column::from_word(role)?, sites: column::from_list(sites)? })
+    }
+
+    pub(crate) fn to_columns(&self) -> Result<(String, Option<String>)> {
+        Ok((self.role.to_string(), column::site_list(self.sites.as_deref())?))
+    }
+
+    fn covers(&self, site: &str) -> bool {
+        self.sites.as_ref().is_none_or(|sites| sites.iter().any(|covered| covered == site))
+    }
+
+    fn require(&self, role: Role) -> Result<&Self> {
+        if self.role < role {
+            return Err(Error::Forbidden(format!(
+                "this needs the role {role}, and the caller's is {}",
+                self.role
+            )));
+        }
+        Ok(self)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Identity {
+    /// Runs the installation, and may do all that an admin may in every tenant.
+    Operator,
+    Token,
+    User {
+        id: String,
+        session: Option<String>,
+    },
+    /// Vouched for by the OpenID provider, and not yet a member of anything.
+    Outsider,
+}
+
+/// Someone whose token has been checked. Every use case starts by asking it for leave.
+#[derive(Clone, Debug)]
+pub struct Caller {
+    /// As the audit log has it. For a person, their login.
+    pub(crate) name: String,
+    pub(crate) identity: Identity,
+    /// By tenant. `None` where the operator has shut its people out.
+    pub(crate) grants: BTreeMap<String, Option<Grant>>,
+}
+
+impl Caller {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn is_operator(&self) -> bool {
+        matches!(self.identity, Identity::Operator)
+    }
+
+    pub fn require_operator(&self) -> Result<()> {
+        if self.is_operator() {
+            Ok(())
+        } else {
+            Err(Error::Forbidden("only the installation's operator may do this".into()))
+        }
+    }
+
+    /// For what can be limited to the grant's sites.
+    pub(crate) fn require_in_tenant(&self, tenant: &str, role: Role) -> Result<&Grant> {
+        match self.grants.get(tenant) {
+            _ if self.is_operator() && is_valid_name(tenant) => Ok(Grant::EVERYTHING),
+            Some(Some(grant)) => grant.require(role),
+            Some(None) => Err(Error::Forbidden(format!("the tenant `{tenant}` is suspended"))),
+            None => Err(Error::not_found("tenant", tenant)),
+        }
+    }
+
+    /// For what concerns the whole tenant. An admin of some sites must not hand out the others.
+    pub(crate) fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
+        match self.require_in_tenant(tenant, Role::Admin)?.sites {
+            None => Ok(()),
+            Some(_) => Err(Error::Forbidden(
+                "this needs an admin whose role is not narrowed to some sites".into(),
+            )),
+        }
+    }
+
+    pub(crate) fn require(&self, site: &SiteId, role: Role) -> Result<()> {
+        let grant = self.require_in_tenant(&site.tenant, Role::Viewer)?;
+        if !is_valid_name(&site.site) || !grant.covers(&site.site) {
+            return Err(Error::not_found("site", &site.site));
+        }
+        grant.require(role).map(drop)
+    }
+}

@@ -1,0 +1,158 @@
+//! Signing in and out.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde_json::json;
+use sitewright_store::{Connection, SessionRow, SigningKeyRow};
+use utoipa::ToSchema;
+
+use super::authenticate::{EXPIRED, INVALID};
+use super::caller::Identity;
+use super::jwt;
+use super::members::normalise_email;
+use crate::journal::Entry;
+use crate::secret::{self, Kind};
+use crate::{Caller, Control, Error, Result, Timestamp};
+
+/// How long a session lasts after its last refresh.
+const SESSION_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
+const KEY_ROTATION: Duration = Duration::from_secs(86_400);
+
+#[derive(Serialize, ToSchema)]
+pub struct SessionTokens {
+    /// A JWT, for `Authorization: Bearer`.
+    pub access_token: String,
+    #[schema(example = "Bearer")]
+    pub token_type: String,
+    /// Seconds until the access token expires.
+    pub expires_in: u64,
+    /// Good for one refresh.
+    pub refresh_token: String,
+}
+
+impl Control {
+    pub async fn sign_in(
+        &self,
+        email: &str,
+        password: &str,
+        from: IpAddr,
+    ) -> Result<SessionTokens> {
+        let login = normalise_email(email)?;
+        let user = self.store.connect().await?.user_by_login(&login).await?;
+        let hash = user.as_ref().and_then(|user| user.password_hash.clone());
+        self.passwords.verify(&login, from, password, hash.clone()).await?;
+
+        let mut transaction = self.store.begin().await?;
+        // The password may have been changed, to lock a thief out, while it was being checked.
+        let user = transaction
+            .user_by_login(&login)
+            .await?
+            .filter(|user| user.password_hash == hash)
+            .ok_or(INVALID)?;
+        let tokens = self.open_session(&mut transaction, &user.id).await?;
+        transaction.commit().await?;
+        Ok(tokens)
+    }
+
+    pub(super) async fn open_session(
+        &self,
+        transaction: &mut Connection,
+        user_id: &str,
+    ) -> Result<SessionTokens> {
+        let blank = SessionRow {
+            id: secret::new_id()?,
+            user_id: user_id.into(),
+            digest: String::new(),
+            previous_digest: None,
+            expires_at: 0,
+        };
+        let (session, tokens) = self.renew(transaction, blank).await?;
+        transaction.add(&session).await?;
+        Ok(tokens)
+    }
+
+    pub async fn refresh(&self, refresh_token: &str) -> Result<SessionTokens> {
+        let digest = secret::digest(refresh_token);
+        // Looked up first, so that made-up tokens never queue for the database's writer.
+        self.store.connect().await?.session_by_digest(&digest).await?.ok_or(INVALID)?;
+        let mut transaction = self.store.begin().await?;
+        let session = transaction.session_by_digest(&digest).await?.ok_or(INVALID)?;
+        if session.digest != digest {
+            transaction.remove::<SessionRow>(&session.id).await?;
+            transaction.commit().await?;
+            return Err(Error::Unauthenticated(
+                "this refresh token has been used before, so its session has ended",
+            ));
+        }
+        if Timestamp::has_passed(session.expires_at) {
+            return Err(EXPIRED);
+        }
+        let (session, tokens) = self
+            .renew(&mut transaction, SessionRow { previous_digest: Some(digest), ..session })
+            .await?;
+        transaction.replace(&session.id, &session).await?;
+        transaction.commit().await?;
+        Ok(tokens)
+    }
+
+    pub async fn sign_out(&self, caller: &Caller) -> Result<()> {
+        let Identity::User { session: Some(session), .. } = &caller.identity else {
+            return Err(Error::Forbidden("this token is not from a sign-in here".into()));
+        };
+        let mut transaction = self.store.begin().await?;
+        transaction.remove::<SessionRow>(session).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    async fn renew(
+        &self,
+        transaction: &mut Connection,
+        session: SessionRow,
+    ) -> Result<(SessionRow, SessionTokens)> {
+        let (refresh_token, lifetime) = (Kind::Refresh.generate()?, self.access_token_lifetime);
+        let key = match transaction.current_signing_key().await? {
+            Some(key) if Timestamp::from(key.created_at) + KEY_ROTATION > Timestamp::now() => key,
+            _ => rotate(transaction, lifetime).await?,
+        };
+        let access_token = jwt::sign(&session, Timestamp::now() + lifetime, &key)?;
+        let (digest, expires_at) =
+            (secret::digest(&refresh_token), (Timestamp::now() + SESSION_LIFETIME).millis());
+        let tokens = SessionTokens {
+            access_token,
+            token_type: "Bearer".into(),
+            expires_in: lifetime.as_secs(),
+            refresh_token,
+        };
+        Ok((SessionRow { digest, expires_at, ..session }, tokens))
+    }
+
+    /// With `revoke`, access tokens of the earlier keys stop at once; their sessions can refresh.
+    pub async fn rotate_signing_key(&self, caller: &Caller, revoke: bool) -> Result<()> {
+        caller.require_operator()?;
+        let mut transaction = self.store.begin().await?;
+        let key = rotate(
+            &mut transaction,
+            if revoke { Duration::ZERO } else { self.access_token_lifetime },
+        )
+        .await?;
+        Entry::new(caller, "signing_key.rotated", json!({"key": key.id, "revoke": revoke}))
+            .commit_global(transaction)
+            .await
+    }
+}
+
+/// Makes a new signing key. The earlier ones go on verifying for `grace`.
+async fn rotate(transaction: &mut Connection, grace: Duration) -> Result<SigningKeyRow> {
+    let now = Timestamp::now();
+    transaction.retire_signing_keys((now + grace).millis()).await?;
+    let key = SigningKeyRow {
+        id: secret::new_id()?,
+        secret: Kind::Internal.generate()?,
+        created_at: now.millis(),
+        expires_at: None,
+    };
+    transaction.add(&key).await?;
+    Ok(key)
+}

@@ -1,0 +1,158 @@
+//! Turns changes in a planner's view into events, and its batches into spans and measurements.
+
+use std::collections::BTreeMap;
+
+use opentelemetry::global::{BoxedSpan, tracer};
+use opentelemetry::trace::{Span, SpanKind, Status, Tracer};
+use opentelemetry::{Context, KeyValue};
+use serde_json::{Value as Json, json};
+use sitewright_planner::{NodeStatus, SitePlanner};
+use sitewright_protocol::{Batch, ConfigHash, Fault, Instant, Name, NodeId, Ticket};
+
+use crate::metrics::Metrics;
+use crate::{AppFault, EventKind};
+
+/// What has been told of a node.
+#[derive(Default)]
+struct Told {
+    /// Its boot count, while it is online.
+    online: Option<u64>,
+    converged: Option<u64>,
+    stuck: bool,
+    faults: Vec<Fault>,
+    deployment: Option<Box<Deployment>>,
+}
+
+struct Deployment {
+    span: BoxedSpan,
+    ticket: Ticket,
+    target: ConfigHash,
+    sent: Instant,
+}
+
+impl Deployment {
+    fn end(mut self, outcome: &'static str, metrics: &Metrics, now: Instant) {
+        self.span.set_attribute(KeyValue::new("sitewright.outcome", outcome));
+        if outcome != "applied" {
+            self.span.set_status(Status::error(outcome));
+        }
+        self.span.end();
+        metrics.deployment(outcome, now.since(self.sent));
+    }
+}
+
+#[derive(Default)]
+pub struct Observer {
+    nodes: BTreeMap<Name, Told>,
+    /// The revision that the site was told to have converged on, while it has.
+    converged: Option<i64>,
+    /// The trace of the request that changed the site, until the site has converged.
+    cause: Context,
+}
+
+impl Observer {
+    /// Call it in the context of the request that changes the site.
+    pub fn declared(&mut self, planner: &SitePlanner) {
+        self.cause = Context::current();
+        self.nodes.retain(|name, _| planner.node(name).is_some());
+    }
+
+    pub fn sending(&mut self, id: &NodeId, batch: &Batch, metrics: &Metrics, now: Instant) {
+        let Some(told) = self.nodes.get_mut(&id.node).filter(|_| batch.part == 0) else { return };
+        let tracer = tracer("sitewright");
+        let attributes = [
+            ("sitewright.tenant", &id.site.tenant),
+            ("sitewright.site", &id.site.site),
+            ("sitewright.node", &id.node),
+        ];
+        let mut span = tracer
+            .span_builder("deploy")
+            .with_kind(SpanKind::Client)
+            .start_with_context(&tracer, &self.cause);
+        if span.is_recording() {
+            span.set_attributes(attributes.map(|(key, name)| KeyValue::new(key, name.to_string())));
+            span.set_attribute(KeyValue::new("sitewright.target", batch.target.to_string()));
+        }
+        let deployment = Deployment { span, ticket: batch.ticket, target: batch.target, sent: now };
+        if let Some(earlier) = told.deployment.replace(Box::new(deployment)) {
+            let outcome = if earlier.target == batch.target { "unanswered" } else { "superseded" };
+            earlier.end(outcome, metrics, now);
+        }
+    }
+
+    /// Calls `tell` for each thing that has changed since the last look.
+    pub fn look(
+        &mut self,
+        planner: &SitePlanner,
+        revision: i64,
+        metrics: &Metrics,
+        now: Instant,
+        mut tell: impl FnMut(EventKind, Json),
+    ) {
+        let mut all_converged = true;
+        for (name, node) in planner.nodes() {
+            all_converged &= node.reason.is_none();
+            let told = self.nodes.entry(name.clone()).or_default();
+            told.end_deployment(&node, metrics, now);
+            told.update(name, &node, &mut tell);
+        }
+        let converged = all_converged.then_some(revision);
+        if std::mem::replace(&mut self.converged, converged) != converged && all_converged {
+            tell(EventKind::SiteConverged, json!({"revision": revision}));
+        }
+        if all_converged {
+            self.cause = Context::new();
+        }
+    }
+}
+
+impl Told {
+    fn end_deployment(&mut self, node: &NodeStatus<'_>, metrics: &Metrics, now: Instant) {
+        let report = node.report.filter(|_| node.online);
+        let Some(deployment) =
+            self.deployment.take_if(|it| report.is_none_or(|report| report.ticket != it.ticket))
+        else {
+            return;
+        };
+        let outcome = match report {
+            Some(report) if report.hash == deployment.target => "applied",
+            Some(report)
+                if report.refusal.as_ref().is_some_and(|it| it.target == deployment.target) =>
+            {
+                "refused"
+            }
+            _ => "unanswered",
+        };
+        deployment.end(outcome, metrics, now);
+    }
+
+    fn update(
+        &mut self,
+        name: &str,
+        node: &NodeStatus<'_>,
+        tell: &mut impl FnMut(EventKind, Json),
+    ) {
+        let online = node.online.then_some(node.boots.count);
+        match (std::mem::replace(&mut self.online, online) != online, online) {
+            (true, Some(boots)) => {
+                tell(EventKind::NodeOnline, json!({"node": name, "boots": boots}))
+            }
+            (true, None) => tell(EventKind::NodeOffline, json!({"node": name})),
+            (false, _) => {}
+        }
+        let converged = online.filter(|_| node.reason.is_none());
+        if std::mem::replace(&mut self.converged, converged) != converged && converged.is_some() {
+            tell(EventKind::NodeConverged, json!({"node": name}));
+        }
+        let stuck = node.reason.filter(|reason| reason.is_stuck());
+        if let (false, Some(reason)) = (std::mem::replace(&mut self.stuck, stuck.is_some()), stuck)
+        {
+            tell(EventKind::NodeStuck, json!({"node": name, "error": reason.to_string()}));
+        }
+        if let Some(report) = node.report.filter(|report| report.faults != self.faults) {
+            self.faults.clone_from(&report.faults);
+            let faults: Vec<AppFault> = self.faults.iter().map(Into::into).collect();
+            tell(EventKind::NodeFaults, json!({"node": name, "faults": faults}));
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! What happened: the audit log for people, and events and webhooks for programs.
+
+mod audit;
+mod delivery;
+mod events;
+mod stream;
+mod targets;
+mod webhooks;
+
+pub use audit::AuditEntry;
+pub(crate) use audit::Entry;
+pub(crate) use delivery::Courier;
+pub use events::{EventKind, SiteEvent};
+pub use stream::{EventStream, StreamItem};
+pub use webhooks::{IssuedWebhook, NewWebhook, Webhook};

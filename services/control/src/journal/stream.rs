@@ -1,0 +1,102 @@
+//! Following events as they happen.
+
+use std::time::Duration;
+
+use sitewright_protocol::SiteId;
+use tokio::sync::{OwnedSemaphorePermit, watch};
+
+use super::events::Batch;
+use crate::{Caller, Control, Error, Result, Role, SiteEvent};
+
+/// How often a quiet stream checks that its token still holds.
+const RECHECK: Duration = Duration::from_secs(5);
+
+pub enum StreamItem {
+    Event(SiteEvent),
+    /// The stream has got this far. It comes first, so that a client can always resume.
+    Position(i64),
+    /// Events after the one resumed from are not there any more. Read the state afresh.
+    Gap,
+}
+
+pub struct EventStream {
+    control: Control,
+    token: String,
+    tenant: String,
+    site: Option<String>,
+    position: i64,
+    opening: Vec<StreamItem>,
+    is_behind: bool,
+    news: watch::Receiver<()>,
+    _place: OwnedSemaphorePermit,
+}
+
+/// The sites whose events the caller gets, or `None` for all.
+fn visible_sites(caller: &Caller, tenant: &str, site: Option<&str>) -> Result<Option<Vec<String>>> {
+    match site {
+        Some(site) => caller
+            .require(&SiteId::new(tenant, site), Role::Viewer)
+            .map(|()| Some(vec![site.into()])),
+        None => Ok(caller.require_in_tenant(tenant, Role::Viewer)?.sites.clone()),
+    }
+}
+
+impl Control {
+    /// The events of a site or a tenant, from now or from `after` an id. It takes the token itself,
+    /// because the stream outlasts the check of it.
+    pub async fn follow_events(
+        &self,
+        token: &str,
+        tenant: &str,
+        site: Option<&str>,
+        after: Option<i64>,
+    ) -> Result<EventStream> {
+        visible_sites(&self.authenticate(token).await?, tenant, site)?;
+        let place = self.streams.try_lock(&tenant.into());
+        let place =
+            place.ok_or(Error::Throttled { what: "open event streams", retry_after: RECHECK })?;
+        let news = self.tenants.follow_events(tenant)?;
+
+        let mut reader = self.store.read(tenant).await?;
+        if let Some(site) = site {
+            reader.site(site).await?.ok_or_else(|| Error::not_found("site", site))?;
+        }
+        let last = reader.last_event().await?;
+        let position = after.map_or(last, |after| after.clamp(0, last));
+        // An id from the future is from before a backup was restored.
+        let gap = after.is_some_and(|after| after > last).then_some(StreamItem::Gap);
+        Ok(EventStream {
+            control: self.clone(),
+            token: token.into(),
+            tenant: tenant.into(),
+            site: site.map(Into::into),
+            position,
+            opening: gap.into_iter().chain([StreamItem::Position(position)]).collect(),
+            is_behind: position < last,
+            news,
+            _place: place,
+        })
+    }
+}
+
+impl EventStream {
+    /// Waits for more. An error ends the stream: the token or the tenant has gone, or the database.
+    pub async fn next(&mut self) -> Result<Vec<StreamItem>> {
+        let mut items = std::mem::take(&mut self.opening);
+        while items.is_empty() {
+            if !self.is_behind
+                && matches!(tokio::time::timeout(RECHECK, self.news.changed()).await, Ok(Err(_)))
+            {
+                return Err(Error::not_found("tenant", &self.tenant));
+            }
+            let caller = self.control.authenticate(&self.token).await?;
+            let sites = visible_sites(&caller, &self.tenant, self.site.as_deref())?;
+            let Batch { events, end, missed } =
+                self.control.events_after(&self.tenant, self.position, sites.as_deref()).await?;
+            (self.position, self.is_behind) = (end, !events.is_empty());
+            items.extend((missed > 0).then_some(StreamItem::Gap));
+            items.extend(events.into_iter().map(StreamItem::Event));
+        }
+        Ok(items)
+    }
+}

@@ -1,0 +1,129 @@
+//! Managing webhooks. [`super::delivery`] calls them.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use sitewright_store::WebhookRow;
+use utoipa::ToSchema;
+
+use super::{Entry, delivery, targets};
+use crate::{
+    Caller, Control, Error, EventKind, Page, Paging, Result, Timestamp, column, records, secret,
+};
+
+const MAX_WEBHOOKS: i64 = 20;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewWebhook {
+    #[schema(example = "https://example.com/hooks/sitewright")]
+    pub url: String,
+    /// Null stands for all.
+    pub types: Option<Vec<EventKind>>,
+    /// Null stands for all.
+    pub sites: Option<Vec<String>>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Webhook {
+    pub id: String,
+    pub url: String,
+    pub types: Option<Vec<EventKind>>,
+    pub sites: Option<Vec<String>>,
+    pub created_at: Timestamp,
+    /// The id of the last event that it is done with.
+    pub position: i64,
+    /// Failed attempts at the next event.
+    pub failures: i64,
+    pub last_error: Option<String>,
+    /// Events that it was given up on, or that were pruned before their turn.
+    pub skipped: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct IssuedWebhook {
+    pub id: String,
+    /// The key of the signatures. Shown only here.
+    pub secret: String,
+}
+
+pub(super) fn webhook(row: WebhookRow) -> Result<Webhook> {
+    let WebhookRow {
+        id,
+        url,
+        kinds,
+        sites,
+        created_at,
+        position,
+        failures,
+        last_error,
+        skipped,
+        ..
+    } = row;
+    let (types, sites) =
+        (column::from_list(kinds.as_deref())?, column::from_list(sites.as_deref())?);
+    Ok(Webhook {
+        id,
+        url,
+        types,
+        sites,
+        created_at: created_at.into(),
+        position,
+        failures,
+        last_error,
+        skipped,
+    })
+}
+
+/// For the audit log, which is kept for ever. Many services put a secret in the path of their URL.
+fn without_path(row: WebhookRow) -> Result<serde_json::Value> {
+    let origin = url::Url::parse(&row.url).map_err(Error::internal)?.origin().ascii_serialization();
+    Ok(json!({"id": row.id, "origin": origin}))
+}
+
+impl Control {
+    /// It gets the events from now on.
+    pub async fn create_webhook(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        new: NewWebhook,
+    ) -> Result<IssuedWebhook> {
+        caller.require_tenant_admin(tenant)?;
+        if new.types.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Error::Invalid("`types` lists at least one, or is null for all".into()));
+        }
+        let mut row = WebhookRow {
+            id: secret::new_id()?,
+            url: targets::check(&new.url, self.courier.allow_private)?.into(),
+            secret: delivery::new_secret()?,
+            kinds: new.types.map(|types| json!(types).to_string()),
+            sites: column::site_list(new.sites.as_deref())?,
+            created_at: Timestamp::now().millis(),
+            position: 0,
+            failures: 0,
+            retry_at: 0,
+            last_error: None,
+            skipped: 0,
+        };
+        let mut writer = self.store.write(tenant).await?;
+        row.position = writer.last_event().await?;
+        records::add_within(&mut writer, &row, MAX_WEBHOOKS, "webhooks").await?;
+        self.commit(writer, Entry::new(caller, "webhook.created", without_path(row.clone())?))
+            .await?;
+        Ok(IssuedWebhook { id: row.id, secret: row.secret })
+    }
+
+    pub async fn list_webhooks(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        paging: &Paging,
+    ) -> Result<Page<Webhook>> {
+        self.list_for_admin(caller, tenant, paging, webhook, |it| it.id.clone()).await
+    }
+
+    pub async fn delete_webhook(&self, caller: &Caller, tenant: &str, id: &str) -> Result<()> {
+        self.remove_for_admin(caller, tenant, id, ("webhook", "webhook.deleted"), without_path)
+            .await
+    }
+}

@@ -1,0 +1,103 @@
+//! The control plane's instruments. None is labelled by tenant, site or node, so their number is fixed.
+
+use std::sync::Weak;
+use std::time::Duration;
+
+use opentelemetry::KeyValue;
+use opentelemetry::metrics::{Counter, Histogram, Meter};
+
+use crate::fleet::Fleet;
+
+/// In seconds, from a loopback request to a deployment that timed out.
+pub const DURATION_BUCKETS: [f64; 11] =
+    [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
+
+#[derive(Clone)]
+pub struct Metrics {
+    messages: Counter<u64>,
+    throttled: Counter<u64>,
+    deployments: Histogram<f64>,
+    webhook_attempts: Counter<u64>,
+    dropped_events: Counter<u64>,
+}
+
+fn meter() -> Meter {
+    opentelemetry::global::meter("sitewright")
+}
+
+fn outcome(word: &'static str) -> [KeyValue; 1] {
+    [KeyValue::new("outcome", word)]
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let counter = |name, help| meter().u64_counter(name).with_description(help).build();
+        Self {
+            messages: counter(
+                "sitewright.node.messages",
+                "Reports and data that nodes sent to the control plane",
+            ),
+            throttled: counter(
+                "sitewright.node.throttled",
+                "Messages that were delayed or dropped for passing a rate",
+            ),
+            deployments: (meter().f64_histogram("sitewright.deployment.duration"))
+                .with_description("From sending a batch until the node's answer")
+                .with_unit("s")
+                .with_boundaries(DURATION_BUCKETS.into())
+                .build(),
+            webhook_attempts: counter("sitewright.webhook.attempts", "Calls of webhooks"),
+            dropped_events: counter(
+                "sitewright.events.dropped",
+                "Events about nodes that could not be stored",
+            ),
+        }
+    }
+
+    pub fn observe(fleet: &Weak<Fleet>) {
+        let (meter, counted, linked) = (meter(), fleet.clone(), fleet.clone());
+        let nodes =
+            meter.u64_observable_gauge("sitewright.nodes").with_description("Declared nodes");
+        nodes
+            .with_callback(move |gauge| {
+                for (state, count) in
+                    counted.upgrade().map(|fleet| fleet.census()).unwrap_or_default()
+                {
+                    gauge.observe(count, &[KeyValue::new("state", state)]);
+                }
+            })
+            .build();
+        let dropped = meter
+            .u64_observable_counter("sitewright.commands.dropped")
+            .with_description("Commands lost to a full queue");
+        dropped
+            .with_callback(move |counter| {
+                counter.observe(linked.upgrade().map_or(0, |fleet| fleet.link.dropped()), &[])
+            })
+            .build();
+    }
+
+    pub fn message(&self, is_valid: bool) {
+        self.messages.add(1, &outcome(if is_valid { "accepted" } else { "malformed" }));
+    }
+
+    pub fn paced(&self, wait: Option<Duration>) {
+        match wait {
+            Some(Duration::ZERO) => {}
+            Some(_) => self.throttled.add(1, &outcome("delayed")),
+            None => self.throttled.add(1, &outcome("dropped")),
+        }
+    }
+
+    pub fn deployment(&self, result: &'static str, took: Duration) {
+        self.deployments.record(took.as_secs_f64(), &outcome(result));
+    }
+
+    pub fn webhook_attempt(&self, is_delivered: bool) {
+        self.webhook_attempts.add(1, &outcome(if is_delivered { "delivered" } else { "failed" }));
+    }
+
+    pub fn events_dropped(&self, count: usize) {
+        self.dropped_events.add(count as u64, &[]);
+    }
+}

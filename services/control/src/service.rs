@@ -1,0 +1,183 @@
+//! Starting and stopping the control plane, and what its use cases share.
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sitewright_link::Trust;
+use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Listen};
+use sitewright_protocol::{Name, SiteId};
+use sitewright_store::Store;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::access::{Passwords, Provider};
+use crate::fleet::Fleet;
+use crate::journal::Courier;
+use crate::locks::KeyedLocks;
+use crate::metrics::Metrics;
+use crate::secret::Kind;
+use crate::tenants::Registry;
+use crate::{Error, OidcSettings, Result};
+
+/// Manifests that are parsed and compiled at once. Each can take a core and tens of megabytes.
+const HEAVY_JOBS: usize = 4;
+/// What one tenant can hold at once, so that some is always left for the others.
+const HEAVY_JOBS_PER_TENANT: usize = 1;
+const UPLOADS_PER_TENANT: usize = 4;
+const STREAMS_PER_TENANT: usize = 100;
+
+pub enum BrokerChoice {
+    Embedded(Listen),
+    Outside(Broker),
+}
+
+pub struct Settings {
+    pub broker: BrokerChoice,
+    /// The broker's URL as nodes reach it, where that differs from what the server uses.
+    pub public_broker_url: Option<String>,
+    pub access_token_lifetime: Duration,
+    pub oidc: Option<OidcSettings>,
+    /// Lets tenants' webhooks reach loopback, private and link-local addresses.
+    pub allow_private_targets: bool,
+    /// For the OpenID provider and webhooks.
+    pub trust: Trust,
+}
+
+/// A running control plane. Clones share it.
+#[derive(Clone)]
+pub struct Control(Arc<Shared>);
+
+pub struct Shared {
+    pub(crate) store: Store,
+    pub(crate) tenants: Arc<Registry>,
+    pub(crate) fleet: Arc<Fleet>,
+    pub(crate) broker: Option<EmbeddedBroker>,
+    pub(crate) broker_url: String,
+    pub(crate) metrics: Metrics,
+
+    pub(crate) passwords: Passwords,
+    pub(crate) access_token_lifetime: Duration,
+    pub(crate) oidc: Option<Provider>,
+    pub(crate) courier: Courier,
+
+    /// Held from reading a site until the fleet has its new state, so that changes arrive in order.
+    pub(crate) site_locks: KeyedLocks<SiteId>,
+    pub(crate) uploads: KeyedLocks<Option<Name>, UPLOADS_PER_TENANT>,
+    pub(crate) streams: KeyedLocks<Name, STREAMS_PER_TENANT>,
+    tenant_jobs: KeyedLocks<Name, HEAVY_JOBS_PER_TENANT>,
+    heavy_jobs: Arc<Semaphore>,
+
+    stop: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Deref for Control {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+impl Control {
+    /// OpenTelemetry's global providers must be in place before this.
+    pub async fn start(store: Store, settings: Settings) -> anyhow::Result<Self> {
+        let (link, outgoing) = Link::new();
+        let (tenants, metrics) = (Arc::new(Registry::default()), Metrics::new());
+        let fleet = Arc::new(Fleet::new(Arc::clone(&link), Arc::clone(&tenants), metrics.clone()));
+        Metrics::observe(&Arc::downgrade(&fleet));
+        let provider = |oidc| {
+            let http =
+                reqwest::Client::builder().tls_backend_preconfigured(settings.trust.config());
+            http.build().map(|http| Provider::new(oidc, http))
+        };
+        let mut shared = Shared {
+            store,
+            tenants,
+            fleet: Arc::clone(&fleet),
+            broker: None,
+            broker_url: String::new(),
+            metrics,
+            passwords: Passwords::default(),
+            access_token_lifetime: settings.access_token_lifetime,
+            oidc: settings.oidc.clone().map(provider).transpose()?,
+            courier: Courier::new(&settings.trust, settings.allow_private_targets)?,
+            site_locks: KeyedLocks::default(),
+            uploads: KeyedLocks::default(),
+            streams: KeyedLocks::default(),
+            tenant_jobs: KeyedLocks::default(),
+            heavy_jobs: Arc::new(Semaphore::new(HEAVY_JOBS)),
+            stop: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+        };
+        // Before the broker listens, so that no node's credentials are refused for being unknown yet.
+        shared.resync().await?;
+
+        let (own, public) = match settings.broker {
+            BrokerChoice::Outside(broker) => (broker.clone(), broker.to_string()),
+            BrokerChoice::Embedded(listen) => {
+                let broker =
+                    EmbeddedBroker::start(listen, fleet.clone(), Kind::Internal.generate()?)
+                        .await?;
+                let broker = shared.broker.insert(broker);
+                (broker.internal.clone(), broker.url.clone())
+            }
+        };
+        shared.broker_url = settings.public_broker_url.unwrap_or(public);
+
+        let control = Self(Arc::new(shared));
+        control.spawn(link.run(own, fleet.clone(), outgoing));
+        control.spawn(fleet.keep_time());
+        control.spawn(control.clone().do_chores());
+        control.spawn(control.clone().keep_in_sync());
+        control.spawn(control.clone().keep_house());
+        control.spawn(control.clone().call_webhooks());
+        Ok(control)
+    }
+
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
+
+    /// Nodes keep running what they have.
+    pub async fn shut_down(&self) {
+        self.stop.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+        self.do_pending_chores().await;
+        self.store.close().await;
+    }
+
+    pub fn broker_url(&self) -> &str {
+        &self.broker_url
+    }
+
+    /// Whether the database and the broker both answer.
+    pub async fn check_ready(&self) -> Result<()> {
+        self.store.connect().await?.ping().await?;
+        self.fleet.check_link()
+    }
+}
+
+impl Shared {
+    /// Runs work on a manifest where it cannot hold up requests, reports or other tenants.
+    pub(crate) async fn heavy<T: Send + 'static>(
+        &self,
+        site: &SiteId,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        let turn = self.tenant_jobs.lock(&site.tenant).await;
+        let permit = Arc::clone(&self.heavy_jobs).acquire_owned().await.map_err(Error::internal)?;
+        blocking((turn, permit), job).await
+    }
+}
+
+/// Runs `job` on a thread of its own, and holds `permit` until it ends, even if nobody waits for it.
+pub async fn blocking<T: Send + 'static>(
+    permit: impl Send + 'static,
+    job: impl FnOnce() -> T + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(move || (job(), permit).0).await.map_err(Error::internal)
+}

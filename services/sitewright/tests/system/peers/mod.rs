@@ -1,0 +1,5 @@
+//! Against programs that others wrote. `.ci/run` installs them.
+
+mod contract;
+mod isolation;
+mod mosquitto;

@@ -1,0 +1,63 @@
+//! TLS with a private certificate authority.
+
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+
+use crate::harness::{HEATING, Server, eventually};
+
+fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.distinguished_name.push(DnType::CommonName, name);
+    CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
+}
+
+pub async fn secure_server() -> Server {
+    let (directory, ours, key) =
+        (tempfile::tempdir().unwrap(), authority("ours"), KeyPair::generate().unwrap());
+    let certificate =
+        CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &ours).unwrap();
+    for (file, content) in [
+        ("ca.pem", ours.pem()),
+        ("other.pem", authority("other").pem()),
+        ("cert.pem", certificate.pem()),
+        ("key.pem", key.serialize_pem()),
+        ("heating.yaml", HEATING.into()),
+    ] {
+        std::fs::write(directory.path().join(file), content).unwrap();
+    }
+    Server::start_in(directory, &["--tls-cert", "cert.pem", "--tls-key", "key.pem"]).await
+}
+
+#[tokio::test]
+async fn commands_simulation_enrolment_and_node_all_work_over_tls() {
+    let server = secure_server().await;
+    assert!(server.api.url.starts_with("https://") && server.process.stdout().contains("mqtts://"));
+    server.run("apply heating.yaml --ca-file ca.pem", 0).await;
+    let _simulation =
+        server.command(&["sim", "heating", "--node", "rooms,hall", "--ca-file", "ca.pem"]);
+    let printed = server.run("enrol heating cellar --ca-file ca.pem", 0).await;
+    let line = printed.lines().next().unwrap().strip_prefix("sitewright-node ").unwrap();
+    let _cellar = server.node(&format!("{line} --ca-file ca.pem"));
+    server.api.converged("heating").await;
+}
+
+#[tokio::test]
+async fn a_server_that_the_authority_did_not_sign_is_not_trusted() {
+    let server = secure_server().await;
+    server.api.put("sites/heating", HEATING).await.ok();
+    let credentials = server.api.post("sites/heating/nodes/hall/credentials", "").await.ok();
+    std::fs::write(server.path("hall.json"), credentials.to_string()).unwrap();
+    for (trust, state) in [("", "a"), (" --ca-file other.pem", "b")] {
+        assert!(server.run(&format!("status{trust}"), 1).await.contains("certificate"));
+        let node = server.node(&format!("--credentials hall.json --state-dir {state}{trust}"));
+        eventually("the node refused the broker", async || node.stderr().contains("certificate"))
+            .await;
+    }
+    assert_eq!(server.api.get("sites/heating/status").await.ok()["nodes"]["hall"]["boots"], 0);
+    assert!(
+        server
+            .run("serve --tls-cert other.pem --tls-key key.pem", 1)
+            .await
+            .contains("not a certificate and its key")
+    );
+}

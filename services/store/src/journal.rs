@@ -1,0 +1,162 @@
+//! The audit logs, the events, and the webhooks that follow them.
+
+use sea_query::{Expr, ExprTrait, Func, Order, Query, SelectStatement};
+
+use crate::record::{Record, record, select, with_tenant};
+use crate::scope::{insert, is, of_sites};
+use crate::{Connection, Millis, Reader, Result, Writer};
+
+/// Keeps a statement under both databases' limits on bound values.
+const ROWS_PER_INSERT: usize = 100;
+
+record! {
+    /// The store assigns `id`.
+    AuditRow in "audit" {
+        id: i64,
+        at: Millis,
+        actor: String,
+        action: String,
+        site: Option<String>,
+        details: String,
+    }
+}
+
+record! {
+    /// The store assigns `id`.
+    EventRow in "events" {
+        id: i64,
+        at: Millis,
+        site: String,
+        kind: String,
+        data: String,
+    }
+}
+
+record! {
+    WebhookRow in "webhooks": TenantRecord {
+        id: String,
+        url: String,
+        secret: String,
+        kinds: Option<String>,
+        sites: Option<String>,
+        created_at: Millis,
+        position: i64,
+        failures: i64,
+        retry_at: Millis,
+        last_error: Option<String>,
+        skipped: i64,
+    }
+}
+
+fn newest_first(mut query: SelectStatement, before: Option<i64>, limit: u64) -> SelectStatement {
+    query
+        .and_where_option(before.map(|id| Expr::col("id").lt(id)))
+        .order_by("id", Order::Desc)
+        .limit(limit)
+        .take()
+}
+
+impl Reader {
+    /// The newest first, starting below `before`.
+    pub async fn audit(
+        &mut self,
+        site: Option<&str>,
+        before: Option<i64>,
+        limit: u64,
+    ) -> Result<Vec<AuditRow>> {
+        let query = self
+            .select("audit", AuditRow::COLUMNS)
+            .and_where_option(site.map(|site| is("site", site)))
+            .take();
+        self.connection.all(&newest_first(query, before, limit), AuditRow::read).await
+    }
+
+    pub async fn last_event(&mut self) -> Result<i64> {
+        self.aggregate("tenants", Expr::col("last_event")).await?.ok_or_else(|| self.no_tenant())
+    }
+
+    /// The oldest that has not been pruned.
+    pub async fn first_event(&mut self) -> Result<Option<i64>> {
+        self.aggregate("events", Func::min(Expr::col("id")).into()).await
+    }
+
+    /// In order, with ids in `after + 1 ..= through`, and with `Some(sites)` only theirs.
+    pub async fn events(
+        &mut self,
+        after: i64,
+        through: i64,
+        sites: Option<&[String]>,
+        limit: u64,
+    ) -> Result<Vec<EventRow>> {
+        let mut query = self.select("events", EventRow::COLUMNS);
+        query.and_where(Expr::col("id").gt(after)).and_where(Expr::col("id").lte(through));
+        query.and_where_option(of_sites(sites));
+        self.connection.all(query.order_by("id", Order::Asc).limit(limit), EventRow::read).await
+    }
+}
+
+impl Writer {
+    pub async fn add_audit(&mut self, entry: AuditRow) -> Result<()> {
+        let last = self.aggregate("audit", Func::max(Expr::col("id")).into()).await?;
+        let statement =
+            self.insert("audit", AuditRow { id: last.unwrap_or(0) + 1, ..entry }.values());
+        self.connection.execute(&statement).await.map(drop)
+    }
+
+    /// Gives the id of the last.
+    pub async fn add_events(&mut self, mut events: Vec<EventRow>) -> Result<i64> {
+        let mut last = self.last_event().await?;
+        for chunk in events.chunks_mut(ROWS_PER_INSERT) {
+            let mut statement = Query::insert();
+            statement
+                .into_table("events")
+                .columns(EventRow::COLUMNS.iter().copied().chain(["tenant"]));
+            for event in chunk {
+                last += 1;
+                event.id = last;
+                let values = event.values().into_iter().map(|(_, value)| Expr::from(value));
+                statement.values_panic(values.chain([self.name().into()]));
+            }
+            self.connection.execute(&statement).await?;
+        }
+        let statement = self.update("tenants").value("last_event", last).take();
+        self.connection.execute(&statement).await.map(|_| last)
+    }
+
+    /// Deletes the events up to and including `through`.
+    pub async fn prune_events(&mut self, through: i64) -> Result<()> {
+        let statement = self.delete("events").and_where(Expr::col("id").lte(through)).take();
+        self.connection.execute(&statement).await.map(drop)
+    }
+}
+
+impl Connection {
+    pub async fn add_operator_audit(&mut self, entry: AuditRow) -> Result<()> {
+        let values = entry.values().into_iter().filter(|(column, _)| *column != "id");
+        self.execute(&insert("operator_audit", values)).await.map(drop)
+    }
+
+    pub async fn operator_audit(
+        &mut self,
+        before: Option<i64>,
+        limit: u64,
+    ) -> Result<Vec<AuditRow>> {
+        let query = Query::select()
+            .from("operator_audit")
+            .columns(AuditRow::COLUMNS.iter().copied())
+            .take();
+        self.all(&newest_first(query, before, limit), AuditRow::read).await
+    }
+
+    /// The webhooks, each with its tenant, that have events to deliver and are not waiting to retry.
+    pub async fn due_webhooks(&mut self, now: Millis) -> Result<Vec<(String, WebhookRow)>> {
+        let mut query = select::<WebhookRow>();
+        query.column(("webhooks", "tenant"));
+        query
+            .inner_join("tenants", Expr::col(("tenants", "tenant")).equals(("webhooks", "tenant")));
+        query
+            .and_where(Expr::col("position").lt(Expr::col("last_event")))
+            .and_where(Expr::col("retry_at").lte(now));
+        self.all(&query, with_tenant).await
+    }
+}

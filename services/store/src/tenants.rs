@@ -1,0 +1,74 @@
+use sea_query::{Expr, ExprTrait, OnConflict, Query};
+
+use crate::record::{Record, page, record, select};
+use crate::scope::{insert, is};
+use crate::{Connection, Millis, Reader, Result, Writer};
+
+record! {
+    TenantRow in "tenants" {
+        tenant: String,
+        state: String,
+        max_sites: i64,
+        max_nodes: i64,
+        requests_per_second: i64,
+        messages_per_second: i64,
+        created_at: Millis,
+    }
+}
+
+impl Connection {
+    /// Returns false if the name is taken.
+    pub async fn add_tenant(&mut self, tenant: &TenantRow) -> Result<bool> {
+        let mut statement = insert("tenants", tenant.values());
+        statement.on_conflict(OnConflict::column("tenant").do_nothing().to_owned());
+        Ok(self.execute(&statement).await? > 0)
+    }
+
+    /// By name, starting after `after`.
+    pub async fn tenants(&mut self, after: Option<&str>, limit: u64) -> Result<Vec<TenantRow>> {
+        self.all(&page(select::<TenantRow>(), "tenant", after, limit), TenantRow::read).await
+    }
+}
+
+impl Reader {
+    pub async fn tenant(&mut self) -> Result<TenantRow> {
+        let query = self.select("tenants", TenantRow::COLUMNS);
+        self.connection.first(&query, TenantRow::read).await?.ok_or_else(|| self.no_tenant())
+    }
+
+    pub async fn site_count(&mut self) -> Result<i64> {
+        self.count_rows("sites").await
+    }
+
+    pub async fn node_count(&mut self) -> Result<i64> {
+        self.count_rows("nodes").await
+    }
+}
+
+impl Writer {
+    pub async fn update_tenant(&mut self, tenant: &TenantRow) -> Result<()> {
+        let values = tenant.values().into_iter().filter(|(column, _)| *column != "tenant");
+        let statement = self
+            .update("tenants")
+            .values(values.map(|(column, value)| (column, value.into())))
+            .take();
+        self.connection.execute(&statement).await.map(drop)
+    }
+
+    /// Deletes every row of the tenant, and the users who are members of no other.
+    pub async fn delete_tenant(&mut self) -> Result<()> {
+        let members = self.select("members", &["id"]);
+        let of_others = Query::select()
+            .from("members")
+            .column("id")
+            .and_where(is("tenant", self.name()).not())
+            .take();
+        let mut users = Query::delete();
+        users.from_table("users").and_where(Expr::col("id").in_subquery(members));
+        self.connection
+            .execute(users.and_where(Expr::col("id").not_in_subquery(of_others)))
+            .await?;
+        let tenant = self.delete("tenants");
+        self.connection.execute(&tenant).await.map(drop)
+    }
+}
