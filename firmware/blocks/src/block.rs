@@ -1,7 +1,9 @@
 use alloc::borrow::ToOwned;
+use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
+use core::any::Any;
 
 use sitewright_protocol::{FaultKind, Instant, Name, Value};
 
@@ -11,22 +13,26 @@ use crate::{Ports, Settings};
 pub trait Block: Send {
     /// Runs when the app starts, when an input changed or fired, and when its timer is due.
     fn evaluate(&mut self, cx: &mut Context<'_>);
-}
 
-impl<F: FnMut(&mut Context<'_>) + Send> Block for F {
-    fn evaluate(&mut self, cx: &mut Context<'_>) {
-        self(cx);
+    /// Runs before the app is removed or replaced, and at a clean shutdown.
+    fn stop(&mut self, _cx: &mut Context<'_>) {}
+
+    /// What it has in mind, for the block that takes over when its parameters change.
+    fn take_state(&mut self) -> Option<Box<dyn Any>> {
+        None
     }
+
+    fn put_state(&mut self, _state: Box<dyn Any>) {}
 }
 
 /// What an app holds between evaluations. Ports are numbered as its descriptor lists them.
 #[derive(Debug)]
 pub struct AppIo {
     pub inputs: Vec<Value>,
-    /// How often each event input fired since the last evaluation.
+    /// How often each input fired, or had news, since the last evaluation.
     pub fired: Vec<u16>,
     pub outputs: Vec<Value>,
-    /// The outputs that changed or fired, until the runtime passes them on.
+    /// The outputs that changed, fired or have news, until the runtime passes them on.
     pub emitted: Vec<usize>,
     /// What the app's hardware should show.
     pub drive: Vec<Value>,
@@ -36,6 +42,8 @@ pub struct AppIo {
     pub retained_changed: bool,
     pub wake_at: Option<Instant>,
     pub fault: Option<(FaultKind, String)>,
+    /// It must be evaluated when the calendar is set.
+    pub reads_date: bool,
     /// Whether it has been evaluated, with these parameters or earlier ones.
     pub running: bool,
 }
@@ -52,24 +60,35 @@ impl AppIo {
             retained_changed: false,
             wake_at: None,
             fault: None,
+            reads_date: false,
             running: false,
         }
     }
 
     /// Evaluates `block` once. A block states its timer and its fault anew each time.
-    pub fn evaluate(
-        &mut self,
-        block: &mut dyn Block,
-        now: Instant,
-        settling: bool,
-        silence: Option<&Silence>,
-    ) {
+    pub fn evaluate(&mut self, block: &mut dyn Block, moment: Moment<'_>) {
         self.wake_at = None;
         self.fault = None;
-        block.evaluate(&mut Context { io: self, now, settling, silence });
+        block.evaluate(&mut self.context(moment));
         self.fired.fill(0);
         self.running = true;
     }
+
+    pub fn context<'a>(
+        &'a mut self,
+        Moment { now, date, settling, silence }: Moment<'a>,
+    ) -> Context<'a> {
+        Context { io: self, now, date, settling, silence }
+    }
+}
+
+/// The world around an app, as the fields of [`Context`] describe it.
+#[derive(Clone, Copy, Default)]
+pub struct Moment<'a> {
+    pub now: Instant,
+    pub date: Option<i64>,
+    pub settling: bool,
+    pub silence: Option<&'a Silence>,
 }
 
 /// The node, of those that feed an app, that has been silent longest.
@@ -77,12 +96,15 @@ impl AppIo {
 pub struct Silence {
     pub node: Name,
     pub since: Instant,
+    /// Whether each of them has been heard since the boot.
+    pub all_heard: bool,
 }
 
 /// A block's view of its app and the world during one evaluation.
 pub struct Context<'a> {
     io: &'a mut AppIo,
     pub now: Instant,
+    date: Option<i64>,
     /// Something upstream has not been heard yet, so the inputs are not to be trusted.
     pub settling: bool,
     pub silence: Option<&'a Silence>,
@@ -93,8 +115,16 @@ impl Context<'_> {
         &self.io.inputs
     }
 
+    pub fn value(&self, input: usize) -> Value {
+        self.io.inputs[input].clone()
+    }
+
     pub fn bool(&self, input: usize) -> bool {
         self.io.inputs[input].to_bool()
+    }
+
+    pub fn int(&self, input: usize) -> i32 {
+        self.io.inputs[input].to_int()
     }
 
     pub fn real(&self, input: usize) -> f64 {
@@ -103,6 +133,12 @@ impl Context<'_> {
 
     pub fn fired(&self, input: usize) -> u16 {
         self.io.fired[input]
+    }
+
+    /// Milliseconds since 1970, if the node knows the date.
+    pub fn date(&mut self) -> Option<i64> {
+        self.io.reads_date = true;
+        self.date
     }
 
     /// False during the first evaluation after a boot or the app's creation.
@@ -118,8 +154,13 @@ impl Context<'_> {
         let value = value.into();
         if self.io.outputs[output] != value {
             self.io.outputs[output] = value;
-            self.io.emitted.push(output);
+            self.fire(output);
         }
+    }
+
+    /// Passes an event on, or a state as news although it has not changed.
+    pub fn fire(&mut self, output: usize) {
+        self.io.emitted.push(output);
     }
 
     /// Sets what the hardware gets once all values have settled.
@@ -145,6 +186,14 @@ impl Context<'_> {
 
     pub fn wake_at(&mut self, at: Instant) {
         self.io.wake_at = Some(at);
+    }
+
+    /// Whether `deadline` has come. If not, the block is evaluated again when it does.
+    pub fn has_reached(&mut self, deadline: Instant) -> bool {
+        if self.now < deadline {
+            self.wake_at(deadline);
+        }
+        self.now >= deadline
     }
 
     pub fn fault(&mut self, kind: FaultKind, message: String) {

@@ -1,41 +1,52 @@
 use alloc::boxed::Box;
-use alloc::format;
 use alloc::vec::Vec;
-use core::time::Duration;
 
-use sitewright_protocol::{HumanDuration, Name, Param, Params, Value, ValueType};
+use sitewright_protocol::{Name, Params, ValueType};
 
-use crate::{AppFault, Block, ParamSpec, PinClaim, Platform};
+use crate::{AppFault, Block, ParamSpec, PinClaim, Platform, Settings};
 
 /// All that there is to know about a block.
-pub struct Descriptor {
-    pub name: &'static str,
+#[derive(Clone, Copy)]
+pub struct Descriptor<'a> {
+    pub name: &'a str,
     pub category: Category,
-    pub help: &'static str,
-    pub inputs: &'static [PortSpec],
-    pub outputs: &'static [PortSpec],
-    pub params: &'static [ParamSpec],
+    pub help: &'a str,
+    pub inputs: &'a [PortSpec<'a>],
+    pub outputs: &'a [PortSpec<'a>],
+    /// One with the name of an input gives that input its type in `with`, and its default.
+    pub params: &'a [ParamSpec<'a>],
     pub platforms: &'static [Platform],
+    /// A script's Rhai.
+    pub source: &'a str,
     /// Rules that span parameters. Each parameter has passed its own check by then.
     pub check: fn(Settings<'_>) -> Result<(), AppFault>,
     pub pins: fn(Settings<'_>) -> Vec<PinClaim>,
-    pub build: fn(Settings<'_>) -> Box<dyn Block>,
+    pub build: Build,
 }
+
+pub(crate) type Build = fn(Settings<'_>) -> Box<dyn Block>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {
     Logic,
     Arithmetic,
     Control,
-    /// Its outputs are readings, which come from the node's hardware.
-    Sensor,
+    Timers,
+    Counters,
+    Flow,
+    /// It reads or writes a topic under the site's `ext/`.
+    Messages,
+    /// The node's hardware supplies its outputs.
+    Sensors,
     /// It drives the node's hardware.
-    Actuator,
+    Actuators,
+    /// A site's own block, with no pins.
+    Custom,
 }
 
 impl Category {
     pub fn is_hardware(self) -> bool {
-        matches!(self, Self::Sensor | Self::Actuator)
+        matches!(self, Self::Sensors | Self::Actuators)
     }
 
     pub fn name(self) -> &'static str {
@@ -43,46 +54,103 @@ impl Category {
             Self::Logic => "logic",
             Self::Arithmetic => "arithmetic",
             Self::Control => "control",
-            Self::Sensor => "sensor",
-            Self::Actuator => "actuator",
+            Self::Timers => "timers",
+            Self::Counters => "counters",
+            Self::Flow => "flow",
+            Self::Messages => "messages",
+            Self::Sensors => "sensors",
+            Self::Actuators => "actuators",
+            Self::Custom => "custom",
         }
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct PortSpec {
-    pub name: &'static str,
-    pub ty: ValueType,
-    pub event: bool,
-    /// The parameter that says how many there are: `in1`, `in2` and so on.
-    pub numbered_by: Option<&'static str>,
-    /// The parameter whose value's type the port takes.
-    pub typed_by: Option<&'static str>,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    /// An input that is told of every reading, changed or not.
+    News,
+    /// An output whose values come from outside the block.
+    Reading,
+    /// A script's output that switches a pin.
+    Pin,
 }
 
-impl PortSpec {
-    pub const fn state(name: &'static str, ty: ValueType) -> Self {
-        Self { name, ty, event: false, numbered_by: None, typed_by: None }
+/// How one entry of a descriptor turns into the ports of an app.
+#[derive(Clone, Copy, Debug)]
+pub enum Multiplicity<'a> {
+    One,
+    /// As many as this parameter says: `in1`, `in2` and so on.
+    NumberedBy(&'a str),
+    /// One for each row of this table, under the row's `name`.
+    ListedBy(&'a str),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PortSpec<'a> {
+    pub name: &'a str,
+    pub ty: ValueType,
+    pub event: bool,
+    pub role: Role,
+    pub multiplicity: Multiplicity<'a>,
+    /// The parameter whose value's type the port takes.
+    pub typed_by: Option<&'a str>,
+}
+
+impl<'a> PortSpec<'a> {
+    pub const fn state(name: &'a str, ty: ValueType) -> Self {
+        Self {
+            name,
+            ty,
+            event: false,
+            role: Role::Plain,
+            multiplicity: Multiplicity::One,
+            typed_by: None,
+        }
     }
 
-    pub const fn bool(name: &'static str) -> Self {
+    pub const fn bool(name: &'a str) -> Self {
         Self::state(name, ValueType::Bool)
     }
 
-    pub const fn real(name: &'static str) -> Self {
+    pub const fn int(name: &'a str) -> Self {
+        Self::state(name, ValueType::Int)
+    }
+
+    pub const fn real(name: &'a str) -> Self {
         Self::state(name, ValueType::Real)
     }
 
-    pub const fn event(name: &'static str) -> Self {
+    pub const fn any(name: &'a str) -> Self {
+        Self::state(name, ValueType::Any)
+    }
+
+    pub const fn event(name: &'a str) -> Self {
         Self { event: true, ..Self::bool(name) }
     }
 
-    pub const fn numbered_by(self, param: &'static str) -> Self {
-        Self { numbered_by: Some(param), ..self }
+    pub const fn typed_by(name: &'a str, param: &'a str) -> Self {
+        Self { typed_by: Some(param), ..Self::any(name) }
     }
 
-    pub const fn typed_by(name: &'static str, param: &'static str) -> Self {
-        Self { typed_by: Some(param), ..Self::state(name, ValueType::Any) }
+    pub const fn times(self, multiplicity: Multiplicity<'a>) -> Self {
+        Self { multiplicity, ..self }
+    }
+
+    pub const fn role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    pub const fn reading(self) -> Self {
+        self.role(Role::Reading)
+    }
+
+    /// The parameter without which it is not known which ports there are.
+    pub fn depends_on(&self) -> Option<&'a str> {
+        match self.multiplicity {
+            Multiplicity::One => None,
+            Multiplicity::NumberedBy(param) | Multiplicity::ListedBy(param) => Some(param),
+        }
     }
 }
 
@@ -92,6 +160,7 @@ pub struct Port {
     pub name: Name,
     pub ty: ValueType,
     pub event: bool,
+    pub role: Role,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -110,13 +179,13 @@ impl Ports {
     }
 }
 
-impl Descriptor {
-    /// A block with no ports or parameters, for others to start from.
+impl<'a> Descriptor<'a> {
+    /// A block with no ports or parameters, for others to start from. It has each of its pins to itself.
     pub(crate) const fn new(
-        name: &'static str,
+        name: &'a str,
         category: Category,
-        help: &'static str,
-        build: fn(Settings<'_>) -> Box<dyn Block>,
+        help: &'a str,
+        build: Build,
     ) -> Self {
         Self {
             name,
@@ -126,82 +195,18 @@ impl Descriptor {
             outputs: &[],
             params: &[],
             platforms: Platform::NATIVE,
+            source: "",
             check: |_| Ok(()),
-            pins: |_| Vec::new(),
+            pins: PinClaim::all_exclusive,
             build,
         }
     }
 
-    pub fn param(&self, name: &str) -> Option<&'static ParamSpec> {
+    pub fn param(&self, name: &str) -> Option<&'a ParamSpec<'a>> {
         self.params.iter().find(|param| param.name == name)
     }
 
-    pub fn settings<'a>(&'a self, with: &'a Params) -> Settings<'a> {
-        Settings { block: self, with }
-    }
-}
-
-/// An app's parameters, with the block's defaults behind them.
-#[derive(Clone, Copy)]
-pub struct Settings<'a> {
-    pub block: &'a Descriptor,
-    with: &'a Params,
-}
-
-impl Settings<'_> {
-    pub fn get(self, name: &str) -> Option<Value> {
-        match self.with.get(name).and_then(Param::as_value) {
-            Some(given) => Some(given.clone()),
-            None => self.block.param(name)?.fallback.value(),
-        }
-    }
-
-    pub fn bool(self, name: &str) -> bool {
-        self.get(name).is_some_and(|value| value.to_bool())
-    }
-
-    pub fn int(self, name: &str) -> i32 {
-        self.get(name).map_or(0, |value| value.to_int())
-    }
-
-    /// NaN for an absent parameter, so that no comparison with it holds.
-    pub fn real(self, name: &str) -> f64 {
-        self.get(name).map_or(f64::NAN, |value| value.to_real())
-    }
-
-    pub fn text(self, name: &str) -> Option<Name> {
-        match self.get(name)? {
-            Value::Text(text) => Some(text),
-            _ => None,
-        }
-    }
-
-    pub fn duration(self, name: &str) -> Option<Duration> {
-        self.get(name).map(|seconds| HumanDuration::from_seconds(seconds.to_real()).0)
-    }
-
-    /// What an input holds while no route feeds it.
-    pub fn idle_value(self, input: &Port) -> Value {
-        self.get(&input.name).unwrap_or_else(|| input.ty.initial())
-    }
-
-    pub fn ports(self) -> Ports {
-        Ports { inputs: self.expand(self.block.inputs), outputs: self.expand(self.block.outputs) }
-    }
-
-    fn expand(self, specs: &[PortSpec]) -> Vec<Port> {
-        let mut ports = Vec::with_capacity(specs.len());
-        for spec in specs {
-            let typed_like = spec.typed_by.and_then(|param| self.get(param));
-            let ty = typed_like.map_or(spec.ty, |value| value.value_type());
-            let port = |name| Port { name, ty, event: spec.event };
-            match spec.numbered_by {
-                Some(param) => ports.extend(
-                    (1..=self.int(param)).map(|n| port(format!("{}{n}", spec.name).into())),
-                ),
-                None => ports.push(port(Name::const_new(spec.name))),
-            }
-        }
-        ports
+    pub fn settings<'s>(&'s self, with: &'s Params) -> Settings<'s> {
+        Settings::new(self, with)
     }
 }

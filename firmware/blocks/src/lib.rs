@@ -7,16 +7,24 @@ extern crate alloc;
 
 mod block;
 mod builtin;
+mod custom;
 mod descriptor;
 mod param;
 mod pins;
 mod platform;
+mod script;
+mod settings;
+#[cfg(test)]
+mod tests;
 mod validate;
 
-pub use block::{AppIo, Block, Context, Silence};
-pub use builtin::{BLOCKS, VARIABLE, find};
-pub use descriptor::{Category, Descriptor, Port, PortSpec, Ports, Settings};
+pub use block::{AppIo, Block, Context, Moment, Silence};
+pub use builtin::{BLOCKS, EVENT_PORT, MQTT_IN, MQTT_OUT, PING, PORT, SCHEDULE, VARIABLE, find};
+pub use custom::Blueprint;
+pub use descriptor::{Category, Descriptor, Multiplicity, Port, PortSpec, Ports, Role};
 pub use param::{Fallback, ParamSpec, ParamType};
 pub use pins::{PinClaim, PinMap};
 pub use platform::Platform;
-pub use validate::{AppFault, ConfigError, check_app, check_config};
+pub use script::{ScriptError, check_script};
+pub use settings::Settings;
+pub use validate::{AppFault, ConfigError, MAX_DECLARED, check_app, check_config};

@@ -2,18 +2,16 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt;
 
-use sitewright_protocol::{HumanDuration, Param, Value, ValueType};
+use sitewright_protocol::{HumanDuration, MAX_TEXT_BYTES, Param, Params, Value, ValueType};
 
-/// Keeps every command small enough for a board's buffer.
-const MAX_TEXT_BYTES: usize = 255;
 const MAX_SECONDS: f64 = 366.0 * 86_400.0;
 
-#[derive(Debug)]
-pub struct ParamSpec {
-    pub name: &'static str,
+#[derive(Clone, Copy, Debug)]
+pub struct ParamSpec<'a> {
+    pub name: &'a str,
     pub ty: ParamType,
-    pub fallback: Fallback,
-    pub help: &'static str,
+    pub fallback: Fallback<'a>,
+    pub help: &'a str,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +33,13 @@ pub enum ParamType {
     Text,
     Choice(&'static [&'static str]),
     Pin,
+    /// A host name or an IP address.
+    Host,
+    /// A list of records.
+    Table {
+        columns: &'static [ParamSpec<'static>],
+        max: usize,
+    },
     TextList {
         max: usize,
     },
@@ -44,16 +49,25 @@ pub enum ParamType {
 
 /// What holds when a parameter is left out.
 #[derive(Clone, Copy, Debug)]
-pub enum Fallback {
+pub enum Fallback<'a> {
     Required,
     Absent,
     Bool(bool),
     Int(i32),
     Real(f64),
-    Text(&'static str),
+    Text(&'a str),
 }
 
-impl Fallback {
+impl<'a> Fallback<'a> {
+    pub fn of(value: &'a Value) -> Self {
+        match value {
+            Value::Bool(level) => Self::Bool(*level),
+            Value::Int(number) => Self::Int(*number),
+            Value::Real(number) => Self::Real(*number),
+            Value::Text(text) => Self::Text(text),
+        }
+    }
+
     pub fn value(self) -> Option<Value> {
         match self {
             Self::Required | Self::Absent => None,
@@ -65,15 +79,87 @@ impl Fallback {
     }
 }
 
-impl ParamSpec {
-    pub const fn new(
-        name: &'static str,
-        ty: ParamType,
-        fallback: Fallback,
-        help: &'static str,
-    ) -> Self {
+impl<'a> ParamSpec<'a> {
+    pub const fn new(name: &'a str, ty: ParamType, fallback: Fallback<'a>, help: &'a str) -> Self {
         Self { name, ty, fallback, help }
     }
+
+    pub(crate) const fn bool(name: &'a str, default: bool, help: &'a str) -> Self {
+        Self::new(name, ParamType::Bool, Fallback::Bool(default), help)
+    }
+
+    pub(crate) const fn int(
+        name: &'a str,
+        (min, max): (i32, i32),
+        default: i32,
+        help: &'a str,
+    ) -> Self {
+        Self::new(name, ParamType::Int { min, max }, Fallback::Int(default), help)
+    }
+
+    pub(crate) const fn number(name: &'a str, default: f64, help: &'a str) -> Self {
+        Self::new(name, ParamType::NUMBER, Fallback::Real(default), help)
+    }
+
+    pub(crate) const fn at_least_zero(name: &'a str, default: f64, help: &'a str) -> Self {
+        Self::new(name, ParamType::Finite { min: 0.0 }, Fallback::Real(default), help)
+    }
+
+    /// In seconds.
+    pub(crate) const fn duration(name: &'a str, min: f64, default: f64, help: &'a str) -> Self {
+        Self::new(name, ParamType::Duration { min }, Fallback::Real(default), help)
+    }
+
+    /// The first choice is the default.
+    pub(crate) const fn choice(
+        name: &'a str,
+        choices: &'static [&'static str],
+        help: &'a str,
+    ) -> Self {
+        Self::new(name, ParamType::Choice(choices), Fallback::Text(choices[0]), help)
+    }
+
+    pub(crate) const fn pin(name: &'a str, help: &'a str) -> Self {
+        Self::new(name, ParamType::Pin, Fallback::Required, help)
+    }
+
+    pub fn is_required(&self) -> bool {
+        matches!(self.fallback, Fallback::Required)
+    }
+
+    /// The canonical form of `given`, or `None` if that is the default.
+    pub(crate) fn canonical(&self, given: &Param) -> Result<Option<Param>, String> {
+        let canonical =
+            self.ty.canonical(given).map_err(|problem| format!("`{}`: {problem}", self.name))?;
+        Ok(Some(canonical).filter(|it| {
+            it.as_value().is_none_or(|value| self.fallback.value().as_ref() != Some(value))
+        }))
+    }
+}
+
+fn canonical_row(columns: &[ParamSpec<'_>], row: &Param) -> Result<Param, String> {
+    let Param::Record(given) = row else {
+        return Err(format!("expected a mapping, found `{row}`"));
+    };
+    if let Some(missing) =
+        columns.iter().find(|column| column.is_required() && !given.contains_key(column.name))
+    {
+        return Err(format!("`{}` is missing", missing.name));
+    }
+    let mut canonical = Params::new();
+    for (name, value) in given.iter() {
+        let column = columns
+            .iter()
+            .find(|column| column.name == name)
+            .ok_or_else(|| format!("unknown key `{name}`"))?;
+        canonical.extend(column.canonical(value)?.map(|value| (name.clone(), value)));
+    }
+    Ok(Param::Record(canonical))
+}
+
+fn is_host(text: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b".-_:".contains(&byte);
+    !text.is_empty() && !text.starts_with('-') && text.bytes().all(is_allowed)
 }
 
 impl ParamType {
@@ -81,7 +167,7 @@ impl ParamType {
 
     /// Whether a scalar is to be read as the text that it spells, so that `on` and `1` stay words.
     pub fn is_textual(self) -> bool {
-        matches!(self, Self::Text | Self::Choice(_) | Self::TextList { .. })
+        matches!(self, Self::Text | Self::Host | Self::Choice(_) | Self::TextList { .. })
     }
 
     /// The one spelling of `given` that configurations hold, or what was expected instead.
@@ -91,11 +177,25 @@ impl ParamType {
                 let items = items.iter().map(|item| Self::Text.canonical(item));
                 return items.collect::<Result<_, _>>().map(Param::List);
             }
+            (Self::Table { columns, max }, Param::List(rows))
+                if (1..=max).contains(&rows.len()) =>
+            {
+                let row = |(row, number)| {
+                    canonical_row(columns, row)
+                        .map_err(|problem| format!("row {number}: {problem}"))
+                };
+                return rows
+                    .iter()
+                    .zip(1_usize..)
+                    .map(row)
+                    .collect::<Result<_, _>>()
+                    .map(Param::List);
+            }
             (_, Param::Value(Value::Text(text))) if text.len() > MAX_TEXT_BYTES => {
                 return Err(format!("text is limited to {MAX_TEXT_BYTES} bytes"));
             }
             (_, Param::Value(value)) => self.canonical_value(value),
-            (_, Param::List(_)) => None,
+            (_, Param::List(_) | Param::Record(_)) => None,
         };
         let kind = if matches!(given, Param::Value(Value::Text(_))) { "the text " } else { "" };
         canonical.map(Param::Value).ok_or_else(|| format!("expected {self}, found {kind}`{given}`"))
@@ -108,6 +208,7 @@ impl ParamType {
             (Self::Any, _) | (Self::Bool, Value::Bool(_)) | (Self::Text, Value::Text(_)) => {
                 Some(value.clone())
             }
+            (Self::Host, Value::Text(text)) => is_host(text).then(|| value.clone()),
             (Self::Choice(choices), Value::Text(text)) => {
                 choices.contains(&text.as_str()).then(|| value.clone())
             }
@@ -151,6 +252,8 @@ impl fmt::Display for ParamType {
             Self::Text => f.write_str("text"),
             Self::Choice(choices) => write!(f, "one of {}", choices.join(", ")),
             Self::Pin => f.write_str("a GPIO number"),
+            Self::Host => f.write_str("a host name or an IP address"),
+            Self::Table { max, .. } => write!(f, "a list of 1 to {max} rows"),
             Self::TextList { max } => write!(f, "a list of up to {max} texts"),
             Self::Any => f.write_str("a bool, a number or text"),
         }

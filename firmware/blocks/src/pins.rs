@@ -5,22 +5,29 @@ use alloc::vec::Vec;
 
 use sitewright_protocol::Name;
 
-use crate::{AppFault, Platform, Settings};
+use crate::{AppFault, ParamType, Platform, Settings};
 
 /// An app's use of the pin that one of its parameters names.
 pub struct PinClaim {
-    param: &'static str,
+    param: Name,
     /// The bus line that the pin serves as, and the device's address on that bus.
     shared: Option<(&'static str, Name)>,
 }
 
 impl PinClaim {
-    pub fn exclusive(param: &'static str) -> Self {
-        Self { param, shared: None }
+    /// Every pin that the app has a parameter for, shared with nobody.
+    pub fn all_exclusive(settings: Settings<'_>) -> Vec<Self> {
+        let pins = settings.block.params.iter().filter(|spec| matches!(spec.ty, ParamType::Pin));
+        pins.map(|spec| Self { param: spec.name.into(), shared: None }).collect()
     }
 
-    pub fn bus(param: &'static str, line: &'static str, address: Name) -> Self {
-        Self { param, shared: Some((line, address)) }
+    pub fn bus(param: &str, line: &'static str, address: Name) -> Self {
+        Self { param: param.into(), shared: Some((line, address)) }
+    }
+
+    /// The parameters `sda` and `scl`.
+    pub fn i2c(address: i32) -> Vec<Self> {
+        ["sda", "scl"].map(|line| Self::bus(line, line, format!("{address}").into())).into()
     }
 
     fn can_share_with(&self, other: &Self) -> bool {
@@ -47,16 +54,16 @@ impl PinMap {
     ) -> Vec<AppFault> {
         let mut faults = Vec::new();
         for claim in (settings.block.pins)(settings) {
-            let pin = settings.int(claim.param);
+            let Some(pin) = settings.get(&claim.param).map(|pin| pin.to_int()) else { continue };
             let users = self.0.entry(pin).or_default();
             if !platform.pins().iter().any(|range| range.contains(&pin)) {
                 let message = format!("{} has no usable pin {pin}", platform.name());
-                faults.push(AppFault::new(claim.param, message).help(usable_pins(platform)));
+                faults.push(AppFault::new(&claim.param, message).help(usable_pins(platform)));
             } else if let Some((user, _)) = users.iter().find(|(_, by)| !claim.can_share_with(by)) {
                 let message = format!("pin {pin} is already used by `{user}`");
                 let help =
                     "choose another pin; only bus devices with different addresses share one";
-                faults.push(AppFault::new(claim.param, message).help(help));
+                faults.push(AppFault::new(&claim.param, message).help(help));
             } else {
                 users.push((app.into(), claim));
             }

@@ -13,6 +13,9 @@ impl Platform {
     pub const ALL: [Self; 5] = [Self::Linux, Self::Pi, Self::Esp32c6, Self::Esp32c3, Self::Mpos];
     /// The platforms that run Sitewright's own runtime.
     pub const NATIVE: &[Self] = &[Self::Linux, Self::Pi, Self::Esp32c6, Self::Esp32c3];
+    /// Rhai needs atomics, which the ESP32-C3 lacks.
+    pub const SCRIPTED: &[Self] = &[Self::Linux, Self::Pi, Self::Esp32c6];
+    pub const LINUX: &[Self] = &[Self::Linux, Self::Pi];
 
     pub fn name(self) -> &'static str {
         match self {

@@ -6,10 +6,15 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 
 use sitewright_protocol::{
-    AppConfig, Endpoint, Name, NodeConfig, Param, Params, Route, is_valid_name,
+    AppConfig, Endpoint, Name, NodeConfig, Param, Params, Route, Script, is_valid_name,
 };
 
-use crate::{Descriptor, Fallback, ParamType, PinMap, Platform, Ports, VARIABLE, find};
+use crate::{
+    Blueprint, Descriptor, Fallback, ParamSpec, PinMap, Platform, Ports, VARIABLE, check_script,
+};
+
+/// How many inputs, outputs and parameters a block can declare, of each.
+pub const MAX_DECLARED: usize = 16;
 
 /// Something wrong with one entry of an app's `with`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,44 +35,41 @@ impl AppFault {
 }
 
 /// Checks an app's `with`. Gives its canonical form, without the faulty entries, and every fault.
-pub fn check_app(block: &Descriptor, given: &Params) -> (Params, Vec<AppFault>) {
+pub fn check_app(block: &Descriptor<'_>, given: &Params) -> (Params, Vec<AppFault>) {
     let mut with = Params::with_capacity(given.len());
     let mut faults = Vec::new();
-    let mut accept =
-        |with: &mut Params, name: &Name, ty: ParamType, value, default: Option<Param>| match ty
-            .canonical(value)
-        {
-            Ok(value) if Some(&value) == default.as_ref() => {}
-            Ok(value) => _ = with.insert(name.clone(), value),
-            Err(problem) => faults.push(AppFault::new(name, format!("`{name}`: {problem}"))),
-        };
-
-    let mut constants = Vec::new();
-    for (name, value) in given.iter() {
-        match block.param(name) {
-            Some(spec) => {
-                accept(&mut with, name, spec.ty, value, spec.fallback.value().map(Param::Value))
-            }
-            None => constants.push((name, value)),
+    let mut accept = |with: &mut Params,
+                      spec: Option<&ParamSpec<'_>>,
+                      (name, value): (&Name, &Param)| {
+        let spec = spec
+            .ok_or_else(|| format!("`{}` has no parameter or state input `{name}`", block.name));
+        match spec.and_then(|spec| spec.canonical(value)) {
+            Ok(canonical) => with.extend(canonical.map(|value| (name.clone(), value))),
+            Err(problem) => faults.push(AppFault::new(name, problem)),
         }
-    }
+    };
+
     // Parameters come first because they decide which inputs there are.
-    let ports = block.settings(&with).ports();
-    let mut unknown = Vec::new();
-    for (name, value) in constants {
-        match ports.input(name).filter(|(_, input)| !input.event) {
-            Some((_, input)) => {
-                accept(&mut with, name, input.ty.into(), value, Some(input.ty.initial().into()));
-            }
-            None => unknown.push(name),
-        }
+    let (declared, constants): (Vec<_>, Vec<_>) =
+        given.iter().partition(|(name, _)| block.param(name).is_some());
+    for entry in declared {
+        accept(&mut with, block.param(entry.0), entry);
     }
-    faults.extend(unknown.into_iter().map(|name| {
-        AppFault::new(name, format!("`{}` has no parameter or state input `{name}`", block.name))
-    }));
+    let ports = if constants.is_empty() { Ports::default() } else { block.settings(&with).ports() };
+    for entry in constants {
+        let input = ports
+            .input(entry.0)
+            .filter(|(_, input)| !input.event)
+            .map(|(_, input)| (input.ty, input.ty.initial()));
+        let spec = input
+            .as_ref()
+            .map(|(ty, initial)| ParamSpec::new(entry.0, (*ty).into(), Fallback::of(initial), ""));
+        accept(&mut with, spec.as_ref(), entry);
+    }
 
-    let required = block.params.iter().filter(|spec| matches!(spec.fallback, Fallback::Required));
-    faults.extend(required.filter(|spec| !given.contains_key(spec.name)).map(|spec| {
+    let missing =
+        block.params.iter().filter(|spec| spec.is_required() && !given.contains_key(spec.name));
+    faults.extend(missing.map(|spec| {
         AppFault::new(spec.name, format!("`{}` needs the parameter `{}`", block.name, spec.name))
             .help(format!("add `{}` under `with`: {}", spec.name, spec.ty))
     }));
@@ -95,7 +97,10 @@ pub fn check_config(
     platform: Platform,
 ) -> Result<(), ConfigError> {
     let mut checked =
-        Checked { ports: BTreeMap::new(), pins: PinMap::default(), fed: BTreeSet::new() };
+        Checked { config, ports: BTreeMap::new(), pins: PinMap::default(), fed: BTreeSet::new() };
+    for (name, script) in &config.scripts {
+        check_loaded(script, platform).map_err(about("script", name))?;
+    }
     for (name, app) in &config.apps {
         checked.add_app(name, app, platform).map_err(about("app", name))?;
     }
@@ -126,6 +131,23 @@ pub fn check_config(
     Ok(())
 }
 
+fn check_loaded(Script { interface, source }: &Script, platform: Platform) -> Result<(), String> {
+    if !Platform::SCRIPTED.contains(&platform) {
+        return Err("this firmware runs no scripts".into());
+    }
+    let lists = [&interface.inputs, &interface.outputs, &interface.params];
+    let mut names = BTreeSet::new();
+    let is_sound = lists.iter().all(|list| list.len() <= MAX_DECLARED)
+        && lists
+            .into_iter()
+            .flatten()
+            .all(|declared| is_valid_name(&declared.name) && names.insert(&declared.name));
+    if !is_sound {
+        return Err("its ports and parameters are too many, or not named apart".into());
+    }
+    check_script(source).map_err(|error| format!("line {}: {}", error.line, error.message))
+}
+
 fn is_peer(node: &str, here: &str) -> bool {
     is_valid_name(node) && node != here
 }
@@ -136,6 +158,7 @@ fn is_valid_app_name(name: &str) -> bool {
 }
 
 struct Checked<'a> {
+    config: &'a NodeConfig,
     ports: BTreeMap<Name, Ports>,
     pins: PinMap,
     fed: BTreeSet<&'a Endpoint>,
@@ -146,9 +169,12 @@ impl<'a> Checked<'a> {
         if !is_valid_app_name(name) || self.ports.contains_key(name) {
             return Err("the name is invalid or taken".into());
         }
-        let block = find(&app.block)
-            .filter(|block| block.platforms.contains(&platform))
-            .ok_or_else(|| format!("this firmware has no block `{}`", app.block))?;
+        let blueprint = Blueprint::find(self.config, &app.block);
+        let block = blueprint
+            .as_ref()
+            .map(Blueprint::descriptor)
+            .filter(|block| block.platforms.contains(&platform));
+        let block = &block.ok_or_else(|| format!("this firmware has no block `{}`", app.block))?;
         let (with, mut faults) = check_app(block, &app.with);
         if faults.is_empty() {
             faults = self.pins.claim(name, block.settings(&with), platform);

@@ -5,8 +5,12 @@ use serde::{Deserialize, Serialize};
 use sitewright_link::Login;
 use sitewright_protocol::NodeId;
 
+use crate::write_durably;
+
+const REMEMBERED: &str = "last-credentials.json";
+
 /// The body of the REST API's credentials route.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Credentials {
     pub client_id: String,
     pub username: String,
@@ -18,6 +22,19 @@ pub struct Credentials {
 }
 
 impl Credentials {
+    /// Those that the node in this state directory last ran with.
+    pub fn remembered(state: &Path) -> Option<Self> {
+        Self::load(&state.join(REMEMBERED)).ok()
+    }
+
+    pub fn remember(&self, state: &Path) -> Result<()> {
+        if Self::remembered(state).as_ref() != Some(self) {
+            write_durably(&state.join(REMEMBERED), &serde_json::to_vec(self)?)
+                .context("cannot store the credentials")?;
+        }
+        Ok(())
+    }
+
     pub fn load(path: &Path) -> Result<Self> {
         let bytes =
             std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;

@@ -1,5 +1,6 @@
 //! Fetching credentials with a one-time token.
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -11,7 +12,7 @@ use sitewright_link::Trust;
 use sitewright_runtime::Backoff;
 use tracing::{info, warn};
 
-use crate::{Credentials, StateDirectory, write_durably};
+use crate::{Credentials, write_durably};
 
 const FILE: &str = "enrolment.json";
 const ANSWER_TIME: Duration = Duration::from_secs(20);
@@ -41,12 +42,12 @@ enum Step {
 }
 
 impl Progress {
-    fn load(state: &StateDirectory) -> Option<Self> {
-        serde_json::from_slice(&std::fs::read(state.file(FILE)).ok()?).ok()
+    fn load(state: &Path) -> Option<Self> {
+        serde_json::from_slice(&std::fs::read(state.join(FILE)).ok()?).ok()
     }
 
-    fn save(&self, state: &StateDirectory) -> Result<()> {
-        write_durably(&state.file(FILE), &serde_json::to_vec(self)?)
+    fn save(&self, state: &Path) -> Result<()> {
+        write_durably(&state.join(FILE), &serde_json::to_vec(self)?)
             .context("cannot store the enrolment")
     }
 }
@@ -58,17 +59,9 @@ fn asking(token: &str) -> Result<Step> {
     })
 }
 
-/// The credentials of an enrolment that has finished.
-pub fn enrolled(state: &StateDirectory) -> Option<Credentials> {
-    match Progress::load(state)?.step {
-        Step::Done { credentials } => Some(credentials),
-        Step::Asking { .. } => None,
-    }
-}
-
 impl Enrolment {
     /// Returns at once if this token has done its work, and otherwise once the board has a node.
-    pub async fn run(&self, state: &StateDirectory) -> Result<Credentials> {
+    pub async fn run(&self, state: &Path) -> Result<Credentials> {
         let given_digest: String =
             Sha256::digest(&self.token).iter().map(|byte| format!("{byte:02x}")).collect();
         let mut progress =
@@ -77,8 +70,8 @@ impl Enrolment {
                 Some(progress) => progress,
                 None => Progress { given_digest, step: asking(&self.token)? },
             };
-        // Earlier credentials stay until a new token has proved good, so that a typo loses nothing.
-        if enrolled(state).is_none() {
+        // A finished enrolment stays until a new token has proved good, so that a typo loses nothing.
+        if !matches!(Progress::load(state), Some(Progress { step: Step::Done { .. }, .. })) {
             progress.save(state)?;
         }
         let http = reqwest::Client::builder()

@@ -13,6 +13,11 @@ use crate::network::{Network, NetworkEvent};
 /// How soon a message is offered again to a full connection.
 const SEND_RETRY: Duration = Duration::from_millis(2);
 
+/// How soon a jump of the system's date is noticed, as when a Pi first hears from NTP.
+const DATE_CHECK: Duration = Duration::from_secs(10);
+/// 2025. A board without a battery starts in 1970.
+const EARLIEST_DATE: Duration = Duration::from_secs(1_735_689_600);
+
 /// What a sensor measured.
 #[derive(Debug)]
 pub struct Reading {
@@ -22,31 +27,32 @@ pub struct Reading {
 }
 
 /// Joins a [`Node`] to a real clock and a real broker.
-pub struct Host {
+pub struct Host<'a> {
     pub profile: Profile,
     pub broker: Broker,
     pub login: Login,
-    pub readings: mpsc::Receiver<Reading>,
+    pub readings: &'a mut mpsc::Receiver<Reading>,
     pub stop: CancellationToken,
 }
 
-impl Host {
-    /// Runs until `stop` is cancelled, and calls `observe` after every step of the node.
+impl Host<'_> {
+    /// Runs until `stop` is cancelled, calls `observe` after every step of the node, and gives the
+    /// board back.
     pub async fn run<H: Hardware, S: Storage>(
-        mut self,
-        (mut hardware, mut storage): (H, S),
+        &mut self,
+        mut board: (H, S),
         mut observe: impl FnMut(&mut Node<H, S>),
-    ) -> Result<()> {
+    ) -> Result<(H, S)> {
         while !self.stop.is_cancelled() {
             let boot =
                 BootId(getrandom::u64().context("the system has no randomness for a boot id")?);
             let clock = Clock(tokio::time::Instant::now());
-            let mut node = Node::boot(self.profile.clone(), hardware, storage, boot, clock.now());
+            let mut node = Node::boot(self.profile.clone(), board, boot, date(), clock.now());
             info!(node = %self.profile.id.node, apps = node.config().apps.len(), "started from the stored configuration");
             self.run_until_restart(&mut node, &clock, &mut observe).await;
-            (hardware, storage) = node.shut_down(clock.now());
+            board = node.shut_down(clock.now());
         }
-        Ok(())
+        Ok(board)
     }
 
     async fn run_until_restart<H: Hardware, S: Storage>(
@@ -58,13 +64,18 @@ impl Host {
         let mut network = Network::new();
         let mut unsent = None;
         while !node.restart_requested() {
+            node.set_date(date(), clock.now());
             observe(node);
             unsent = unsent
                 .into_iter()
                 .chain(std::iter::from_fn(|| node.poll_transmit()))
                 .find(|it| !network.try_send(it));
             let retry = unsent.as_ref().map(|_| clock.now() + SEND_RETRY);
-            let deadline = node.next_deadline().into_iter().chain(retry).min();
+            let deadline = node
+                .next_deadline()
+                .into_iter()
+                .chain(retry)
+                .fold(clock.now() + DATE_CHECK, Instant::min);
             tokio::select! {
                 () = self.stop.cancelled() => return,
                 () = clock.sleep_until(deadline) => node.handle_timeout(clock.now()),
@@ -113,12 +124,12 @@ impl Clock {
         Instant::ORIGIN + self.0.elapsed()
     }
 
-    async fn sleep_until(&self, deadline: Option<Instant>) {
-        match deadline {
-            Some(deadline) => {
-                tokio::time::sleep_until(self.0 + deadline.since(Instant::ORIGIN)).await
-            }
-            None => std::future::pending().await,
-        }
+    async fn sleep_until(&self, deadline: Instant) {
+        tokio::time::sleep_until(self.0 + deadline.since(Instant::ORIGIN)).await
     }
+}
+
+fn date() -> Option<i64> {
+    let since_1970 = std::time::UNIX_EPOCH.elapsed().ok().filter(|it| *it >= EARLIEST_DATE)?;
+    since_1970.as_millis().try_into().ok()
 }

@@ -7,9 +7,9 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use clap::Parser;
 use sitewright_link::{Broker, Trust};
-use sitewright_node::{Credentials, Enrolment, Host, StateDirectory, enrolled, stop_on_signal};
+use sitewright_node::{Credentials, Enrolment, Host, Pingers, StateDirectory, stop_on_signal};
 use sitewright_runtime::simulated::SimulatedHardware;
-use sitewright_runtime::{Platform, Profile};
+use sitewright_runtime::{Node, Platform, Profile};
 use tracing_subscriber::EnvFilter;
 
 /// A Sitewright node. It runs its stored configuration at once, and connects when it can.
@@ -64,11 +64,8 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn obtain_credentials(
-    arguments: &Arguments,
-    state: &StateDirectory,
-    trust: &Trust,
-) -> Result<Credentials> {
+async fn obtain_credentials(arguments: &Arguments, trust: &Trust) -> Result<Credentials> {
+    let state = &arguments.state_dir;
     if let (Some(token), Some(server)) = (arguments.enrol_token.clone(), arguments.url.clone()) {
         let host_name = || rustix::system::uname().nodename().to_string_lossy().into_owned();
         let name = arguments.name.clone().unwrap_or_else(host_name);
@@ -76,31 +73,61 @@ async fn obtain_credentials(
     }
     match &arguments.credentials {
         Some(file) => Credentials::load(file),
-        None => enrolled(state).context("give --credentials FILE, or --url and --enrol-token"),
+        None => Credentials::remembered(state)
+            .context("give --credentials FILE, or --url and --enrol-token"),
     }
 }
 
 async fn run(arguments: Arguments) -> Result<()> {
     let (stop, trust) = (stop_on_signal()?, Trust::from_file(arguments.ca_file.as_deref())?);
-    let storage = StateDirectory::open(&arguments.state_dir)?;
-    let credentials =
-        stop.run_until_cancelled(obtain_credentials(&arguments, &storage, &trust)).await;
-    let Some(credentials) = credentials.transpose()? else { return Ok(()) };
-    let broker = arguments.broker.as_ref().or(credentials.broker.as_ref());
-    let broker: Broker =
-        broker.context("the credentials name no broker, so give --broker")?.parse()?;
     let mut hardware = SimulatedHardware::default();
     hardware.memory_probe = Some(available_memory);
+    let mut board = (hardware, StateDirectory::open(&arguments.state_dir)?);
     tracing::warn!("the hardware is simulated: no real pin is read or switched");
 
-    let host = Host {
-        profile: Profile::new(credentials.node()?, Platform::Linux),
-        broker: broker.trusting(&trust),
-        login: credentials.login(),
-        readings: terminal::readings(),
-        stop,
+    let (sensors, mut readings) = tokio::sync::mpsc::channel(16);
+    terminal::forward_readings(sensors.clone());
+    let mut pingers = Pingers::new(sensors);
+    let mut run_as = async |credentials: Credentials, board, stop| {
+        let broker = arguments.broker.as_ref().or(credentials.broker.as_ref());
+        let broker: Broker =
+            broker.context("the credentials name no broker, so give --broker")?.parse()?;
+        let mut host = Host {
+            profile: Profile::new(credentials.node()?, Platform::Linux),
+            broker: broker.trusting(&trust),
+            login: credentials.login(),
+            readings: &mut readings,
+            stop,
+        };
+        let observe = |node: &mut Node<SimulatedHardware, StateDirectory>| {
+            pingers.follow(&node.hardware().devices);
+            terminal::show_changes(node.hardware());
+        };
+        host.run(board, observe).await
     };
-    host.run((hardware, storage), |node| terminal::show_changes(node.hardware())).await
+
+    // Enrolling can take days, and a board that had a node must go on controlling meanwhile.
+    let obtained = stop.child_token();
+    let obtaining = async {
+        let _ends_the_wait = obtained.drop_guard_ref();
+        stop.run_until_cancelled(obtain_credentials(&arguments, &trust)).await
+    };
+    let credentials = match Credentials::remembered(&arguments.state_dir)
+        .filter(|_| arguments.enrol_token.is_some())
+    {
+        Some(earlier) => {
+            let (credentials, ran) =
+                tokio::join!(biased; obtaining, run_as(earlier, board, obtained.clone()));
+            board = ran?;
+            credentials
+        }
+        None => obtaining.await,
+    };
+    let Some(credentials) = credentials.transpose()? else { return Ok(()) };
+    if let Err(error) = credentials.remember(&arguments.state_dir) {
+        tracing::warn!("{error:#}");
+    }
+    run_as(credentials, board, stop.clone()).await.map(drop)
 }
 
 fn available_memory() -> Option<u64> {

@@ -7,8 +7,7 @@ use sitewright_protocol::{Endpoint, Value};
 use sitewright_runtime::simulated::SimulatedHardware;
 use tokio::sync::mpsc;
 
-pub fn readings() -> mpsc::Receiver<Reading> {
-    let (sender, receiver) = mpsc::channel(16);
+pub fn forward_readings(sender: mpsc::Sender<Reading>) {
     // A plain thread, because a read of standard input cannot be cancelled and would hold up the exit.
     std::thread::spawn(move || {
         let lines = std::io::stdin().lock().split(b'\n').map_while(Result::ok);
@@ -21,7 +20,6 @@ pub fn readings() -> mpsc::Receiver<Reading> {
             }
         }
     });
-    receiver
 }
 
 fn parse(line: &str) -> Option<Reading> {

@@ -5,12 +5,27 @@ use core::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AppConfig, Endpoint, Name, NodeConfig, Params, Route, Value, Watch};
+use crate::{
+    AppConfig, Endpoint, Interface, Name, NodeConfig, Params, Route, Script, Value, Watch,
+};
+
+/// A script travels in pieces, so that none is too large for a board's buffer.
+const SOURCE_PIECE_BYTES: usize = 1024;
 
 /// One change to a node's configuration. Commands travel in a [`Batch`](crate::Batch).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "op", rename_all = "lowercase")]
 pub enum Command {
+    /// Loads a script, or replaces it. Without `interface`, adds to the source of the one before.
+    Load {
+        block: Name,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        interface: Option<Interface>,
+        source: String,
+    },
+    Unload {
+        block: Name,
+    },
     /// Starts an app, or gives a running one new parameters.
     Activate {
         app: Name,
@@ -60,6 +75,13 @@ impl NodeConfig {
                 return Err(CommandError(command.to_string()));
             }
             match command {
+                Command::Load { block, interface: Some(interface), source } => {
+                    self.scripts.insert(block, Script { interface, source });
+                }
+                Command::Load { block, source, .. } => {
+                    self.scripts.entry(block).or_default().source += &source
+                }
+                Command::Unload { block } => _ = self.scripts.remove(&block),
                 Command::Activate { app, block, with } => {
                     self.apps.insert(app, AppConfig { block, with });
                 }
@@ -81,6 +103,9 @@ impl NodeConfig {
 
     fn has_subject_of(&self, command: &Command) -> bool {
         match command {
+            Command::Load { block, interface: None, .. } | Command::Unload { block } => {
+                self.scripts.contains_key(block)
+            }
             Command::Deactivate { app } => self.apps.contains_key(app),
             Command::RemoveRoute(route) => self.routes.contains(route),
             Command::SetVar { name, .. } | Command::RemoveVar { name } => {
@@ -88,7 +113,8 @@ impl NodeConfig {
             }
             Command::RemoveWatch(watch) => self.watches.contains(watch),
             Command::RemovePoint { name } => self.points.contains_key(name),
-            Command::Activate { .. }
+            Command::Load { .. }
+            | Command::Activate { .. }
             | Command::AddRoute(_)
             | Command::AddVar { .. }
             | Command::AddWatch(_)
@@ -108,7 +134,13 @@ impl NodeConfig {
         commands.extend(
             gone(&self.variables, &target.variables).map(|name| Command::RemoveVar { name }),
         );
+        commands
+            .extend(gone(&self.scripts, &target.scripts).map(|block| Command::Unload { block }));
 
+        commands.extend(
+            changed(&self.scripts, &target.scripts)
+                .flat_map(|(block, script)| loading(&block, script)),
+        );
         commands.extend(changed(&self.variables, &target.variables).map(|(name, value)| {
             if self.variables.contains_key(&name) {
                 Command::SetVar { name, value }
@@ -135,6 +167,20 @@ impl NodeConfig {
     }
 }
 
+fn loading(block: &Name, Script { interface, source }: Script) -> Vec<Command> {
+    let (mut commands, mut interface, mut rest) = (Vec::new(), Some(interface), source.as_str());
+    while interface.is_some() || !rest.is_empty() {
+        let piece;
+        (piece, rest) = rest.split_at(rest.floor_char_boundary(SOURCE_PIECE_BYTES));
+        commands.push(Command::Load {
+            block: block.clone(),
+            interface: interface.take(),
+            source: piece.into(),
+        });
+    }
+    commands
+}
+
 fn gone<'a, T>(
     old: &'a BTreeMap<Name, T>,
     new: &'a BTreeMap<Name, T>,
@@ -154,6 +200,15 @@ fn changed<'a, T: Clone + PartialEq>(
 impl fmt::Display for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Load { block, interface, source } => {
+                write!(
+                    f,
+                    "load {block} ({} {}bytes)",
+                    source.len(),
+                    if interface.is_some() { "" } else { "more " }
+                )
+            }
+            Self::Unload { block } => write!(f, "unload {block}"),
             Self::Activate { app, block, with } => {
                 write!(f, "activate {app} as {block}")?;
                 with.iter().try_for_each(|(name, value)| write!(f, " {name}={value}"))

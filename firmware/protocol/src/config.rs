@@ -7,11 +7,13 @@ use compact_str::format_compact;
 use litemap::LiteMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{Name, Value, serde_as_text};
+use crate::{Name, Script, Value, serde_as_text};
 
 /// Everything that one node runs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct NodeConfig {
+    /// By the block name that apps use.
+    pub scripts: BTreeMap<Name, Script>,
     pub apps: BTreeMap<Name, AppConfig>,
     /// The variables that operators set, each readable at [`Endpoint::variable_output`].
     pub variables: BTreeMap<Name, Value>,
@@ -35,13 +37,14 @@ pub type Params = LiteMap<Name, Param>;
 pub enum Param {
     Value(Value),
     List(Vec<Param>),
+    Record(Params),
 }
 
 impl Param {
     pub fn as_value(&self) -> Option<&Value> {
         match self {
             Self::Value(value) => Some(value),
-            Self::List(_) => None,
+            Self::List(_) | Self::Record(_) => None,
         }
     }
 }
@@ -62,6 +65,13 @@ impl fmt::Display for Param {
                     write!(f, "{}{item}", if index == 0 { "" } else { ", " })?;
                 }
                 f.write_str("]")
+            }
+            Self::Record(fields) => {
+                f.write_str("{")?;
+                for (index, (name, value)) in fields.iter().enumerate() {
+                    write!(f, "{}{name}: {value}", if index == 0 { "" } else { ", " })?;
+                }
+                f.write_str("}")
             }
         }
     }
@@ -87,6 +97,17 @@ impl Endpoint {
 
     pub fn variable_output(variable: &str) -> Self {
         Self::local(Self::variable_app(variable), "out")
+    }
+
+    /// As a manifest would name it: the apps that stand for variables and for the ports of composites
+    /// are not users' business. `None` for the second side of such an app.
+    pub fn public_name(&self) -> Option<Name> {
+        match (self.app.strip_prefix('$'), self.app.rsplit_once("/$")) {
+            (None, None) => Some(format_compact!("{}.{}", self.app, self.port)),
+            _ if self.port != "out" => None,
+            (Some(variable), _) => Some(variable.into()),
+            (_, Some((composite, port))) => Some(format_compact!("{composite}.{port}")),
+        }
     }
 
     /// The same port as other nodes call it, or with `None` as its own node does.

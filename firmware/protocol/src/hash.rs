@@ -4,7 +4,7 @@ use core::str::FromStr;
 use sha2::{Digest, Sha256};
 
 use crate::value::canonical_bits;
-use crate::{Endpoint, NodeConfig, Param, Value, serde_as_text};
+use crate::{Declaration, Endpoint, NodeConfig, Param, Params, Script, Value, serde_as_text};
 
 /// The first 64 bits of the SHA-256 of a configuration's canonical form.
 ///
@@ -21,12 +21,21 @@ impl ConfigHash {
 
 impl NodeConfig {
     pub fn hash(&self) -> ConfigHash {
-        let Self { apps, variables, routes, watches, points } = self;
+        let Self { scripts, apps, variables, routes, watches, points } = self;
         let mut form = CanonicalForm(Sha256::new());
         for (name, app) in apps {
-            form.tag(b'A').text(name).text(&app.block).count(app.with.len());
-            for (name, param) in app.with.iter() {
-                form.text(name).param(param);
+            form.tag(b'A').text(name).text(&app.block).params(&app.with);
+        }
+        for (name, Script { interface, source }) in scripts {
+            form.tag(b'S').text(name).text(source);
+            for declarations in [&interface.inputs, &interface.outputs, &interface.params] {
+                form.count(declarations.len());
+                for Declaration { name, ty, default } in declarations {
+                    default.iter().fold(
+                        form.text(name).text(ty.name()).count(default.iter().len()),
+                        CanonicalForm::value,
+                    );
+                }
             }
         }
         for (name, value) in variables {
@@ -80,9 +89,16 @@ impl CanonicalForm {
         }
     }
 
+    fn params(&mut self, params: &Params) -> &mut Self {
+        params
+            .iter()
+            .fold(self.count(params.len()), |form, (name, param)| form.text(name).param(param))
+    }
+
     fn param(&mut self, param: &Param) -> &mut Self {
         match param {
             Param::Value(value) => self.value(value),
+            Param::Record(fields) => self.tag(b'm').params(fields),
             Param::List(items) => items.iter().fold(self.tag(b'l').count(items.len()), Self::param),
         }
     }

@@ -11,6 +11,7 @@ mod config;
 mod hash;
 mod message;
 mod name;
+mod script;
 #[cfg(test)]
 mod tests;
 mod time;
@@ -22,13 +23,14 @@ pub use command::{Command, CommandError};
 pub use config::{AppConfig, Endpoint, NodeConfig, Param, Params, Route, Watch};
 pub use hash::ConfigHash;
 pub use message::{
-    Batch, BootId, Data, Event, Fault, FaultKind, InventoryPage, Peer, Refusal, Report, Request,
-    Routed, Sample, Session, Ticket,
+    Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Peer, PortValues,
+    Refusal, Report, Request, Routed, Sample, Session, Ticket,
 };
 pub use name::{NAME_PATTERN, Name, is_valid_name};
+pub use script::{Declaration, Declared, Interface, Script};
 pub use time::{HumanDuration, Instant};
 pub use topic::{Channel, NodeId, SiteId, Topic};
-pub use value::{Value, ValueType};
+pub use value::{MAX_TEXT_BYTES, Value, ValueType};
 pub use wire::{DecodeError, Message, PROTOCOL_VERSION, paginate};
 
 /// Implements serde's traits through `Display` and `FromStr`.

@@ -1,3 +1,4 @@
+use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt;
@@ -61,7 +62,35 @@ pub enum Request {
     Restart {
         session: Session,
     },
+    /// Asks for every port's value, and then for changes until the time is up.
+    Monitor {
+        for_ms: u32,
+    },
+    /// `id` grows, so that a repeated one does nothing.
+    Intervene {
+        session: Session,
+        id: u64,
+        port: Endpoint,
+        action: Intervention,
+    },
 }
+
+/// What an operator can do to a running app. None of it outlives a reboot.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Intervention {
+    /// Fires an event port once.
+    Inject,
+    /// Holds a state input at a value, whatever its route brings.
+    Force {
+        value: Value,
+        for_ms: u32,
+    },
+    Release,
+}
+
+/// What a monitored node says of its ports. For an event port it is how often that has fired.
+pub type PortValues = BTreeMap<Endpoint, Value>;
 
 /// One part of a change that the node applies whole or not at all.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -87,6 +116,9 @@ pub enum Event {
     /// Sent when asked, when faults change, and as a heartbeat.
     Status(Report),
     Inventory(InventoryPage),
+    Ports {
+        values: PortValues,
+    },
     Log {
         message: String,
     },
@@ -118,6 +150,9 @@ pub struct Report {
     /// Apps that still wait to hear from a sensor or another node.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unheard: Vec<Name>,
+    /// Inputs that an operator holds at a value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub forced: Vec<Endpoint>,
     /// Messages and samples lost to full queues since the boot.
     #[serde(default)]
     pub dropped: u64,
@@ -152,6 +187,7 @@ pub enum FaultKind {
     /// The app's hardware could not be set up, so the node is not converged.
     NotStarted,
     Failsafe,
+    Script,
     Loop,
     Storage,
     /// A kind from newer firmware.
@@ -164,6 +200,7 @@ impl FaultKind {
         match self {
             Self::NotStarted => "not_started",
             Self::Failsafe => "failsafe",
+            Self::Script => "script",
             Self::Loop => "loop",
             Self::Storage => "storage",
             Self::Other => "other",
@@ -219,4 +256,7 @@ pub struct Routed {
     /// Grows within a boot, so that the receiver can drop repeated and overtaken values.
     pub seq: u64,
     pub value: Value,
+    /// It is only being sent again, and so is no news.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub repeat: bool,
 }

@@ -39,6 +39,7 @@ prop_compose! {
 
 prop_compose! {
     fn config()(
+        sources in btree_map(name(), "[ž\n]{0,30}|x{1500}", 0..2),
         apps in btree_map(name(), app(), 0..3),
         variables in btree_map(name(), value(), 0..3),
         routes in btree_set((endpoint(), endpoint(), any::<bool>()), 0..6),
@@ -50,7 +51,9 @@ prop_compose! {
             .into_iter()
             .map(|(source, watcher, app, every_ms)| Watch { source, watcher, app, every_ms })
             .collect();
-        NodeConfig { apps, variables, routes, watches, points }
+        let script = |source| Script { interface: Interface::default(), source };
+let scripts = sources.into_iter().map(|(name, source)| (name, script(source))).collect();
+NodeConfig { scripts, apps, variables, routes, watches, points }
     }
 }
 
@@ -74,9 +77,9 @@ proptest! {
     #[test]
     fn a_diff_sent_in_pages_arrives_at_the_target(old in config(), new in config()) {
         let mut running = old.clone();
-        for page in paginate(old.diff(&new), 512) {
+        for page in paginate(old.diff(&new), 1400) {
             let payload = batch(page).encode();
-            prop_assert!(payload.len() <= 512);
+            prop_assert!(payload.len() <= 1400);
             let Ok(Request::Batch(received)) = Request::decode(&payload) else { panic!() };
             running = running.apply(received.commands).unwrap();
         }

@@ -18,6 +18,10 @@ impl SiteId {
     pub fn node(&self, node: impl Into<Name>) -> NodeId {
         NodeId { site: self.clone(), node: node.into() }
     }
+
+    pub fn external(&self) -> NodeId {
+        self.node(NodeId::EXTERNAL)
+    }
 }
 
 /// A node's identity, from which its topics and its rights follow.
@@ -29,12 +33,13 @@ pub struct NodeId {
 
 impl NodeId {
     /// Branches of a site's topic tree that are not nodes.
-    pub const RESERVED_NAMES: [&str; 2] = ["ext", "mpos"];
+    pub const RESERVED_NAMES: [&str; 2] = [Self::EXTERNAL, "mpos"];
+    /// The branch for other programs, and the name that they sign in under.
+    pub const EXTERNAL: &str = "ext";
 
     fn from_levels<'a>(levels: &mut impl Iterator<Item = &'a str>) -> Option<Self> {
         let mut name = || levels.next().filter(|name| is_valid_name(name));
-        let id = SiteId::new(name()?, name()?).node(name()?);
-        (!Self::RESERVED_NAMES.contains(&id.node.as_str())).then_some(id)
+        Some(SiteId::new(name()?, name()?).node(name()?))
     }
 
     /// `sw/<tenant>/<site>/<node>/`
@@ -62,29 +67,33 @@ impl NodeId {
     }
 
     /// What the node subscribes to.
-    pub fn filters(&self) -> [String; 2] {
-        ["cmd", "in/#"].map(|tail| self.topic_prefix() + tail)
+    pub fn filters(&self) -> [String; 3] {
+        [
+            self.topic_prefix() + "cmd",
+            self.topic_prefix() + "in/#",
+            self.site.external().topic_prefix() + "#",
+        ]
     }
 
     /// A node writes its own `evt` and `data`, `in/` of its site's nodes, and the site's `ext/`.
+    /// Another program writes only the last.
     pub fn may_publish(&self, topic: &str) -> bool {
-        match Topic::parse(topic) {
-            Some(Topic { node, channel: Channel::Events | Channel::Data }) => node == *self,
-            Some(Topic { node, channel: Channel::Input { .. } | Channel::Peer }) => {
-                node.site == self.site
+        let Some(Topic { node, channel }) = Topic::parse(topic) else { return false };
+        match channel {
+            Channel::Commands => false,
+            Channel::Events | Channel::Data => node == *self,
+            Channel::Input { .. } | Channel::Peer => {
+                node.site == self.site && self.node != Self::EXTERNAL
             }
-            Some(Topic { channel: Channel::Commands, .. }) => false,
-            None => self.is_external(topic),
+            Channel::External(_) => node.site == self.site,
         }
     }
 
     /// A node reads its own topics and the site's `ext/`. Wildcards may only follow those prefixes.
     pub fn may_subscribe(&self, filter: &str) -> bool {
-        filter.starts_with(&self.topic_prefix()) || self.is_external(filter)
-    }
-
-    fn is_external(&self, topic: &str) -> bool {
-        topic.starts_with(&self.site.node("ext").topic_prefix())
+        [self, &self.site.external()]
+            .iter()
+            .any(|branch| filter.starts_with(&branch.topic_prefix()))
     }
 }
 
@@ -100,6 +109,8 @@ pub enum Channel {
     Input { app: Name, port: Name },
     /// `in/_node`: what other nodes say to the node itself.
     Peer,
+    /// Any topic under the site's `ext/`.
+    External(Name),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -116,6 +127,7 @@ impl Topic {
         let mut levels = topic.strip_prefix("sw/")?.splitn(4, '/');
         let node = NodeId::from_levels(&mut levels)?;
         let channel = match levels.next()? {
+            tail if node.node == NodeId::EXTERNAL => Channel::External(tail.into()),
             "cmd" => Channel::Commands,
             "evt" => Channel::Events,
             "data" => Channel::Data,
@@ -138,6 +150,7 @@ impl fmt::Display for Topic {
             Channel::Data => f.write_str("data"),
             Channel::Input { app, port } => write!(f, "in/{app}/{port}"),
             Channel::Peer => f.write_str("in/_node"),
+            Channel::External(tail) => f.write_str(tail),
         }
     }
 }
@@ -159,7 +172,6 @@ mod tests {
         assert_eq!(NodeId::from_client_id(&hall().client_id()), Some(hall()));
         assert_eq!(NodeId::from_topic_prefix(&hall().topic_prefix()), Some(hall()));
         assert_eq!(NodeId::from_client_id("acme.house.hall.x"), None);
-        assert_eq!(NodeId::from_client_id("acme.house.ext"), None);
     }
 
     #[test]
@@ -178,6 +190,19 @@ mod tests {
         ] {
             assert!(!hall().may_publish(topic), "{topic}");
         }
+    }
+
+    #[test]
+    fn another_program_has_the_external_topics_and_no_more() {
+        let program = hall().site.external();
+        assert!(
+            program.may_publish("sw/acme/house/ext/evt")
+                && program.may_subscribe("sw/acme/house/ext/#")
+        );
+        assert!(
+            !program.may_publish("sw/acme/house/hall/in/a/b")
+                && !program.may_subscribe("sw/acme/house/hall/#")
+        );
     }
 
     #[test]

@@ -6,6 +6,9 @@ use core::mem::discriminant;
 use compact_str::CompactString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+/// Keeps every command and routed value small enough for a board's buffer.
+pub const MAX_TEXT_BYTES: usize = 255;
+
 /// What a port carries.
 #[derive(Clone, Debug)]
 pub enum Value {
@@ -38,8 +41,9 @@ impl Value {
     }
 
     /// A number is true when, rounded, it is not 0.
+    #[inline]
     pub fn to_bool(&self) -> bool {
-        self.to_int() != 0
+        self.to_real().abs() >= 0.5
     }
 
     /// Rounds; NaN gives 0 and infinity saturates.
@@ -47,6 +51,7 @@ impl Value {
         libm::round(self.to_real()) as i32
     }
 
+    #[inline]
     pub fn to_real(&self) -> f64 {
         match self {
             Self::Bool(level) => f64::from(u8::from(*level)),
@@ -57,6 +62,7 @@ impl Value {
     }
 
     /// The value as a route delivers it to a port of type `to`.
+    #[inline]
     pub fn convert(&self, to: ValueType) -> Self {
         match (to, self) {
             (ValueType::Bool, _) => Self::Bool(self.to_bool()),
@@ -65,6 +71,23 @@ impl Value {
             (ValueType::Any, _) | (ValueType::Text, Self::Text(_)) => self.clone(),
             (ValueType::Text, _) => Self::Text(self.to_string().into()),
         }
+    }
+
+    /// Reads a payload as people and other programs write it, which is also how values display.
+    pub fn from_plain_text(text: &str) -> Self {
+        let word = text.trim();
+        // Rust would also take words such as `infinity`.
+        let real = || {
+            word.parse()
+                .ok()
+                .filter(|_| word.contains(|c: char| c.is_ascii_digit()))
+                .map(Self::Real)
+        };
+        let parsed =
+            word.parse().map(Self::Bool).or(word.parse().map(Self::Int)).ok().or_else(real);
+        parsed
+            .or(Self::from_non_finite_word(word))
+            .unwrap_or_else(|| text[..text.floor_char_boundary(MAX_TEXT_BYTES)].into())
     }
 
     /// Reads `NaN`, `Inf` and `-Inf`, for which JSON has no numbers.
@@ -109,6 +132,7 @@ impl fmt::Display for ValueType {
 
 /// Sameness, not IEEE comparison: NaN equals NaN, so that a dead sensor is no endless change.
 impl PartialEq for Value {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Text(a), Self::Text(b)) => a == b,
@@ -123,6 +147,7 @@ impl PartialEq for Value {
 impl Eq for Value {}
 
 /// One bit pattern for all NaNs, and one for both zeros.
+#[inline]
 pub(crate) fn canonical_bits(number: f64) -> u64 {
     if number.is_nan() { 0x7ff8_0000_0000_0000 } else { (number + 0.0).to_bits() }
 }

@@ -53,8 +53,14 @@ impl Outbox {
     }
 
     pub fn send(&mut self, topic: Topic, message: &impl Message) {
+        if self.online {
+            self.push(Transmit { topic, payload: message.encode() });
+        }
+    }
+
+    pub fn push(&mut self, message: Transmit) {
         if self.admits(self.messages.len()) {
-            self.messages.push_back(Transmit { topic, payload: message.encode() });
+            self.messages.push_back(message);
         }
     }
 

@@ -27,6 +27,8 @@ pub struct SimulatedHardware {
     pub unsupported: BTreeSet<Name>,
     /// Tells the free memory of the machine that this runs on.
     pub memory_probe: Option<fn() -> Option<u64>>,
+    /// Apps whose devices were set up, until someone takes them from here to give a first reading.
+    pub attached: BTreeSet<Name>,
     detached: BTreeSet<Name>,
     changes: VecDeque<(Name, Vec<Value>)>,
 }
@@ -60,6 +62,7 @@ impl Hardware for SimulatedHardware {
             return Err("the device does not answer".into());
         }
         self.detached.remove(name);
+        self.attached.insert(name.clone());
         let earlier = self.devices.remove(name).map(|device| device.levels).unwrap_or_default();
         self.devices.insert(name.clone(), Device { config: app.clone(), levels: earlier });
         self.write(name, levels);
@@ -84,6 +87,7 @@ impl Hardware for SimulatedHardware {
         for name in core::mem::take(&mut self.detached) {
             self.write(&name, &[]);
             self.devices.remove(&name);
+            self.attached.remove(&name);
         }
     }
 }

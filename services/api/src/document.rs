@@ -17,7 +17,8 @@ use crate::{idempotency, routes};
     tags(
         (name = "sites", description = "Manifests and their revisions. A viewer reads, and an editor writes."),
         (name = "edits", description = "One change to a manifest, as one revision. For editors."),
-        (name = "operation", description = "A running site. A viewer reads, and the role `operator` sets variables."),
+        (name = "operation", description = "A running site. A viewer reads, and the role `operator` sets variables, injects and forces."),
+        (name = "blocks", description = "Built-in blocks, and a tenant's library. A viewer reads, and an editor whose role is not narrowed publishes."),
         (name = "nodes", description = "Credentials and enrolment, for admins. The role `operator` may restart a node."),
         (name = "events", description = "Streams for viewers, and webhooks for admins."),
         (name = "access", description = "A tenant's people, tokens and audit log. For admins whose role is not narrowed."),

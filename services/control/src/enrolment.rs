@@ -244,7 +244,11 @@ impl Control {
 
     /// A name that a board gives itself never takes a node from a board that has it.
     fn node_for(&self, site: &SiteId, row: &EnrolmentRow, device: &Device) -> Option<NodeId> {
-        let name = row.node.as_deref().or(device.name.as_deref())?;
+        let name = row
+            .node
+            .as_deref()
+            .or(device.name.as_deref())
+            .filter(|name| *name != NodeId::EXTERNAL)?;
         let has_credentials = self.fleet.read(site, |site| site.has_credentials(name)).ok()??;
         (row.node.is_some() || !has_credentials).then(|| site.node(name))
     }

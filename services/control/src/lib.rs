@@ -9,9 +9,12 @@ mod column;
 mod enrolment;
 mod error;
 mod fleet;
+mod intervene;
 mod journal;
+mod library;
 mod locks;
 mod metrics;
+mod monitor;
 mod nodes;
 mod page;
 mod records;
@@ -37,7 +40,9 @@ pub use crate::error::{Error, Result};
 pub use crate::journal::{
     AuditEntry, EventKind, EventStream, IssuedWebhook, NewWebhook, SiteEvent, StreamItem, Webhook,
 };
+pub use crate::library::LibraryEntry;
 pub use crate::metrics::DURATION_BUCKETS;
+pub use crate::monitor::{PortChanges, PortStream};
 pub use crate::nodes::NodeCredentials;
 pub use crate::page::{Page, Paging};
 pub use crate::replay::{KeyedRequest, Replay, ReplayClaim};

@@ -83,10 +83,7 @@ impl Control {
     /// Asks a connected node to reboot. Nothing is kept for one that is offline.
     pub async fn restart_node(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Operator)?;
-        if !self.fleet.is_online(id)? {
-            return Err(Error::Conflict(format!("the node `{}` is offline", id.node)));
-        }
-        self.fleet.check_link()?;
+        self.fleet.require_reachable(id)?;
         let writer = self.store.write(&id.site.tenant).await?;
         self.commit(writer, entry(caller.name(), EventKind::NodeRestartRequested, id)).await?;
         self.fleet.restart(id);

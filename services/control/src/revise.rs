@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use sitewright_manifest::{Edit, Manifest};
-use sitewright_protocol::{Command, NodeConfig, SiteId};
+use sitewright_manifest::{Edit, Library, Manifest};
+use sitewright_protocol::{Command, NodeConfig, NodeId, SiteId};
 use sitewright_store::{Revision, RevisionInfo};
 use utoipa::ToSchema;
 
@@ -102,7 +102,9 @@ impl Control {
     ) -> Result<Outcome> {
         caller.require(id, Role::Editor)?;
         let name = id.site.clone();
-        let manifest = self.heavy(id, move || Manifest::parse_as(&source, Some(&name))).await??;
+        let library = self.library_for(&id.tenant, &[&source]).await?;
+        let parse = move || Manifest::parse_with(&source, Some(&name), &library);
+        let manifest = self.heavy(&id.tenant, parse).await??;
         self.revise(caller, id, Change::Replace(Arc::new(manifest)), "apply".into(), options).await
     }
 
@@ -167,9 +169,9 @@ impl Control {
                 RevisionInfo { number, author, summary, created_at: Timestamp::now().millis() };
             let revision = Revision { info, manifest: next.text().into() };
             writer.add_revision(&id.site, &revision).await?;
-            let more_nodes = writer
-                .set_nodes(&id.site, &next.site.nodes.keys().map(|name| name.as_str()).collect())
-                .await?;
+            let clients =
+                next.site.nodes.keys().map(|name| name.as_str()).chain([NodeId::EXTERNAL]);
+            let more_nodes = writer.set_nodes(&id.site, &clients.collect()).await?;
             check_quotas(&mut writer, number == 1, more_nodes).await?;
             self.commit(writer, Entry::event(caller.name(), id, EventKind::SiteRevised, details))
                 .await?;
@@ -191,12 +193,21 @@ impl Control {
         options: &WriteOptions,
     ) -> Result<(Arc<Manifest>, Outcome)> {
         let stored = self.stored_site(id).await?;
+        let library = match (&change, &stored) {
+            (Change::Edit(edit), Some(StoredSite { current, .. })) => {
+                self.library_for(&id.tenant, &[current.manifest.text().as_bytes(), edit.body()])
+                    .await?
+            }
+            _ => Library::default(),
+        };
         let (site, WriteOptions { precondition, dry_run }) = (id.site.clone(), options.clone());
-        self.heavy(id, move || {
+        self.heavy(&id.tenant, move || {
             let current = stored.as_ref().map(|stored| &stored.current);
             let next = match (change, current) {
                 (Change::Replace(manifest), _) => manifest,
-                (Change::Edit(edit), Some(current)) => Arc::new(current.manifest.edit(&edit)?),
+                (Change::Edit(edit), Some(current)) => {
+                    Arc::new(current.manifest.edit(&edit, &library)?)
+                }
                 (Change::Edit(_), None) => return Err(Error::not_found("site", site)),
             };
             precondition.check(current.map(|it| (it.revision, it.etag.clone())))?;

@@ -165,10 +165,10 @@ impl Shared {
     /// Runs work on a manifest where it cannot hold up requests, reports or other tenants.
     pub(crate) async fn heavy<T: Send + 'static>(
         &self,
-        site: &SiteId,
+        tenant: &str,
         job: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
-        let turn = self.tenant_jobs.lock(&site.tenant).await;
+        let turn = self.tenant_jobs.lock(&tenant.into()).await;
         let permit = Arc::clone(&self.heavy_jobs).acquire_owned().await.map_err(Error::internal)?;
         blocking((turn, permit), job).await
     }

@@ -68,8 +68,9 @@ impl StoredSite {
 impl Shared {
     async fn parse_stored(&self, id: &SiteId, revision: Revision) -> Result<StoredManifest> {
         let Revision { info, manifest } = revision;
+        let library = self.library_for(&id.tenant, &[manifest.as_bytes()]).await?;
         let manifest = self
-            .heavy(id, move || Manifest::parse(manifest.as_bytes()))
+            .heavy(&id.tenant, move || Manifest::parse_with(manifest.as_bytes(), None, &library))
             .await?
             .map_err(|faults| {
                 Error::internal(format!(
@@ -116,7 +117,7 @@ impl Shared {
     pub(crate) async fn reload(&self, id: &SiteId) -> Result<()> {
         match self.stored_site(id).await? {
             Some(stored) => {
-                self.fleet.declare(id, self.heavy(id, || Declared::compile(stored)).await?)
+                self.fleet.declare(id, self.heavy(&id.tenant, || Declared::compile(stored)).await?)
             }
             None => self.fleet.withdraw(id),
         }

@@ -27,6 +27,8 @@ pub struct NodeStatus {
     pub stuck: bool,
     /// What the node itself finds wrong. A converged node can have faults.
     pub faults: Vec<AppFault>,
+    /// The inputs that an operator holds at a value.
+    pub forced: Vec<String>,
     /// Whether its last boot was on a board with real pins.
     pub real_hardware: bool,
     /// These come from the node's last report, and are null before its first.
@@ -42,7 +44,7 @@ pub struct NodeStatus {
 pub struct AppFault {
     /// Null for a fault of the node itself.
     pub app: Option<String>,
-    /// `not_started`, `failsafe`, `loop` or `storage`. Later releases may add kinds.
+    /// `not_started`, `failsafe`, `script`, `loop` or `storage`. Later releases may add kinds.
     pub kind: String,
     pub message: String,
 }

@@ -6,7 +6,7 @@ use sitewright_protocol::Name;
 
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
-use crate::{Diagnostics, Manifest, Position, decode, read, yaml};
+use crate::{Diagnostics, Library, Manifest, Position, decode, read, yaml};
 
 /// Bodies are YAML or JSON, as under `apps.<name>` or in `routes`.
 #[derive(Clone, Debug)]
@@ -28,6 +28,17 @@ pub enum Edit {
     },
 }
 
+impl Edit {
+    pub fn body(&self) -> &[u8] {
+        match self {
+            Self::PutApp { body, .. } | Self::AddRoute { body } | Self::RemoveRoute { body } => {
+                body
+            }
+            Self::DeleteApp { .. } => &[],
+        }
+    }
+}
+
 #[derive(Debug)]
 pub enum EditError {
     /// What was to be removed is not there.
@@ -37,7 +48,7 @@ pub enum EditError {
 
 impl Manifest {
     /// The edited manifest. Its text is written afresh, without the comments of this one.
-    pub fn edit(&self, edit: &Edit) -> Result<Manifest, EditError> {
+    pub fn edit(&self, edit: &Edit, library: &Library) -> Result<Manifest, EditError> {
         let mut root = fragment(self.text.as_bytes(), |_, _| Some(()))?;
         match edit {
             Edit::PutApp { name, body } => {
@@ -49,12 +60,13 @@ impl Manifest {
         }
         // Checked as a tree first, so that faults point into the body that the caller wrote.
         let mut reader = Reader::default();
-        read::site(&root, None, &mut reader);
+        read::site(&root, None, library, &mut reader);
         let faults = reader.finish("");
         if !faults.is_empty() {
             return Err(EditError::Invalid(faults));
         }
-        Self::parse(yaml::write(&root.to_json()).as_bytes()).map_err(EditError::Invalid)
+        Self::parse_with(yaml::write(&root.to_json()).as_bytes(), None, library)
+            .map_err(EditError::Invalid)
     }
 }
 
@@ -147,7 +159,9 @@ fn delete_app(root: &mut Node, name: &str) -> Result<(), EditError> {
     root.get("apps")
         .and_then(|apps| apps.get(name))
         .ok_or_else(|| EditError::NotFound(format!("app `{name}`")))?;
-    let is_its_port = |port: &str| port.split_once('.').is_some_and(|(app, _)| app == name);
+    let is_its_port = |port: &str| {
+        port.split_once('.').is_some_and(|(app, _)| app.split('/').next() == Some(name))
+    };
     entries(child(root, "apps")).retain(|app| app.key != name);
     retain_routes(root, |route| !is_its_port(source(route)) && prune(route, is_its_port));
     if root.get("points").is_some() {

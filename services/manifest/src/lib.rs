@@ -1,13 +1,16 @@
 //! A site's manifest: read it, say all that is wrong with it, and compile it to one configuration
 //! for each node. No I/O.
 
+mod catalogue;
 mod compile;
 mod decode;
 mod diagnostic;
 mod edit;
+mod library;
 mod read;
 mod reader;
 mod reference;
+mod scenario;
 mod schema;
 mod site;
 #[cfg(test)]
@@ -15,11 +18,18 @@ mod tests;
 mod tree;
 mod yaml;
 
+pub use catalogue::block_catalogue;
 pub use diagnostic::{Diagnostic, Diagnostics, Position};
 pub use edit::{Edit, EditError};
+pub use library::{Library, LibraryBlock, MAX_BLOCK_BYTES, Reference};
+pub use reader::suggest;
 pub use reference::block_reference;
+pub use scenario::{Action, Scenario, Step};
 pub use schema::json_schema;
-pub use site::{App, NodeSpec, Point, Site, Variable};
+pub use site::{App, NodeSpec, Point, PortRef, Site, Variable};
+
+use crate::reader::Reader;
+use crate::tree::Node;
 
 pub const MAX_BYTES: usize = 4 << 20;
 pub const MAX_NODES: usize = 1_000;
@@ -34,23 +44,20 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// Reads YAML or JSON, in UTF-8 or UTF-16.
+    /// Reads YAML or JSON, in UTF-8 or UTF-16, that uses no library.
     pub fn parse(bytes: &[u8]) -> Result<Self, Diagnostics> {
-        Self::parse_as(bytes, None)
+        Self::parse_with(bytes, None, &Library::default())
     }
 
-    /// Like [`Manifest::parse`], and with `Some(name)` insists that the site is called so.
-    pub fn parse_as(bytes: &[u8], name: Option<&str>) -> Result<Self, Diagnostics> {
-        let text = decode::decode(bytes)?;
-        let mut reader = reader::Reader::default();
-        let root = yaml::parse(&text, &mut reader);
-        let site = root.as_ref().and_then(|root| read::site(root, name, &mut reader));
-        match (reader.finish(&text), root, site) {
-            (faults, Some(root), Some(site)) if faults.is_empty() => {
-                Ok(Self { site, document: root.to_json(), text })
-            }
-            (faults, ..) => Err(faults),
-        }
+    /// With `Some(name)` it insists that the site is called so.
+    pub fn parse_with(
+        bytes: &[u8],
+        name: Option<&str>,
+        library: &Library,
+    ) -> Result<Self, Diagnostics> {
+        let (site, text, document) =
+            read_document(bytes, |root, reader| read::site(root, name, library, reader))?;
+        Ok(Self { site, text, document })
     }
 
     /// The source with its comments, in UTF-8 with LF line ends.
@@ -70,5 +77,27 @@ impl Manifest {
         } else {
             self.text.clone()
         }
+    }
+}
+
+/// The `kind` that a file declares, if it can be read that far.
+pub fn kind_of(bytes: &[u8]) -> Option<String> {
+    let root = yaml::parse(&decode::decode(bytes).ok()?, &mut Reader::default())?;
+    Some(root.get("kind")?.spelling()?.into())
+}
+
+/// Gives what `read` makes of a file, with its text and its content as JSON, or every fault.
+fn read_document<T>(
+    bytes: &[u8],
+    read: impl FnOnce(&Node, &mut Reader) -> Option<T>,
+) -> Result<(T, String, serde_json::Value), Diagnostics> {
+    let (text, mut reader) = (decode::decode(bytes)?, Reader::default());
+    let root = yaml::parse(&text, &mut reader);
+    let content = root.as_ref().and_then(|root| read(root, &mut reader));
+    match (reader.finish(&text), root, content) {
+        (faults, Some(root), Some(content)) if faults.is_empty() => {
+            Ok((content, text, root.to_json()))
+        }
+        (faults, ..) => Err(faults),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use sitewright_protocol::{Name, Value, is_valid_name};
+use sitewright_protocol::{HumanDuration, MAX_TEXT_BYTES, Name, Value, is_valid_name};
 
 use crate::tree::{Entry, Kind, Node};
 use crate::{Diagnostic, Diagnostics, Position};
@@ -11,13 +11,14 @@ const MAX_FAULTS: usize = 1_000;
 /// Looking for a similar name takes time, which a file of nothing but faults must not get.
 const MAX_SUGGESTIONS: usize = 100;
 const MAX_MESSAGE_CHARS: usize = 300;
-const MAX_TEXT_BYTES: usize = 255;
 
 #[derive(Default)]
 pub struct Reader {
     faults: Vec<Diagnostic>,
     omitted: usize,
     path: Vec<String>,
+    /// The app that faults are laid at the door of, and the block or composite that they are in.
+    blame: Option<(Position, String)>,
 }
 
 fn printable(text: &str) -> String {
@@ -40,8 +41,41 @@ impl Reader {
             self.faults.pop();
             self.omitted += 1;
         }
-        let (path, message) = (printable(&self.path.join(".")), printable(&fault.message));
-        self.faults.push_mut(Diagnostic { path, message, ..fault })
+        let inside =
+            self.blame.iter().map(|(_, name)| format!("in `{name}`: ")).collect::<String>();
+        let (path, message) =
+            (printable(&self.path.join(".")), printable(&format!("{inside}{}", fault.message)));
+        self.faults.push_mut(Diagnostic { at: self.blamed(fault.at), path, message, ..fault })
+    }
+
+    pub fn fault_count(&self) -> usize {
+        self.faults.len() + self.omitted
+    }
+
+    pub fn has_faults(&self) -> bool {
+        self.fault_count() > 0
+    }
+
+    /// Where a fault at `at` is reported.
+    pub fn blamed(&self, at: Position) -> Position {
+        self.blame.as_ref().map_or(at, |(blamed, _)| *blamed)
+    }
+
+    /// Runs `read` on something that is written elsewhere, and reports its faults at `at`.
+    pub fn blaming<T>(&mut self, at: Position, name: &str, read: impl FnOnce(&mut Self) -> T) -> T {
+        let earlier = self.blame.replace((self.blamed(at), name.into()));
+        let result = read(self);
+        self.blame = earlier;
+        result
+    }
+
+    /// Runs `read` with `path` in place of the one that faults carry.
+    pub fn under<T>(&mut self, path: &[&str], read: impl FnOnce(&mut Self) -> T) -> T {
+        let earlier =
+            std::mem::replace(&mut self.path, path.iter().map(|key| key.to_string()).collect());
+        let result = read(self);
+        self.path = earlier;
+        result
     }
 
     pub fn fault(&mut self, at: Position, message: impl Into<String>) -> &mut Diagnostic {
@@ -109,8 +143,10 @@ impl Reader {
     /// Checks that `node` is a mapping of `known` keys, and that the first `required` are there.
     pub fn record(&mut self, node: &Node, known: &[&str], required: usize) -> Option<()> {
         let Kind::Map(entries) = &node.kind else {
-            return self
-                .mismatch(node, &format!("a mapping with `{}`", known[..required].join("`, `")));
+            return self.mismatch(
+                node,
+                &format!("a mapping with `{}`", known[..required.max(1)].join("`, `")),
+            );
         };
         let mut meant = Vec::new();
         for entry in entries.iter().filter(|entry| !known.contains(&entry.key.as_str())) {
@@ -170,6 +206,12 @@ impl Reader {
         }
     }
 
+    pub fn duration(&mut self, node: &Node) -> Option<HumanDuration> {
+        node.spelling()
+            .and_then(|text| text.parse().ok())
+            .or_else(|| self.mismatch(node, "a duration such as 500ms, 10s, 5m or 1h30m"))
+    }
+
     pub fn bool(&mut self, node: &Node) -> Option<bool> {
         match node.as_scalar().and_then(|scalar| scalar.value()) {
             Some(Value::Bool(level)) => Some(level),
@@ -195,7 +237,7 @@ pub fn nearest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -
     (distance <= found.len().max(nearest.len()).div_ceil(3) || is_abbreviation).then_some(nearest)
 }
 
-fn suggest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+pub fn suggest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;
     let candidates: Vec<&str> = candidates.into_iter().filter(|name| name.len() <= 64).collect();
     match nearest(found, candidates.iter().copied()) {

@@ -1,7 +1,7 @@
 //! The JSON Schema that editors use for completion and hover help.
 
-use serde_json::{Map, Value as Json, json};
-use sitewright_blocks::{BLOCKS, Descriptor, Fallback, ParamSpec, ParamType, Platform};
+use serde_json::{Value as Json, json};
+use sitewright_blocks::{BLOCKS, Descriptor, Multiplicity, ParamSpec, ParamType, Platform};
 use sitewright_protocol::{HumanDuration, NAME_PATTERN, NodeId};
 
 use crate::read::API_VERSION;
@@ -30,16 +30,22 @@ pub fn json_schema() -> Json {
             "unit": word("The unit to show."),
         }),
     );
-    let mut app = record(
-        &["node", "block"],
+    let built_in =
+        BLOCKS.iter().map(|block| json!({"const": block.name, "description": block.help}));
+    let custom = word("One of the site's `blocks`, or `name@version` from the library.");
+    let mut inner_app = record(
+        &["block"],
         json!({
-            "node": word("The node that runs it."),
-            "block": {"oneOf": BLOCKS.iter().map(|block| json!({"const": block.name, "description": block.help})).collect::<Json>()},
+            "block": {"anyOf": built_in.chain([custom]).collect::<Json>()},
             "with": {"type": ["object", "null"], "description": "Parameters, and constants for inputs that no route feeds."},
             "enabled": {"type": "boolean", "default": true},
         }),
     );
+    let mut app = inner_app.clone();
+    app["required"] = json!(["node", "block"]);
+    app["properties"]["node"] = word("The node that runs it.");
     app["allOf"] = BLOCKS.iter().map(|block| block_rule(block)).collect();
+    inner_app["description"] = "In `with`, `$name` stands for a parameter of the composite.".into();
     let route = record(
         &["from", "to"],
         json!({
@@ -57,6 +63,23 @@ pub fn json_schema() -> Json {
         }),
     );
 
+    let variables = named(variable, "Values that operators set while the site runs.");
+    let routes = json!({"type": ["array", "null"], "items": route, "description": "A state input takes one route, an event input many."});
+    let port_type = json!({"enum": ["bool", "integer", "real", "text", "any", "event"]});
+    let param_type = json!({"enum": ["bool", "integer", "real", "text", "any", "duration", "pin", "input_pin", "output_pin"]});
+    let block = record(
+        &[],
+        json!({
+            "help": word("What it does, in one line."),
+            "inputs": named(port_type.clone(), "Names and types."),
+            "outputs": named(port_type, "Names and types."),
+            "params": named(json!({"anyOf": [param_type, record(&[], json!({"type": param_type, "default": word("Without it the parameter is required.")}))]}), "What `with` can give."),
+            "script": {"type": "string", "description": "Rhai, with the hooks init, on_input, on_tick and on_stop."},
+            "apps": named(inner_app, "What a composite is made of."),
+            "routes": routes,
+            "variables": variables,
+        }),
+    );
     let mut nodes = named(node, "The boards of the site.");
     nodes["maxProperties"] = MAX_NODES.into();
     nodes["propertyNames"]["not"] = json!({"enum": NodeId::RESERVED_NAMES});
@@ -74,9 +97,10 @@ pub fn json_schema() -> Json {
             "timezone": {"type": "string", "default": "UTC", "description": "An IANA name such as Europe/Prague."},
             "labels": named(word("A label's value."), "Strings for selecting sites."),
             "nodes": nodes,
-            "variables": named(variable, "Values that operators set while the site runs."),
+            "variables": variables,
+            "blocks": named(block, "The site's own script and composite blocks."),
             "apps": apps,
-            "routes": {"type": ["array", "null"], "items": route, "description": "A state input takes one route, an event input many."},
+            "routes": routes,
             "points": named(point, "Ports that are reported to the cloud."),
             "layout": {"type": ["object", "null"], "description": "Editor positions. They never cause a deployment."},
         }),
@@ -98,31 +122,32 @@ fn named(item: Json, description: &str) -> Json {
     })
 }
 
-fn block_rule(block: &Descriptor) -> Json {
-    let mut properties: Map<_, _> =
-        block.params.iter().map(|spec| (spec.name.into(), param(spec))).collect();
-    let mut patterns = Map::new();
-    for input in block.inputs.iter().filter(|input| !input.event) {
+fn params_schema(params: &[ParamSpec<'_>]) -> Json {
+    let required: Vec<_> =
+        params.iter().filter(|spec| spec.is_required()).map(|spec| spec.name).collect();
+    record(&required, params.iter().map(|spec| (spec.name, param_schema(spec))).collect())
+}
+
+fn block_rule(block: &Descriptor<'_>) -> Json {
+    let mut with = params_schema(block.params);
+    with["type"] = json!(["object", "null"]);
+    for input in
+        block.inputs.iter().filter(|input| !input.event && block.param(input.name).is_none())
+    {
         let mut constant = of_type(input.ty.into());
         constant["description"] = "A constant for this input.".into();
-        match input.numbered_by {
-            Some(_) => patterns.insert(format!("^{}[1-9][0-9]*$", input.name), constant),
-            None => properties.insert(input.name.into(), constant),
-        };
+        match input.multiplicity {
+            Multiplicity::One => with["properties"][input.name] = constant,
+            Multiplicity::NumberedBy(_) => {
+                with["patternProperties"][format!("^{}[1-9][0-9]*$", input.name)] = constant
+            }
+            Multiplicity::ListedBy(_) => with["additionalProperties"] = constant,
+        }
     }
-    let required = block.params.iter().filter(|spec| matches!(spec.fallback, Fallback::Required));
-    let required: Vec<_> = required.map(|spec| spec.name).collect();
+    let required = block.params.iter().any(ParamSpec::is_required).then_some("with");
     json!({
         "if": {"properties": {"block": {"const": block.name}}, "required": ["block"]},
-        "then": {
-            "required": if required.is_empty() { json!([]) } else { json!(["with"]) },
-            "properties": {"with": {
-                "required": required,
-                "properties": properties,
-                "patternProperties": patterns,
-                "additionalProperties": false,
-            }},
-        },
+        "then": {"required": required.as_slice(), "properties": {"with": with}},
     })
 }
 
@@ -137,7 +162,7 @@ pub fn spelled_default(spec: &ParamSpec) -> Option<Json> {
     })
 }
 
-fn param(spec: &ParamSpec) -> Json {
+pub fn param_schema(spec: &ParamSpec<'_>) -> Json {
     let mut schema = of_type(spec.ty);
     schema["description"] = spec.help.into();
     if let Some(default) = spelled_default(spec) {
@@ -161,6 +186,10 @@ fn of_type(ty: ParamType) -> Json {
         ParamType::TextList { max } => {
             json!({"type": "array", "maxItems": max, "items": of_type(ParamType::Text)})
         }
+        ParamType::Table { columns, max } => {
+            json!({"type": "array", "minItems": 1, "maxItems": max, "items": params_schema(columns)})
+        }
+        ParamType::Host => json!({"type": "string"}),
         ParamType::Text | ParamType::Any => json!({"type": ["string", "number", "boolean"]}),
     }
 }

@@ -1,10 +1,14 @@
 //! What a valid manifest declares.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
-use sitewright_blocks::Platform;
-use sitewright_protocol::{AppConfig, Endpoint, Name, Route, Value, Watch};
+use sitewright_blocks::{Platform, Port, Ports};
+use sitewright_protocol::{
+    AppConfig, Endpoint, MAX_TEXT_BYTES, Name, Route, Script, Value, ValueType, Watch,
+};
+
+use crate::suggest;
 
 #[derive(Debug, Default)]
 pub struct Site {
@@ -13,11 +17,28 @@ pub struct Site {
     pub labels: BTreeMap<Name, Name>,
     pub nodes: BTreeMap<Name, NodeSpec>,
     pub variables: BTreeMap<Name, Variable>,
+    /// Composites are flattened: `outer/inner`, and `outer/$port` for each of their ports.
     pub apps: BTreeMap<Name, App>,
     /// The endpoints name no nodes. A variable is the app [`Endpoint::variable_app`].
     pub routes: Vec<Route>,
     pub points: BTreeMap<Name, Point>,
     pub(crate) watches: Vec<Watch>,
+    pub(crate) scripts: BTreeMap<Name, Script>,
+    pub(crate) composites: BTreeSet<Name>,
+    /// Of apps, composites and variables.
+    pub(crate) ports: BTreeMap<Name, Ports>,
+}
+
+/// A port as its node knows it.
+pub struct PortRef {
+    pub endpoint: Endpoint,
+    pub port: Port,
+    pub is_input: bool,
+}
+
+/// The app that stands for a composite's port.
+pub(crate) fn port_app(composite: &str, port: &str) -> Name {
+    format!("{composite}/${port}").into()
 }
 
 #[derive(Clone, Debug)]
@@ -59,6 +80,9 @@ impl Variable {
     pub fn accept(&self, value: &Value) -> Result<Value, String> {
         let Some(value) = self.retype(value) else {
             let hint = match (&self.default, value) {
+                (Value::Int(_), Value::Real(number)) if number.fract() == 0.0 => {
+                    "; an integer has 32 bits"
+                }
                 (Value::Int(_), Value::Real(_)) => "; for fractions, write its default like 20.0",
                 _ => "",
             };
@@ -69,8 +93,8 @@ impl Variable {
         };
         let number = value.to_real();
         match (&value, self.min, self.max) {
-            (Value::Text(text), ..) if text.len() > 255 => {
-                Err("text is limited to 255 bytes".into())
+            (Value::Text(text), ..) if text.len() > MAX_TEXT_BYTES => {
+                Err(format!("text is limited to {MAX_TEXT_BYTES} bytes"))
             }
             (_, Some(min), _) if number < min || number.is_nan() => {
                 Err(format!("{value} is below the minimum of {min}"))
@@ -98,22 +122,84 @@ impl Variable {
     }
 
     fn retype(&self, value: &Value) -> Option<Value> {
-        let converted = value.convert(self.default.value_type());
-        match (&self.default, value) {
-            (Value::Bool(_), Value::Bool(_)) | (Value::Text(_), Value::Text(_)) => Some(converted),
-            (Value::Real(_), Value::Int(_) | Value::Real(_)) => Some(converted),
-            (Value::Int(_), Value::Int(_) | Value::Real(_)) => {
-                (converted.to_real() == value.to_real()).then_some(converted)
+        retype(value, self.default.value_type())
+    }
+}
+
+/// `value` as a `ty`, if nothing is lost on the way. People get less leeway than routes do.
+fn retype(value: &Value, ty: ValueType) -> Option<Value> {
+    let converted = value.convert(ty);
+    match (ty, value) {
+        (ValueType::Any, _)
+        | (ValueType::Bool, Value::Bool(_))
+        | (ValueType::Text, Value::Text(_))
+        | (ValueType::Real, Value::Int(_) | Value::Real(_)) => Some(converted),
+        (ValueType::Int, Value::Int(_) | Value::Real(_)) => {
+            (converted.to_real() == value.to_real()).then_some(converted)
+        }
+        (ValueType::Real, Value::Text(word)) => Value::from_non_finite_word(word),
+        _ => None,
+    }
+}
+
+impl PortRef {
+    /// `value` in the port's type, or why it is no value for this port.
+    pub fn accept(&self, value: &Value) -> Result<Value, String> {
+        match retype(value, self.port.ty) {
+            Some(Value::Text(text)) if text.len() > MAX_TEXT_BYTES => {
+                Err(format!("text is limited to {MAX_TEXT_BYTES} bytes"))
             }
-            (Value::Real(_), Value::Text(word)) => Value::from_non_finite_word(word),
-            _ => None,
+            Some(value) => Ok(value),
+            None => Err(format!("the port's type is {}, and `{value}` is not", self.port.ty)),
         }
     }
 }
 
 impl Site {
+    /// Finds `app.port`, where the app may be a composite or inside one. An error has the likely fix.
+    pub fn port(&self, text: &str) -> Result<PortRef, String> {
+        let (app, name) =
+            text.split_once('.').ok_or_else(|| format!("expected `app.port`, found `{text}`"))?;
+        let apps = || self.ports.keys().map(Name::as_str).filter(|app| !app.starts_with('$'));
+        let ports = self.ports.get(app).filter(|_| !app.starts_with('$'));
+        let ports =
+            ports.ok_or_else(|| format!("unknown app `{app}`; {}", suggest(app, apps())))?;
+        let all = || ports.outputs.iter().chain(&ports.inputs);
+        let port = all().find(|port| port.name == name);
+        let port = port.ok_or_else(|| {
+            format!(
+                "`{app}` has no port `{name}`; {}",
+                suggest(name, all().map(|port| port.name.as_str()))
+            )
+        })?;
+        let is_input = ports.output(name).is_none();
+        let endpoint = match self.composites.contains(app) {
+            true => Endpoint::local(port_app(app, name), if is_input { "in" } else { "out" }),
+            false => Endpoint::local(app, name),
+        };
+        Ok(PortRef { endpoint, port: port.clone(), is_input })
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = (&Name, &Port)> {
+        self.ports.iter().flat_map(|(app, ports)| ports.outputs.iter().map(move |port| (app, port)))
+    }
+
+    /// The apps that lead to `app`, itself included.
+    pub fn upstream_of(&self, app: &Name) -> BTreeSet<Name> {
+        let (mut found, mut frontier) = (BTreeSet::from([app.clone()]), vec![app]);
+        while let Some(downstream) = frontier.pop() {
+            let feeders = self
+                .routes
+                .iter()
+                .filter(|route| route.to.app == *downstream)
+                .map(|route| &route.from.app);
+            frontier.extend(feeders.filter(|feeder| found.insert(Name::clone(feeder))));
+        }
+        found
+    }
+
     /// The node that runs an app or computes a variable. A disabled app runs nowhere.
-    pub(crate) fn home(&self, app: &str) -> Option<&Name> {
+    pub fn home(&self, app: &str) -> Option<&Name> {
         match app.strip_prefix('$') {
             Some(variable) => self.variables.get(variable)?.host.as_ref(),
             None => self.apps.get(app).filter(|app| app.enabled).map(|app| &app.node),

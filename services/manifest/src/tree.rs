@@ -33,6 +33,8 @@ pub struct Scalar {
     /// It was quoted, or has been read as a name or text. So `007` and `true` can be names, and
     /// stay names when the document is written out again.
     pub is_text: Cell<bool>,
+    /// It is written after `|`, so its lines are the file's.
+    pub is_verbatim: bool,
 }
 
 impl Scalar {
@@ -95,6 +97,15 @@ impl Node {
         match &self.kind {
             Kind::List(items) => items,
             _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// How many values it holds.
+    pub fn size(&self) -> usize {
+        1 + match &self.kind {
+            Kind::Scalar(_) => 0,
+            Kind::List(items) => items.iter().map(Self::size).sum(),
+            Kind::Map(entries) => entries.iter().map(|entry| entry.value.size()).sum(),
         }
     }
 

@@ -144,7 +144,11 @@ impl<'text> Builder<'text, '_> {
             Event::Scalar { value, style, .. } => {
                 self.total.bytes += value.len();
                 let is_text = is_tagged_text || !matches!(style, ScalarStyle::Plain { .. });
-                Kind::Scalar(Scalar { text: value.as_ref().into(), is_text: is_text.into() })
+                Kind::Scalar(Scalar {
+                    text: value.as_ref().into(),
+                    is_text: is_text.into(),
+                    is_verbatim: matches!(style, ScalarStyle::Literal { .. }),
+                })
             }
             Event::SequenceStart { .. } | Event::MappingStart { .. } if depth == MAX_DEPTH => {
                 return Err(too_deep(at));
@@ -207,7 +211,7 @@ impl<'text> Builder<'text, '_> {
         let mut first_seen: HashMap<Name, Position> = HashMap::new();
         while let Some(key) = self.child(depth)? {
             let Some(value) = self.child(depth)? else { break };
-            let Kind::Scalar(Scalar { text, is_text }) = key.kind else {
+            let Kind::Scalar(Scalar { text, is_text, .. }) = key.kind else {
                 self.reader.fault(key.at, "a key must be a word").help("look for a stray bracket");
                 continue;
             };

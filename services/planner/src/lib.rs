@@ -12,9 +12,8 @@ mod status;
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
-use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request};
+use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
 
-use crate::handover::Handover;
 use crate::node::NodeState;
 pub use crate::presence::Boots;
 use crate::running::Hashed;
@@ -116,11 +115,13 @@ impl SitePlanner {
         }
     }
 
-    /// Asks a node to reboot, if it is connected.
-    pub fn restart(&mut self, name: &str) {
+    /// Sends a request that is no part of reconciling, such as a restart, if the node is connected.
+    pub fn send(&mut self, name: &str, request: impl FnOnce(Session) -> Request) {
         if let Some(report) = self.nodes.get(name).and_then(|node| node.presence.live_report()) {
-            let request = Request::Restart { session: report.ticket.session };
-            self.actions.push_back(Action::Send { node: name.into(), request });
+            self.actions.push_back(Action::Send {
+                node: name.into(),
+                request: request(report.ticket.session),
+            });
         }
     }
 
@@ -167,7 +168,7 @@ impl SitePlanner {
             self.release(&name);
         }
 
-        let mut detours = Handover::detours(&self.nodes, &self.homes);
+        let mut detours = handover::detours(&self.nodes, &self.homes);
         for (name, node) in &mut self.nodes {
             node.pursue(name, detours.remove(name), self.generation, now, &mut self.actions);
         }

@@ -70,7 +70,7 @@ impl NodeState {
             }
             Event::Inventory(page) => self.running.add_page(page),
             Event::Offline { session } => self.presence.end(session),
-            Event::Log { .. } => {}
+            Event::Log { .. } | Event::Ports { .. } => {}
         }
     }
 

@@ -2,14 +2,19 @@
 //!
 //! - [`run_site`] connects them to a real broker, for `sitewright sim` and `sitewright demo`.
 //! - [`World`] joins them to the real planner with a virtual clock and a network that can misbehave.
+//! - [`run_scenario`] plays a user's test in such a world, for `sitewright test`.
 
-mod house;
+mod history;
 mod live;
+mod scenario;
+mod surroundings;
 #[cfg(test)]
 mod tests;
 mod wire;
 mod world;
 
+pub use history::Change;
 pub use live::{SimulatedNode, run_site};
+pub use scenario::{Failure, Passed, run_scenario};
 pub use wire::Faults;
 pub use world::{VirtualNode, World};

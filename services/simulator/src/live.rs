@@ -5,14 +5,14 @@ use std::time::Duration;
 use anyhow::Result;
 use parking_lot::Mutex;
 use sitewright_link::Broker;
-use sitewright_node::{Credentials, Host, Reading};
+use sitewright_node::{Credentials, Host};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Platform, Profile};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use crate::house::House;
+use crate::surroundings::Surroundings;
 
 pub struct SimulatedNode {
     pub platform: Platform,
@@ -25,36 +25,29 @@ pub async fn run_site(
     broker: Broker,
     stop: CancellationToken,
 ) -> Result<()> {
-    let house = Arc::new(Mutex::new(House::default()));
+    let surroundings = Arc::new(Mutex::new(Surroundings::default()));
     let mut sensors = BTreeMap::new();
     let mut hosts = JoinSet::new();
     for SimulatedNode { platform, credentials } in nodes {
         let profile = Profile::new(credentials.node()?, platform);
-        let (name, house) = (profile.id.node.clone(), Arc::clone(&house));
-        let (sender, readings) = mpsc::channel(1024);
+        let (name, surroundings) = (profile.id.node.clone(), Arc::clone(&surroundings));
+        let (sender, mut readings) = mpsc::channel(1024);
         sensors.insert(name.clone(), sender);
-        let host = Host {
-            profile,
-            broker: broker.clone(),
-            login: credentials.login(),
-            readings,
-            stop: stop.clone(),
-        };
-        let board = (SimulatedHardware::default(), MemoryStorage::default());
-        hosts.spawn(
-            host.run(board, move |node| house.lock().observe(&name, &node.hardware().devices)),
-        );
+        let (broker, login, stop) = (broker.clone(), credentials.login(), stop.clone());
+        hosts.spawn(async move {
+            let board = (SimulatedHardware::default(), MemoryStorage::default());
+            let mut host = Host { profile, broker, login, readings: &mut readings, stop };
+            let ran = host
+                .run(board, |node| surroundings.lock().observe(&name, &node.hardware().devices));
+            ran.await.map(drop)
+        });
     }
 
     let mut seconds = tokio::time::interval(Duration::from_secs(1));
     while stop.run_until_cancelled(seconds.tick()).await.is_some() {
-        for (node, app, celsius) in house.lock().tick() {
+        for (node, reading) in surroundings.lock().tick() {
             // A node that is behind loses a reading, as a real one would.
-            _ = sensors[&node].try_send(Reading {
-                app,
-                port: "temp".into(),
-                value: celsius.into(),
-            });
+            _ = sensors[&node].try_send(reading);
         }
     }
     hosts.join_all().await.into_iter().collect()

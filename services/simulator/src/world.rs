@@ -1,16 +1,22 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use sitewright_manifest::Site;
 use sitewright_planner::{Action, Boots, SitePlanner};
 use sitewright_protocol::{
-    BootId, Channel, Event, Instant, Message, Name, NodeConfig, Request, SiteId, Value,
+    BootId, Channel, Endpoint, Event, Fault, Instant, Message, Name, NodeConfig, Request, SiteId,
+    Value,
 };
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Node, Profile, Transmit};
 
-use crate::Faults;
+use crate::history::History;
 use crate::wire::Wire;
+use crate::{Change, Faults};
+
+/// More steps than these at one instant are a loop across nodes.
+const STEPS_AT_ONCE: u64 = 200_000;
+const STEPS_PER_RUN: u64 = 20_000_000;
 
 pub type VirtualNode = Node<SimulatedHardware, MemoryStorage>;
 
@@ -39,6 +45,11 @@ pub struct World {
     planner: SitePlanner,
     boards: BTreeMap<Name, Board>,
     boots: u64,
+    history: Option<History>,
+    /// The date at the world's beginning, in milliseconds since 1970, if its nodes know it.
+    pub start_date: Option<i64>,
+    /// What sensors report as soon as they are set up.
+    pub readings: BTreeMap<Endpoint, Value>,
     /// A node that crashes on every batch, as one does that runs out of memory.
     pub fragile: Option<Name>,
     /// All that the planner has sent, and to whom.
@@ -55,6 +66,9 @@ impl World {
             planner: SitePlanner::default(),
             boards: BTreeMap::new(),
             boots: 0,
+            history: None,
+            start_date: None,
+            readings: BTreeMap::new(),
             fragile: None,
             requests: Vec::new(),
         }
@@ -95,8 +109,18 @@ impl World {
     pub fn reboot(&mut self, name: &str) {
         let Some(node) = self.node(name) else { return };
         let board = (std::mem::take(node.hardware()), std::mem::take(node.storage()));
-        let profile = node.profile().clone();
-        self.install(profile, board);
+        let (profile, was_online) = (node.profile().clone(), self.is_online(name));
+        self.boot(profile, board);
+        self.set_online(name, was_online);
+    }
+
+    /// Reboots the node in good order, so that it saves what it retains.
+    pub fn restart(&mut self, name: &str) {
+        let was_online = self.is_online(name);
+        self.set_online(name, false);
+        let Some(Board { node, .. }) = self.boards.remove(name) else { return };
+        self.boot(node.profile().clone(), node.shut_down(self.now));
+        self.set_online(name, was_online);
     }
 
     /// Reboots the node without its flash.
@@ -108,17 +132,25 @@ impl World {
     }
 
     /// Boots a board in place of the one that its node has, and connects it.
-    pub fn install(
-        &mut self,
-        profile: Profile,
-        (hardware, storage): (SimulatedHardware, MemoryStorage),
-    ) {
+    pub fn install(&mut self, profile: Profile, board: (SimulatedHardware, MemoryStorage)) {
+        let name = profile.id.node.clone();
+        self.boot(profile, board);
+        self.set_online(&name, true);
+    }
+
+    fn boot(&mut self, profile: Profile, board: (SimulatedHardware, MemoryStorage)) {
         let name = profile.id.node.clone();
         self.set_online(&name, false);
         self.boots += 1;
-        let node = Node::boot(profile, hardware, storage, BootId(self.boots), self.now);
-        self.boards.insert(name.clone(), Board { node, will: None });
-        self.set_online(&name, true);
+        let date = self
+            .start_date
+            .map(|start| start.saturating_add_unsigned(self.now.millis_since(Instant::ORIGIN)));
+        let node = Node::boot(profile, board, BootId(self.boots), date, self.now);
+        self.boards.insert(name, Board { node, will: None });
+    }
+
+    pub fn is_online(&self, name: &str) -> bool {
+        self.boards.get(name).is_some_and(|board| board.will.is_some())
     }
 
     pub fn set_online(&mut self, name: &str, online: bool) {
@@ -147,7 +179,7 @@ impl World {
     }
 
     /// What a port holds on the node where its app belongs.
-    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
+    pub fn value(&self, app: &str, port: &str) -> Option<Value> {
         let (home, _) =
             self.stored.configs.iter().find(|(_, config)| config.apps.contains_key(app))?;
         self.boards.get(home)?.node.value(app, port)
@@ -161,10 +193,44 @@ impl World {
         &self.planner
     }
 
-    pub fn run_for(&mut self, duration: Duration) {
-        let end = self.now + duration;
-        while self.step(end) {}
-        self.now = end;
+    /// What each node finds wrong, whether or not it can tell the server.
+    pub fn faults(&self) -> impl Iterator<Item = (&Name, Fault)> {
+        self.boards.iter().flat_map(|(name, board)| {
+            board.node.report(self.now).faults.into_iter().map(move |it| (name, it))
+        })
+    }
+
+    pub fn keep_history(&mut self) {
+        self.history = Some(History::default());
+    }
+
+    pub fn last_changes(&self, apps: &BTreeSet<Name>) -> Vec<Change> {
+        self.history.iter().flat_map(|history| history.last_of(apps)).collect()
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.now.since(Instant::ORIGIN)
+    }
+
+    /// Fails if the site never comes to rest, or is too busy to be run for so long.
+    pub fn try_run_for(&mut self, duration: Duration) -> Result<(), String> {
+        let (end, mut at_once) = (self.now + duration, 0);
+        for _ in 0..STEPS_PER_RUN {
+            let before = self.now;
+            if !self.step(end) {
+                self.now = end;
+                return Ok(());
+            }
+            at_once = if self.now == before { at_once + 1 } else { 0 };
+            if at_once == STEPS_AT_ONCE {
+                return Err(
+                    "the site does not settle: a loop of routes across nodes keeps changing".into(),
+                );
+            }
+        }
+        Err(format!(
+            "this takes more than {STEPS_PER_RUN} timer events and messages; wait less at once"
+        ))
     }
 
     /// Handles the next message or deadline. Returns false if there is none until `end`.
@@ -221,9 +287,21 @@ impl World {
                 Action::Release { node } => _ = self.boards.remove(&node),
             }
         }
-        for board in self.boards.values_mut() {
-            while let Some(message) = board.node.poll_transmit() {
+        let elapsed = self.elapsed();
+        for Board { node, .. } in self.boards.values_mut() {
+            for app in std::mem::take(&mut node.hardware().attached) {
+                for (port, value) in self.readings.iter().filter(|(port, _)| port.app == app) {
+                    // The app may be an earlier revision's, with other ports.
+                    _ = node.handle_reading(&app, &port.port, value, self.now);
+                }
+            }
+            while let Some(message) = node.poll_transmit() {
                 self.wire.send(message, self.now);
+            }
+            if let Some(history) = &mut self.history {
+                node.take_trace()
+                    .into_iter()
+                    .for_each(|(port, value)| history.record(elapsed, port, value));
             }
         }
     }
@@ -237,6 +315,11 @@ impl World {
                 }
             }
             (Channel::Data, _) => {}
+            (Channel::External(_), _) => {
+                for board in self.boards.values_mut().filter(|board| board.will.is_some()) {
+                    board.node.handle_message(&topic.to_string(), payload, self.now);
+                }
+            }
             (Channel::Commands, _)
                 if self.fragile.as_ref() == Some(name)
                     && matches!(Request::decode(payload), Ok(Request::Batch(_))) =>

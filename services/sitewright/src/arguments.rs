@@ -27,14 +27,19 @@ pub enum Command {
     Demo(Demo),
     /// Run the control plane
     Serve(Box<Serve>),
-    /// Check manifests; needs no server
-    Validate {
-        #[arg(required = true, value_name = "FILE")]
-        files: Vec<PathBuf>,
+    /// Check manifests, library blocks and scenarios; needs no server
+    Validate(Files),
+    /// Run scenarios on a virtual clock; needs no server
+    Test {
+        #[command(flatten)]
+        files: Files,
+        /// Also write the results to this file, as JUnit XML
+        #[arg(long, env = "SITEWRIGHT_JUNIT", value_name = "FILE")]
+        junit: Option<PathBuf>,
     },
     /// Show the commands that each node would get
     Plan { file: PathBuf },
-    /// Store a manifest, so that its nodes come to run it
+    /// Store a manifest, so that its nodes come to run it, or publish a library block
     Apply {
         file: PathBuf,
         #[command(flatten)]
@@ -57,7 +62,7 @@ pub enum Command {
     Set {
         #[arg(value_parser = name)]
         site: String,
-        #[arg(value_parser = name)]
+        #[arg(value_parser = nested_name)]
         variable: String,
         /// A number, true, false or text
         #[arg(allow_negative_numbers = true)]
@@ -85,6 +90,15 @@ pub enum Command {
     Schema,
     /// Replace a lost operator token; run it on the server's machine
     RecoverToken(Data),
+}
+
+#[derive(Args)]
+pub struct Files {
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// A library block, or a folder of them; can be given several times
+    #[arg(long, env = "SITEWRIGHT_LIBRARY", value_name = "PATH")]
+    pub library: Vec<PathBuf>,
 }
 
 #[derive(Args)]
@@ -231,6 +245,11 @@ fn name(text: &str) -> Result<String, &'static str> {
     } else {
         Err("a name has up to 63 letters, digits, `_` and `-`")
     }
+}
+
+/// What is inside a composite is called `outer/inner`.
+fn nested_name(text: &str) -> Result<String, &'static str> {
+    text.split('/').try_for_each(|level| name(level).map(drop)).map(|()| text.into())
 }
 
 fn http_url(text: &str) -> Result<Url, &'static str> {

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use reqwest::{Method, RequestBuilder};
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use serde::de::DeserializeOwned;
 use sitewright_api::Problem;
+use sitewright_control::LibraryEntry;
+use sitewright_manifest::Library;
 
 use crate::arguments::ClientOptions;
 use crate::output;
@@ -43,12 +45,36 @@ impl<'a> Client<'a> {
         self.send(self.request(Method::GET, path)).await
     }
 
+    /// The tenant's library blocks that `source` leads to. Validation reports those that are missing.
+    pub async fn library_for(&self, source: &[u8]) -> Result<Library> {
+        let mut library = Library::default();
+        library.want(source);
+        while let Some(wanted) = library.next_wanted() {
+            let response =
+                self.reach(self.request(Method::GET, &format!("library/{wanted}"))).await?;
+            if response.status() != StatusCode::NOT_FOUND {
+                library.insert(
+                    wanted,
+                    self.read::<LibraryEntry>(response).await?.source.unwrap_or_default(),
+                );
+            }
+        }
+        Ok(library)
+    }
+
     pub async fn send<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
+        self.read(self.reach(request).await?).await
+    }
+
+    async fn reach(&self, request: RequestBuilder) -> Result<Response> {
         let url = &self.options.url;
-        let response = request.send().await.map_err(|error| {
+        request.send().await.map_err(|error| {
             anyhow!("cannot reach the server at {url}: {}", anyhow::Error::from(error).root_cause())
-        })?;
-        let status = response.status();
+        })
+    }
+
+    async fn read<T: DeserializeOwned>(&self, response: Response) -> Result<T> {
+        let (url, status) = (&self.options.url, response.status());
         if status.is_success() {
             return response
                 .json()

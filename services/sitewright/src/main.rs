@@ -3,6 +3,7 @@
 mod arguments;
 mod client;
 mod commands;
+mod files;
 mod logging;
 mod output;
 mod telemetry;
@@ -11,8 +12,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::arguments::{Arguments, Command};
-use crate::commands::{Verdict, demo, deploy, operate, serve, sim, validate};
+use crate::arguments::{Arguments, Command, Files};
+use crate::commands::{Verdict, demo, deploy, operate, serve, sim, test, validate};
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -31,7 +32,12 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
         Command::Serve(arguments) => serve::run(*arguments, client.trust()?).await,
         Command::RecoverToken(data) => serve::recover_token(&data).await,
         Command::Demo(arguments) => demo::run(arguments).await,
-        Command::Validate { files } => Ok(validate::run(&files, client.json)),
+        Command::Validate(Files { files, library }) => {
+            Ok(validate::run(&files, &files::library(&library)?, client.json))
+        }
+        Command::Test { files: Files { files, library }, junit } => {
+            test::run(&files, &files::library(&library)?, junit.as_deref(), client.json)
+        }
         Command::Plan { file } => deploy::plan(&client, &file).await,
         Command::Apply { file, wait } => deploy::apply(&client, &file, &wait).await,
         Command::Rollback { site, revision, wait } => {

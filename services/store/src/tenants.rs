@@ -40,8 +40,9 @@ impl Reader {
         self.count_rows("sites").await
     }
 
+    /// Without the row that each site has for its outside client.
     pub async fn node_count(&mut self) -> Result<i64> {
-        self.count_rows("nodes").await
+        Ok(self.count_rows("nodes").await? - self.site_count().await?)
     }
 }
 

@@ -1,32 +1,31 @@
 use alloc::boxed::Box;
 use alloc::format;
+use core::time::Duration;
 
-use sitewright_protocol::{FaultKind, HumanDuration, Value, ValueType};
+use sitewright_protocol::{FaultKind, HumanDuration, Instant, Value};
 
-use super::block;
+use super::kit::{block, stateful};
 use crate::{
     AppFault, Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PinClaim, PortSpec,
-    Settings,
+    Settings, Silence,
 };
+
+/// How long a fail-safe outlasts the silence. A node's sign of life comes straight, while its values
+/// may still be on their way through other nodes.
+const RECOVERY: Duration = Duration::from_secs(1);
 
 pub static RELAY: Descriptor = Descriptor {
     inputs: &[PortSpec::bool("state")],
     outputs: &[PortSpec::bool("output")],
     params: &[
-        ParamSpec::new("pin", ParamType::Pin, Fallback::Required, "The pin that switches it."),
-        ParamSpec::new("inverted", ParamType::Bool, Fallback::Bool(false), "On is a low pin."),
-        ParamSpec::new(
+        ParamSpec::pin("pin", "The pin that switches it."),
+        ParamSpec::bool("inverted", false, "On is a low pin."),
+        ParamSpec::choice(
             "on_boot",
-            ParamType::Choice(&["off", "on", "restore"]),
-            Fallback::Text("restore"),
+            &["restore", "off", "on"],
             "Its level after a boot, until its inputs have been heard.",
         ),
-        ParamSpec::new(
-            "failsafe",
-            ParamType::Bool,
-            Fallback::Bool(false),
-            "Its level while a node that feeds it is silent.",
-        ),
+        ParamSpec::bool("failsafe", false, "Its level while a node that feeds it is silent."),
         ParamSpec::new(
             "failsafe_after",
             ParamType::Duration { min: 1.0 },
@@ -39,45 +38,51 @@ pub static RELAY: Descriptor = Descriptor {
             .help("add `failsafe_after`, such as 5m")),
         _ => Ok(()),
     },
-    pins: |_| alloc::vec![PinClaim::exclusive("pin")],
     ..Descriptor::new(
         "relay",
-        Category::Actuator,
+        Category::Actuators,
         "A switched output. `output` is the level that it really has.",
         relay,
     )
 };
 
 fn relay(settings: Settings<'_>) -> Box<dyn Block> {
-    let boot_level = settings.text("on_boot").filter(|mode| mode != "restore").map(|on| on == "on");
+    let boot_level =
+        Some(settings.text("on_boot")).filter(|mode| mode != "restore").map(|on| on == "on");
     let (safe_level, patience) = (settings.bool("failsafe"), settings.duration("failsafe_after"));
-    block(move |cx| {
+    stateful(move |cx, safe_until: &mut Option<Instant>| {
         let mut level = match (cx.settling, cx.was_running()) {
             (false, _) => cx.bool(0),
             (true, true) => cx.output(0).to_bool(),
             (true, false) => boot_level.unwrap_or(cx.retained(0).is_some_and(Value::to_bool)),
         };
-        if let (Some(patience), Some(silence)) = (patience, cx.silence) {
-            let deadline = silence.since + patience;
-            if cx.now < deadline {
-                cx.wake_at(deadline);
-            } else {
-                level = safe_level;
-                let (node, patience) = (&silence.node, HumanDuration(patience));
-                let message =
-                    format!("at its fail-safe level: `{node}` has been silent for {patience}");
-                cx.fault(FaultKind::Failsafe, message);
-            }
+        // Retained, so that a reboot does not end a fail-safe whose cause is still there.
+        let was_safe = cx.retained(1).is_some_and(Value::to_bool);
+        let silence = cx.silence;
+        let is_silent = |(patience, silence): &(_, &Silence)| {
+            cx.has_reached(silence.since + *patience) || was_safe && !silence.all_heard
+        };
+        let silence = patience.zip(silence).filter(is_silent);
+        if let Some((patience, Silence { node, .. })) = silence {
+            let message = format!(
+                "at its fail-safe level: `{node}` has been silent for {}",
+                HumanDuration(patience)
+            );
+            cx.fault(FaultKind::Failsafe, message);
         }
-        if boot_level.is_none() {
-            cx.retain(&[level.into()]);
+        *safe_until =
+            (was_safe && silence.is_none()).then(|| safe_until.unwrap_or(cx.now + RECOVERY));
+        let is_safe = silence.is_some() || safe_until.is_some_and(|until| !cx.has_reached(until));
+        if is_safe {
+            level = safe_level;
         }
+        cx.retain(&[(level && boot_level.is_none()).into(), is_safe.into()]);
         cx.drive(&[level.into()]);
         cx.set(0, level);
     })
 }
 
-const fn wire(name: &'static str, help: &'static str) -> ParamSpec {
+const fn wire(name: &'static str, help: &'static str) -> ParamSpec<'static> {
     ParamSpec::new(name, ParamType::Pin, Fallback::Absent, help)
 }
 
@@ -86,26 +91,20 @@ const SPI_PINS: &[&str] = &["clk", "din", "dc", "cs", "rst"];
 
 pub static DISPLAY: Descriptor = Descriptor {
     inputs: &[
-        PortSpec::state("line1", ValueType::Any),
-        PortSpec::state("line2", ValueType::Any),
-        PortSpec::state("line3", ValueType::Any),
-        PortSpec::state("line4", ValueType::Any),
+        PortSpec::any("line1"),
+        PortSpec::any("line2"),
+        PortSpec::any("line3"),
+        PortSpec::any("line4"),
     ],
     params: &[
-        ParamSpec::new(
+        ParamSpec::choice(
             "model",
-            ParamType::Choice(&["ssd1306", "pcd8544"]),
-            Fallback::Text("ssd1306"),
+            &["ssd1306", "pcd8544"],
             "The controller: an OLED on I²C, or the Nokia 5110's on SPI.",
         ),
         wire("sda", "I²C data, for the ssd1306."),
         wire("scl", "I²C clock, for the ssd1306."),
-        ParamSpec::new(
-            "address",
-            ParamType::Int { min: 0x3c, max: 0x3d },
-            Fallback::Int(0x3c),
-            "The I²C address: 0x3c or 0x3d.",
-        ),
+        ParamSpec::int("address", (0x3c, 0x3d), 0x3c, "The I²C address: 0x3c or 0x3d."),
         wire("clk", "SPI clock, for the pcd8544."),
         wire("din", "SPI data, for the pcd8544."),
         wire("dc", "Data or command, for the pcd8544."),
@@ -119,21 +118,17 @@ pub static DISPLAY: Descriptor = Descriptor {
         ),
     ],
     check: check_display_wiring,
-    pins: |settings| {
-        let address = format!("{}", settings.int("address"));
-        let claim = |&pin| match pin {
-            "sda" | "scl" => PinClaim::bus(pin, pin, address.as_str().into()),
-            _ => PinClaim::exclusive(pin),
-        };
-        display_pins(settings).iter().map(claim).collect()
+    pins: |settings| match display_pins(settings) {
+        I2C_PINS => PinClaim::i2c(settings.int("address")),
+        _ => PinClaim::all_exclusive(settings),
     },
-    ..Descriptor::new("display", Category::Actuator, "Shows four labelled values.", |_| {
+    ..Descriptor::new("display", Category::Actuators, "Shows four labelled values.", |_| {
         block(|cx| cx.drive_inputs())
     })
 };
 
 fn display_pins(settings: Settings<'_>) -> &'static [&'static str] {
-    if settings.text("model").is_some_and(|model| model == "pcd8544") { SPI_PINS } else { I2C_PINS }
+    if settings.text("model") == "pcd8544" { SPI_PINS } else { I2C_PINS }
 }
 
 fn check_display_wiring(settings: Settings<'_>) -> Result<(), AppFault> {
@@ -141,7 +136,7 @@ fn check_display_wiring(settings: Settings<'_>) -> Result<(), AppFault> {
     let is_wrong = |pin: &&&str| needed.contains(pin) != settings.get(pin).is_some();
     let Some(pin) = I2C_PINS.iter().chain(SPI_PINS).find(is_wrong) else { return Ok(()) };
     let problem = if needed.contains(pin) { "needs the" } else { "has no" };
-    let model = settings.text("model").unwrap_or_default();
+    let model = settings.text("model");
     Err(AppFault::new(pin, format!("the {model} {problem} pin `{pin}`"))
         .help(format!("give the pins {}", needed.join(", "))))
 }

@@ -1,26 +1,21 @@
 use alloc::boxed::Box;
 
-use sitewright_protocol::Value;
+use sitewright_protocol::{Instant, Value};
 
-use super::{Limits, block};
-use crate::{Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Settings};
+use super::kit::{Limits, block, stateful};
+use super::timers::step;
+use crate::{Block, Category, Descriptor, ParamSpec, PortSpec, Settings};
 
 pub static COMPARATOR: Descriptor = Descriptor {
     inputs: &[PortSpec::real("input"), PortSpec::real("setpoint")],
     outputs: &[PortSpec::bool("output")],
     params: &[
-        ParamSpec::new(
+        ParamSpec::at_least_zero(
             "hysteresis",
-            ParamType::Finite { min: 0.0 },
-            Fallback::Real(0.0),
+            0.0,
             "The width of the band around the setpoint in which the output holds.",
         ),
-        ParamSpec::new(
-            "inverted",
-            ParamType::Bool,
-            Fallback::Bool(false),
-            "True above the setpoint instead, as for cooling.",
-        ),
+        ParamSpec::bool("inverted", false, "True above the setpoint instead, as for cooling."),
     ],
     ..Descriptor::new(
         "comparator",
@@ -35,13 +30,17 @@ fn comparator(settings: Settings<'_>) -> Box<dyn Block> {
     let inverted = settings.bool("inverted");
     block(move |cx| {
         let (input, setpoint) = (cx.real(0), cx.real(1));
-        if input.is_nan() || setpoint.is_nan() {
-            cx.set(0, false);
-        } else if input < setpoint - half_band {
-            cx.set(0, !inverted);
-        } else if input >= setpoint + half_band {
-            cx.set(0, inverted);
+        let level = match input {
+            _ if input.is_nan() || setpoint.is_nan() => false,
+            _ if input < setpoint - half_band => !inverted,
+            _ if input >= setpoint + half_band => inverted,
+            _ => cx.retained(0).unwrap_or(cx.output(0)).to_bool(),
+        };
+        // A working thermostat is mostly inside its band, where a reboot would otherwise stop the boiler.
+        if !cx.settling {
+            cx.retain((half_band > 0.0).then_some(level.into()).as_slice());
         }
+        cx.set(0, level);
     })
 }
 
@@ -49,20 +48,10 @@ pub static SETPOINT: Descriptor = Descriptor {
     inputs: &[PortSpec::event("plus"), PortSpec::event("minus"), PortSpec::real("set")],
     outputs: &[PortSpec::real("output")],
     params: &[
-        ParamSpec::new(
-            "initial",
-            ParamType::NUMBER,
-            Fallback::Real(20.0),
-            "The value until someone changes it.",
-        ),
-        ParamSpec::new(
-            "step",
-            ParamType::Finite { min: 0.0 },
-            Fallback::Real(0.5),
-            "What `plus` adds and `minus` takes away.",
-        ),
-        ParamSpec::new("min", ParamType::NUMBER, Fallback::Absent, "The lowest value."),
-        ParamSpec::new("max", ParamType::NUMBER, Fallback::Absent, "The highest value."),
+        ParamSpec::number("initial", 20.0, "The value until someone changes it."),
+        ParamSpec::at_least_zero("step", 0.5, "What `plus` adds and `minus` takes away."),
+        Limits::MIN,
+        Limits::MAX,
     ],
     check: Limits::check,
     ..Descriptor::new(
@@ -93,3 +82,89 @@ fn setpoint(settings: Settings<'_>) -> Box<dyn Block> {
         cx.set(0, value);
     })
 }
+
+pub static PID: Descriptor = Descriptor {
+    inputs: &[PortSpec::real("input"), PortSpec::real("setpoint")],
+    outputs: &[PortSpec::real("output")],
+    params: &[
+        ParamSpec::number("kp", 1.0, "Output for each unit of error."),
+        ParamSpec::number("ki", 0.0, "Output for each unit of error and second."),
+        ParamSpec::number("kd", 0.0, "Output for each unit a second that the input falls."),
+        ParamSpec::number("min", 0.0, "The lowest output, which it also gives on NaN."),
+        ParamSpec::number("max", 100.0, "The highest output."),
+        ParamSpec::duration("interval", 0.01, 1.0, "The time between two updates."),
+    ],
+    check: Limits::check,
+    ..Descriptor::new(
+        "pid",
+        Category::Control,
+        "A PID controller that does not wind up at its limits.",
+        pid,
+    )
+};
+
+struct PidState {
+    updated: Instant,
+    input: f64,
+    /// In units of the output, so that a new `ki` causes no jump.
+    integral: f64,
+}
+
+fn pid(settings: Settings<'_>) -> Box<dyn Block> {
+    let [kp, ki, kd, seconds] = ["kp", "ki", "kd", "interval"].map(|name| settings.real(name));
+    let (limits, interval) =
+        (Limits::of(settings), settings.duration("interval").unwrap_or_default());
+    stateful(move |cx, state: &mut Option<PidState>| {
+        let (input, error) = (cx.real(0), cx.real(1) - cx.real(0));
+        if !error.is_finite() {
+            *state = None;
+            return cx.set(0, limits.min);
+        }
+        let is_first = state.is_none();
+        let state = state.get_or_insert(PidState { updated: cx.now, input, integral: 0.0 });
+        let is_due = step(cx, &mut state.updated, interval);
+        if !is_due && !is_first {
+            return;
+        }
+        // From the input, not the error, so that a new setpoint gives no kick.
+        let direct =
+            kp * error + kd * (core::mem::replace(&mut state.input, input) - input) / seconds;
+        if is_due {
+            // It may grow until the output meets a limit, and no further.
+            let room = Limits {
+                min: state.integral.min(limits.min - direct),
+                max: state.integral.max(limits.max - direct),
+            };
+            state.integral = room.clamp(state.integral + ki * error * seconds);
+        }
+        cx.set(0, limits.clamp(direct + state.integral).max(limits.min));
+    })
+}
+
+pub static HEATING_CURVE: Descriptor = Descriptor {
+    inputs: &[PortSpec::real("outside"), PortSpec::real("room_setpoint")],
+    outputs: &[PortSpec::real("flow")],
+    params: &[
+        ParamSpec::at_least_zero(
+            "slope",
+            1.0,
+            "Degrees of flow for each degree that it is colder outside.",
+        ),
+        ParamSpec::number("offset", 0.0, "Shifts the curve."),
+        Limits::MIN,
+        Limits::MAX,
+    ],
+    check: Limits::check,
+    ..Descriptor::new(
+        "heating_curve",
+        Category::Control,
+        "The flow temperature for the weather: `room_setpoint + slope × (room_setpoint − outside) + offset`.",
+        |settings| {
+            let (slope, offset, limits) =
+                (settings.real("slope"), settings.real("offset"), Limits::of(settings));
+            block(move |cx| {
+                cx.set(0, limits.clamp(cx.real(1) + slope * (cx.real(1) - cx.real(0)) + offset))
+            })
+        },
+    )
+};

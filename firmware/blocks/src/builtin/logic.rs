@@ -1,9 +1,8 @@
-use alloc::boxed::Box;
-
 use sitewright_protocol::Value;
 
-use super::block;
-use crate::{Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Settings};
+use super::kit::{Edge, block, stateful};
+use crate::descriptor::Build;
+use crate::{Category, Descriptor, Multiplicity, ParamSpec, PortSpec};
 
 const OUT: &[PortSpec] = &[PortSpec::bool("out")];
 
@@ -23,18 +22,14 @@ pub static OR: Descriptor = gate("or", "True while any of its inputs is true.", 
     block(|cx| cx.set(0, cx.inputs().iter().any(Value::to_bool)))
 });
 
-const fn gate(
-    name: &'static str,
-    help: &'static str,
-    build: fn(Settings<'_>) -> Box<dyn Block>,
-) -> Descriptor {
-    const INPUTS: &[PortSpec] = &[PortSpec::bool("in").numbered_by("inputs")];
-    const PARAMS: &[ParamSpec] = &[ParamSpec::new(
-        "inputs",
-        ParamType::Int { min: 2, max: 32 },
-        Fallback::Int(2),
-        "How many inputs it has.",
-    )];
+pub static XOR: Descriptor =
+    gate("xor", "True while an odd number of its inputs are true.", |_| {
+        block(|cx| cx.set(0, cx.inputs().iter().fold(false, |odd, input| odd ^ input.to_bool())))
+    });
+
+const fn gate(name: &'static str, help: &'static str, build: Build) -> Descriptor<'static> {
+    const INPUTS: &[PortSpec] = &[PortSpec::bool("in").times(Multiplicity::NumberedBy("inputs"))];
+    const PARAMS: &[ParamSpec] = &[ParamSpec::int("inputs", (2, 32), 2, "How many inputs it has.")];
     Descriptor {
         inputs: INPUTS,
         outputs: OUT,
@@ -42,3 +37,63 @@ const fn gate(
         ..Descriptor::new(name, Category::Logic, help, build)
     }
 }
+
+pub static LATCH: Descriptor =
+    bistable("latch", "Remembers `set` until `reset`. With both true it holds.", |_| {
+        block(|cx| {
+            if cx.bool(0) != cx.bool(1) {
+                cx.set(0, cx.bool(0));
+            }
+        })
+    });
+
+pub static SR: Descriptor =
+    bistable("sr", "Remembers `set` until `reset`. With both true, `set` wins.", |_| {
+        block(|cx| cx.set(0, cx.bool(0) || cx.output(0).to_bool() && !cx.bool(1)))
+    });
+
+pub static RS: Descriptor =
+    bistable("rs", "Remembers `set` until `reset`. With both true, `reset` wins.", |_| {
+        block(|cx| cx.set(0, !cx.bool(1) && (cx.bool(0) || cx.output(0).to_bool())))
+    });
+
+const fn bistable(name: &'static str, help: &'static str, build: Build) -> Descriptor<'static> {
+    const INPUTS: &[PortSpec] = &[PortSpec::bool("set"), PortSpec::bool("reset")];
+    const OUTPUTS: &[PortSpec] = &[PortSpec::bool("q")];
+    Descriptor {
+        inputs: INPUTS,
+        outputs: OUTPUTS,
+        ..Descriptor::new(name, Category::Logic, help, build)
+    }
+}
+
+pub static R_TRIG: Descriptor = trigger::<true>("r_trig", "Fires when `clk` turns true.");
+pub static F_TRIG: Descriptor = trigger::<false>("f_trig", "Fires when `clk` turns false.");
+
+const fn trigger<const LEVEL: bool>(name: &'static str, help: &'static str) -> Descriptor<'static> {
+    const INPUTS: &[PortSpec] = &[PortSpec::bool("clk")];
+    const OUTPUTS: &[PortSpec] = &[PortSpec::event("q")];
+    let build: Build = |_| {
+        stateful(|cx, clock: &mut Edge| {
+            if clock.change(cx, 0) == Some(LEVEL) {
+                cx.fire(0);
+            }
+        })
+    };
+    Descriptor {
+        inputs: INPUTS,
+        outputs: OUTPUTS,
+        ..Descriptor::new(name, Category::Logic, help, build)
+    }
+}
+
+pub static TOGGLE: Descriptor = Descriptor {
+    inputs: &[PortSpec::event("in")],
+    outputs: OUT,
+    ..Descriptor::new(
+        "toggle",
+        Category::Logic,
+        "Flips with each event. It is false after a boot.",
+        |_| block(|cx| cx.set(0, cx.output(0).to_bool() ^ (cx.fired(0) % 2 == 1))),
+    )
+};

@@ -1,70 +1,43 @@
 mod actuators;
 mod arithmetic;
 mod control;
+mod counters;
+mod fieldbus;
+mod flow;
+mod kit;
 mod logic;
+mod messages;
+mod plumbing;
+mod schedule;
 mod sensors;
-#[cfg(test)]
-mod tests;
-mod variable;
+mod timers;
 
-use alloc::boxed::Box;
+pub use messages::{MQTT_IN, MQTT_OUT};
+pub use plumbing::{EVENT_PORT, PORT, VARIABLE};
+pub use schedule::SCHEDULE;
+pub use sensors::PING;
 
-pub use variable::VARIABLE;
+use crate::Descriptor;
 
-use crate::{AppFault, Block, Context, Descriptor, Settings};
-
-/// The blocks that manifests can name, in the order of the reference page.
+/// The blocks that manifests can name, by category.
+#[rustfmt::skip]
 pub static BLOCKS: &[&Descriptor] = &[
-    &logic::NOT,
-    &logic::AND,
-    &logic::OR,
-    &arithmetic::ADD,
-    &arithmetic::GT,
-    &arithmetic::LT,
-    &control::COMPARATOR,
-    &control::SETPOINT,
-    &sensors::BUTTON,
-    &sensors::DS18B20,
-    &actuators::RELAY,
-    &actuators::DISPLAY,
+    &logic::NOT, &logic::AND, &logic::OR, &logic::XOR, &logic::LATCH, &logic::SR, &logic::RS,
+    &logic::R_TRIG, &logic::F_TRIG, &logic::TOGGLE,
+    &arithmetic::CONSTANT, &arithmetic::ADD, &arithmetic::SUB, &arithmetic::MUL, &arithmetic::DIV,
+    &arithmetic::MIN, &arithmetic::MAX, &arithmetic::EQ, &arithmetic::NE, &arithmetic::GT, &arithmetic::GE,
+    &arithmetic::LT, &arithmetic::LE, &arithmetic::IS_NAN, &arithmetic::IS_INF, &arithmetic::SCALE,
+    &control::COMPARATOR, &control::SETPOINT, &control::PID, &control::HEATING_CURVE, &SCHEDULE,
+    &timers::TON, &timers::TOF, &timers::TP, &timers::DELAY, &timers::OSCILLATOR, &timers::HEARTBEAT,
+    &counters::CTU, &counters::CTD, &counters::CTUD, &counters::ACCUMULATOR,
+    &flow::REGISTER, &flow::MUX, &flow::SAMPLE, &flow::GATE, &flow::FRESH, &flow::THROTTLE, &flow::RETAIN,
+    &MQTT_IN, &MQTT_OUT,
+    &sensors::DIGITAL_IN, &sensors::BUTTON, &sensors::ENCODER, &sensors::ADC, &sensors::DS18B20, &sensors::DHT,
+    &sensors::BMP180, &sensors::BH1750, &sensors::PING, &fieldbus::MODBUS_READ,
+    &actuators::RELAY, &actuators::DISPLAY, &fieldbus::MODBUS_WRITE, &fieldbus::OPENTHERM,
 ];
 
-/// Finds a block that a node can run.
-pub fn find(name: &str) -> Option<&'static Descriptor> {
-    BLOCKS.iter().copied().chain([&VARIABLE]).find(|block| block.name == name)
-}
-
-/// Makes a block of a closure, which keeps its state in what it captures.
-fn block(evaluate: impl FnMut(&mut Context<'_>) + Send + 'static) -> Box<dyn Block> {
-    Box::new(evaluate)
-}
-
-/// The parameters `min` and `max`. An absent one is NaN, which limits nothing.
-#[derive(Clone, Copy)]
-struct Limits {
-    min: f64,
-    max: f64,
-}
-
-impl Limits {
-    fn of(settings: Settings<'_>) -> Self {
-        Self { min: settings.real("min"), max: settings.real("max") }
-    }
-
-    fn check(settings: Settings<'_>) -> Result<(), AppFault> {
-        let Self { min, max } = Self::of(settings);
-        if min > max {
-            return Err(AppFault::new("max", "`max` is below `min`").help("swap them"));
-        }
-        Ok(())
-    }
-
-    /// NaN stays NaN: a missing reading must not turn into a limit.
-    fn clamp(self, number: f64) -> f64 {
-        match number {
-            _ if number < self.min => self.min,
-            _ if number > self.max => self.max,
-            _ => number,
-        }
-    }
+/// Finds a built-in block that a node can run.
+pub fn find(name: &str) -> Option<&'static Descriptor<'static>> {
+    BLOCKS.iter().copied().chain([&VARIABLE, &PORT, &EVENT_PORT]).find(|block| block.name == name)
 }

@@ -4,7 +4,7 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use sitewright_blocks::{AppIo, Block, Category, Descriptor, Ports, Silence};
+use sitewright_blocks::{AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Silence};
 use sitewright_protocol::{AppConfig, Endpoint, Instant, Name, Value};
 
 use super::SETTLE_LIMIT;
@@ -12,12 +12,16 @@ use super::SETTLE_LIMIT;
 pub struct App {
     pub name: Name,
     pub config: AppConfig,
-    pub descriptor: &'static Descriptor,
     pub ports: Ports,
+    /// What each input holds while no route feeds it.
+    pub idle: Vec<Value>,
     pub block: Box<dyn Block>,
     pub io: AppIo,
     pub links: Links,
     pub device: Device,
+    pub forces: Vec<Force>,
+    /// How often each input, and then each output, has fired.
+    pub tallies: Vec<i32>,
 
     /// Until when a sensor's first reading is awaited.
     pub first_reading_due: Option<Instant>,
@@ -25,8 +29,8 @@ pub struct App {
     pub settling: bool,
     /// Each output as a bool, for finding rising edges; `None` while it is not to be trusted.
     pub levels: Vec<Option<bool>>,
-    /// When each watched node was last heard.
-    pub heard: BTreeMap<Name, Instant>,
+    /// Since when each watched node has been silent, and whether it has been heard at all.
+    pub heard: BTreeMap<Name, (Instant, bool)>,
     pub silence: Option<Silence>,
 
     pub queued: bool,
@@ -61,6 +65,16 @@ pub struct Export {
     pub to: Endpoint,
     /// The state that the other node was last sent.
     pub sent: Option<Value>,
+    /// There is a change or a reading to tell of, as opposed to a state to repeat.
+    pub has_news: bool,
+}
+
+/// An input that an operator holds at a value.
+pub struct Force {
+    pub input: usize,
+    /// What it would hold otherwise.
+    pub routed: Value,
+    pub until: Instant,
 }
 
 pub struct Point {
@@ -78,6 +92,12 @@ pub enum Slot {
 pub enum Device {
     /// The app is pure logic.
     None,
+    /// It reads this topic under the site's `ext/`.
+    Subscriber(Name),
+    Publisher {
+        topic: Name,
+        sent: Option<Value>,
+    },
     Wanted,
     Attached {
         levels: Vec<Value>,
@@ -89,21 +109,29 @@ pub enum Device {
 }
 
 impl App {
-    pub fn new(
-        name: Name,
-        config: AppConfig,
-        descriptor: &'static Descriptor,
-        now: Instant,
-    ) -> Self {
+    pub fn new(name: Name, config: AppConfig, descriptor: &Descriptor<'_>, now: Instant) -> Self {
         let settings = descriptor.settings(&config.with);
         let ports = settings.ports();
+        let device = match descriptor.name {
+            _ if descriptor.category.is_hardware() => Device::Wanted,
+            block if block == MQTT_IN.name => Device::Subscriber(settings.text("topic")),
+            block if block == MQTT_OUT.name => {
+                Device::Publisher { topic: settings.text("topic"), sent: None }
+            }
+            _ => Device::None,
+        };
+        let is_state_reading = |port: &Port| port.role == Role::Reading && !port.event;
         let has_readings =
-            descriptor.category == Category::Sensor && ports.outputs.iter().any(|port| !port.event);
+            matches!(device, Device::Wanted) && ports.outputs.iter().any(is_state_reading);
+        let io = AppIo::new(settings, &ports);
         Self {
             block: (descriptor.build)(settings),
-            io: AppIo::new(settings, &ports),
+            idle: io.inputs.clone(),
+            io,
             links: Links::default(),
-            device: if descriptor.category.is_hardware() { Device::Wanted } else { Device::None },
+            device,
+            forces: Vec::new(),
+            tallies: vec![0; ports.inputs.len() + ports.outputs.len()],
             first_reading_due: has_readings.then(|| now + SETTLE_LIMIT),
             settling: false,
             levels: vec![None; ports.outputs.len()],
@@ -114,17 +142,20 @@ impl App {
             loop_cut: false,
             name,
             config,
-            descriptor,
             ports,
         }
     }
 
     /// Carries on from an app of the same block with other parameters, so that no level jumps.
-    pub fn succeed(&mut self, old: Self) {
+    pub fn succeed(&mut self, mut old: Self) {
         for (index, port) in self.ports.inputs.iter().enumerate() {
-            if let Some((old_index, _)) = old.ports.input(&port.name) {
-                self.io.inputs[index] = old.io.inputs[old_index].convert(port.ty);
-            }
+            let Some((old_index, _)) = old.ports.input(&port.name) else { continue };
+            self.io.inputs[index] = old.io.inputs[old_index].convert(port.ty);
+            let forces = old.forces.extract_if(.., |force| force.input == old_index);
+            self.forces.extend(forces.map(|force| Force { input: index, ..force }));
+        }
+        if let Some(state) = old.block.take_state() {
+            self.block.put_state(state);
         }
         if self.ports.outputs == old.ports.outputs {
             self.io.outputs = old.io.outputs;
@@ -142,14 +173,42 @@ impl App {
         output.or_else(|| self.ports.input(port).map(|(index, _)| Slot::Input(index)))
     }
 
-    /// What the input holds while no route feeds it.
-    pub fn idle_value(&self, input: usize) -> Value {
-        self.descriptor.settings(&self.config.with).idle_value(&self.ports.inputs[input])
+    pub fn port(&self, slot: Slot) -> &Port {
+        match slot {
+            Slot::Input(index) => &self.ports.inputs[index],
+            Slot::Output(index) => &self.ports.outputs[index],
+        }
+    }
+
+    fn position(&self, slot: Slot) -> usize {
+        match slot {
+            Slot::Input(index) => index,
+            Slot::Output(index) => self.ports.inputs.len() + index,
+        }
+    }
+
+    pub fn tally(&mut self, slot: Slot) {
+        let position = self.position(slot);
+        self.tallies[position] = self.tallies[position].wrapping_add(1);
+    }
+
+    /// The port's value, or for an event port its tally.
+    pub fn shown(&self, slot: Slot) -> Value {
+        if self.port(slot).event {
+            self.tallies[self.position(slot)].into()
+        } else {
+            slot.of(&self.io).clone()
+        }
     }
 
     pub fn update_silence(&mut self) {
-        let longest = self.heard.iter().min_by_key(|(_, since)| **since);
-        self.silence = longest.map(|(node, since)| Silence { node: node.clone(), since: *since });
+        let all_heard = self.heard.values().all(|(_, is_heard)| *is_heard);
+        let longest = self.heard.iter().min_by_key(|(_, (since, _))| *since);
+        self.silence = longest.map(|(node, (since, _))| Silence {
+            node: node.clone(),
+            since: *since,
+            all_heard,
+        });
     }
 
     /// When the engine must next look at this app.
@@ -158,7 +217,8 @@ impl App {
             Device::Failed { retry, .. } => Some(retry),
             _ => None,
         };
-        [self.io.wake_at, self.first_reading_due, retry].into_iter().flatten().min()
+        let timers = [self.io.wake_at, self.first_reading_due, retry].into_iter().flatten();
+        timers.chain(self.forces.iter().map(|force| force.until)).min()
     }
 }
 

@@ -6,6 +6,7 @@ use core::cmp::Reverse;
 use core::mem::{replace, take};
 use core::time::Duration;
 
+use sitewright_blocks::{Moment, Role};
 use sitewright_protocol::{Endpoint, Instant, Value};
 
 use super::app::{Device, Input, Slot, Wire};
@@ -18,7 +19,7 @@ const ATTACH_RETRY: Duration = Duration::from_secs(10);
 
 /// What a route carries.
 pub enum Signal<'a> {
-    State { value: &'a Value, rising: bool },
+    State { value: &'a Value, rising: bool, is_news: bool },
     Event,
 }
 
@@ -47,11 +48,12 @@ impl Engine {
             }
         }
 
+        self.ports_changed |= !self.visited.is_empty();
         let mut visited = take(&mut self.visited);
         for (index, deadline_before) in visited.drain(..) {
             let app = &mut self.apps[index];
             let loop_cut = take(&mut app.visits) > MAX_PASSES;
-            self.faults_changed |= replace(&mut app.loop_cut, loop_cut) != loop_cut;
+            self.status_changed |= replace(&mut app.loop_cut, loop_cut) != loop_cut;
             self.drive(index, hardware, now);
             self.sample_states(index);
             self.reschedule(index, deadline_before);
@@ -60,6 +62,7 @@ impl Engine {
     }
 
     fn evaluate(&mut self, index: usize, now: Instant) {
+        let moment = self.moment(now);
         let app = &mut self.apps[index];
         app.queued = false;
         if app.visits == 0 {
@@ -72,8 +75,11 @@ impl Engine {
         }
 
         let fault = app.io.fault.take();
-        app.io.evaluate(app.block.as_mut(), now, app.settling, app.silence.as_ref());
-        self.faults_changed |= app.io.fault != fault;
+        app.io.evaluate(
+            app.block.as_mut(),
+            Moment { settling: app.settling, silence: app.silence.as_ref(), ..moment },
+        );
+        self.status_changed |= app.io.fault != fault;
         self.retained_changed |= take(&mut app.io.retained_changed);
 
         let mut emitted = take(&mut app.io.emitted);
@@ -88,14 +94,23 @@ impl Engine {
     }
 
     fn pass_on(&mut self, index: usize, output: usize) {
-        let app = &self.apps[index];
-        let value = app.io.outputs[output].clone();
-        let signal = if app.ports.outputs[output].event {
+        let app = &mut self.apps[index];
+        let (port, value) = (&app.ports.outputs[output], app.io.outputs[output].clone());
+        if let Some(trace) = &mut self.trace {
+            let shown = if port.event { true.into() } else { value.clone() };
+            trace.push((Endpoint::local(app.name.clone(), port.name.clone()), shown));
+        }
+        let signal = if port.event {
+            app.tally(Slot::Output(output));
             self.announce_event(index, output);
             Signal::Event
         } else {
+            app.links
+                .exports
+                .iter_mut()
+                .for_each(|export| export.has_news |= export.output == output);
             let rising = app.levels[output] == Some(false) && !app.settling && value.to_bool();
-            Signal::State { value: &value, rising }
+            Signal::State { value: &value, rising, is_news: true }
         };
         for position in 0..self.apps[index].links.wires.len() {
             let wire = self.apps[index].links.wires[position];
@@ -107,34 +122,56 @@ impl Engine {
 
     pub(super) fn deliver(&mut self, to: Input, signal: &Signal<'_>) {
         let app = &mut self.apps[to.app];
-        match (signal, app.ports.inputs[to.port].event) {
-            (Signal::State { value, .. }, false) => self.set_input(to, value),
-            (Signal::State { rising: false, .. }, true) => {}
-            (_, true) => {
-                app.io.fired[to.port] = app.io.fired[to.port].saturating_add(1);
-                self.mark(to.app);
+        let port = &app.ports.inputs[to.port];
+        let fires = match (signal, port.event) {
+            (Signal::State { rising, .. }, true) => *rising,
+            (Signal::Event, true) => true,
+            (Signal::State { value, is_news, .. }, false) => {
+                let wants_news = port.role == Role::News;
+                let changed = self.set_input(to, value);
+                wants_news && (changed || *is_news)
             }
             (Signal::Event, false) => {
+                let wants_news = port.role == Role::News;
                 self.set_input(to, &Value::Bool(true));
                 self.pulses.push(to);
+                wants_news
             }
+        };
+        if fires {
+            let app = &mut self.apps[to.app];
+            app.io.fired[to.port] = app.io.fired[to.port].saturating_add(1);
+            app.tally(Slot::Input(to.port));
+            self.mark(to.app);
         }
     }
 
-    pub(super) fn set_input(&mut self, to: Input, value: &Value) {
+    /// Returns true if the app sees a change.
+    pub(super) fn set_input(&mut self, to: Input, value: &Value) -> bool {
         let app = &mut self.apps[to.app];
         let value = value.convert(app.ports.inputs[to.port].ty);
-        if app.io.inputs[to.port] != value {
+        if let Some(force) = app.forces.iter_mut().find(|force| force.input == to.port) {
+            force.routed = value;
+            return false;
+        }
+        let changed = app.io.inputs[to.port] != value;
+        if changed {
             app.io.inputs[to.port] = value;
             self.mark(to.app);
         }
+        changed
     }
 
     fn announce_event(&mut self, index: usize, output: usize) {
         let app = &self.apps[index];
         for export in app.links.exports.iter().filter(|export| export.output == output) {
             let from = Endpoint::local(app.name.clone(), app.ports.outputs[output].name.clone());
-            self.effects.push(Effect::Export { from, to: export.to.clone(), value: true.into() });
+            self.effects.push(Effect::Export {
+                from,
+                to: export.to.clone(),
+                value: true.into(),
+                repeat: false,
+            });
         }
         for point in app.links.points.iter().filter(|point| point.slot == Slot::Output(output)) {
             self.effects.push(Effect::Sample { point: point.name.clone(), value: true.into() });
@@ -143,17 +180,32 @@ impl Engine {
 
     pub(super) fn export_states(&mut self, index: usize) {
         let app = &mut self.apps[index];
-        for export in app.links.exports.iter_mut().filter(|_| !app.settling) {
+        if app.settling {
+            return;
+        }
+        for export in &mut app.links.exports {
             let (port, value) = (&app.ports.outputs[export.output], &app.io.outputs[export.output]);
-            if !port.event && export.sent.as_ref() != Some(value) {
+            if !port.event && (export.has_news || export.sent.as_ref() != Some(value)) {
                 export.sent = Some(value.clone());
-                let from = Endpoint::local(app.name.clone(), port.name.clone());
+                let (from, repeat) = (
+                    Endpoint::local(app.name.clone(), port.name.clone()),
+                    !take(&mut export.has_news),
+                );
                 self.effects.push(Effect::Export {
                     from,
                     to: export.to.clone(),
                     value: value.clone(),
+                    repeat,
                 });
             }
+        }
+        if let Device::Publisher { topic, sent } = &mut app.device
+            && sent.as_ref() != Some(&app.io.inputs[0])
+        {
+            self.effects.push(Effect::Publish {
+                topic: topic.clone(),
+                value: sent.insert(app.io.inputs[0].clone()).clone(),
+            });
         }
     }
 
@@ -176,7 +228,7 @@ impl Engine {
     fn drive(&mut self, index: usize, hardware: &mut impl Hardware, now: Instant) {
         let app = &mut self.apps[index];
         match &mut app.device {
-            Device::None => {}
+            Device::None | Device::Subscriber(_) | Device::Publisher { .. } => {}
             Device::Failed { retry, .. } if now < *retry => {}
             Device::Attached { levels } => {
                 if *levels != app.io.drive {
@@ -187,7 +239,7 @@ impl Engine {
             Device::Wanted | Device::Failed { .. } => {
                 let had_failed = matches!(app.device, Device::Failed { .. });
                 let attached = hardware.attach(&app.name, &app.config, &app.io.drive);
-                self.faults_changed |= attached.is_err() != had_failed;
+                self.status_changed |= attached.is_err() != had_failed;
                 app.device = match attached {
                     Ok(()) => Device::Attached { levels: app.io.drive.clone() },
                     Err(reason) => Device::Failed { reason, retry: now + ATTACH_RETRY },

@@ -21,11 +21,11 @@ pub struct Feed {
 /// How an input bridges the time until its feed is first heard.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Wait {
-    /// It keeps its value. Nothing is awaited, or the same source has only moved to another node.
+    /// Nothing is awaited.
     No,
     /// The app is new, so outputs downstream hold until then.
     Holding { until: Instant },
-    /// A running app has a new source. The old value stands until then, and no longer.
+    /// A running app has a new source, or the same on another node. The old value stands until then, and no longer.
     Rewired { until: Instant },
 }
 
@@ -70,9 +70,14 @@ impl Engine {
         }
         let level = routed.value.to_bool();
         // The first state is no edge: it may have risen long before this node booted.
-        let rising = feed.level.replace(level) == Some(false) && level;
-        let signal =
-            if feed.event { Signal::Event } else { Signal::State { value: &routed.value, rising } };
+        let before = feed.level.replace(level);
+        let (rising, is_news) =
+            (before == Some(false) && level, !routed.repeat || before.is_none());
+        let signal = if feed.event {
+            Signal::Event
+        } else {
+            Signal::State { value: &routed.value, rising, is_news }
+        };
         let (input, held) = (feed.to, feed.holds_outputs());
         feed.wait = Wait::No;
         self.deliver(input, &signal);
@@ -93,7 +98,7 @@ impl Engine {
             }
         }
         for input in given_up {
-            self.set_input(input, &self.apps[input.app].idle_value(input.port));
+            self.set_input(input, &self.apps[input.app].idle[input.port].clone());
         }
         self.update_feeds_due();
         self.update_settling();

@@ -3,6 +3,7 @@
 mod app;
 mod evaluate;
 mod feeds;
+mod operator;
 mod order;
 mod reconfigure;
 
@@ -13,7 +14,7 @@ use alloc::vec::Vec;
 use core::cmp::Reverse;
 use core::time::Duration;
 
-use sitewright_blocks::Category;
+use sitewright_blocks::{Moment, Role};
 use sitewright_protocol::{Endpoint, Fault, FaultKind, Instant, Name, Value};
 
 use self::app::{App, Device, Input, Slot};
@@ -26,7 +27,8 @@ pub const SETTLE_LIMIT: Duration = Duration::from_secs(5);
 
 /// Something that must leave the node.
 pub enum Effect {
-    Export { from: Endpoint, to: Endpoint, value: Value },
+    Export { from: Endpoint, to: Endpoint, value: Value, repeat: bool },
+    Publish { topic: Name, value: Value },
     Sample { point: Name, value: Value },
 }
 
@@ -40,6 +42,8 @@ pub struct Engine {
     feeds: BTreeMap<(Endpoint, Endpoint), Feed>,
     /// Until when the feeds that are still awaited will be waited for, at the earliest.
     feeds_due: Option<Instant>,
+    /// The apps that read each external topic.
+    subscribers: BTreeMap<Name, Vec<usize>>,
     timers: BTreeSet<(Instant, usize)>,
 
     marked: BinaryHeap<Reverse<usize>>,
@@ -48,37 +52,74 @@ pub struct Engine {
     /// State inputs that an event has set and that must fall again.
     pulses: Vec<Input>,
 
+    /// The date at the monotonic clock's origin, in milliseconds since 1970.
+    origin_date: Option<i64>,
+
     pub effects: Vec<Effect>,
-    pub faults_changed: bool,
+    /// Every change of an output, while this is `Some`.
+    pub trace: Option<Vec<(Endpoint, Value)>>,
+    pub ports_changed: bool,
+    pub status_changed: bool,
     pub retained_changed: bool,
 }
 
 impl Engine {
-    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
-        let app = &self.apps[*self.index.get(app)?];
-        Some(app.slot(port)?.of(&app.io))
-    }
-
-    /// Takes a reading from a sensor's hardware.
+    /// Takes a value for an output whose values come from outside.
     pub fn read(&mut self, name: &str, port: &str, value: &Value) -> Result<(), String> {
         let index = *self.index.get(name).ok_or_else(|| format!("no app `{name}` runs here"))?;
-        let app = &mut self.apps[index];
-        let output = app.ports.output(port).filter(|_| app.descriptor.category == Category::Sensor);
-        let (output, spec) =
+        let output =
+            self.apps[index].ports.output(port).filter(|(_, port)| port.role == Role::Reading);
+        let (output, _) =
             output.ok_or_else(|| format!("`{name}.{port}` is not a sensor's output"))?;
+        self.take_reading(index, output, value);
+        Ok(())
+    }
 
-        if spec.event {
-            app.io.emitted.push(output);
-        } else if app.io.outputs[output] != value.convert(spec.ty) {
-            app.io.outputs[output] = value.convert(spec.ty);
-            app.io.emitted.push(output);
+    /// Takes a payload from under the site's `ext/`.
+    pub fn read_external(&mut self, topic: &str, value: &Value) {
+        for position in 0..self.subscribers.get(topic).map_or(0, Vec::len) {
+            self.take_reading(self.subscribers[topic][position], 0, value);
         }
-        // An unchanged reading still tells the cloud that the sensor is alive.
-        let points = app.links.points.iter_mut().filter(|point| point.slot == Slot::Output(output));
-        points.for_each(|point| point.reported = None);
+    }
+
+    /// An unchanged reading is passed on too: it tells `fresh`, and the cloud, that the sensor lives.
+    fn take_reading(&mut self, index: usize, output: usize, value: &Value) {
+        let app = &mut self.apps[index];
+        let port = &app.ports.outputs[output];
+        if !port.event {
+            app.io.outputs[output] = value.convert(port.ty);
+            let points =
+                app.links.points.iter_mut().filter(|point| point.slot == Slot::Output(output));
+            points.for_each(|point| point.reported = None);
+        }
+        app.io.emitted.push(output);
         self.stop_awaiting_reading(index);
         self.mark(index);
-        Ok(())
+    }
+
+    pub fn set_date(&mut self, date: Option<i64>, now: Instant) {
+        /// The two clocks are read one after the other, and never agree exactly.
+        const JITTER_MS: u64 = 250;
+        let origin =
+            date.map(|date| date.saturating_sub_unsigned(now.millis_since(Instant::ORIGIN)));
+        if origin
+            .zip(self.origin_date)
+            .map_or(origin != self.origin_date, |(new, old)| new.abs_diff(old) > JITTER_MS)
+        {
+            self.origin_date = origin;
+            (0..self.apps.len()).for_each(|index| {
+                if self.apps[index].io.reads_date {
+                    self.mark(index)
+                }
+            });
+        }
+    }
+
+    fn moment(&self, now: Instant) -> Moment<'static> {
+        let date = self
+            .origin_date
+            .map(|origin| origin.saturating_add_unsigned(now.millis_since(Instant::ORIGIN)));
+        Moment { now, date, ..Moment::default() }
     }
 
     fn stop_awaiting_reading(&mut self, index: usize) {
@@ -99,8 +140,8 @@ impl Engine {
     ) {
         for name in watching {
             let Some(&index) = self.index.get(name.as_ref()) else { continue };
-            if let Some(since) = self.apps[index].heard.get_mut(node) {
-                *since = now;
+            if let Some(heard) = self.apps[index].heard.get_mut(node) {
+                *heard = (now, true);
                 self.apps[index].update_silence();
                 self.mark(index);
             }
@@ -119,6 +160,9 @@ impl Engine {
             if self.apps[index].first_reading_due.is_some_and(|due| due <= now) {
                 self.stop_awaiting_reading(index);
             }
+            let deadline_before = self.apps[index].deadline();
+            self.release(index, |force| force.until <= now);
+            self.reschedule(index, deadline_before);
             self.mark(index);
         }
     }
@@ -135,6 +179,16 @@ impl Engine {
         }
     }
 
+    /// Publishes every `mqtt_out` once more.
+    pub fn republish(&mut self) {
+        for index in 0..self.apps.len() {
+            if let Device::Publisher { sent, .. } = &mut self.apps[index].device {
+                *sent = None;
+                self.export_states(index);
+            }
+        }
+    }
+
     pub fn resample(&mut self) {
         for index in 0..self.apps.len() {
             self.apps[index].links.points.iter_mut().for_each(|point| point.reported = None);
@@ -142,11 +196,9 @@ impl Engine {
         }
     }
 
-    /// Whether a state for `node` is being held back.
-    pub fn is_withholding_from(&self, node: &str) -> bool {
-        let exports =
-            self.apps.iter().filter(|app| app.settling).flat_map(|app| &app.links.exports);
-        exports.into_iter().any(|export| export.to.node.as_deref() == Some(node))
+    /// Whether a state for another node is being held back.
+    pub fn is_withholding(&self) -> bool {
+        self.apps.iter().any(|app| app.settling && !app.links.exports.is_empty())
     }
 
     /// The apps that wait for a first value, directly or through others.

@@ -4,8 +4,9 @@ use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec;
 use alloc::vec::Vec;
 use core::mem::take;
+use core::time::Duration;
 
-use sitewright_blocks::{VARIABLE, find};
+use sitewright_blocks::{Blueprint, Moment, VARIABLE};
 use sitewright_protocol::{Endpoint, Instant, Name, NodeConfig, Route};
 
 use super::app::{App, Device, Export, Input, Links, Point, Wire};
@@ -14,6 +15,10 @@ use super::order::evaluation_order;
 use super::{Engine, SETTLE_LIMIT};
 use crate::Hardware;
 use crate::persist::Retained;
+
+/// How long an input keeps its value when its source has only moved. It outlasts a refresh, so that
+/// no move flicks a relay on a bad network.
+const MOVE_LIMIT: Duration = Duration::from_secs(60);
 
 /// The step from one configuration to another that has passed `check_config`.
 pub struct Change<'a> {
@@ -25,7 +30,20 @@ pub struct Change<'a> {
     pub now: Instant,
 }
 
+/// Lets the app have its last word to its hardware and its flash.
+fn stop(app: &mut App, hardware: &mut impl Hardware, moment: Moment<'_>) {
+    app.block.stop(&mut app.io.context(moment));
+    if matches!(&app.device, Device::Attached { levels } if *levels != app.io.drive) {
+        hardware.write(&app.name, &app.io.drive);
+    }
+}
+
 impl Engine {
+    pub fn shut_down(&mut self, hardware: &mut impl Hardware, now: Instant) {
+        let moment = self.moment(now);
+        self.apps.iter_mut().for_each(|app| stop(app, hardware, moment));
+    }
+
     pub fn reconfigure(&mut self, mut change: Change<'_>, hardware: &mut impl Hardware) {
         let (apps, restarted) = self.succeed_apps(&mut change, hardware);
         self.arrange(apps, change.new);
@@ -47,7 +65,7 @@ impl Engine {
             self.export_states(index);
             self.sample_states(index);
         }
-        self.retained_changed = true;
+        (self.retained_changed, self.ports_changed) = (true, true);
     }
 
     /// Gives the apps of the new configuration, and the names of those that are not the old ones.
@@ -56,7 +74,9 @@ impl Engine {
         change: &mut Change<'_>,
         hardware: &mut impl Hardware,
     ) -> (Vec<App>, Vec<Name>) {
-        let mut detach = |app: &App| {
+        let moment = self.moment(change.now);
+        let mut retire = |app: &mut App| {
+            stop(app, hardware, moment);
             if matches!(app.device, Device::Attached { .. }) {
                 hardware.detach(&app.name);
             }
@@ -72,13 +92,15 @@ impl Engine {
         let (mut apps, mut restarted) = (Vec::new(), Vec::new());
         for (name, config) in declared.chain(variables) {
             let mut earlier = old.remove(&name);
-            if let Some(untouched) = earlier.take_if(|app| app.config == config) {
+            let has_same_code =
+                change.old.scripts.get(&config.block) == change.new.scripts.get(&config.block);
+            if let Some(untouched) = earlier.take_if(|app| app.config == config && has_same_code) {
                 apps.push(untouched);
                 continue;
             }
-            earlier.iter().for_each(&mut detach);
-            let Some(descriptor) = find(&config.block) else { continue };
-            let mut app = App::new(name.clone(), config, descriptor, change.now);
+            earlier.iter_mut().for_each(&mut retire);
+            let Some(blueprint) = Blueprint::find(change.new, &config.block) else { continue };
+            let mut app = App::new(name.clone(), config, &blueprint.descriptor(), change.now);
             match earlier.filter(|earlier| earlier.config.block == app.config.block) {
                 Some(earlier) => app.succeed(earlier),
                 None => {
@@ -92,7 +114,7 @@ impl Engine {
             apps.push(app);
             restarted.push(name);
         }
-        old.values().for_each(detach);
+        old.values_mut().for_each(retire);
         (apps, restarted)
     }
 
@@ -109,6 +131,12 @@ impl Engine {
         self.apps =
             evaluation_order(&successors).into_iter().filter_map(|i| apps[i].take()).collect();
         self.index = self.apps.iter().map(|app| app.name.clone()).zip(0..).collect();
+        self.subscribers.clear();
+        for (index, app) in self.apps.iter().enumerate() {
+            if let Device::Subscriber(topic) = &app.device {
+                self.subscribers.entry(topic.clone()).or_default().push(index);
+            }
+        }
     }
 
     fn input(&self, end: &Endpoint) -> Option<Input> {
@@ -133,7 +161,7 @@ impl Engine {
                     .iter_mut()
                     .find(|it| it.output == output && it.to == *to);
                 let sent = same.and_then(|export| export.sent.take());
-                app.links.exports.push(Export { output, to: to.clone(), sent });
+                app.links.exports.push(Export { output, to: to.clone(), sent, has_news: false });
             }
         }
         for (name, port) in &change.new.points {
@@ -168,7 +196,9 @@ impl Engine {
                         let wait = match app.io.running {
                             _ if *event || app.ports.inputs[input.port].event => Wait::No,
                             false => Wait::Holding { until },
-                            true if old_sources.contains(&(to, &from.app, &from.port)) => Wait::No,
+                            true if old_sources.contains(&(to, &from.app, &from.port)) => {
+                                Wait::Rewired { until: change.now + MOVE_LIMIT }
+                            }
                             true => Wait::Rewired { until },
                         };
                         Feed { to: input, event: *event, wait, level: None, seen: Seen::default() }
@@ -184,8 +214,9 @@ impl Engine {
         for watch in change.new.watches.iter().filter(|watch| watch.watcher == change.here) {
             let index = self.index[&watch.app];
             // The other node may itself be settling, and says nothing until then.
-            let since = earlier[index].remove(&watch.source).unwrap_or(change.now + SETTLE_LIMIT);
-            self.apps[index].heard.entry(watch.source.clone()).or_insert(since);
+            let heard =
+                earlier[index].remove(&watch.source).unwrap_or((change.now + SETTLE_LIMIT, false));
+            self.apps[index].heard.entry(watch.source.clone()).or_insert(heard);
         }
         for index in 0..self.apps.len() {
             let before = self.apps[index].silence.take();
@@ -198,8 +229,7 @@ impl Engine {
 
     /// Gives each input its source's state, or its idle value. Those fed by other nodes keep theirs.
     fn load_inputs(&mut self) {
-        let idle =
-            |app: &App| (0..app.io.inputs.len()).map(|port| Some(app.idle_value(port))).collect();
+        let idle = |app: &App| app.idle.iter().cloned().map(Some).collect();
         let mut wanted: Vec<Vec<_>> = self.apps.iter().map(idle).collect();
         for feed in self.feeds.values().filter(|feed| !feed.event) {
             wanted[feed.to.app][feed.to.port] = None;

@@ -94,7 +94,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let here = &self.profile.id.node;
         let change = Change { here, old: &self.config, new: &config, retained, now };
         self.engine.reconfigure(change, &mut self.hardware);
-        self.outbox.make_room(config.routes.len() + config.points.len());
+        self.outbox.make_room(config.apps.len() + config.routes.len() + config.points.len());
         self.config = config;
         self.replan_peers(now);
     }

@@ -1,12 +1,14 @@
 //! The node's state machine.
 
 mod deploy;
+mod monitor;
 mod peers;
 #[cfg(test)]
 mod tests;
 
 use alloc::format;
-use alloc::string::String;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
 use core::mem::take;
 use core::time::Duration;
 
@@ -16,14 +18,15 @@ use sitewright_protocol::{
     paginate,
 };
 
+use self::monitor::Monitor;
 use self::peers::PeerTimers;
 use crate::engine::{Effect, Engine};
 use crate::outbox::{Outbox, Transmit};
 use crate::persist::Persistence;
 use crate::staging::Staging;
-use crate::{Hardware, Profile, Storage};
+use crate::{Hardware, Platform, Profile, Storage};
 
-/// The shortest time between two reports that faults cause.
+/// The shortest time between two reports that faults or forces cause.
 const FAULT_REPORT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// After each `handle_*` call, drain [`Node::poll_transmit`] and look at [`Node::next_deadline`].
@@ -44,13 +47,22 @@ pub struct Node<H, S> {
 
     outbox: Outbox,
     peers: PeerTimers,
+    monitor: Monitor,
     last_report: Instant,
     restart_requested: bool,
 }
 
 impl<H: Hardware, S: Storage> Node<H, S> {
     /// Starts the stored configuration. No network is needed for that.
-    pub fn boot(profile: Profile, hardware: H, storage: S, boot: BootId, now: Instant) -> Self {
+    ///
+    /// `date` is as for [`Node::set_date`]. It is given here so that no schedule starts on its fallback.
+    pub fn boot(
+        profile: Profile,
+        (hardware, storage): (H, S),
+        boot: BootId,
+        date: Option<i64>,
+        now: Instant,
+    ) -> Self {
         let mut node = Self {
             profile,
             hardware,
@@ -66,9 +78,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             storage_fault: None,
             outbox: Outbox::default(),
             peers: PeerTimers::default(),
+            monitor: Monitor::default(),
             last_report: now,
             restart_requested: false,
         };
+        node.engine.set_date(date, now);
         node.restore(now);
         node.advance(now);
         node
@@ -76,6 +90,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
 
     /// Saves what is retained and gives the board back, with its outputs as they are.
     pub fn shut_down(mut self, now: Instant) -> (H, S) {
+        self.engine.shut_down(&mut self.hardware, now);
         // Nobody is left to tell, and the last good record stands.
         _ = self.persistence.save_retained(self.engine.retained(), now);
         (self.hardware, self.persistence.storage)
@@ -87,6 +102,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let Session { boot, connection } = self.ticket.session;
         let session = Session { boot, connection: connection.wrapping_add(1) };
         self.ticket = Ticket { session, turn: 0 };
+        self.monitor = Monitor::default();
         let topic = self.profile.id.topic(Channel::Events);
         Transmit { topic, payload: Event::Offline { session }.encode() }
     }
@@ -97,6 +113,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.outbox.set_online(true);
         self.announce(now);
         self.greet_peers(now);
+        self.engine.republish();
         self.advance(now);
     }
 
@@ -105,8 +122,10 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     pub fn handle_message(&mut self, topic: &str, payload: &[u8], now: Instant) {
-        match Topic::parse(topic).filter(|topic| topic.node == self.profile.id).map(|it| it.channel)
-        {
+        let id = &self.profile.id;
+        let is_for_this_node =
+            |topic: &Topic| topic.node == *id || topic.node == id.site.external();
+        match Topic::parse(topic).filter(is_for_this_node).map(|topic| topic.channel) {
             Some(Channel::Commands) => self.handle_request(payload, now),
             Some(Channel::Input { app, port }) => {
                 if let Ok(Peer::Value(routed)) = Peer::decode(payload) {
@@ -114,6 +133,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
                 }
             }
             Some(Channel::Peer) => self.handle_peer(payload, now),
+            Some(Channel::External(topic)) => {
+                self.engine.read_external(
+                    &topic,
+                    &Value::from_plain_text(&String::from_utf8_lossy(payload)),
+                );
+            }
             Some(Channel::Events | Channel::Data) | None => {}
         }
         self.advance(now);
@@ -132,6 +157,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         Ok(())
     }
 
+    /// Milliseconds since 1970, or `None` while the board does not know. Only schedules use it.
+    pub fn set_date(&mut self, date: Option<i64>, now: Instant) {
+        self.engine.set_date(date, now);
+        self.advance(now);
+    }
+
     pub fn handle_timeout(&mut self, now: Instant) {
         self.engine.expire(now);
         self.staging.expire(now);
@@ -143,7 +174,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        let network = [Some(self.report_due()), self.peers.deadline(), self.outbox.deadline()];
+        let network = [
+            Some(self.report_due()),
+            self.peers.deadline(),
+            self.outbox.deadline(),
+            self.monitor_deadline(),
+        ];
         let local = [self.engine.deadline(), self.staging.deadline(), self.persistence.deadline()];
         network.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
     }
@@ -161,9 +197,14 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         &self.config
     }
 
-    /// What any input or output holds.
-    pub fn value(&self, app: &str, port: &str) -> Option<&Value> {
+    /// What a port holds. For an event port, how often it has fired.
+    pub fn value(&self, app: &str, port: &str) -> Option<Value> {
         self.engine.value(app, port)
+    }
+
+    /// The outputs' changes since the last call. The first call starts the recording.
+    pub fn take_trace(&mut self) -> Vec<(Endpoint, Value)> {
+        self.engine.trace.replace(Vec::new()).unwrap_or_default()
     }
 
     pub fn hardware(&mut self) -> &mut H {
@@ -178,11 +219,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let storage_fault = self.storage_fault.clone();
         let storage_fault =
             storage_fault.map(|message| Fault { app: None, kind: FaultKind::Storage, message });
+        let scripts = Platform::SCRIPTED.contains(&self.profile.platform).then(|| "scripts".into());
         Report {
             name: self.profile.id.node.clone(),
             platform: self.profile.platform.name().into(),
             firmware: env!("CARGO_PKG_VERSION").into(),
-            capabilities: self.hardware.capabilities(),
+            capabilities: self.hardware.capabilities().into_iter().chain(scripts).collect(),
             buffer: self.profile.buffer,
             free_memory: self.hardware.free_memory(),
             uptime_ms: now.millis_since(self.booted),
@@ -196,6 +238,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
                 .take(Report::MAX_LISTED)
                 .collect(),
             unheard: self.engine.unheard().take(Report::MAX_LISTED).cloned().collect(),
+            forced: self.engine.forced().take(Report::MAX_LISTED).collect(),
             dropped: self.outbox.dropped,
         }
     }
@@ -217,6 +260,10 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             Ok(Request::Restart { .. }) => {
                 self.log("refused a restart meant for another connection".into())
             }
+            Ok(Request::Monitor { for_ms }) => self.watch(for_ms, now),
+            Ok(Request::Intervene { session, id, port, action }) => {
+                self.intervene(session, id, &port, action, now)
+            }
             Err(error) => self.log(format!("ignored a command: {error}")),
         }
     }
@@ -237,12 +284,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     fn send_report(&mut self, kind: fn(Report) -> Event, now: Instant) {
         self.send_event(&kind(self.report(now)));
         self.last_report = now;
-        self.engine.faults_changed = false;
+        self.engine.status_changed = false;
     }
 
     fn report_due(&self) -> Instant {
         self.last_report
-            + if self.engine.faults_changed { FAULT_REPORT_INTERVAL } else { Report::HEARTBEAT }
+            + if self.engine.status_changed { FAULT_REPORT_INTERVAL } else { Report::HEARTBEAT }
     }
 
     fn send_inventory(&mut self) {
@@ -265,6 +312,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
         if self.outbox.is_online() {
             self.tend_peers(now);
+            self.tend_monitor(now);
             let uptime_ms = now.millis_since(self.booted);
             self.outbox.flush_samples(&self.profile.id, self.ticket.session.boot, uptime_ms, now);
             if self.report_due() <= now {
@@ -276,7 +324,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     fn send_effects(&mut self, now: Instant) {
         for effect in take(&mut self.engine.effects) {
             match effect {
-                Effect::Export { from, to, value } => self.export(&from, to, value),
+                Effect::Export { from, to, value, repeat } => self.export(&from, to, value, repeat),
+                Effect::Publish { topic, value } => {
+                    let topic = self.profile.id.site.external().topic(Channel::External(topic));
+                    self.outbox.push(Transmit { topic, payload: value.to_string().into() });
+                }
                 Effect::Sample { point, value } => {
                     self.outbox.record(Sample {
                         point,
@@ -302,7 +354,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     fn set_storage_fault(&mut self, fault: Option<String>) {
-        self.engine.faults_changed |= fault != self.storage_fault;
+        self.engine.status_changed |= fault != self.storage_fault;
         self.storage_fault = fault;
     }
 }

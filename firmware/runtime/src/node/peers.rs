@@ -80,7 +80,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
         let id = &self.profile.id;
         for (watcher, sign) in self.peers.signs.iter_mut().filter(|(_, sign)| sign.due <= now) {
-            if sign.is_first && self.engine.is_withholding_from(watcher) {
+            if sign.is_first && self.engine.is_withholding() {
                 sign.due = now + ALIVE_RETRY;
             } else {
                 (sign.due, sign.is_first) = (now + sign.every, false);
@@ -101,11 +101,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
-    pub(super) fn export(&mut self, from: &Endpoint, to: Endpoint, value: Value) {
+    pub(super) fn export(&mut self, from: &Endpoint, to: Endpoint, value: Value, repeat: bool) {
         let Endpoint { app, port, node: Some(node) } = to else { return };
         self.peers.seq += 1;
         let (id, boot) = (&self.profile.id, self.ticket.session.boot);
-        let routed = Routed { from: from.at(Some(&id.node)), boot, seq: self.peers.seq, value };
+        let routed =
+            Routed { from: from.at(Some(&id.node)), boot, seq: self.peers.seq, value, repeat };
         self.outbox
             .send(id.site.node(node).topic(Channel::Input { app, port }), &Peer::Value(routed));
     }

@@ -1,10 +1,12 @@
 mod accounts;
+mod blocks;
 mod edits;
 mod enrolment;
 mod events;
 mod members;
 mod meta;
 mod operation;
+mod ports;
 mod sites;
 mod tenants;
 mod tokens;
@@ -24,6 +26,8 @@ pub fn guarded() -> Routes {
         sites::routes,
         edits::routes,
         operation::routes,
+        ports::routes,
+        blocks::library_routes,
         enrolment::routes,
         events::routes,
         members::routes,
@@ -33,6 +37,9 @@ pub fn guarded() -> Routes {
         of_a_tenant.into_iter().fold(Routes::new(), |all, routes| all.merge(routes()));
     Routes::new().nest(
         "/api/v1",
-        accounts::routes().merge(tenants::routes()).nest("/tenants/{tenant}", of_a_tenant),
+        accounts::routes()
+            .merge(blocks::routes())
+            .merge(tenants::routes())
+            .nest("/tenants/{tenant}", of_a_tenant),
     )
 }

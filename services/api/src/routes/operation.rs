@@ -68,6 +68,7 @@ async fn set_variable(
 /// Issue a node's MQTT credentials
 ///
 /// They replace the earlier ones, whose connection ends. The password is shown only this once.
+/// The node `ext` stands for an outside client such as Node-RED, which can use only the site's `ext/` topics.
 #[utoipa::path(post, path = "/sites/{site}/nodes/{node}/credentials", tag = "nodes",
     responses((status = 201, description = "Save this as the node's credentials file.", body = NodeCredentials)),
 )]

@@ -113,14 +113,18 @@ impl Caller {
         }
     }
 
-    /// For what concerns the whole tenant. An admin of some sites must not hand out the others.
-    pub(crate) fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
-        match self.require_in_tenant(tenant, Role::Admin)?.sites {
+    /// For what concerns the whole tenant. Someone with a role in some sites must not reach the others.
+    pub(crate) fn require_for_all_sites(&self, tenant: &str, role: Role) -> Result<()> {
+        match self.require_in_tenant(tenant, role)?.sites {
             None => Ok(()),
-            Some(_) => Err(Error::Forbidden(
-                "this needs an admin whose role is not narrowed to some sites".into(),
-            )),
+            Some(_) => Err(Error::Forbidden(format!(
+                "this needs the role {role}, not narrowed to some sites"
+            ))),
         }
+    }
+
+    pub(crate) fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
+        self.require_for_all_sites(tenant, Role::Admin)
     }
 
     pub(crate) fn require(&self, site: &SiteId, role: Role) -> Result<()> {

@@ -2,6 +2,7 @@
 //! and the nodes' reports.
 
 mod observer;
+mod ports;
 mod site;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -11,11 +12,14 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use sitewright_mqtt::{Gatekeeper, Inbox, Link};
 use sitewright_planner::Action;
-use sitewright_protocol::{Channel, Data, Event, Instant, Message, NodeId, Request, SiteId, Topic};
+use sitewright_protocol::{
+    Channel, Data, Endpoint, Event, Instant, Intervention, Message, NodeId, Request, SiteId, Topic,
+};
 use sitewright_store::SiteRow;
 use tokio::sync::Notify;
 use tracing::debug;
 
+pub use self::ports::{Ports, RENEWAL};
 pub use self::site::Declared;
 use self::site::LiveSite;
 use crate::chores::Chores;
@@ -144,7 +148,9 @@ impl Fleet {
 
     /// The site is deleted. It stays here only until its nodes have stopped.
     pub fn withdraw(&self, id: &SiteId) {
-        self.update(id, LiveSite::withdraw);
+        let mut state = self.state.lock();
+        state.chores.releases.insert(id.external());
+        self.update_in(&mut state, id, LiveSite::withdraw);
     }
 
     pub fn set_secret(&self, id: &NodeId, digest: Option<String>) {
@@ -158,8 +164,26 @@ impl Fleet {
         online.ok_or_else(|| Error::not_found("node", &id.node))
     }
 
+    /// Fails unless a request sent now should reach the node.
+    pub fn require_reachable(&self, id: &NodeId) -> Result<()> {
+        if !self.is_online(id)? {
+            return Err(Error::Conflict(format!("the node `{}` is offline", id.node)));
+        }
+        self.check_link()
+    }
+
     pub fn restart(&self, id: &NodeId) {
-        self.update(&id.site, |site, _| site.planner.restart(&id.node));
+        self.update(&id.site, |site, _| {
+            site.planner.send(&id.node, |session| Request::Restart { session })
+        });
+    }
+
+    pub fn intervene(&self, node: &NodeId, port: Endpoint, action: Intervention) {
+        self.update(&node.site, |site, _| site.intervene(&node.node, port, action));
+    }
+
+    pub fn tend_ports(&self, id: &SiteId) {
+        self.update(id, |site, now| site.ports.tend(&mut site.planner, now));
     }
 
     pub fn check_link(&self) -> Result<()> {
@@ -175,6 +199,7 @@ impl Fleet {
         let State { sites, chores, .. } = &mut *self.state.lock();
         for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
             chores.releases.extend(site.planner.nodes().map(|(name, _)| id.node(name.clone())));
+            chores.releases.insert(id.external());
         }
         self.chores_waiting.notify_one();
     }

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 
 use sitewright_planner::{self as planner, Boots, Reason, SitePlanner};
-use sitewright_protocol::{Data, Event, Instant, Name, NodeConfig, Report, Value};
+use sitewright_protocol::{
+    Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, Report, Request, Value,
+};
 use sitewright_store::{BootRow, NodeRow, SiteRow};
 use tracing::debug;
 
 use super::observer::Observer;
+use super::ports::PortBoard;
 use crate::sites::StoredSite;
 use crate::{JsonValue, NodeStatus, Reading, SiteStatus, SiteSummary, Timestamp};
 
@@ -62,6 +65,14 @@ impl Declared {
     }
 }
 
+/// A composite's input is an app on the node, and goes by the name of that app's output.
+fn input_name(input: &Endpoint) -> Option<String> {
+    input
+        .public_name()
+        .or_else(|| Endpoint::local(input.app.clone(), "out").public_name())
+        .map(Into::into)
+}
+
 struct NodeRecord {
     secret_digest: Option<String>,
     real_hardware: bool,
@@ -71,6 +82,8 @@ struct NodeRecord {
 pub struct LiveSite {
     pub planner: SitePlanner,
     pub observer: Observer,
+    pub ports: PortBoard,
+    last_intervention: u64,
     /// `None` once the site is deleted.
     pub revision: Option<i64>,
     labels: BTreeMap<String, String>,
@@ -150,8 +163,16 @@ impl LiveSite {
     pub fn handle_event(&mut self, node: &str, event: Event, now: Instant) {
         match event {
             Event::Log { message } => debug!(node, message, "a node's log"),
+            Event::Ports { values } => self.ports.record(&self.planner, node, values),
             event => self.planner.handle_event(node, event, now),
         }
+    }
+
+    pub fn intervene(&mut self, node: &str, port: Endpoint, action: Intervention) {
+        // From the date, so that it also grows across a restart of the server.
+        let id = (self.last_intervention + 1).max(Timestamp::now().millis().unsigned_abs());
+        self.last_intervention = id;
+        self.planner.send(node, |session| Request::Intervene { session, id, port, action });
     }
 
     /// A node can only report its own points.
@@ -228,6 +249,7 @@ impl LiveSite {
             }),
             stuck: node.reason.is_some_and(Reason::is_stuck),
             faults: live.iter().flat_map(|report| &report.faults).map(Into::into).collect(),
+            forced: live.iter().flat_map(|report| &report.forced).filter_map(input_name).collect(),
             real_hardware: record.is_some_and(|record| record.real_hardware),
             platform: node.report.map(|report| report.platform.to_string()),
             firmware: node.report.map(|report| report.firmware.to_string()),

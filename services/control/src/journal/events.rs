@@ -21,6 +21,12 @@ pub enum EventKind {
     SiteDeleted,
     #[serde(rename = "variable.set")]
     VariableSet,
+    #[serde(rename = "port.injected")]
+    PortInjected,
+    #[serde(rename = "port.forced")]
+    PortForced,
+    #[serde(rename = "port.released")]
+    PortReleased,
     #[serde(rename = "node.online")]
     NodeOnline,
     #[serde(rename = "node.offline")]

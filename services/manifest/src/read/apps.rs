@@ -1,178 +1,215 @@
-use std::collections::BTreeMap;
+use std::rc::Rc;
 
-use sitewright_blocks::{AppFault, BLOCKS, Descriptor, ParamType, PinMap, check_app};
-use sitewright_protocol::{AppConfig, HumanDuration, Name, Param, Params, Value};
+use sitewright_blocks::{BLOCKS, Blueprint, Descriptor, EVENT_PORT, PORT, Port, Ports, Settings};
+use sitewright_protocol::{AppConfig, Name, Param, Params, Script, ValueType};
 
-use super::{Scope, section};
-use crate::App;
-use crate::reader::{Reader, nearest};
-use crate::tree::{Entry, Kind, Node};
+use super::assembly::{Assembly, Composite, Level};
+use super::definitions::{Definition, Definitions, MAX_NESTING};
+use super::with::With;
+use crate::reader::Reader;
+use crate::site::port_app;
+use crate::tree::{Entry, Node};
+use crate::{App, MAX_APPS, Position, Reference};
 
-pub(super) fn read(reader: &mut Reader, root: &Node, scope: &mut Scope) -> BTreeMap<Name, App> {
-    let mut pins = BTreeMap::new();
-    section(reader, root, "apps", |reader, entry| {
-        scope.ports.insert(entry.key.clone(), None);
-        app(reader, entry, scope, &mut pins)
-    })
+/// How many values of the source composites may have read again, over all their apps.
+const MAX_WORK: usize = 2_000_000;
+
+enum Chosen<'t> {
+    BuiltIn(&'static Descriptor<'static>),
+    Custom(Rc<Definition<'t>>),
 }
 
-fn app(
+/// A site's own block hides a built-in one, so that a later release's new block breaks no manifest.
+fn choose<'t>(
     reader: &mut Reader,
-    entry: &Entry,
-    scope: &mut Scope,
-    pins: &mut BTreeMap<Name, PinMap>,
-) -> Option<App> {
-    let source = &entry.value;
-    reader.record(source, &["node", "block", "with", "enabled"], 2)?;
-    let enabled = reader.field(source, "enabled", Reader::bool).unwrap_or(true);
-    let node = reader.field(source, "node", |reader, node| {
-        let name = reader.text(node)?;
-        if !scope.nodes.contains_key(&name) {
-            reader.unknown(node.at, "node", &name, scope.nodes.keys().map(Name::as_str));
-        }
-        Some(name)
-    });
-    let platform = node.as_ref().and_then(|node| *scope.nodes.get(node)?);
-    let block = reader.field(source, "block", |reader, node| {
-        let name = reader.text(node)?;
-        let block = BLOCKS.iter().copied().find(|block| block.name == name);
-        match (block, platform) {
-            (None, _) => {
-                reader.unknown(node.at, "block", &name, BLOCKS.iter().map(|block| block.name))
-            }
-            (Some(block), Some(platform)) if !block.platforms.contains(&platform) => {
-                let able: Vec<_> = block.platforms.iter().map(|platform| platform.name()).collect();
-                reader
-                    .fault(
-                        node.at,
-                        format!("the platform {} has no block `{name}`", platform.name()),
-                    )
-                    .help(format!("move the app to a node of the platform {}", able.join(", ")));
-            }
-            _ => {}
-        }
-        block
-    })?;
+    definitions: &mut Definitions<'t>,
+    node: &Node,
+    level: &Level<'_>,
+) -> Option<Chosen<'t>> {
+    let name = reader.text(node)?;
+    if definitions.has(&name, level.in_library()) {
+        return definitions.get(reader, &name, node.at).map(Chosen::Custom);
+    }
+    let built_in = BLOCKS.iter().find(|block| block.name == name);
+    if built_in.is_none() && Reference::parse(&name).is_some() {
+        let help =
+            "publish it with `sitewright apply`; without a server, give its file with --library";
+        reader.fault(node.at, format!("the library has no block `{name}`")).help(help);
+    } else if built_in.is_none() {
+        let custom = definitions.names();
+        reader.unknown(
+            node.at,
+            "block",
+            &name,
+            BLOCKS.iter().map(|block| block.name).chain(custom.iter().map(String::as_str)),
+        );
+    }
+    built_in.map(|block| Chosen::BuiltIn(block))
+}
 
-    let with = reader.within("with", |reader| {
-        let mut with = With {
-            block,
-            entries: reader.entries(source.get("with")),
-            app: entry,
-            unsound: vec![],
+impl Assembly {
+    pub fn add_app(
+        &mut self,
+        reader: &mut Reader,
+        definitions: &mut Definitions<'_>,
+        entry: &Entry,
+        level: &Level<'_>,
+    ) -> Option<()> {
+        let (source, name) = (&entry.value, level.full_name(&entry.key));
+        let (node, mut enabled) = match &level.composite {
+            None => (
+                reader
+                    .record(source, &["node", "block", "with", "enabled"], 2)
+                    .map(|()| self.node_of(reader, source))?,
+                true,
+            ),
+            Some(outer) => reader
+                .record(source, &["block", "with", "enabled"], 1)
+                .map(|()| (outer.node.clone(), outer.enabled))?,
         };
+        enabled &= reader.field(source, "enabled", Reader::bool).unwrap_or(true);
+        let chosen = reader
+            .field(source, "block", |reader, node| choose(reader, definitions, node, level))?;
+        let blueprint = match &chosen {
+            Chosen::BuiltIn(descriptor) => Blueprint::BuiltIn(descriptor),
+            Chosen::Custom(definition) => definition.blueprint(),
+        };
+        let block = blueprint.descriptor();
+
+        let faults_before = reader.fault_count();
+        let mut with = With::new(reader, &block, entry, level);
         let params = with.read(reader);
         let settings = block.settings(&params);
-        if !block
-            .inputs
-            .iter()
-            .any(|port| port.numbered_by.is_some_and(|param| with.is_unsound(param)))
-        {
-            scope.ports.insert(entry.key.clone(), Some(settings.ports()));
+        let is_faulty_definition =
+            matches!(&chosen, Chosen::Custom(definition) if definition.is_faulty);
+        if with.knows_ports() && !is_faulty_definition {
+            self.ports.insert(name.clone(), Some(settings.ports()));
         }
-        // A disabled app keeps its pins, so that enabling it cannot fail.
-        if let (Some(node), Some(platform)) =
-            (&node, platform.filter(|it| block.platforms.contains(it)))
-        {
-            for fault in pins.entry(node.clone()).or_default().claim(&entry.key, settings, platform)
-            {
-                with.report(reader, fault);
+        let node = node?;
+        self.place(reader, &name, &node, settings, &mut with, source.get("block")?.at);
+
+        let block = match chosen {
+            Chosen::BuiltIn(descriptor) => descriptor.name.into(),
+            Chosen::Custom(ref definition) if definition.script.is_some() => {
+                let script = || Script {
+                    interface: definition.interface.clone(),
+                    source: block.source.into(),
+                };
+                self.site.scripts.entry(definition.name.clone()).or_insert_with(script);
+                definition.name.clone()
             }
-        }
-        params
-    });
-    Some(App { node: node?, config: AppConfig { block: block.name.into(), with }, enabled })
-}
-
-/// An app's `with`, while it is read.
-struct With<'a> {
-    block: &'static Descriptor,
-    entries: &'a [Entry],
-    app: &'a Entry,
-    /// The parameters that have had their fault.
-    unsound: Vec<Name>,
-}
-
-impl With<'_> {
-    fn is_unsound(&self, param: &str) -> bool {
-        self.unsound.iter().any(|unsound| unsound == param)
-    }
-
-    fn read(&mut self, reader: &mut Reader) -> Params {
-        let (declared, constants): (Vec<&Entry>, Vec<&Entry>) =
-            self.entries.iter().partition(|entry| self.block.param(&entry.key).is_some());
-        let mut given = Params::new();
-        for entry in declared {
-            let ty = self.block.param(&entry.key).map_or(ParamType::Any, |spec| spec.ty);
-            self.take(reader, entry, ty, &mut given);
-        }
-
-        let inputs = self.block.settings(&check_app(self.block, &given).0).ports().inputs;
-        let inputs = || inputs.iter().filter(|input| !input.event);
-        let known = || {
-            self.block
-                .params
-                .iter()
-                .map(|spec| spec.name)
-                .chain(inputs().map(|it| it.name.as_str()))
+            Chosen::Custom(ref definition) => {
+                let ports = settings.ports();
+                self.add_ports(&name, &ports, &params, &node, enabled);
+                let argument =
+                    |param: &Name| (param.clone(), settings.get(param).map(Param::Value));
+                let arguments =
+                    definition.interface.params.iter().map(|param| argument(&param.name)).collect();
+                let composite =
+                    Composite { definition, ports, arguments, node: Some(node), enabled };
+                if !is_faulty_definition && reader.fault_count() == faults_before {
+                    self.open(reader, definitions, &name, composite, entry.at);
+                }
+                return Some(());
+            }
         };
-        let known: Vec<&str> = known().collect();
-        for entry in constants {
-            if let Some(input) = inputs().find(|input| input.name == entry.key) {
-                self.take(reader, entry, input.ty.into(), &mut given);
-            } else {
-                reader.unknown(entry.at, "parameter", &entry.key, known.iter().copied());
-                // A misspelt parameter is not missing as well.
-                let meant = nearest(&entry.key, known.iter().copied());
-                self.unsound.extend(meant.filter(|meant| !self.is_unsound(meant)).map(Name::from));
+        self.site
+            .apps
+            .insert(name, App { node, config: AppConfig { block, with: params }, enabled });
+        Some(())
+    }
+
+    fn node_of(&self, reader: &mut Reader, app: &Node) -> Option<Name> {
+        reader.field(app, "node", |reader, node| {
+            let name = reader.text(node)?;
+            if !self.platforms.contains_key(&name) {
+                reader.unknown(node.at, "node", &name, self.platforms.keys().map(Name::as_str));
             }
-        }
-
-        let (canonical, faults) = check_app(self.block, &given);
-        faults.into_iter().for_each(|fault| self.report(reader, fault));
-        canonical
+            Some(name)
+        })
     }
 
-    fn take(&mut self, reader: &mut Reader, entry: &Entry, ty: ParamType, given: &mut Params) {
-        match reader.within(&entry.key, |reader| param(reader, &entry.value, ty)) {
-            Some(param) => _ = given.insert(entry.key.clone(), param),
-            None => self.unsound.push(entry.key.clone()),
+    /// Checks that the node has the block and the pins. A disabled app keeps its pins, so that
+    /// enabling it cannot fail.
+    fn place(
+        &mut self,
+        reader: &mut Reader,
+        name: &Name,
+        node: &Name,
+        settings: Settings<'_>,
+        with: &mut With<'_>,
+        at: Position,
+    ) {
+        let (Some(Some(platform)), block) = (self.platforms.get(node).copied(), settings.block)
+        else {
+            return;
+        };
+        if block.platforms.contains(&platform) {
+            let faults = self.pins.entry(node.clone()).or_default().claim(name, settings, platform);
+            return faults.into_iter().for_each(|fault| with.report(reader, fault));
+        }
+        let lack = if block.source.is_empty() {
+            format!("has no block `{}`", block.name)
+        } else {
+            format!("runs no scripts, and `{}` is one", block.name)
+        };
+        let able: Vec<_> = block.platforms.iter().map(|platform| platform.name()).collect();
+        reader
+            .fault(at, format!("the platform {} {lack}", platform.name()))
+            .help(format!("move the app to a node of the platform {}", able.join(", ")));
+    }
+
+    /// Each port of a composite is an app that passes its value on, in the port's type.
+    fn add_ports(
+        &mut self,
+        composite: &Name,
+        ports: &Ports,
+        with: &Params,
+        node: &Name,
+        enabled: bool,
+    ) {
+        self.site.composites.insert(composite.clone());
+        for Port { name, ty, event, .. } in ports.inputs.iter().chain(&ports.outputs) {
+            let like =
+                (!event && *ty != ValueType::Any).then(|| ("like".into(), ty.initial().into()));
+            let constant = with.get(name).map(|value| ("in".into(), value.clone()));
+            let block = if *event { &EVENT_PORT } else { &PORT };
+            let config = AppConfig {
+                block: block.name.into(),
+                with: like.into_iter().chain(constant).collect(),
+            };
+            self.site
+                .apps
+                .insert(port_app(composite, name), App { node: node.clone(), config, enabled });
         }
     }
 
-    fn report(&mut self, reader: &mut Reader, fault: AppFault) {
-        if self.is_unsound(&fault.param) {
+    /// What goes wrong inside is the fault of this app: the definition by itself was sound.
+    fn open(
+        &mut self,
+        reader: &mut Reader,
+        definitions: &mut Definitions<'_>,
+        name: &Name,
+        composite: Composite<'_>,
+        at: Position,
+    ) {
+        let source = composite.definition.source;
+        let is_within_limits = |it: &Self| {
+            it.site.apps.len() + it.site.composites.len() <= MAX_APPS && it.work <= MAX_WORK
+        };
+        if self.is_too_large {
             return;
         }
-        let given = self.entries.iter().find(|entry| entry.key == fault.param);
-        let at = given.map_or(self.app.at, |entry| entry.value.at);
-        let meaning = self
-            .block
-            .param(&fault.param)
-            .map_or("a constant has its input's type", |spec| spec.help);
-        let help = Some(fault.help.unwrap_or_else(|| meaning.into()));
-        reader.within(&fault.param, |reader| reader.fault(at, fault.message).help = help);
-        self.unsound.push(fault.param);
-    }
-}
-
-fn param(reader: &mut Reader, node: &Node, ty: ParamType) -> Option<Param> {
-    match (&node.kind, ty) {
-        (Kind::List(items), ParamType::TextList { .. }) => items
-            .iter()
-            .map(|item| param(reader, item, ParamType::Text))
-            .collect::<Option<_>>()
-            .map(Param::List),
-        (Kind::Scalar(scalar), ParamType::Duration { .. }) => {
-            match scalar.text.parse::<HumanDuration>() {
-                Ok(duration) => Some(duration.0.as_secs_f64().into()),
-                Err(_) => reader.mismatch(node, "a duration such as 500ms, 10s, 5m or 1h30m"),
-            }
+        self.work += source.size();
+        if !is_within_limits(self) || name.matches('/').count() >= MAX_NESTING {
+            let message = format!(
+                "composites expand past the limit of {MAX_APPS} apps and ports, or nest deeper than {MAX_NESTING}"
+            );
+            reader.fault(at, message).help("split the site");
+            self.is_too_large = true;
+            return;
         }
-        (Kind::Scalar(_), _) if ty.is_textual() => {
-            reader.text(node).map(|text| Value::Text(text).into())
-        }
-        (Kind::Scalar(_), _) if !node.is_null() => reader.value(node).map(Param::Value),
-        _ => reader.mismatch(node, &ty.to_string()),
+        let level = Level { prefix: format!("{name}/"), composite: Some(composite) };
+        reader.blaming(at, name, |reader| self.fill(reader, definitions, source, &level));
     }
 }

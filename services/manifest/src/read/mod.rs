@@ -1,20 +1,23 @@
 //! From a tree to a [`Site`], with every fault noted on the way.
-//!
-//! An entry with a fault stays known by name, so that what refers to it causes no further faults.
 
 mod apps;
+mod assembly;
+mod definitions;
 mod variables;
 mod watches;
 mod wiring;
+mod with;
 
 use std::collections::BTreeMap;
 
-use sitewright_blocks::{Platform, Ports};
-use sitewright_protocol::{Name, NodeId};
+use sitewright_blocks::Platform;
+use sitewright_protocol::{Name, NodeId, Value};
 
+use self::assembly::{Assembly, Level};
+use self::definitions::{Definition, Definitions};
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
-use crate::{MAX_APPS, MAX_NODES, NodeSpec, Site};
+use crate::{Library, LibraryBlock, MAX_APPS, MAX_NODES, NodeSpec, Reference, Site, yaml};
 
 pub const API_VERSION: &str = "sitewright/v1";
 const KEYS: &[&str] = &[
@@ -35,23 +38,65 @@ const KEYS: &[&str] = &[
 ];
 /// Keys of the contract that this release does not act on. To take them in silence would let
 /// someone rely on an alert that never fires.
-const UNSUPPORTED_KEYS: &[&str] = &["blocks", "alerts", "homeAssistant"];
+const UNSUPPORTED_KEYS: &[&str] = &["alerts", "homeAssistant"];
 
-/// What the sections read so far have declared. `None` stands for an entry that had a fault.
-#[derive(Default)]
-struct Scope {
-    nodes: BTreeMap<Name, Option<Platform>>,
-    /// Apps, and variables under their app names.
-    ports: BTreeMap<Name, Option<Ports>>,
-}
-
-pub fn site(root: &Node, expected_name: Option<&str>, reader: &mut Reader) -> Option<Site> {
-    // Another kind of file would only give a flood of unknown keys.
-    for (key, wanted) in [("apiVersion", API_VERSION), ("kind", "Site")] {
+/// Another kind of file would only give a flood of unknown keys.
+pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
+    for (key, wanted) in [("apiVersion", API_VERSION), ("kind", kind)] {
         if let Some(other) = root.get(key).filter(|node| node.spelling() != Some(wanted)) {
             return reader.within(key, |reader| reader.mismatch(other, &format!("`{wanted}`")));
         }
     }
+    Some(())
+}
+
+fn trees(library: &Library) -> BTreeMap<Reference, Node> {
+    let tree = |(reference, text): (&Reference, &String)| {
+        Some((reference.clone(), yaml::parse(text, &mut Reader::default())?))
+    };
+    library.sources.iter().filter_map(tree).collect()
+}
+
+/// What a file of the kind `Block` calls itself.
+pub fn block_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
+    check_kind(root, "Block", reader)?;
+    reader.record(
+        root,
+        &[&["apiVersion", "kind", "name", "version"][..], &definitions::KEYS].concat(),
+        4,
+    )?;
+    let version = reader.field(root, "version", |reader, node| match reader.value(node)? {
+        Value::Int(version @ 1..) => Some(version.unsigned_abs()),
+        _ => reader.mismatch(node, "a whole number from 1"),
+    });
+    Some(Reference {
+        name: reader.field(root, "name", |reader, node| name(reader, node, None))?,
+        version: version?,
+    })
+}
+
+/// Without its text and document.
+pub fn library_block(root: &Node, library: &Library, reader: &mut Reader) -> Option<LibraryBlock> {
+    let (reference, library) = (block_reference(root, reader)?, trees(library));
+    let Definition { help, interface, script, .. } =
+        Definitions::new(&[], &library).read(reader, reference.to_string().into(), root, true);
+    Some(LibraryBlock {
+        reference,
+        help,
+        interface,
+        script,
+        text: String::new(),
+        document: Default::default(),
+    })
+}
+
+pub fn site(
+    root: &Node,
+    expected_name: Option<&str>,
+    library: &Library,
+    reader: &mut Reader,
+) -> Option<Site> {
+    check_kind(root, "Site", reader)?;
     reader.record(root, KEYS, 3)?;
     for (key, limit) in [("nodes", MAX_NODES), ("apps", MAX_APPS)] {
         if let Some(Node { kind: Kind::Map(entries), .. }) = root.get(key)
@@ -66,8 +111,8 @@ pub fn site(root: &Node, expected_name: Option<&str>, reader: &mut Reader) -> Op
     refuse_unsupported(root, reader);
     reader.within("layout", |reader| reader.entries(root.get("layout")));
 
-    let mut scope = Scope::default();
-    let mut site = Site {
+    let mut platforms = BTreeMap::new();
+    let site = Site {
         name: reader
             .field(root, "name", |reader, node| name(reader, node, expected_name))
             .unwrap_or_default(),
@@ -75,15 +120,26 @@ pub fn site(root: &Node, expected_name: Option<&str>, reader: &mut Reader) -> Op
         labels: section(reader, root, "labels", |reader, entry| reader.text(&entry.value)),
         nodes: section(reader, root, "nodes", |reader, entry| {
             let spec = node(reader, entry);
-            scope.nodes.insert(entry.key.clone(), spec.as_ref().map(|spec| spec.platform));
+            platforms.insert(entry.key.clone(), spec.as_ref().map(|spec| spec.platform));
             spec
         }),
         ..Site::default()
     };
-    site.variables = variables::read(reader, root, &mut scope);
-    site.apps = apps::read(reader, root, &mut scope);
-    wiring::routes(reader, root, &scope, &mut site);
-    site.points = wiring::points(reader, root, &scope);
+    let (own_blocks, library) =
+        (reader.within("blocks", |reader| reader.entries(root.get("blocks"))), trees(library));
+    let mut definitions = Definitions::new(own_blocks, &library);
+    for Entry { key, at, .. } in own_blocks {
+        reader.check_name(key, *at);
+        definitions.get(reader, key, *at);
+    }
+
+    let mut assembly = Assembly { site, platforms, ..Assembly::default() };
+    assembly.fill(reader, &mut definitions, root, &Level::default());
+    assembly.host_variables(reader);
+    assembly.add_points(reader, root);
+    let Assembly { mut site, routes, ports, .. } = assembly;
+    site.routes = routes.into_iter().collect();
+    site.ports = ports.into_iter().filter_map(|(app, ports)| Some((app, ports?))).collect();
     site.watches = watches::derive(reader, root, &site);
     Some(site)
 }

@@ -1,26 +1,34 @@
-use std::collections::BTreeMap;
-
 use sitewright_blocks::VARIABLE;
-use sitewright_protocol::{Endpoint, Name, Value};
+use sitewright_protocol::{Endpoint, Value};
 
-use super::{Scope, section};
+use super::assembly::{Assembly, Level};
 use crate::Variable;
 use crate::reader::Reader;
-use crate::tree::Node;
+use crate::tree::{Entry, Node};
 
-pub(super) fn read(
-    reader: &mut Reader,
-    root: &Node,
-    scope: &mut Scope,
-) -> BTreeMap<Name, Variable> {
-    section(reader, root, "variables", |reader, entry| {
-        let variable = variable(reader, &entry.value);
+impl Assembly {
+    pub fn add_variable(
+        &mut self,
+        reader: &mut Reader,
+        entry: &Entry,
+        level: &Level<'_>,
+    ) -> Option<()> {
+        let own_ports = level.composite.as_ref().map(|composite| &composite.ports);
+        if own_ports
+            .is_some_and(|ports| ports.input(&entry.key).or(ports.output(&entry.key)).is_some())
+        {
+            reader
+                .fault(entry.at, format!("a port is also called `{}`", entry.key))
+                .help("rename one");
+        }
+        let (name, variable) = (level.full_name(&entry.key), variable(reader, &entry.value));
         let ports = variable
             .as_ref()
             .map(|it| VARIABLE.settings(&VARIABLE.holding(it.default.clone()).with).ports());
-        scope.ports.insert(Endpoint::variable_app(&entry.key), ports);
-        variable
-    })
+        self.ports.insert(Endpoint::variable_app(&name), ports);
+        self.site.variables.insert(name, variable?);
+        Some(())
+    }
 }
 
 fn variable(reader: &mut Reader, node: &Node) -> Option<Variable> {

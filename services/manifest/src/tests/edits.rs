@@ -1,8 +1,14 @@
 use super::*;
 use crate::{Edit, EditError};
 
+impl Manifest {
+    fn edited(&self, edit: &Edit) -> Result<Manifest, EditError> {
+        self.edit(edit, &Default::default())
+    }
+}
+
 fn edited(edit: Edit) -> Result<Manifest, EditError> {
-    parse(HEATING).edit(&edit)
+    parse(HEATING).edited(&edit)
 }
 
 #[test]
@@ -29,12 +35,12 @@ fn a_route_can_be_removed_and_added_again_and_adding_is_harmless_to_repeat() {
     let without = edited(Edit::RemoveRoute { body: body() }).unwrap();
     assert_eq!(without.site.routes.len(), parse(HEATING).site.routes.len() - 1);
     assert!(matches!(
-        without.edit(&Edit::RemoveRoute { body: body() }),
+        without.edited(&Edit::RemoveRoute { body: body() }),
         Err(EditError::NotFound(_))
     ));
-    let with = without.edit(&Edit::AddRoute { body: body() }).unwrap();
+    let with = without.edited(&Edit::AddRoute { body: body() }).unwrap();
     assert_eq!(compile(with.text()), compile(HEATING));
-    assert_eq!(with.edit(&Edit::AddRoute { body: body() }).unwrap().document(), with.document());
+    assert_eq!(with.edited(&Edit::AddRoute { body: body() }).unwrap().document(), with.document());
 }
 
 #[test]
@@ -48,9 +54,9 @@ fn a_fault_points_into_the_body() {
 fn an_empty_site_can_be_built_up() {
     let manifest = parse(&site("routes:"));
     let manifest = manifest
-        .edit(&Edit::PutApp { name: "x".into(), body: b"{node: a, block: or}".into() })
+        .edited(&Edit::PutApp { name: "x".into(), body: b"{node: a, block: or}".into() })
         .unwrap();
     let manifest =
-        manifest.edit(&Edit::AddRoute { body: b"{from: x.out, to: [x.in1]}".into() }).unwrap();
+        manifest.edited(&Edit::AddRoute { body: b"{from: x.out, to: [x.in1]}".into() }).unwrap();
     assert_eq!(manifest.site.routes.len(), 1);
 }

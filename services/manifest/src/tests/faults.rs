@@ -9,7 +9,7 @@ fn faults(text: &[u8]) -> Vec<String> {
 
 /// `^` marks the place of the one fault in `body`.
 #[track_caller]
-fn check(body: &str, expected: &str) {
+pub fn check(body: &str, expected: &str) {
     let text = site(body);
     let at = crate::Position::after(text.split_once('^').unwrap().0);
     let faults = faults(text.replace('^', "").as_bytes());
@@ -89,8 +89,8 @@ fn routes_are_checked() {
             "- {from: x.out, to: y.in1}\n- {from: v, to: [y.in2, ^y.in1]}",
             "already has a route, on line 8",
         ),
-        ("- {from: ^x.in, to: y.in1}", "`x.in` is an input"),
-        ("- {from: x.out, to: ^y.out}", "`y.out` is an output"),
+        ("- {from: ^x.in, to: y.in1}", "`x.in` takes values, and gives none"),
+        ("- {from: x.out, to: ^y.out}", "`y.out` gives values, and takes none"),
         ("- {from: ^x, to: y.in1}", "expected `app.port`"),
         ("- {from: t, to: ^y.in1}", "the route brings text"),
         ("- {from: v, to: ^v}", "a loop of variables"),

@@ -1,4 +1,5 @@
 mod compiling;
+mod custom;
 mod edits;
 mod faults;
 mod forms;

@@ -163,7 +163,7 @@ fn run(seed: u64) {
     }
     for (index, (app, level)) in design.apps.iter().zip(design.outputs()).enumerate() {
         let found = world.value(&format!("a{index}"), app.output());
-        assert_eq!(found, app.enabled.then_some(&level.into()), "seed {seed}, app a{index}");
+        assert_eq!(found, app.enabled.then(|| level.into()), "seed {seed}, app a{index}");
     }
     world.requests.clear();
     world.wait(180);

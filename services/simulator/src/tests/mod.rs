@@ -1,8 +1,10 @@
 //! The planner and the runtime together.
 
 mod chaos;
+mod graphs;
 mod moves;
 mod reconciling;
+mod scenarios;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -51,6 +53,10 @@ impl World {
         self.apply(&Manifest::parse(manifest.as_bytes()).unwrap().site, &BTreeMap::new());
     }
 
+    fn run_for(&mut self, duration: Duration) {
+        self.try_run_for(duration).unwrap();
+    }
+
     fn wait(&mut self, seconds: u64) {
         self.run_for(Duration::from_secs(seconds));
     }
@@ -63,7 +69,7 @@ impl World {
 
     fn port(&self, port: &str) -> Value {
         let (app, port) = port.split_once('.').unwrap();
-        self.value(app, port).unwrap().clone()
+        self.value(app, port).unwrap()
     }
 
     /// `node: reason` for each node that has not converged.

@@ -93,6 +93,56 @@ fn the_failsafe_follows_the_thermometers_through_a_node_in_between() {
     world.wait(35);
     assert_eq!(world.switched("cellar", "boiler"), [false]);
     world.set_online("rooms", true);
-    world.wait(0);
+    world.wait(1);
     assert_eq!(world.switched("cellar", "boiler"), [true]);
+}
+
+/// `demand` is on its way to a node that does not show up.
+fn pending_move(edit: impl Fn(String) -> String) -> World {
+    let mut world = World::burning();
+    let manifest = moved(&["demand"], "attic").replace("nodes:", "nodes:\n  attic: {platform: pi}");
+    world.declare(&manifest);
+    world.set_online("attic", false);
+    world.wait(10);
+    world.declare(&edit(manifest));
+    world.wait(10);
+    world
+}
+
+#[test]
+fn a_pending_move_does_not_leave_the_boiler_on_when_its_old_node_is_wiped() {
+    let mut world = pending_move(|manifest| manifest);
+    world.wipe("rooms");
+    world.wait(10);
+    world.read("temp1.temp", 25.0);
+    world.wait(400);
+    assert_eq!(world.port("boiler.output"), false.into());
+}
+
+#[test]
+fn disabling_a_source_takes_effect_while_a_move_is_pending() {
+    let mut world =
+        pending_move(|it| it.replace("cold1: {node: rooms", "cold1: {enabled: false, node: rooms"));
+    assert_eq!(world.switched("cellar", "boiler"), [false]);
+}
+
+#[test]
+fn a_pending_move_does_not_hold_up_another() {
+    let mut world = pending_move(|it| it.replace("target: {node: hall", "target: {node: cellar"));
+    assert!(!world.node("hall").unwrap().config().apps.contains_key("target"));
+}
+
+#[test]
+fn a_failsafe_holds_through_a_reboot_and_ends_without_a_pulse() {
+    let mut world = World::burning();
+    world.declare(&moved(&["demand"], "hall"));
+    world.wait(60);
+    world.set_online("rooms", false);
+    world.wait(400);
+    world.reboot("cellar");
+    world.read("temp1.temp", 25.0);
+    world.wait(60);
+    world.set_online("rooms", true);
+    world.wait(60);
+    assert_eq!(world.switched("cellar", "boiler"), [false]);
 }

@@ -69,11 +69,11 @@ pub async fn wiped_node(
     deployed: impl FnOnce(),
 ) -> Result<()> {
     let profile = Profile::new(credentials.node()?, Platform::Esp32c6);
-    let host = Host {
+    let mut host = Host {
         profile,
         broker,
         login: credentials.login(),
-        readings: mpsc::channel(1).1,
+        readings: &mut mpsc::channel(1).1,
         stop: CancellationToken::new(),
     };
     let mut deployed = Some(deployed);
@@ -83,6 +83,7 @@ pub async fn wiped_node(
         }
     })
     .await
+    .map(drop)
 }
 
 pub struct Declared {

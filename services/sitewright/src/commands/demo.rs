@@ -19,7 +19,13 @@ use crate::arguments::{Data, Demo, Serve, ServerOptions};
 use crate::logging::LogFormat;
 use crate::{logging, output};
 
-const EXAMPLES: &[&str] = &[include_str!("../../../../examples/heating.yaml")];
+const EXAMPLES: &[&str] = &[
+    include_str!("../../../../examples/heating.yaml"),
+    include_str!("../../../../examples/valves.yaml"),
+    include_str!("../../../../examples/lighting.yaml"),
+    include_str!("../../../../examples/pumps.yaml"),
+    include_str!("../../../../examples/greenhouse.yaml"),
+];
 const WATCHED: &str = "heating";
 const WATCH_INTERVAL: Duration = Duration::from_secs(2);
 
@@ -49,7 +55,7 @@ pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
     }
     let program = std::env::args().next().unwrap_or_else(|| "sitewright".into());
     output::line(format!(
-        "The heating example runs on three simulated nodes. Its rooms cool, and the boiler warms them.
+        "The example sites run on simulated nodes. Below, the rooms of `heating` cool, and its boiler warms them.
 
 API     {url}, with its reference at {url}/docs
 Broker  {broker}
@@ -57,6 +63,7 @@ Broker  {broker}
 Try this in another terminal:
 
   export SITEWRIGHT_URL={url} SITEWRIGHT_TOKEN={token}
+  {program} status
   {program} status {WATCHED}
   curl -H \"Authorization: Bearer $SITEWRIGHT_TOKEN\" $SITEWRIGHT_URL/api/v1/tenants/{DEFAULT_TENANT}/sites/{WATCHED}/values
 

@@ -8,12 +8,13 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::Method;
 use serde_json::json;
-use sitewright_control::{Outcome, SiteStatus};
-use sitewright_manifest::Manifest;
+use sitewright_control::{LibraryEntry, Outcome, SiteStatus};
+use sitewright_manifest::{Library, LibraryBlock, Manifest, kind_of};
 
 use super::{Verdict, validate};
 use crate::arguments::{ClientOptions, Wait};
 use crate::client::Client;
+use crate::files;
 use crate::output::{self, count, printable};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -26,8 +27,56 @@ async fn put(client: &Client<'_>, manifest: &Manifest, dry_run: bool) -> Result<
         .await
 }
 
+/// A file, with the tenant's library blocks that it names.
+struct Source<'a> {
+    file: &'a Path,
+    bytes: Vec<u8>,
+    library: Library,
+    json: bool,
+}
+
+impl<'a> Source<'a> {
+    async fn read(options: &ClientOptions, file: &'a Path) -> Result<Option<Self>> {
+        let json = options.json;
+        let Some(bytes) = validate::or_report(file, files::read(file), json) else {
+            return Ok(None);
+        };
+        // Most files name none, and their faults can be shown without a server.
+        let library = match Library::is_wanted_by(&bytes) {
+            true => Client::new(options)?.library_for(&bytes).await?,
+            false => Library::default(),
+        };
+        Ok(Some(Self { file, bytes, library, json }))
+    }
+
+    fn manifest(&self) -> Option<Manifest> {
+        let manifest = Manifest::parse_with(&self.bytes, None, &self.library);
+        validate::or_report(self.file, manifest.map_err(|it| it.0), self.json)
+    }
+
+    async fn publish(self, options: &ClientOptions) -> Result<Verdict> {
+        let block = LibraryBlock::parse(&self.bytes, &self.library).map_err(|it| it.0);
+        let Some(block) = validate::or_report(self.file, block, self.json) else {
+            return Ok(Verdict::Failed);
+        };
+        let client = Client::new(options)?;
+        let request = client.request(Method::PUT, &format!("library/{}", block.reference));
+        let entry: LibraryEntry = client
+            .send(request.header("Content-Type", "application/yaml").body(block.text))
+            .await?;
+        if self.json {
+            output::json(&entry);
+        } else {
+            output::line(format!("{} is in the library", entry.block));
+        }
+        Ok(Verdict::Passed)
+    }
+}
+
 pub async fn plan(options: &ClientOptions, file: &Path) -> Result<Verdict> {
-    let Some(manifest) = validate::load(file, options.json) else { return Ok(Verdict::Failed) };
+    let Some(manifest) = Source::read(options, file).await?.and_then(|it| it.manifest()) else {
+        return Ok(Verdict::Failed);
+    };
     let outcome = put(&Client::new(options)?, &manifest, true).await?;
     if options.json {
         output::json(&outcome);
@@ -42,7 +91,11 @@ pub async fn plan(options: &ClientOptions, file: &Path) -> Result<Verdict> {
 }
 
 pub async fn apply(options: &ClientOptions, file: &Path, wait: &Wait) -> Result<Verdict> {
-    let Some(manifest) = validate::load(file, options.json) else { return Ok(Verdict::Failed) };
+    let Some(source) = Source::read(options, file).await? else { return Ok(Verdict::Failed) };
+    if kind_of(&source.bytes).as_deref() == Some("Block") {
+        return source.publish(options).await;
+    }
+    let Some(manifest) = source.manifest() else { return Ok(Verdict::Failed) };
     let client = Client::new(options)?;
     let outcome = put(&client, &manifest, false).await?;
     conclude(&client, &manifest.site.name, outcome, wait, options.json).await

@@ -3,6 +3,7 @@ pub mod deploy;
 pub mod operate;
 pub mod serve;
 pub mod sim;
+pub mod test;
 pub mod validate;
 
 /// The result of a command that has said all there is to say.

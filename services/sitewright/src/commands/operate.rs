@@ -9,7 +9,7 @@ use sitewright_control::{
     IssuedEnrolment, NewEnrolment, NodeCredentials, Page, Reading, SiteStatus, SiteSummary,
     SiteValues,
 };
-use sitewright_protocol::HumanDuration;
+use sitewright_protocol::{HumanDuration, ValueType};
 
 use super::Verdict;
 use crate::arguments::ClientOptions;
@@ -66,6 +66,7 @@ pub async fn site_status(options: &ClientOptions, site: &str) -> Result<Verdict>
             let app = fault.app.iter().map(|app| format!(", app {app}")).collect::<String>();
             output::line(format!("fault on {name}{app}: {}", fault.message));
         }
+        node.forced.iter().for_each(|port| output::line(format!("forced on {name}: {port}")));
     }
 
     let SiteValues { values } = client.get(&format!("sites/{site}/values")).await?;
@@ -86,8 +87,14 @@ pub async fn set(
     value: &str,
 ) -> Result<Verdict> {
     let client = Client::new(options)?;
-    let value: Value = serde_json::from_str(value).unwrap_or_else(|_| value.into());
-    let request = client.request(Method::PUT, &format!("sites/{site}/variables/{variable}"));
+    // A text variable takes `42` and `true` as they are spelled.
+    let current: SiteValues = client.get(&format!("sites/{site}/values")).await?;
+    let is_text =
+        current.values.get(variable).is_some_and(|it| it.value.0.value_type() == ValueType::Text);
+    let value: Value =
+        serde_json::from_str(value).ok().filter(|_| !is_text).unwrap_or_else(|| value.into());
+    let path = format!("sites/{site}/variables/{}", variable.replace('/', "%2F"));
+    let request = client.request(Method::PUT, &path);
     let reading: Reading = client.send(request.json(&json!({"value": value}))).await?;
     if options.json {
         output::json(&reading);

@@ -19,8 +19,9 @@ pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
     let (client, site, stop) = (Client::new(options)?, &arguments.site, stop_on_signal()?);
     let mut broker: Option<Broker> =
         arguments.broker.as_deref().map(str::parse).transpose().context("--broker")?;
-    let document: Value = client.get(&format!("sites/{site}")).await?;
-    let declared = Manifest::parse(document.to_string().as_bytes())?.site.nodes;
+    let source = client.get::<Value>(&format!("sites/{site}")).await?.to_string().into_bytes();
+    let declared =
+        Manifest::parse_with(&source, None, &client.library_for(&source).await?)?.site.nodes;
     let names = choose(&arguments, &client.get(&format!("sites/{site}/status")).await?)?;
 
     let mut nodes = Vec::new();

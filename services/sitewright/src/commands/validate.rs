@@ -1,37 +1,49 @@
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use sitewright_manifest::{Diagnostic, MAX_BYTES, Manifest, Position};
+use sitewright_manifest::{
+    Diagnostic, Diagnostics, Library, LibraryBlock, Manifest, Scenario, kind_of,
+};
 
 use super::Verdict;
+use crate::files;
 use crate::output::{self, count};
 
-pub fn run(files: &[PathBuf], json: bool) -> Verdict {
-    let results: Vec<_> = files.iter().map(|file| (file.as_path(), read(file))).collect();
+/// What a valid file is, in a few words.
+type Checked = Result<String, Vec<Diagnostic>>;
+
+pub fn run(files: &[PathBuf], library: &Library, json: bool) -> Verdict {
+    let check =
+        |file| files::read(file).and_then(|bytes| describe(&bytes, library).map_err(|it| it.0));
+    let results: Vec<_> = files.iter().map(|file| (file.as_path(), check(file))).collect();
     report(&results, json);
     if results.iter().all(|(_, result)| result.is_ok()) { Verdict::Passed } else { Verdict::Failed }
 }
 
-/// Reads a manifest, or says all that is wrong with it.
-pub fn load(file: &Path, json: bool) -> Option<Manifest> {
-    read(file).map_err(|faults| report(&[(file, Err(faults))], json)).ok()
+/// Passes on what is valid, and otherwise says all that is wrong with the file.
+pub fn or_report<T>(file: &Path, result: Result<T, Vec<Diagnostic>>, json: bool) -> Option<T> {
+    result.map_err(|faults| report(&[(file, Err(faults))], json)).ok()
 }
 
-type Loaded = Result<Manifest, Vec<Diagnostic>>;
-
-fn read(file: &Path) -> Loaded {
-    let mut bytes = Vec::new();
-    // One byte past the limit is enough for the parser to refuse it.
-    let opened = std::fs::File::open(file)
-        .and_then(|it| it.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-    opened.map_err(|error| {
-        vec![Diagnostic::new(Position::START, format!("cannot read the file: {error}"))]
-    })?;
-    Manifest::parse(&bytes).map_err(|faults| faults.0)
+fn describe(bytes: &[u8], library: &Library) -> Result<String, Diagnostics> {
+    Ok(match kind_of(bytes).as_deref() {
+        Some("Block") => {
+            format!("block `{}` is valid", LibraryBlock::parse(bytes, library)?.reference)
+        }
+        Some("Test") => Scenario::parse(bytes)
+            .map(|_| "the scenario is well-formed; `sitewright test` runs it")?
+            .into(),
+        _ => {
+            let site = Manifest::parse_with(bytes, None, library)?.site;
+            let (nodes, routes) =
+                (count(site.nodes.len(), "node"), count(site.routes.len(), "route"));
+            let apps = count(site.apps.keys().filter(|app| !app.contains('$')).count(), "app");
+            format!("site `{}` is valid: {nodes}, {apps}, {routes}", site.name)
+        }
+    })
 }
 
-fn report(results: &[(&Path, Loaded)], json: bool) {
+fn report(results: &[(&Path, Checked)], json: bool) {
     if json {
         return output::json(
             &results.iter().map(|(file, result)| as_json(file, result)).collect::<Value>(),
@@ -40,15 +52,7 @@ fn report(results: &[(&Path, Loaded)], json: bool) {
     for (file, result) in results {
         let file = file.display().to_string();
         match result {
-            Ok(Manifest { site, .. }) => {
-                let (nodes, apps) =
-                    (count(site.nodes.len(), "node"), count(site.apps.len(), "app"));
-                output::line(format!(
-                    "{file}: site `{}` is valid: {nodes}, {apps}, {}",
-                    site.name,
-                    count(site.routes.len(), "route")
-                ));
-            }
+            Ok(description) => output::line(format!("{file}: {description}")),
             Err(faults) => {
                 faults.iter().for_each(|fault| eprintln!("{}", fault.render(&file)));
                 eprintln!("{file}: {}", count(faults.len(), "fault"));
@@ -57,7 +61,7 @@ fn report(results: &[(&Path, Loaded)], json: bool) {
     }
 }
 
-fn as_json(file: &Path, result: &Loaded) -> Value {
+fn as_json(file: &Path, result: &Checked) -> Value {
     let errors = result.as_ref().err().into_iter().flatten().map(|Diagnostic { at, path, message, help, .. }| {
         json!({"line": at.line, "column": at.column, "path": path, "message": message, "help": help})
     });

@@ -17,8 +17,8 @@ enum Need {
     Site(&'static str),
     /// This role for some site of the tenant.
     Tenant(&'static str),
-    /// An admin whose role is not narrowed.
-    WholeTenant,
+    /// This role, not narrowed to some sites.
+    WholeTenant(&'static str),
     Installation,
 }
 
@@ -29,15 +29,15 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "health" | "readiness" | "openapi" | "site_schema" | "reference" => (Nothing, 200),
         "sign_in" | "refresh" => (Nothing, 200),
         "sign_up" | "enrol" => (Nothing, 201),
-        "me" => (AnyToken, 200),
+        "me" | "list_blocks" => (AnyToken, 200),
         "sign_out" | "change_password" => (SignIn, 204),
         "accept_invitation" => (SignIn, 201),
 
-        "get_tenant" | "list_sites" | "follow_tenant" => (Tenant("viewer"), 200),
-        "get_site" | "list_revisions" | "get_revision" | "get_status" | "get_values" | "follow_site" => (Site("viewer"), 200),
+        "get_tenant" | "list_sites" | "follow_tenant" | "list_library" | "get_library_block" => (Tenant("viewer"), 200),
+        "get_site" | "list_revisions" | "get_revision" | "get_status" | "get_values" | "follow_site" | "monitor" => (Site("viewer"), 200),
         "set_variable" => (Site("operator"), 200),
-        // The node is offline, which only a caller who may restart it is told.
-        "restart_node" => (Site("operator"), 409),
+        // The node is offline, which only a caller who may act on it is told.
+        "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),
         "put_site" | "put_app" | "delete_app" | "add_route" | "remove_route" | "rollback" => (Site("editor"), 200),
         "delete_site" => (Site("editor"), 204),
         "issue_credentials" | "create_enrolment" => (Site("admin"), 201),
@@ -45,9 +45,10 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "revoke_credentials" | "revoke_enrolment" => (Site("admin"), 204),
         "list_enrolments" | "list_unclaimed" => (Tenant("admin"), 200),
 
-        "list_members" | "change_member" | "list_invitations" | "list_tokens" | "list_webhooks" | "audit_log" => (WholeTenant, 200),
-        "invite" | "create_token" | "create_webhook" => (WholeTenant, 201),
-        "remove_member" | "revoke_invitation" | "revoke_token" | "delete_webhook" => (WholeTenant, 204),
+        "publish_block" => (WholeTenant("editor"), 201),
+        "list_members" | "change_member" | "list_invitations" | "list_tokens" | "list_webhooks" | "audit_log" => (WholeTenant("admin"), 200),
+        "invite" | "create_token" | "create_webhook" => (WholeTenant("admin"), 201),
+        "remove_member" | "revoke_invitation" | "revoke_token" | "delete_webhook" => (WholeTenant("admin"), 204),
 
         "list_tenants" | "change_tenant" | "list_users" | "operator_audit_log" | "metrics" => (Installation, 200),
         "create_tenant" => (Installation, 201),
@@ -77,12 +78,10 @@ fn refusal(need: Need, who: Who, is_in_tenant: bool) -> Option<u16> {
         (SignIn, _) => Some(403),
         (_, Who::Operator) | (Tenant(_), Who::AdminOfAnotherSite) => None,
         (Site(_), Who::AdminOfAnotherSite) => Some(404),
-        (Site(needed) | Tenant(needed), Who::Token(role) | Who::Person(role))
-            if rank(role) >= rank(needed) =>
-        {
-            None
-        }
-        (WholeTenant, Who::Token("admin") | Who::Person("admin")) => None,
+        (
+            Site(needed) | Tenant(needed) | WholeTenant(needed),
+            Who::Token(role) | Who::Person(role),
+        ) if rank(role) >= rank(needed) => None,
         _ => Some(403),
     }
 }
@@ -124,7 +123,9 @@ impl Stage<'_> {
             (json!({"name": "t", "role": "admin"}), json!({"url": self.receiver.url}));
         let invitation = json!({"email": subject, "role": "admin"});
         let sign_in = json!({"email": subject, "password": PASSWORD});
+        let block = json!({"apiVersion": "sitewright/v1", "kind": "Block", "name": "b", "version": 1, "script": "fn init() {}"});
         let id = match operation {
+            "get_library_block" => api.put("library/b@1", &block).await.ok()["block"].take(),
             "revoke_token" => api.post("tokens", &token).await.ok()["id"].take(),
             "revoke_invitation" => api.post("invitations", &invitation).await.ok()["id"].take(),
             "delete_webhook" => api.post("webhooks", &webhook).await.ok()["id"].take(),
@@ -173,6 +174,10 @@ impl Stage<'_> {
             "remove_route" => json!({"from": "demand.out", "to": "boiler.state"}),
             "rollback" => json!({"revision": 1}),
             "set_variable" => json!({"value": 5}),
+            "inject" => json!({"port": "warmer.pressed"}),
+            "force" => json!({"port": "boiler.state", "value": true, "for": "1m"}),
+            "release" => json!({"port": "boiler.state"}),
+            "publish_block" => block,
             "create_enrolment" | "adopt" => json!({"site": "heating", "node": "hall"}),
             "change_member" => json!({"role": "admin"}),
             "create_token" => token,
@@ -206,6 +211,7 @@ impl Stage<'_> {
             ("node", "hall"),
             ("name", "limit"),
             ("revision", "1"),
+            ("block", "b@1"),
             ("id", id.as_str().unwrap_or_default()),
         ];
         let url = names

@@ -76,7 +76,9 @@ async fn in_the_demo_the_rooms_cool_and_the_boiler_warms_them() {
         demo.word_after("SITEWRIGHT_URL=").await,
         demo.word_after("SITEWRIGHT_TOKEN=").await,
     );
-    api.converged("heating").await;
+    for site in ["heating", "valves", "lighting", "pumps", "greenhouse"] {
+        api.converged(site).await;
+    }
     for burning in [true, false] {
         api.until("sites/heating/values", "/values/burning/value", burning).await;
     }

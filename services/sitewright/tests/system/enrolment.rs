@@ -110,3 +110,18 @@ async fn a_token_expires_and_a_lost_answer_does_not_waste_one() {
     tokio::time::sleep(std::time::Duration::from_millis(1100)).await;
     send(&brief, "one").await.refused(401, "expired");
 }
+
+#[tokio::test]
+async fn a_board_goes_on_controlling_while_it_enrols_anew() {
+    let server = Server::start().await;
+    server.api.put("sites/heating", HEATING).await.ok();
+    let first = token(&server.api, json!({"site": "heating", "node": "cellar"})).await;
+    let mut node = board(&server, &first, "spare");
+    server.api.until(STATUS, "/nodes/cellar/converged", true).await;
+    node.terminate().await;
+    server.api.delete("sites/heating/nodes/cellar/credentials").await.ok();
+
+    let node = board(&server, &token(&server.api, json!({})).await, "spare");
+    server.api.until("unclaimed", "/items/0/device/name", "spare").await;
+    assert_eq!(node.word_after("boiler: ").await, "false");
+}

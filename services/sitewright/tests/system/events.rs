@@ -1,68 +1,12 @@
 //! Event streams, webhooks and idempotency keys.
 
-use std::time::Duration;
-
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Api, HEATING, Mock, Node, Received, Reply, Server, eventually};
-
-#[derive(Debug, Default)]
-struct Frame {
-    id: String,
-    name: String,
-    data: Value,
-}
-
-struct Stream {
-    response: reqwest::Response,
-    unread: String,
-}
-
-impl Stream {
-    async fn open(api: &Api, path: &str, last_id: Option<&str>) -> Self {
-        let request = last_id
-            .into_iter()
-            .fold(api.request(Method::GET, path), |it, id| it.header("Last-Event-ID", id));
-        let response = request.send().await.unwrap();
-        assert_eq!(response.headers()["content-type"], "text/event-stream");
-        Self { response, unread: String::new() }
-    }
-
-    /// `None` once the server has ended the stream.
-    async fn next(&mut self) -> Option<Frame> {
-        let mut frame = Frame::default();
-        let read = async {
-            while frame.name.is_empty() {
-                while !self.unread.contains("\n\n") {
-                    self.unread += str::from_utf8(&self.response.chunk().await.ok()??).unwrap();
-                }
-                let text: String = self.unread.drain(..self.unread.find("\n\n")? + 2).collect();
-                let field = |name| {
-                    text.lines().find_map(|line| line.strip_prefix(name)).unwrap_or_default()
-                };
-                frame = Frame {
-                    id: field("id: ").into(),
-                    name: field("event: ").into(),
-                    data: field("data: ").parse().unwrap_or_default(),
-                };
-            }
-            Some(())
-        };
-        tokio::time::timeout(Duration::from_secs(60), read).await.expect("an event").map(|()| frame)
-    }
-
-    async fn names(&mut self, count: usize) -> Vec<String> {
-        let mut names = Vec::new();
-        while names.len() < count {
-            names.push(self.next().await.unwrap().name);
-        }
-        names
-    }
-}
+use crate::harness::{Api, HEATING, Mock, Node, Received, Reply, Server, Stream, eventually};
 
 async fn add_site(api: &Api, name: &str) {
     let manifest = json!({"apiVersion": "sitewright/v1", "kind": "Site", "name": name, "nodes": {"n": {"platform": "pi"}}, "variables": {"v": {"default": 0}}});

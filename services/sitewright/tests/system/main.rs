@@ -8,6 +8,7 @@
 mod abuse;
 mod api;
 mod authorisation;
+mod blocks;
 mod broker;
 mod commands;
 mod enrolment;
@@ -20,6 +21,8 @@ mod outages;
 #[cfg(feature = "peers")]
 mod peers;
 mod people;
+mod ports;
+mod scenarios;
 mod telemetry;
 mod tenants;
 mod tls;

@@ -122,12 +122,82 @@ fn a_rewired_input_gives_up_its_old_value_but_a_moved_source_does_not() {
     let mut rig = Rig::running(&site("a.out@one"));
     rig.hear("a.out@one", "lamp.state", true);
     rig.deploy(&site("a.out@two"));
-    rig.wait(60.0);
+    rig.wait(59.0);
     rig.deploy(&site("b.out@two"));
     rig.wait(4.9);
     assert_eq!(rig.switched(), [false, true]);
     rig.wait(0.1);
     assert_eq!(rig.switched(), [false]);
+}
+
+#[test]
+fn a_moved_source_that_is_never_heard_is_given_up_on() {
+    let mut rig = Rig::running("app lamp relay pin=1; route a.out@one lamp.state");
+    rig.hear("a.out@one", "lamp.state", true);
+    rig.deploy("app lamp relay pin=1; route a.out@two lamp.state");
+    rig.wait(60.0);
+    assert_eq!(rig.switched(), [false, true, false]);
+}
+
+#[test]
+fn an_unchanged_reading_is_news_here_and_on_another_node_but_a_repeat_is_not() {
+    let mut rig = Rig::running(
+        "app t ds18b20 pin=1; app near fresh timeout=40.0; app far fresh timeout=40.0;
+         route t.temp near.in; route t.temp x.in@there; route u.temp@there far.in",
+    );
+    for _ in 0..3 {
+        rig.exported();
+        rig.read("t.temp", 20.0);
+        assert_eq!(rig.exported(), [20.0.into()]);
+        rig.hear("u.temp@there", "far.in", 20.0);
+        rig.wait(25.0);
+    }
+    assert_eq!((rig.value("near.ok"), rig.value("far.ok")), (true.into(), true.into()));
+    let Peer::Value(routed) = rig.routed("u.temp@there", 20.0) else { panic!() };
+    rig.send("in/far/in", &Peer::Value(Routed { repeat: true, ..routed }));
+    rig.wait(15.0);
+    assert_eq!((rig.value("near.ok"), rig.value("far.out")), (false.into(), Value::NAN));
+}
+
+#[test]
+fn a_change_visits_only_what_lies_downstream() {
+    let unrelated: String = (0..20).map(|n| format!("app u{n} heartbeat interval=9.0;")).collect();
+    let mut rig =
+        Rig::running(&format!("{unrelated} app d digital_in pin=1; app x not; route d.out x.in"));
+    rig.node.take_trace();
+    rig.read("d.out", true);
+    let changed: Vec<_> = rig.node.take_trace().iter().map(|(port, _)| port.to_string()).collect();
+    assert_eq!(changed, ["d.out", "x.out"]);
+}
+
+#[test]
+fn plain_payloads_go_in_and_out_under_ext() {
+    let mut rig = Rig::running(
+        r#"app i mqtt_in topic="a/b"; app o mqtt_out topic="c"; app x div b=0.0; route i.out x.a; route x.out o.in"#,
+    );
+    rig.exported();
+    for (payload, expected) in
+        [(" 21.5\n", "Inf"), ("warm", "NaN"), ("-Inf", "-Inf"), ("true", "Inf")]
+    {
+        rig.node.handle_message("sw/t/s/ext/a/other", b"-1", rig.now);
+        rig.node.handle_message("sw/t/s/ext/a/b", payload.as_bytes(), rig.now);
+        let sent = rig.node.poll_transmit().unwrap();
+        assert_eq!(
+            (sent.topic.to_string().as_str(), &sent.payload[..]),
+            ("sw/t/s/ext/c", expected.as_bytes())
+        );
+    }
+}
+
+#[test]
+fn a_running_timer_goes_on_through_new_parameters() {
+    let mut rig = Rig::running("app t ton in=true pt=10.0");
+    rig.wait(8.0);
+    rig.deploy("app t ton in=true pt=12.0");
+    rig.wait(3.9);
+    assert_eq!(rig.value("t.q"), false.into());
+    rig.wait(0.1);
+    assert_eq!(rig.value("t.q"), true.into());
 }
 
 #[test]

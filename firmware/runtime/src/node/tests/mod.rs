@@ -2,6 +2,7 @@
 
 mod batches;
 mod evaluation;
+mod operators;
 mod restarts;
 
 use core::time::Duration;
@@ -63,8 +64,8 @@ impl Rig {
     }
 
     fn running(text: &str) -> Self {
-        let (hardware, storage) = Default::default();
-        let node = Node::boot(Self::profile(), hardware, storage, BootId(1), Instant::ORIGIN);
+        let node =
+            Node::boot(Self::profile(), Default::default(), BootId(1), None, Instant::ORIGIN);
         let mut rig = Self { node, now: Instant::ORIGIN, seq: 0 };
         rig.connect();
         rig.deploy(text);
@@ -81,7 +82,7 @@ impl Rig {
         let boot = BootId(self.report().ticket.session.boot.0 + 1);
         let (hardware, storage) =
             (std::mem::take(self.node.hardware()), self.node.storage().clone());
-        self.node = Node::boot(Self::profile(), hardware, storage, boot, self.now);
+        self.node = Node::boot(Self::profile(), (hardware, storage), boot, None, self.now);
     }
 
     fn report(&self) -> Report {
@@ -115,7 +116,7 @@ impl Rig {
     fn routed(&mut self, from: &str, value: impl Into<Value>) -> Peer {
         self.seq += 1;
         let (from, value) = (from.parse().unwrap(), value.into());
-        Peer::Value(Routed { from, boot: BootId(9), seq: self.seq, value })
+        Peer::Value(Routed { from, boot: BootId(9), seq: self.seq, value, repeat: false })
     }
 
     fn hear(&mut self, from: &str, to: &str, value: impl Into<Value>) {
@@ -139,7 +140,7 @@ impl Rig {
 
     fn value(&self, port: &str) -> Value {
         let (app, port) = port.split_once('.').unwrap();
-        self.node.value(app, port).unwrap().clone()
+        self.node.value(app, port).unwrap()
     }
 
     /// The levels that relays were switched to since the last call.

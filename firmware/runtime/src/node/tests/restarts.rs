@@ -63,7 +63,17 @@ fn silence_upstream_brings_the_failsafe_level_until_it_ends() {
     assert_eq!(rig.switched(), NEVER);
     rig.wait(1.0);
     assert_eq!((rig.switched(), rig.report().faults[0].kind), (vec![false], FaultKind::Failsafe));
+
+    // A reboot must not start the wait afresh.
+    rig.wait(5.0);
+    rig.reboot();
+    rig.connect();
+    rig.hear("cold.output@rooms", "gate.in1", true);
+    rig.wait(30.0);
+    assert_eq!(rig.switched(), NEVER);
+
     rig.send("in/_node", &alive);
+    rig.wait(1.0);
     assert_eq!((rig.switched(), rig.report().faults), (vec![true], vec![]));
 }
 

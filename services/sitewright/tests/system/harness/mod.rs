@@ -3,6 +3,7 @@ mod mock;
 mod node;
 mod process;
 mod server;
+mod stream;
 mod tap;
 
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ pub use mock::{Mock, Received};
 pub use node::{Heating, Node};
 pub use process::Process;
 pub use server::Server;
+pub use stream::Stream;
 
 pub const HEATING: &str = include_str!("../../../../../examples/heating.yaml");
 

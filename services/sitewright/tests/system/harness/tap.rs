@@ -31,7 +31,11 @@ impl Tap {
 
     /// How many batches of commands have gone to the node.
     pub fn batches(&self) -> usize {
-        String::from_utf8_lossy(&self.received.lock()).matches(r#""type":"batch""#).count()
+        self.count(r#""type":"batch""#)
+    }
+
+    pub fn count(&self, text: &str) -> usize {
+        String::from_utf8_lossy(&self.received.lock()).matches(text).count()
     }
 }
 

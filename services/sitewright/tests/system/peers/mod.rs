@@ -3,3 +3,4 @@
 mod contract;
 mod isolation;
 mod mosquitto;
+mod outside;

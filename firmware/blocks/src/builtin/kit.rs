@@ -1,0 +1,93 @@
+//! What the built-in blocks are made of.
+
+use alloc::boxed::Box;
+use core::any::Any;
+
+use crate::{AppFault, Block, Context, Fallback, ParamSpec, ParamType, Settings};
+
+struct Closure<S, F>(S, F);
+
+impl<S: Default + Send + 'static, F: FnMut(&mut Context<'_>, &mut S) + Send> Block
+    for Closure<S, F>
+{
+    fn evaluate(&mut self, cx: &mut Context<'_>) {
+        self.1(cx, &mut self.0);
+    }
+
+    fn take_state(&mut self) -> Option<Box<dyn Any>> {
+        Some(Box::new(core::mem::take(&mut self.0)))
+    }
+
+    fn put_state(&mut self, state: Box<dyn Any>) {
+        self.0 = state.downcast().map(|state| *state).unwrap_or_default();
+    }
+}
+
+/// A block that remembers nothing but its outputs.
+pub fn block(evaluate: impl Fn(&mut Context<'_>) + Send + 'static) -> Box<dyn Block> {
+    stateful(move |cx, ()| evaluate(cx))
+}
+
+/// A block whose state carries over when its parameters change.
+pub fn stateful<S: Default + Send + 'static>(
+    evaluate: impl Fn(&mut Context<'_>, &mut S) + Send + 'static,
+) -> Box<dyn Block> {
+    Box::new(Closure(S::default(), evaluate))
+}
+
+/// For a block whose outputs all come from outside.
+pub fn passive(_: Settings<'_>) -> Box<dyn Block> {
+    block(|_| {})
+}
+
+/// Finds the edges of an input. Its first level after a boot is none: it may be hours old.
+#[derive(Default)]
+pub struct Edge(Option<bool>);
+
+impl Edge {
+    /// The input's level, if it has just changed.
+    pub fn change(&mut self, cx: &Context<'_>, input: usize) -> Option<bool> {
+        let level = (!cx.settling).then(|| cx.bool(input));
+        let before = core::mem::replace(&mut self.0, level);
+        level.filter(|level| before == Some(!level))
+    }
+
+    pub fn rose(&mut self, cx: &Context<'_>, input: usize) -> bool {
+        self.change(cx, input) == Some(true)
+    }
+}
+
+/// The parameters `min` and `max`. An absent one is NaN, which limits nothing.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Limits {
+    pub const MIN: ParamSpec<'static> =
+        ParamSpec::new("min", ParamType::NUMBER, Fallback::Absent, "The lowest value.");
+    pub const MAX: ParamSpec<'static> =
+        ParamSpec::new("max", ParamType::NUMBER, Fallback::Absent, "The highest value.");
+
+    pub fn of(settings: Settings<'_>) -> Self {
+        Self { min: settings.real("min"), max: settings.real("max") }
+    }
+
+    pub fn check(settings: Settings<'_>) -> Result<(), AppFault> {
+        let Self { min, max } = Self::of(settings);
+        if min > max {
+            return Err(AppFault::new("max", "`max` is below `min`").help("swap them"));
+        }
+        Ok(())
+    }
+
+    /// NaN stays NaN: a missing reading must not turn into a limit.
+    pub fn clamp(self, number: f64) -> f64 {
+        match number {
+            _ if number < self.min => self.min,
+            _ if number > self.max => self.max,
+            _ => number,
+        }
+    }
+}

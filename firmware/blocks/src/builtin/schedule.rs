@@ -1,0 +1,181 @@
+//! A weekly table in local time.
+
+use alloc::boxed::Box;
+use alloc::format;
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use sitewright_protocol::Value;
+
+use super::kit::block;
+use crate::{
+    AppFault, Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Settings,
+};
+
+const MINUTE: i64 = 60_000;
+const MINUTES_A_DAY: i64 = 1_440;
+const DAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+const COLUMNS: &[ParamSpec] = &[
+    ParamSpec::new(
+        "days",
+        ParamType::Text,
+        Fallback::Text("daily"),
+        "The days on which it starts, such as `mon-fri` or `sat sun`.",
+    ),
+    ParamSpec::new("from", ParamType::Text, Fallback::Required, "Such as `06:30`."),
+    ParamSpec::new(
+        "to",
+        ParamType::Text,
+        Fallback::Required,
+        "Up to `24:00`. One before `from` is on the next day.",
+    ),
+    ParamSpec::new("value", ParamType::Any, Fallback::Bool(true), "The output meanwhile."),
+];
+
+pub static SCHEDULE: Descriptor = Descriptor {
+    outputs: &[PortSpec::any("out")],
+    params: &[
+        ParamSpec::new(
+            "table",
+            ParamType::Table { columns: COLUMNS, max: 32 },
+            Fallback::Required,
+            "The periods. Where they overlap, the last wins.",
+        ),
+        ParamSpec::new(
+            "otherwise",
+            ParamType::Any,
+            Fallback::Bool(false),
+            "The output outside them.",
+        ),
+        ParamSpec::new(
+            "fallback",
+            ParamType::Any,
+            Fallback::Absent,
+            "The output while the node does not know the date; by default `otherwise`.",
+        ),
+        ParamSpec::new(
+            "tz",
+            ParamType::Text,
+            Fallback::Absent,
+            "A POSIX TZ rule, in place of the site's time zone.",
+        ),
+    ],
+    check: |settings| periods(settings).and(zone(settings)).map(drop),
+    ..Descriptor::new(
+        "schedule",
+        Category::Control,
+        "A weekly table in the site's time zone. A time that daylight saving skips comes at the jump, and an hour that it repeats is not run again.",
+        schedule,
+    )
+};
+
+struct Period {
+    /// By weekday, from Monday.
+    days: [bool; 7],
+    from: i64,
+    minutes: i64,
+    value: Value,
+}
+
+impl Period {
+    /// `minute` counts local minutes since 1970, which began on a Thursday.
+    fn covers(&self, minute: i64) -> bool {
+        let since_start = minute - self.from;
+        let weekday = (since_start.div_euclid(MINUTES_A_DAY) + 3).rem_euclid(7);
+        self.days[weekday as usize] && since_start.rem_euclid(MINUTES_A_DAY) < self.minutes
+    }
+}
+
+fn days(text: &str) -> Option<[bool; 7]> {
+    let day = |word: &str| DAYS.iter().position(|day| word.len() >= 3 && day.starts_with(word));
+    let mut days = [false; 7];
+    for part in text.to_lowercase().split([' ', ',']).filter(|part| !part.is_empty()) {
+        let (first, last) = if part == "daily" {
+            ("mon", "sun")
+        } else {
+            part.split_once(['-', '–']).unwrap_or((part, part))
+        };
+        let (first, last) = (day(first)?, day(last)?);
+        (0..=(last + 7 - first) % 7).for_each(|offset| days[(first + offset) % 7] = true);
+    }
+    days.contains(&true).then_some(days)
+}
+
+fn minute_of_day(text: &str) -> Option<i64> {
+    let (hour, minute) = text.split_once(':').filter(|(_, minute)| minute.len() == 2)?;
+    let (hour, minute) =
+        (i64::from(hour.parse::<u8>().ok()?), i64::from(minute.parse::<u8>().ok()?));
+    Some(hour * 60 + minute).filter(|total| minute < 60 && *total <= MINUTES_A_DAY)
+}
+
+fn periods(settings: Settings<'_>) -> Result<Vec<Period>, AppFault> {
+    let period = |(row, number): (Settings<'_>, usize)| {
+        let fault = |column: &str, help: &str| {
+            AppFault::new(
+                "table",
+                format!("row {number}: `{column}` cannot be `{}`", row.text(column)),
+            )
+            .help(help)
+        };
+        let time = |column| {
+            minute_of_day(&row.text(column))
+                .ok_or_else(|| fault(column, "write a time from 00:00 to 24:00"))
+        };
+        let (from, to) = (time("from")?, time("to")?);
+        if from == to || from == MINUTES_A_DAY {
+            return Err(fault("from", "a whole day is from 00:00 to 24:00"));
+        }
+        Ok(Period {
+            days: days(&row.text("days"))
+                .ok_or_else(|| fault("days", "write days such as mon-fri, sat sun or daily"))?,
+            from,
+            minutes: if to > from { to - from } else { to + MINUTES_A_DAY - from },
+            value: row.get("value").unwrap_or(Value::NAN),
+        })
+    };
+    settings.rows("table").zip(1..).map(period).collect()
+}
+
+fn zone(settings: Settings<'_>) -> Result<TimeZone, AppFault> {
+    match settings.text("tz").as_str() {
+        "" => Ok(TimeZone::UTC),
+        rule => TimeZone::posix(rule).map_err(|_| {
+            AppFault::new("tz", "`tz` is not a POSIX TZ rule")
+                .help("set the site's `timezone` instead")
+        }),
+    }
+}
+
+/// Local minutes since 1970. While clocks repeat an hour this stands still, so it never goes back.
+fn local_minute(zone: &TimeZone, date: i64) -> Option<i64> {
+    let local = |at: i64| {
+        Some(at + i64::from(zone.to_offset(Timestamp::from_millisecond(at).ok()?).seconds()) * 1000)
+    };
+    let last_change =
+        zone.preceding(Timestamp::from_millisecond(date.checked_add(1)?).ok()?).next();
+    let before_change =
+        last_change.and_then(|change| local(change.timestamp().as_millisecond() - 1));
+    Some(local(date)?.max(before_change.unwrap_or(i64::MIN)).div_euclid(MINUTE))
+}
+
+fn schedule(settings: Settings<'_>) -> Box<dyn Block> {
+    let (periods, zone) =
+        (periods(settings).unwrap_or_default(), zone(settings).unwrap_or(TimeZone::UTC));
+    let otherwise = settings.get("otherwise").unwrap_or(Value::NAN);
+    let fallback = settings.get("fallback").unwrap_or_else(|| otherwise.clone());
+    block(move |cx| {
+        let Some((date, minute)) =
+            cx.date().and_then(|date| Some((date, local_minute(&zone, date)?)))
+        else {
+            return cx.set(0, fallback.clone());
+        };
+        let current = periods.iter().rfind(|period| period.covers(minute));
+        cx.set(0, current.map_or(&otherwise, |period| &period.value).clone());
+        // Periods and clock changes all fall on whole minutes.
+        cx.wake_at(cx.now + Duration::from_millis((MINUTE - date.rem_euclid(MINUTE)) as u64));
+    })
+}

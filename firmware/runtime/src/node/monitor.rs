@@ -1,0 +1,71 @@
+//! Reporting every port while someone watches.
+
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sitewright_protocol::{Endpoint, Event, Instant, Intervention, PortValues, Session};
+
+use super::Node;
+use crate::{Hardware, Storage};
+
+/// The shortest time between two reports.
+const INTERVAL: Duration = Duration::from_millis(200);
+/// However long a watch is asked for, it must be renewed within this.
+const LONGEST_LEASE: Duration = Duration::from_secs(60);
+const PORTS_PER_MESSAGE: usize = 64;
+
+#[derive(Default)]
+pub struct Monitor {
+    until: Instant,
+    next_report: Instant,
+    reported: PortValues,
+    /// The id of the last intervention on this connection.
+    pub last_intervention: u64,
+}
+
+impl<H: Hardware, S: Storage> Node<H, S> {
+    pub(super) fn watch(&mut self, for_ms: u32, now: Instant) {
+        self.monitor.until = now + LONGEST_LEASE.min(Duration::from_millis(for_ms.into()));
+        self.monitor.reported.clear();
+        self.engine.ports_changed = true;
+    }
+
+    pub(super) fn monitor_deadline(&self) -> Option<Instant> {
+        let Monitor { until, next_report, .. } = self.monitor;
+        (self.engine.ports_changed && next_report < until).then_some(next_report)
+    }
+
+    pub(super) fn tend_monitor(&mut self, now: Instant) {
+        if self.monitor_deadline().is_none_or(|due| now < due) {
+            return;
+        }
+        (self.monitor.next_report, self.engine.ports_changed) = (now + INTERVAL, false);
+        if now >= self.monitor.until {
+            return self.monitor.reported.clear();
+        }
+        let reported = &mut self.monitor.reported;
+        let is_news = |(port, value): &(Endpoint, _)| {
+            reported.insert(port.clone(), Clone::clone(value)).as_ref() != Some(value)
+        };
+        let changes: Vec<_> = self.engine.port_values().filter(is_news).collect();
+        for values in changes.chunks(PORTS_PER_MESSAGE) {
+            self.send_event(&Event::Ports { values: values.iter().cloned().collect() });
+        }
+    }
+
+    pub(super) fn intervene(
+        &mut self,
+        session: Session,
+        id: u64,
+        port: &Endpoint,
+        action: Intervention,
+        now: Instant,
+    ) {
+        if session == self.ticket.session && id > self.monitor.last_intervention {
+            self.monitor.last_intervention = id;
+            if let Err(problem) = self.engine.intervene(port, action, now) {
+                self.log(problem);
+            }
+        }
+    }
+}

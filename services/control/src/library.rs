@@ -1,0 +1,120 @@
+//! A tenant's library of blocks. A version never changes and is never removed, so every stored
+//! revision keeps its meaning.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use sitewright_manifest::{Library, LibraryBlock, Reference};
+use sitewright_store::LibraryRow;
+use utoipa::ToSchema;
+
+use crate::journal::Entry;
+use crate::{Caller, Control, Error, Page, Paging, Result, Role, Shared, Timestamp, records};
+
+const MAX_VERSIONS: i64 = 5_000;
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct LibraryEntry {
+    /// What a manifest writes after `block:`.
+    #[schema(example = "stairs_light@2")]
+    pub block: String,
+    pub author: String,
+    pub created_at: Timestamp,
+    /// The file as it was published. Lists leave it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+}
+
+impl From<LibraryRow> for LibraryEntry {
+    fn from(LibraryRow { id, author, created_at, source }: LibraryRow) -> Self {
+        Self { block: id, author, created_at: created_at.into(), source: Some(source) }
+    }
+}
+
+fn reference(block: &str) -> Result<Reference> {
+    Reference::parse(block).ok_or_else(|| Error::not_found("library block", block))
+}
+
+impl Shared {
+    /// The library blocks that `sources` name, and those that they name in turn.
+    pub(crate) async fn library_for(&self, tenant: &str, sources: &[&[u8]]) -> Result<Library> {
+        let mut library = Library::default();
+        sources.iter().for_each(|source| library.want(source));
+        while let Some(wanted) = library.next_wanted() {
+            let row = self.store.read(tenant).await?.get::<LibraryRow>(&wanted.to_string()).await?;
+            if let Some(row) = row {
+                library.insert(wanted, row.source);
+            }
+        }
+        Ok(library)
+    }
+}
+
+impl Control {
+    pub async fn list_library(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        paging: &Paging,
+    ) -> Result<Page<LibraryEntry>> {
+        caller.require_in_tenant(tenant, Role::Viewer)?;
+        let after = paging.key::<String>()?;
+        let rows = self
+            .store
+            .read(tenant)
+            .await?
+            .list::<LibraryRow>(after.as_deref(), paging.rows()?)
+            .await?;
+        let entries = rows.into_iter().map(|row| LibraryEntry { source: None, ..row.into() });
+        Ok(paging.page(entries, |entry| entry.block.clone()))
+    }
+
+    pub async fn library_block(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        block: &str,
+    ) -> Result<LibraryEntry> {
+        caller.require_in_tenant(tenant, Role::Viewer)?;
+        let id = reference(block)?.to_string();
+        let row = self.store.read(tenant).await?.get::<LibraryRow>(&id).await?;
+        row.map(Into::into).ok_or_else(|| Error::not_found("library block", block))
+    }
+
+    /// Gives the entry, and whether it is new. Publishing the same content again changes nothing.
+    pub async fn publish_block(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        block: &str,
+        source: Vec<u8>,
+    ) -> Result<(LibraryEntry, bool)> {
+        caller.require_for_all_sites(tenant, Role::Editor)?;
+        let id = reference(block)?.to_string();
+        let library = self.library_for(tenant, &[&source]).await?;
+        let parse = move || LibraryBlock::parse(&source, &library);
+        let block = self.heavy(tenant, parse).await??;
+        if block.reference.to_string() != id {
+            return Err(Error::Invalid(format!(
+                "the file is `{}`, and the path says `{id}`",
+                block.reference
+            )));
+        }
+
+        let mut writer = self.store.write(tenant).await?;
+        match writer.get::<LibraryRow>(&id).await? {
+            Some(row) if block.is_same_as(&row.source) => return Ok((row.into(), false)),
+            Some(_) => {
+                return Err(Error::Conflict(format!(
+                    "`{id}` exists with other content; give this one a new `version`"
+                )));
+            }
+            None => {}
+        }
+        let entry = Entry::new(caller, "library.published", json!({"block": id}));
+        let (author, created_at) = (caller.name().into(), Timestamp::now().millis());
+        let row = LibraryRow { id, author, created_at, source: block.text };
+        records::add_within(&mut writer, &row, MAX_VERSIONS, "versions of library blocks").await?;
+        self.commit(writer, entry).await?;
+        Ok((row.into(), true))
+    }
+}

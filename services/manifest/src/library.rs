@@ -1,0 +1,112 @@
+//! Versioned blocks that a tenant's sites share. A manifest names one as `name@version`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use sitewright_protocol::{Interface, Name, is_valid_name};
+
+use crate::{Diagnostics, read, read_document};
+
+pub const MAX_BLOCK_BYTES: usize = 64 << 10;
+/// How many library blocks one manifest can lead to.
+const MAX_WANTED: usize = 256;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Reference {
+    pub name: Name,
+    pub version: u32,
+}
+
+impl Reference {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (name, version) = text.split_once('@').filter(|(name, _)| is_valid_name(name))?;
+        Some(Self {
+            name: name.into(),
+            version: version.parse().ok().filter(|version| *version > 0)?,
+        })
+    }
+}
+
+impl fmt::Display for Reference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{}", self.name, self.version)
+    }
+}
+
+/// The library blocks that a manifest may use.
+///
+/// To fill it from a store: call [`Library::want`] with the manifest, and then [`Library::insert`]
+/// whatever [`Library::next_wanted`] names, until it names nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Library {
+    pub(crate) sources: BTreeMap<Reference, String>,
+    asked: BTreeSet<Reference>,
+    wanted: Vec<Reference>,
+}
+
+impl Library {
+    /// Notes every word that looks like a reference. One too many, say in a comment, does no harm.
+    pub fn want(&mut self, source: &[u8]) {
+        let is_part = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-@\0".contains(byte);
+        for word in source.split(|byte| !is_part(byte)).filter(|word| word.contains(&b'@')) {
+            // UTF-16 has a zero beside each of these characters.
+            let word: String =
+                word.iter().filter(|byte| **byte != 0).map(|byte| char::from(*byte)).collect();
+            let new = Reference::parse(&word)
+                .filter(|it| self.asked.len() < MAX_WANTED && self.asked.insert(it.clone()));
+            self.wanted.extend(new);
+        }
+    }
+
+    pub fn is_wanted_by(source: &[u8]) -> bool {
+        let mut library = Self::default();
+        library.want(source);
+        !library.wanted.is_empty()
+    }
+
+    pub fn next_wanted(&mut self) -> Option<Reference> {
+        self.wanted.pop()
+    }
+
+    pub fn insert(&mut self, reference: Reference, source: String) {
+        self.want(source.as_bytes());
+        self.sources.insert(reference, source);
+    }
+
+    /// Adds a file of the kind `Block` under the name that it gives itself. Its content is checked
+    /// where it is used.
+    pub fn add_file(&mut self, bytes: &[u8]) -> Result<(), Diagnostics> {
+        let (reference, text, _) = read_document(bytes, read::block_reference)?;
+        self.insert(reference, text);
+        Ok(())
+    }
+}
+
+/// A file of the kind `Block` that has passed validation.
+#[derive(Debug)]
+pub struct LibraryBlock {
+    pub reference: Reference,
+    pub help: Name,
+    pub interface: Interface,
+    /// `None` for a composite.
+    pub script: Option<String>,
+    pub text: String,
+    pub document: serde_json::Value,
+}
+
+impl LibraryBlock {
+    pub fn parse(bytes: &[u8], library: &Library) -> Result<Self, Diagnostics> {
+        if bytes.len() > MAX_BLOCK_BYTES {
+            let message = format!("a library block is limited to {} KiB", MAX_BLOCK_BYTES >> 10);
+            return Err(Diagnostics::one(crate::Position::START, message, "split it into several"));
+        }
+        let (block, text, document) =
+            read_document(bytes, |root, reader| read::library_block(root, library, reader))?;
+        Ok(Self { text, document, ..block })
+    }
+
+    /// Whether `source` differs only in layout and comments.
+    pub fn is_same_as(&self, source: &str) -> bool {
+        read_document(source.as_bytes(), |_, _| Some(())).is_ok_and(|(.., it)| it == self.document)
+    }
+}

@@ -1,0 +1,114 @@
+//! Scenario tests: files of the kind `Test`.
+
+use std::time::Duration;
+
+use jiff::civil::DateTime;
+use sitewright_protocol::{HumanDuration, Name, Value};
+
+use crate::reader::Reader;
+use crate::tree::{Entry, Node};
+use crate::{Diagnostics, Position, Site, read, read_document};
+
+const STEPS: [&str; 9] =
+    ["emit", "set", "wait", "expect", "reboot", "wipe", "offline", "online", "apply"];
+/// A Monday.
+const USUAL_START: DateTime = DateTime::constant(2026, 1, 5, 0, 0, 0, 0);
+
+#[derive(Debug)]
+pub struct Scenario {
+    /// The first applies the file under `site`.
+    pub steps: Vec<Step>,
+    /// Local time; `None` if the nodes do not know the date.
+    start: Option<DateTime>,
+}
+
+/// Each entry of an `emit`, `set` or `expect` is a step of its own.
+#[derive(Debug)]
+pub struct Step {
+    pub at: Position,
+    pub action: Action,
+}
+
+#[derive(Debug)]
+pub enum Action {
+    Emit(Name, Value),
+    Set(Name, Value),
+    Expect(Name, Value),
+    Wait(Duration),
+    Reboot(Name),
+    Wipe(Name),
+    Offline(Name),
+    Online(Name),
+    /// A path from the scenario's own folder.
+    Apply(Name),
+}
+
+impl Scenario {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Diagnostics> {
+        Ok(read_document(bytes, scenario)?.0)
+    }
+
+    /// When it begins, in milliseconds since 1970.
+    pub fn start_date(&self, site: &Site) -> Option<i64> {
+        Some(self.start?.in_tz(&site.timezone).ok()?.timestamp().as_millisecond())
+    }
+}
+
+fn scenario(root: &Node, reader: &mut Reader) -> Option<Scenario> {
+    read::check_kind(root, "Test", reader)?;
+    reader.record(root, &["apiVersion", "kind", "site", "steps", "start"], 4)?;
+    let start = reader.field(root, "start", |reader, node| match reader.text(node)?.as_str() {
+        "unknown" => Some(None),
+        // jiff would drop an offset without a word.
+        text => text.parse().ok().filter(|_| text.len() <= 19).map(Some).or_else(|| {
+            reader.mismatch(node, "a local time such as 2026-03-29T01:30, or `unknown`")
+        }),
+    });
+    let site = reader.field(root, "site", |reader, node| {
+        Some(Step { at: node.at, action: Action::Apply(reader.text(node)?) })
+    });
+    let mut steps = Vec::from_iter(site);
+    reader.within("steps", |reader| {
+        for item in reader.items(root.get("steps")) {
+            match reader.entries(Some(item)) {
+                [entry] => steps.extend(step(reader, entry)),
+                _ => {
+                    _ = reader
+                        .fault(item.at, "a step has one key")
+                        .help("start each step with `- `")
+                }
+            }
+        }
+    });
+    if !reader.has_faults() && !steps.iter().any(|step| matches!(step.action, Action::Expect(..))) {
+        reader
+            .fault(root.at, "the scenario expects nothing, so it could not fail")
+            .help("add an `expect` step");
+    }
+    Some(Scenario { steps, start: start.unwrap_or(Some(USUAL_START)) })
+}
+
+fn step(reader: &mut Reader, Entry { key, at, value }: &Entry) -> Vec<Step> {
+    let for_each_entry = |reader: &mut Reader, action: fn(Name, Value) -> Action| {
+        let step = |it: &Entry, reader: &mut Reader| {
+            Some(Step { at: it.at, action: action(it.key.clone(), reader.value(&it.value)?) })
+        };
+        reader.entries(Some(value)).iter().filter_map(|entry| step(entry, reader)).collect()
+    };
+    let action = match key.as_str() {
+        "emit" => return for_each_entry(reader, Action::Emit),
+        "set" => return for_each_entry(reader, Action::Set),
+        "expect" => return for_each_entry(reader, Action::Expect),
+        "wait" => reader.duration(value).map(|HumanDuration(duration)| Action::Wait(duration)),
+        "reboot" => reader.text(value).map(Action::Reboot),
+        "wipe" => reader.text(value).map(Action::Wipe),
+        "offline" => reader.text(value).map(Action::Offline),
+        "online" => reader.text(value).map(Action::Online),
+        "apply" => reader.text(value).map(Action::Apply),
+        _ => {
+            reader.unknown(*at, "step", key, STEPS);
+            None
+        }
+    };
+    action.map(|action| Step { at: *at, action }).into_iter().collect()
+}

@@ -1,0 +1,65 @@
+//! Moving apps between nodes without a break in control.
+//!
+//! 1. The new copy starts and hears its inputs, while the old one stays in charge.
+//! 2. The apps that it feeds switch over to it.
+//! 3. The old copy stops.
+//!
+//! The step is worked out afresh each time from what the nodes run, so a restart of the server or
+//! another edit in the middle needs no special care.
+
+mod moves;
+mod targets;
+
+use std::collections::{BTreeMap, HashMap};
+
+use sitewright_protocol::{Name, Report};
+
+use crate::Reason;
+use crate::node::NodeState;
+use crate::running::Hashed;
+
+/// What a node runs for now in place of its desired configuration, and why.
+pub struct Detour {
+    pub target: Hashed,
+    pub reason: Reason,
+    /// The handover waits for news from this node, which it does not send unasked.
+    pub poll: bool,
+}
+
+/// An app whose old copy runs on for now.
+struct Move<'a> {
+    origin: &'a Name,
+    home: &'a Name,
+    /// Whether the apps that it feeds should still listen to the old copy.
+    in_charge: bool,
+    reason: Reason,
+}
+
+type Moves<'a> = BTreeMap<&'a Name, Move<'a>>;
+
+#[derive(Clone, Copy)]
+struct View<'a> {
+    nodes: &'a BTreeMap<Name, NodeState>,
+    homes: &'a HashMap<Name, Name>,
+}
+
+impl<'a> View<'a> {
+    /// What a connected node reports and runs, where that is known.
+    fn live(self, node: &str) -> Option<(&'a Report, &'a Hashed)> {
+        let node = self.nodes.get(node)?;
+        node.presence.live_report().zip(node.running.config())
+    }
+
+    fn running(self) -> impl Iterator<Item = (&'a Name, &'a Hashed)> {
+        self.nodes.keys().filter_map(move |name| Some((name, self.live(name)?.1)))
+    }
+}
+
+pub fn detours(
+    nodes: &BTreeMap<Name, NodeState>,
+    homes: &HashMap<Name, Name>,
+) -> BTreeMap<Name, Detour> {
+    let view = View { nodes, homes };
+    let moves = moves::find(view);
+    if moves.is_empty() { BTreeMap::new() } else { targets::detours(view, &moves) }
+}

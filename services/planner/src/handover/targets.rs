@@ -1,0 +1,160 @@
+//! What nodes run while apps are moving.
+//!
+//! An old copy is wired as the manifest wires its app, not as it happens to be. So it follows later
+//! edits, and a wiped node gets its part in the move back.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use sitewright_blocks::{Platform, check_config};
+use sitewright_protocol::{Endpoint, Name, NodeConfig, Route, Watch};
+
+use super::{Detour, Move, Moves, View};
+use crate::Reason;
+use crate::running::Hashed;
+
+struct Targets<'a> {
+    view: View<'a>,
+    moves: &'a Moves<'a>,
+    drafts: BTreeMap<Name, (NodeConfig, &'a Reason)>,
+}
+
+pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
+    let mut targets = Targets { view, moves, drafts: BTreeMap::new() };
+    for (app, moving) in moves {
+        targets.keep_app(app, moving);
+    }
+    let homes: BTreeSet<&Name> = moves.values().map(|moving| moving.home).collect();
+    let placed = homes.into_iter().flat_map(|home| {
+        view.nodes[home].desired.routes.iter().map(|route| route.with_nodes(home))
+    });
+    for route in placed.collect::<BTreeSet<_>>() {
+        targets.wire(&route);
+    }
+    targets.keep_watches();
+
+    let mut detours = BTreeMap::new();
+    for (node, (target, reason)) in targets.drafts {
+        // An old copy gives way if, say, a new app needs its pin.
+        if target != *view.nodes[&node].desired
+            && check_config(&target, &node, Platform::Linux).is_ok()
+        {
+            detours.insert(
+                node,
+                Detour { target: Hashed::new(target), reason: reason.clone(), poll: false },
+            );
+        }
+    }
+    for Move { reason, .. } in moves.values() {
+        if let Reason::AwaitingStart { node, .. } = reason {
+            let as_desired = || Detour {
+                target: view.nodes[node].desired.clone(),
+                reason: reason.clone(),
+                poll: true,
+            };
+            detours.entry(node.clone()).or_insert_with(as_desired).poll = true;
+        }
+    }
+    detours
+}
+
+impl<'a> Targets<'a> {
+    fn draft(&mut self, node: &Name, cause: &'a Move<'_>) -> &mut NodeConfig {
+        let desired = || (NodeConfig::clone(&self.view.nodes[node].desired), &cause.reason);
+        &mut self.drafts.entry(node.clone()).or_insert_with(desired).0
+    }
+
+    /// With the parameters that it has: the new ones may name the new board's pins.
+    fn keep_app(&mut self, name: &Name, moving: &'a Move<'_>) {
+        let Some((_, running)) = self.view.live(moving.origin) else { return };
+        let Some(app) = running.apps.get(name) else { return };
+        let draft = self.draft(moving.origin, moving);
+        draft.apps.insert(name.clone(), app.clone());
+        if let Some(script) = running.scripts.get(&app.block) {
+            draft.scripts.entry(app.block.clone()).or_insert_with(|| script.clone());
+        }
+    }
+
+    fn add_route(&mut self, from: Endpoint, to: Endpoint, event: bool, cause: &'a Move<'_>) {
+        let route = Route { from, to, event };
+        for node in [&route.from.node, &route.to.node].into_iter().flatten() {
+            self.draft(node, cause).routes.insert(route.seen_from(node));
+        }
+    }
+
+    /// Gives the old copies their side of a desired route.
+    fn wire(&mut self, route: &Route) {
+        let Route { from, to, event } = route;
+        let (source, target) = (self.moves.get(&from.app), self.moves.get(&to.app));
+        let old_source = source.map_or(from.clone(), |moving| from.at(Some(moving.origin)));
+        match (source, target, &to.node) {
+            (_, Some(moving), _) => {
+                let variable = from.app.strip_prefix('$').and_then(|name| {
+                    self.view.nodes[moving.home].desired.variables.get_key_value(name)
+                });
+                if let Some((name, value)) = variable {
+                    self.draft(moving.origin, moving).variables.insert(name.clone(), value.clone());
+                }
+                let from =
+                    if variable.is_some() { from.at(Some(moving.origin)) } else { old_source };
+                self.add_route(from, to.at(Some(moving.origin)), *event, moving);
+            }
+            (Some(moving), None, Some(listener)) if moving.in_charge => {
+                self.draft(listener, moving).routes.remove(&route.seen_from(listener));
+                self.add_route(old_source, to.clone(), *event, moving);
+            }
+            // The listener may not have switched yet.
+            (Some(moving), None, Some(listener)) if listener != moving.origin => {
+                let old = Route { from: old_source, ..route.clone() };
+                self.draft(moving.origin, moving).routes.insert(old.seen_from(moving.origin));
+            }
+            _ => {}
+        }
+    }
+
+    fn add_watch(&mut self, watch: Watch, cause: &'a Move<'_>) {
+        if watch.source != watch.watcher && self.view.nodes.contains_key(&watch.source) {
+            for node in [&watch.source, &watch.watcher] {
+                self.draft(node, cause).watches.insert(watch.clone());
+            }
+        }
+    }
+
+    /// Fail-safes watch the nodes that are in charge, and an old copy keeps its own.
+    fn keep_watches(&mut self) {
+        let in_charge = || self.moves.values().filter(|moving| moving.in_charge);
+        let origins: BTreeMap<&Name, &Move<'_>> =
+            in_charge().map(|moving| (moving.origin, moving)).collect();
+        let handovers: BTreeMap<(&Name, &Name), &Move<'_>> =
+            in_charge().map(|moving| ((moving.home, moving.origin), moving)).collect();
+
+        for (here, running) in self.view.running() {
+            let desired = &self.view.nodes[here].desired;
+            let held: Vec<&Watch> =
+                running.watches.iter().filter(|watch| watch.watcher == *here).collect();
+            for &watch in &held {
+                let of_old_copy = self.moves.get(&watch.app).filter(|moving| moving.origin == here);
+                let on_origin = origins
+                    .get(&watch.source)
+                    .copied()
+                    .filter(|_| desired.apps.contains_key(&watch.app));
+                if let Some(cause) = of_old_copy.or(on_origin) {
+                    self.add_watch(watch.clone(), cause);
+                }
+            }
+            for watch in desired
+                .watches
+                .iter()
+                .filter(|watch| watch.watcher == *here && !self.moves.contains_key(&watch.app))
+            {
+                let is_new =
+                    !held.iter().any(|it| it.source == watch.source && it.app == watch.app);
+                for (&(_, origin), cause) in
+                    handovers.iter().filter(|((home, _), _)| is_new && **home == watch.source)
+                {
+                    self.draft(here, cause).watches.remove(watch);
+                    self.add_watch(Watch { source: origin.clone(), ..watch.clone() }, cause);
+                }
+            }
+        }
+    }
+}

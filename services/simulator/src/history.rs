@@ -1,0 +1,54 @@
+//! The last changes of every app's outputs.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::fmt;
+use std::time::Duration;
+
+use sitewright_protocol::{Endpoint, HumanDuration, Name, Value};
+
+/// For each app, so that a busy one cannot push the others out.
+const KEPT_PER_APP: usize = 4;
+const SHOWN: usize = 16;
+
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// Since the world began.
+    pub at: Duration,
+    pub port: Name,
+    pub value: Value,
+}
+
+impl fmt::Display for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:>8}  {} = {}", HumanDuration(self.at).to_string(), self.port, self.value)
+    }
+}
+
+#[derive(Default)]
+pub struct History {
+    count: u64,
+    apps: BTreeMap<Name, VecDeque<(u64, Duration, Endpoint, Value)>>,
+}
+
+impl History {
+    pub fn record(&mut self, at: Duration, port: Endpoint, value: Value) {
+        self.count += 1;
+        let changes = self.apps.entry(port.app.clone()).or_default();
+        if changes.len() == KEPT_PER_APP {
+            changes.pop_front();
+        }
+        changes.push_back((self.count, at, port, value));
+    }
+
+    /// The oldest first.
+    pub fn last_of(&self, apps: &BTreeSet<Name>) -> Vec<Change> {
+        let mut changes: Vec<_> =
+            apps.iter().filter_map(|app| self.apps.get(app)).flatten().collect();
+        changes.sort_by_key(|(order, ..)| *order);
+        let last = changes.split_off(changes.len().saturating_sub(SHOWN));
+        let change = |(_, at, port, value): &(u64, Duration, Endpoint, Value)| {
+            Some(Change { at: *at, port: port.public_name()?, value: value.clone() })
+        };
+        last.into_iter().filter_map(change).collect()
+    }
+}

@@ -1,0 +1,249 @@
+//! Plays a scenario in a [`World`].
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use sitewright_blocks::Role;
+use sitewright_manifest::{Action, Position, Scenario, Site, Step, Variable, suggest};
+use sitewright_protocol::{Endpoint, HumanDuration, Name, Value};
+
+use crate::{Change, World};
+
+const TOLERANCE: f64 = 1e-6;
+/// How long a deployment may take, and how closely its end is looked for.
+const DEPLOY_TIME: Duration = Duration::from_secs(120);
+const DEPLOY_STEP: Duration = Duration::from_millis(100);
+
+#[derive(Debug, PartialEq)]
+pub struct Passed {
+    pub expectations: usize,
+    /// On the virtual clock.
+    pub elapsed: Duration,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub at: Position,
+    pub message: String,
+    /// The last changes upstream of the port that was wrong.
+    pub upstream: Vec<Change>,
+    /// What the nodes found wrong, and which were offline.
+    pub notes: Vec<String>,
+}
+
+/// Stops at the first step that fails. `load` reads a manifest by the path that the scenario gives.
+pub fn run_scenario(
+    scenario: &Scenario,
+    mut load: impl FnMut(&str) -> Result<Site, String>,
+) -> Result<Passed, Failure> {
+    let mut stage = Stage::default();
+    stage.world.keep_history();
+    let mut expectations = 0;
+    for (index, Step { at, action }) in scenario.steps.iter().enumerate() {
+        let outcome = match action {
+            Action::Expect(port, value) => {
+                expectations += 1;
+                stage.expect(port, value)
+            }
+            action => {
+                stage.note_tallies(&scenario.steps[index + 1..]);
+                stage.act(action, scenario, &mut load)
+            }
+        };
+        outcome.map_err(|message| stage.failure(*at, action, message))?;
+    }
+    Ok(Passed { expectations, elapsed: stage.world.elapsed() })
+}
+
+struct Stage {
+    world: World,
+    site: Site,
+    variables: BTreeMap<Name, Value>,
+    /// How often the event ports that are about to be checked had fired before the last action.
+    tallies: BTreeMap<Endpoint, Value>,
+}
+
+impl Default for Stage {
+    fn default() -> Self {
+        Self {
+            world: World::new(0),
+            site: Site::default(),
+            variables: BTreeMap::new(),
+            tallies: BTreeMap::new(),
+        }
+    }
+}
+
+impl Stage {
+    fn act(
+        &mut self,
+        action: &Action,
+        scenario: &Scenario,
+        load: &mut impl FnMut(&str) -> Result<Site, String>,
+    ) -> Result<(), String> {
+        match action {
+            Action::Expect(..) => {}
+            Action::Wait(duration) => return self.world.try_run_for(*duration),
+            Action::Emit(port, value) => self.emit(port, value)?,
+            Action::Set(name, value) => {
+                let variable = self.variable(name)?;
+                if variable.host.is_some() {
+                    return Err(format!("a route feeds `{name}`, so it cannot be set"));
+                }
+                self.variables.insert(name.clone(), variable.accept(value)?);
+                return self.deploy();
+            }
+            Action::Apply(file) => {
+                let is_first = std::mem::replace(&mut self.site, load(file)?).name.is_empty();
+                if is_first {
+                    self.world.start_date = scenario.start_date(&self.site);
+                }
+                self.connect_sensors();
+                return self.deploy();
+            }
+            Action::Reboot(node) => self.world.restart(self.node(node)?),
+            Action::Wipe(node) => self.world.wipe(self.node(node)?),
+            Action::Offline(node) => self.world.set_online(self.node(node)?, false),
+            Action::Online(node) => self.world.set_online(self.node(node)?, true),
+        }
+        self.world.try_run_for(Duration::ZERO)
+    }
+
+    fn node<'a>(&self, name: &'a str) -> Result<&'a str, String> {
+        let known = self.site.nodes.keys().map(Name::as_str);
+        match self.site.nodes.contains_key(name) {
+            true => Ok(name),
+            false => Err(format!("unknown node `{name}`; {}", suggest(name, known))),
+        }
+    }
+
+    fn variable(&self, name: &str) -> Result<&Variable, String> {
+        let known = self.site.variables.keys().map(Name::as_str);
+        self.site
+            .variables
+            .get(name)
+            .ok_or_else(|| format!("unknown variable `{name}`; {}", suggest(name, known)))
+    }
+
+    /// A sensor that the scenario has not spoken for reads false or NaN.
+    fn connect_sensors(&mut self) {
+        let mut earlier = std::mem::take(&mut self.world.readings);
+        for (app, port) in
+            self.site.outputs().filter(|(_, port)| port.role == Role::Reading && !port.event)
+        {
+            let endpoint = Endpoint::local(app.clone(), port.name.clone());
+            let value = earlier.remove(&endpoint).unwrap_or(Value::NAN);
+            self.world.readings.insert(endpoint, value);
+        }
+    }
+
+    /// A node that is offline, and whatever waits for it, is left to catch up later.
+    fn deploy(&mut self) -> Result<(), String> {
+        self.world.apply(&self.site, &self.variables);
+        self.world.try_run_for(Duration::ZERO)?;
+        let deadline = self.world.elapsed() + DEPLOY_TIME;
+        loop {
+            let planner = self.world.planner();
+            let is_whole = self.site.nodes.keys().all(|node| self.world.is_online(node));
+            let Some((node, reason)) = planner
+                .nodes()
+                .find_map(|(name, it)| Some((name, it.reason.filter(|_| is_whole)?)))
+            else {
+                return Ok(());
+            };
+            if self.world.elapsed() >= deadline {
+                return Err(format!("`{node}` has not converged: {reason}"));
+            }
+            self.world.try_run_for(DEPLOY_STEP)?;
+        }
+    }
+
+    fn emit(&mut self, name: &str, value: &Value) -> Result<(), String> {
+        let port = self.site.port(name)?;
+        let value = port.accept(value).map_err(|problem| format!("`{name}`: {problem}"))?;
+        if port.port.event && value == false.into() {
+            return Ok(());
+        }
+        self.world.emit(&port.endpoint.app, &port.endpoint.port, &value)?;
+        self.world.readings.entry(port.endpoint).and_modify(|reading| *reading = value);
+        Ok(())
+    }
+
+    fn note_tallies(&mut self, coming: &[Step]) {
+        let expected = coming.iter().map_while(|step| match &step.action {
+            Action::Expect(port, _) => Some(port),
+            _ => None,
+        });
+        let events =
+            expected.filter_map(|name| self.site.port(name).ok()).filter(|it| it.port.event);
+        let tally =
+            |port: Endpoint| self.world.value(&port.app, &port.port).map(|tally| (port, tally));
+        self.tallies = events.filter_map(|it| tally(it.endpoint)).collect();
+    }
+
+    fn expect(&self, name: &str, expected: &Value) -> Result<(), String> {
+        let found = self.observe(name)?;
+        if is_match(expected, &found) {
+            return Ok(());
+        }
+        let [expected, found] = [expected, &found].map(|value| match value {
+            Value::Text(text) => format!("{text:?}"),
+            other => other.to_string(),
+        });
+        let time = HumanDuration(self.world.elapsed());
+        Err(format!("expected {name} to be {expected}, found {found} (after {time})"))
+    }
+
+    /// An event port is true if it fired during the last step that was no `expect`.
+    fn observe(&self, name: &str) -> Result<Value, String> {
+        let not_running = || format!("the app of `{name}` is not running");
+        if !name.contains('.') {
+            let variable = self.variable(name)?;
+            return match variable.host {
+                Some(_) => {
+                    self.world.value(&Endpoint::variable_app(name), "out").ok_or_else(not_running)
+                }
+                None => Ok(variable.effective(self.variables.get(name))),
+            };
+        }
+        let port = self.site.port(name)?;
+        let value =
+            self.world.value(&port.endpoint.app, &port.endpoint.port).ok_or_else(not_running)?;
+        let has_fired = || value != 0.into() && self.tallies.get(&port.endpoint) != Some(&value);
+        Ok(if port.port.event { has_fired().into() } else { value })
+    }
+
+    fn failure(&self, at: Position, action: &Action, message: String) -> Failure {
+        let apps = match action {
+            Action::Expect(name, _) => {
+                let app = self
+                    .site
+                    .port(name)
+                    .map_or_else(|_| Endpoint::variable_app(name), |it| it.endpoint.app);
+                self.site.upstream_of(&app)
+            }
+            _ => BTreeSet::new(),
+        };
+        let offline = self.site.nodes.keys().filter(|node| !self.world.is_online(node));
+        let faults = self.world.faults().map(|(node, fault)| {
+            format!("`{}`: {}", fault.app.as_ref().unwrap_or(node), fault.message)
+        });
+        let notes = offline.map(|node| format!("`{node}` is offline")).chain(faults).collect();
+        Failure { at, message, upstream: self.world.last_changes(&apps), notes }
+    }
+}
+
+fn is_match(expected: &Value, found: &Value) -> bool {
+    match (expected, found) {
+        (Value::Int(_) | Value::Real(_), Value::Int(_) | Value::Real(_)) => {
+            let (expected, found) = (expected.to_real(), found.to_real());
+            expected == found
+                || (expected - found).abs() <= TOLERANCE
+                || expected.is_nan() && found.is_nan()
+        }
+        (Value::Text(word), Value::Real(_)) => {
+            Value::from_non_finite_word(word).as_ref() == Some(found)
+        }
+        _ => expected == found,
+    }
+}

@@ -1,0 +1,53 @@
+//! What a node reaches outside Sitewright: a plain MQTT client, and a host to ping.
+
+use std::process::Command;
+
+use crate::harness::{Node, Process, Server, eventually};
+
+const SITE: &str = "apiVersion: sitewright/v1
+kind: Site
+name: lab
+nodes: {a: {platform: linux}}
+apps:
+  wish: {node: a, block: mqtt_in, with: {topic: garden/wish}}
+  twice: {node: a, block: scale, with: {gain: 2}}
+  answer: {node: a, block: mqtt_out, with: {topic: garden/answer}}
+  here: {node: a, block: ping, with: {host: 127.0.0.1, interval: 1s}}
+routes: [{from: wish.out, to: twice.in}, {from: twice.out, to: answer.in}]
+points: {here: {port: here.reachable}}
+";
+
+async fn lab() -> (Server, Node) {
+    let server = Server::start().await;
+    server.api.put("sites/lab", SITE).await.ok();
+    let node = Node::start(&server, "lab", "a").await;
+    server.api.converged("lab").await;
+    (server, node)
+}
+
+/// It needs `CAP_NET_RAW`, or a group in `net.ipv4.ping_group_range`.
+#[tokio::test]
+async fn ping_reaches_the_loopback_address() {
+    let (server, _node) = lab().await;
+    server.api.until("sites/lab/values", "/values/here/value", true).await;
+}
+
+#[tokio::test]
+async fn mosquittos_client_talks_to_a_node_in_plain_text_and_to_nothing_else() {
+    let (server, _node) = lab().await;
+    let login = server.api.post("sites/lab/nodes/ext/credentials", "").await.ok();
+    let [id, password] = ["client_id", "password"].map(|key| login[key].as_str().unwrap());
+    let client = |program: &str, arguments: &[&str]| {
+        let port = server.broker_address().port().to_string();
+        let identity =
+            ["-h", "127.0.0.1", "-p", &port, "-V", "311", "-i", id, "-u", id, "-P", password];
+        Process::spawn(Command::new(program).args(identity).args(arguments))
+    };
+    let topics = ["-t", "sw/default/lab/ext/garden/wish", "-e", "sw/default/lab/ext/garden/answer"];
+    let asker = client("mosquitto_rr", &[&topics[..], &["-m", "1.25"]].concat());
+    eventually("the answer came", async || asker.stdout() == "2.5").await;
+
+    let mut spy = client("mosquitto_sub", &["-t", "sw/default/lab/a/#"]);
+    spy.exit_code().await;
+    assert!(spy.stderr().contains("denied"), "{}", spy.stderr());
+}
