@@ -3,15 +3,17 @@
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
-# Installs Debian's packages, and Python's into a virtual environment under $1.
+# Installs Debian's packages, npm's, and Python's into a virtual environment under $1.
 install_peers() {
-    local packages=(build-essential curl jq mosquitto mosquitto-clients postgresql python3-venv shellcheck)
+    local packages=(build-essential chromium curl jq mosquitto mosquitto-clients postgresql python3-venv shellcheck)
+    command -v npm >/dev/null || packages+=(nodejs npm)
     if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
         as_root apt-get update -qq
         as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"
     fi
     [ -x "$1/python/bin/pip" ] || python3 -m venv "$1/python"
     "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
+    npm --prefix services/console ci --no-audit --no-fund
     PATH=$1/python/bin:$PATH:/usr/sbin
 }
 

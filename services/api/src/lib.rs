@@ -17,16 +17,12 @@ use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use axum::{Extension, Router};
 use sitewright_control::Control;
-use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 pub use crate::document::openapi;
+pub use crate::extract::{Body, JsonBody, Path, Query};
+pub use crate::listener::serve;
 pub use crate::problem::{Problem, ProblemFault};
-
-pub struct Settings {
-    pub tls: Option<rustls::ServerConfig>,
-    pub scrape: Scrape,
-}
 
 /// The Prometheus endpoint.
 #[derive(Clone)]
@@ -36,20 +32,21 @@ pub struct Scrape {
     pub token: Option<String>,
 }
 
-/// Serves until `stop` is cancelled and the requests under way are answered.
-pub async fn serve(
-    listener: TcpListener,
+/// The API, with `pages` under the same tracing and logs. Streams end when `stop` is cancelled.
+pub fn router(
     control: Control,
-    settings: Settings,
+    pages: Router<Control>,
+    scrape: Scrape,
     stop: CancellationToken,
-) {
+) -> Router {
     let keyed = || from_fn_with_state(control.clone(), idempotency::replay);
     let guarded = Router::from(routes::guarded())
         .route_layer(keyed())
         .route_layer(from_fn_with_state(control.clone(), guard::admit));
-    let router = Router::from(routes::open())
+    Router::from(routes::open())
         .route_layer(keyed())
         .merge(guarded)
+        .merge(pages)
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; /docs lists them")
         })
@@ -57,8 +54,7 @@ pub async fn serve(
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
         })
         .layer(from_fn_with_state(observe::Instruments::new(), observe::run))
-        .layer(Extension(settings.scrape))
-        .layer(Extension(stop.clone()))
-        .with_state(control);
-    listener::serve(listener, router, settings.tls, stop).await;
+        .layer(Extension(scrape))
+        .layer(Extension(stop))
+        .with_state(control)
 }

@@ -22,6 +22,7 @@ const MAX_HEAD_BYTES: usize = 32 << 10;
 /// How long a client may leave an answer unread.
 const UNREAD_MILLISECONDS: u32 = 30_000;
 
+/// Serves until `stop` is cancelled and the requests under way are answered.
 pub async fn serve(
     listener: TcpListener,
     router: Router,

@@ -37,10 +37,18 @@ pub struct ProblemFault {
     pub help: Option<String>,
 }
 
+impl From<Diagnostic> for ProblemFault {
+    fn from(
+        Diagnostic { at: Position { line, column }, path, message, help, .. }: Diagnostic,
+    ) -> Self {
+        Self { line, column, path, message, help }
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Problem>;
 
 impl Problem {
-    pub(crate) fn new(status: StatusCode, detail: impl Into<String>) -> Self {
+    pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         Self {
             r#type: "about:blank".into(),
             title: status.canonical_reason().unwrap_or_default().into(),
@@ -51,7 +59,7 @@ impl Problem {
         }
     }
 
-    pub(crate) fn internal(cause: &impl Display) -> Self {
+    pub fn internal(cause: &impl Display) -> Self {
         tracing::error!("a request failed: {cause}");
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; its log has the cause")
     }
@@ -75,11 +83,7 @@ impl From<Error> for Problem {
             problem.retry_after = Some(retry_after.as_secs_f64().ceil() as u32);
         }
         if let Error::FaultyManifest(faults) = error {
-            let fault =
-                |Diagnostic { at: Position { line, column }, path, message, help, .. }| {
-                    ProblemFault { line, column, path, message, help }
-                };
-            problem.errors = faults.0.into_iter().map(fault).collect();
+            problem.errors = faults.0.into_iter().map(Into::into).collect();
         }
         problem
     }

@@ -1,11 +1,13 @@
 //! The use cases of the control plane: authorise, decide, store, send.
 //!
-//! Each is a method of [`Control`] that takes the [`Caller`]. The REST API is a thin face on them.
+//! Each is a method of [`Control`] that takes the [`Caller`]. The REST API and the console are thin
+//! faces on them.
 
 mod access;
 mod bucket;
 mod chores;
 mod column;
+mod draft;
 mod enrolment;
 mod error;
 mod fleet;
@@ -16,6 +18,7 @@ mod locks;
 mod metrics;
 mod monitor;
 mod nodes;
+mod overview;
 mod page;
 mod records;
 mod replay;
@@ -29,10 +32,11 @@ mod time;
 mod values;
 
 pub use crate::access::{
-    ApiToken, Caller, DEFAULT_TENANT, Grant, Invitation, IssuedInvitation, IssuedToken, Me, Member,
-    Membership, NewInvitation, NewToken, OidcSettings, Role, SessionTokens, User,
-    replace_operator_token,
+    ApiToken, BROWSER_SESSION_LIFETIME, Caller, DEFAULT_TENANT, Grant, Invitation,
+    IssuedInvitation, IssuedToken, Me, Member, Membership, NewInvitation, NewToken, OidcSettings,
+    Role, SessionTokens, User, replace_operator_token,
 };
+pub use crate::draft::Draft;
 pub use crate::enrolment::{
     Adoption, Device, Enrolled, Enrolment, IssuedEnrolment, NewEnrolment, Unclaimed,
 };
@@ -44,13 +48,14 @@ pub use crate::library::LibraryEntry;
 pub use crate::metrics::DURATION_BUCKETS;
 pub use crate::monitor::{PortChanges, PortStream};
 pub use crate::nodes::NodeCredentials;
+pub use crate::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use crate::page::{Page, Paging};
 pub use crate::replay::{KeyedRequest, Replay, ReplayClaim};
 pub use crate::revise::{Outcome, Plan, Precondition, WriteOptions};
 pub use crate::service::{BrokerChoice, Control, Settings};
 use crate::service::{Shared, blocking};
 pub use crate::sites::{RevisionSummary, SiteSummary, StoredManifest};
-pub use crate::status::{AppFault, NodeStatus, SiteStatus};
+pub use crate::status::{AppFault, ConfigEntry, NodeDetail, NodeStatus, SiteStatus};
 pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange, TenantState};
 pub use crate::time::{Lifetime, Timestamp};
 pub use crate::values::{JsonValue, Reading, SiteValues};

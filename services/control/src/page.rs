@@ -29,6 +29,8 @@ pub struct Page<T> {
 }
 
 impl Paging {
+    pub const LONGEST: Self = Self { cursor: None, limit: Some(MAX_LIMIT) };
+
     /// The key of the last item of the page before.
     pub(crate) fn key<K: FromStr>(&self) -> Result<Option<K>> {
         let decode = |cursor: &String| {

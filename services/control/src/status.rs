@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use sitewright_protocol::{Fault, SiteId};
+use sitewright_protocol::{Fault, NodeId, SiteId};
 use utoipa::ToSchema;
 
-use crate::{Caller, Control, Result, Role};
+use crate::{Caller, Control, Error, Health, Result, Role, Timestamp};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct SiteStatus {
@@ -59,7 +59,36 @@ impl From<&Fault> for AppFault {
     }
 }
 
+impl NodeStatus {
+    pub fn health(&self) -> Health {
+        Health::of(self.online, self.converged, self.stuck, !self.faults.is_empty())
+    }
+}
+
+pub struct NodeDetail {
+    pub status: NodeStatus,
+    pub configuration: Vec<ConfigEntry>,
+    /// The last lines since the server started, the newest first.
+    pub log: Vec<(Timestamp, String)>,
+}
+
+/// An app, a route or the like.
+pub struct ConfigEntry {
+    pub description: String,
+    pub is_desired: bool,
+    /// `None` while it is not known what the node runs.
+    pub is_running: Option<bool>,
+}
+
 impl Control {
+    pub fn node_detail(&self, caller: &Caller, id: &NodeId) -> Result<NodeDetail> {
+        caller.require(&id.site, Role::Viewer)?;
+        let now = self.fleet.now();
+        self.fleet
+            .read(&id.site, |site| site.node_detail(&id.node, now))?
+            .ok_or_else(|| Error::not_found("node", &id.node))
+    }
+
     pub fn status(&self, caller: &Caller, id: &SiteId) -> Result<SiteStatus> {
         caller.require(id, Role::Viewer)?;
         let now = self.fleet.now();

@@ -60,6 +60,27 @@ impl Manifest {
         Ok(Self { site, text, document })
     }
 
+    /// Every fault, and if the source is YAML at all, its content and that as [`Manifest::to_yaml`] gives it.
+    pub fn inspect(
+        bytes: &[u8],
+        name: &str,
+        library: &Library,
+    ) -> (Option<(serde_json::Value, String)>, Diagnostics) {
+        let (text, mut reader) = match decode::decode(bytes) {
+            Ok(text) => (text, Reader::default()),
+            Err(faults) => return (None, faults),
+        };
+        // A tree with faults of its own, such as a repeated key, has lost something.
+        let root = yaml::parse(&text, &mut reader).filter(|_| !reader.has_faults());
+        let content = root.map(|root| {
+            read::site(&root, Some(name), library, &mut reader);
+            let document = root.to_json();
+            let yaml = as_yaml(&text, &document);
+            (document, yaml)
+        });
+        (content, reader.finish(&text))
+    }
+
     /// The source with its comments, in UTF-8 with LF line ends.
     pub fn text(&self) -> &str {
         &self.text
@@ -72,12 +93,17 @@ impl Manifest {
 
     /// The source, unless that is JSON.
     pub fn to_yaml(&self) -> String {
-        if self.text.trim_start().starts_with('{') {
-            yaml::write(&self.document)
-        } else {
-            self.text.clone()
-        }
+        as_yaml(&self.text, &self.document)
     }
+
+    /// The content alone, always laid out alike.
+    pub fn to_plain_yaml(&self) -> String {
+        yaml::write(&self.document)
+    }
+}
+
+fn as_yaml(text: &str, document: &serde_json::Value) -> String {
+    if text.trim_start().starts_with('{') { yaml::write(document) } else { text.into() }
 }
 
 /// The `kind` that a file declares, if it can be read that far.

@@ -64,6 +64,14 @@ impl Library {
         !library.wanted.is_empty()
     }
 
+    pub fn documents(&self) -> BTreeMap<String, serde_json::Value> {
+        let content = |source: &String| read_document(source.as_bytes(), |_, _| Some(())).ok();
+        self.sources
+            .iter()
+            .filter_map(|(name, source)| Some((name.to_string(), content(source)?.2)))
+            .collect()
+    }
+
     pub fn next_wanted(&mut self) -> Option<Reference> {
         self.wanted.pop()
     }

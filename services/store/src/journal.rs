@@ -71,6 +71,11 @@ impl Reader {
         self.connection.all(&newest_first(query, before, limit), AuditRow::read).await
     }
 
+    pub async fn latest_events(&mut self, site: &str, limit: u64) -> Result<Vec<EventRow>> {
+        let query = self.select("events", EventRow::COLUMNS).and_where(is("site", site)).take();
+        self.connection.all(&newest_first(query, None, limit), EventRow::read).await
+    }
+
     pub async fn last_event(&mut self) -> Result<i64> {
         self.aggregate("tenants", Expr::col("last_event")).await?.ok_or_else(|| self.no_tenant())
     }

@@ -22,6 +22,9 @@ impl Control {
         if Kind::Api.matches(token) {
             return self.as_api_token(token).await;
         }
+        if Kind::Browser.matches(token) {
+            return self.as_browser(token).await;
+        }
         let header = jsonwebtoken::decode_header(token).map_err(|_| INVALID)?;
         match (&self.oidc, header.alg) {
             (_, Algorithm::HS256) => self.as_session(token, &header.kid.ok_or(INVALID)?).await,
@@ -71,6 +74,16 @@ impl Control {
             .get::<SessionRow>(&session_id)
             .await?
             .ok_or(Error::Unauthenticated("the session has ended"))?;
+        let user = database.get::<UserRow>(&session.user_id).await?.ok_or(INVALID)?;
+        self.as_user(&mut database, user, Some(session.id)).await
+    }
+
+    async fn as_browser(&self, token: &str) -> Result<Caller> {
+        let mut database = self.store.connect().await?;
+        let session = database.session_by_digest(&secret::digest(token)).await?.ok_or(INVALID)?;
+        if Timestamp::has_passed(session.expires_at) {
+            return Err(EXPIRED);
+        }
         let user = database.get::<UserRow>(&session.user_id).await?.ok_or(INVALID)?;
         self.as_user(&mut database, user, Some(session.id)).await
     }

@@ -95,6 +95,11 @@ impl Caller {
         matches!(self.identity, Identity::Operator)
     }
 
+    /// Whether it comes from a sign-in with a password.
+    pub fn has_session(&self) -> bool {
+        matches!(self.identity, Identity::User { session: Some(_), .. })
+    }
+
     pub fn require_operator(&self) -> Result<()> {
         if self.is_operator() {
             Ok(())
@@ -104,7 +109,7 @@ impl Caller {
     }
 
     /// For what can be limited to the grant's sites.
-    pub(crate) fn require_in_tenant(&self, tenant: &str, role: Role) -> Result<&Grant> {
+    pub fn require_in_tenant(&self, tenant: &str, role: Role) -> Result<&Grant> {
         match self.grants.get(tenant) {
             _ if self.is_operator() && is_valid_name(tenant) => Ok(Grant::EVERYTHING),
             Some(Some(grant)) => grant.require(role),
@@ -123,11 +128,11 @@ impl Caller {
         }
     }
 
-    pub(crate) fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
+    pub fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
         self.require_for_all_sites(tenant, Role::Admin)
     }
 
-    pub(crate) fn require(&self, site: &SiteId, role: Role) -> Result<()> {
+    pub fn require(&self, site: &SiteId, role: Role) -> Result<()> {
         let grant = self.require_in_tenant(&site.tenant, Role::Viewer)?;
         if !is_valid_name(&site.site) || !grant.covers(&site.site) {
             return Err(Error::not_found("site", &site.site));

@@ -17,6 +17,6 @@ pub use oidc::OidcSettings;
 pub(crate) use oidc::Provider;
 pub use operator::{DEFAULT_TENANT, replace_operator_token};
 pub(crate) use passwords::Passwords;
-pub use sessions::SessionTokens;
+pub use sessions::{BROWSER_SESSION_LIFETIME, SessionTokens};
 pub use tokens::{ApiToken, IssuedToken, NewToken};
 pub use users::{Me, Membership, User};

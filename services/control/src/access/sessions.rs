@@ -18,6 +18,7 @@ use crate::{Caller, Control, Error, Result, Timestamp};
 
 /// How long a session lasts after its last refresh.
 const SESSION_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
+pub const BROWSER_SESSION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
 const KEY_ROTATION: Duration = Duration::from_secs(86_400);
 
 #[derive(Serialize, ToSchema)]
@@ -73,7 +74,25 @@ impl Control {
         Ok(tokens)
     }
 
+    /// Trades a new session's tokens for one secret that never changes: a browser's tabs could not
+    /// agree on who refreshes.
+    pub async fn move_to_browser(&self, tokens: SessionTokens) -> Result<String> {
+        let (secret, mut transaction) = (Kind::Browser.generate()?, self.store.begin().await?);
+        let session = transaction
+            .session_by_digest(&secret::digest(tokens.refresh_token))
+            .await?
+            .ok_or(INVALID)?;
+        let expires_at = (Timestamp::now() + BROWSER_SESSION_LIFETIME).millis();
+        let session = SessionRow { digest: secret::digest(&secret), expires_at, ..session };
+        transaction.replace(&session.id, &session).await?;
+        transaction.commit().await?;
+        Ok(secret)
+    }
+
     pub async fn refresh(&self, refresh_token: &str) -> Result<SessionTokens> {
+        if !Kind::Refresh.matches(refresh_token) {
+            return Err(INVALID);
+        }
         let digest = secret::digest(refresh_token);
         // Looked up first, so that made-up tokens never queue for the database's writer.
         self.store.connect().await?.session_by_digest(&digest).await?.ok_or(INVALID)?;

@@ -95,6 +95,11 @@ impl Control {
         entry.commit_global(transaction).await
     }
 
+    /// For anyone: the sign-in page offers to make the first account.
+    pub async fn has_users(&self) -> Result<bool> {
+        Ok(!self.store.connect().await?.list::<UserRow>(None, 1).await?.is_empty())
+    }
+
     pub async fn list_users(&self, caller: &Caller, paging: &Paging) -> Result<Page<User>> {
         caller.require_operator()?;
         let rows = self

@@ -1,9 +1,11 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
 
+mod index;
 mod observer;
 mod ports;
 mod site;
+mod views;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
@@ -19,13 +21,14 @@ use sitewright_store::SiteRow;
 use tokio::sync::Notify;
 use tracing::debug;
 
+use self::index::Index;
 pub use self::ports::{Ports, RENEWAL};
 pub use self::site::Declared;
 use self::site::LiveSite;
 use crate::chores::Chores;
 use crate::metrics::Metrics;
 use crate::tenants::Registry;
-use crate::{Error, Result, SiteSummary, secret};
+use crate::{Error, Overview, Result, Search, SiteSummary, secret};
 
 pub struct Fleet {
     state: Mutex<State>,
@@ -42,6 +45,7 @@ struct State {
     sites: HashMap<SiteId, LiveSite>,
     deadlines: BTreeSet<(Instant, SiteId)>,
     chores: Chores,
+    index: Index,
 }
 
 impl Fleet {
@@ -87,7 +91,7 @@ impl Fleet {
         id: &SiteId,
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
-        let State { sites, deadlines, chores } = state;
+        let State { sites, deadlines, chores, index } = state;
         let site = sites.get_mut(id)?;
         let before = site.planner.next_deadline();
         let now = self.now();
@@ -133,6 +137,11 @@ impl Fleet {
                 }
                 deadlines.insert((at, id.clone()));
             }
+        }
+        if site.exists() {
+            index.touch(id)
+        } else {
+            index.remove(id)
         }
         if !site.exists() && site.planner.is_empty() {
             sites.remove(id);
@@ -222,6 +231,11 @@ impl Fleet {
 
     pub fn summary(&self, id: &SiteId, row: SiteRow) -> SiteSummary {
         self.state.lock().sites.get(id).unwrap_or(&LiveSite::default()).summary(row)
+    }
+
+    pub fn overview(&self, tenant: &str, visible: Option<&[String]>, search: &Search) -> Overview {
+        let State { sites, index, .. } = &mut *self.state.lock();
+        index.overview(sites, tenant, visible, search)
     }
 
     pub fn generations(&self) -> HashMap<SiteId, u64> {

@@ -1,8 +1,8 @@
 //! What is kept in memory of one site.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
-use sitewright_planner::{self as planner, Boots, Reason, SitePlanner};
+use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, Report, Request, Value,
 };
@@ -12,7 +12,10 @@ use tracing::debug;
 use super::observer::Observer;
 use super::ports::PortBoard;
 use crate::sites::StoredSite;
-use crate::{JsonValue, NodeStatus, Reading, SiteStatus, SiteSummary, Timestamp};
+use crate::{JsonValue, Reading, Timestamp};
+
+const LOG_LINES: usize = 20;
+const LOG_LINE_CHARS: usize = 300;
 
 /// A stored site, compiled and ready for its planner.
 pub struct Declared {
@@ -65,17 +68,11 @@ impl Declared {
     }
 }
 
-/// A composite's input is an app on the node, and goes by the name of that app's output.
-fn input_name(input: &Endpoint) -> Option<String> {
-    input
-        .public_name()
-        .or_else(|| Endpoint::local(input.app.clone(), "out").public_name())
-        .map(Into::into)
-}
-
-struct NodeRecord {
+pub(super) struct NodeRecord {
     secret_digest: Option<String>,
-    real_hardware: bool,
+    pub real_hardware: bool,
+    /// The newest first.
+    pub log: VecDeque<(Timestamp, String)>,
 }
 
 #[derive(Default)]
@@ -86,8 +83,8 @@ pub struct LiveSite {
     last_intervention: u64,
     /// `None` once the site is deleted.
     pub revision: Option<i64>,
-    labels: BTreeMap<String, String>,
-    nodes: BTreeMap<Name, NodeRecord>,
+    pub(super) labels: BTreeMap<String, String>,
+    pub(super) nodes: BTreeMap<Name, NodeRecord>,
     gauges: BTreeMap<Name, Gauge>,
 }
 
@@ -116,10 +113,13 @@ impl LiveSite {
         self.planner.set_desired(row.generation as u64, configs, boots, now);
         self.observer.declared(&self.planner);
 
+        let mut earlier = std::mem::take(&mut self.nodes);
         let record = |NodeRow { name, secret_digest, boot }| {
-            let real_hardware =
-                self.nodes.get(&*name).map_or(boot.real_hardware, |known| known.real_hardware);
-            (name.into(), NodeRecord { secret_digest, real_hardware })
+            let (real_hardware, log) =
+                earlier.remove(&*name).map_or((boot.real_hardware, VecDeque::new()), |known| {
+                    (known.real_hardware, known.log)
+                });
+            (name.into(), NodeRecord { secret_digest, real_hardware, log })
         };
         self.nodes = nodes.into_iter().map(record).collect();
         (self.revision, self.labels, self.gauges) = (Some(row.revision), labels, gauges);
@@ -162,7 +162,16 @@ impl LiveSite {
 
     pub fn handle_event(&mut self, node: &str, event: Event, now: Instant) {
         match event {
-            Event::Log { message } => debug!(node, message, "a node's log"),
+            Event::Log { message } => {
+                debug!(node, message, "a node's log");
+                if let Some(NodeRecord { log, .. }) = self.nodes.get_mut(node) {
+                    log.push_front((
+                        Timestamp::now(),
+                        message.chars().take(LOG_LINE_CHARS).collect(),
+                    ));
+                    log.truncate(LOG_LINES);
+                }
+            }
             Event::Ports { values } => self.ports.record(&self.planner, node, values),
             event => self.planner.handle_event(node, event, now),
         }
@@ -203,61 +212,5 @@ impl LiveSite {
             ))
         };
         self.gauges.iter().filter_map(reading).collect()
-    }
-
-    pub fn summary(&self, row: SiteRow) -> SiteSummary {
-        let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
-            self.planner.nodes().filter(|(_, node)| wanted(node)).count()
-        };
-        let (nodes, nodes_converged) = (count(|_| true), count(|node| node.reason.is_none()));
-        SiteSummary {
-            converged: self.revision == Some(row.revision) && nodes_converged == nodes,
-            name: row.name,
-            revision: row.revision,
-            nodes,
-            nodes_online: count(|node| node.online),
-            nodes_converged,
-            labels: self.labels.clone(),
-        }
-    }
-
-    pub fn status(&self, now: Instant) -> SiteStatus {
-        let nodes = self
-            .planner
-            .nodes()
-            .map(|(name, node)| (name.to_string(), self.node_status(name, &node, now)));
-        let nodes: BTreeMap<_, _> = nodes.collect();
-        SiteStatus {
-            revision: self.revision.unwrap_or(0),
-            converged: nodes.values().all(|node| node.converged),
-            nodes,
-        }
-    }
-
-    fn node_status(&self, name: &str, node: &planner::NodeStatus<'_>, now: Instant) -> NodeStatus {
-        let (record, live) = (self.nodes.get(name), node.report.filter(|_| node.online));
-        let lacks_credentials = self.has_credentials(name) == Some(false);
-        NodeStatus {
-            online: node.online,
-            converged: node.reason.is_none(),
-            boots: node.boots.count,
-            error: node.reason.map(|reason| match reason {
-                Reason::NeverConnected | Reason::Offline if lacks_credentials => {
-                    format!("{reason}, and has no credentials")
-                }
-                _ => reason.to_string(),
-            }),
-            stuck: node.reason.is_some_and(Reason::is_stuck),
-            faults: live.iter().flat_map(|report| &report.faults).map(Into::into).collect(),
-            forced: live.iter().flat_map(|report| &report.forced).filter_map(input_name).collect(),
-            real_hardware: record.is_some_and(|record| record.real_hardware),
-            platform: node.report.map(|report| report.platform.to_string()),
-            firmware: node.report.map(|report| report.firmware.to_string()),
-            uptime_seconds: live.map(|report| {
-                report.uptime_ms.saturating_add(now.millis_since(node.heard_at)) / 1000
-            }),
-            free_memory: node.report.and_then(|report| report.free_memory),
-            dropped: node.report.map(|report| report.dropped),
-        }
     }
 }

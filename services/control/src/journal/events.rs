@@ -1,9 +1,10 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
+use sitewright_protocol::SiteId;
 use sitewright_store::{EventRow, Writer};
 use utoipa::ToSchema;
 
-use crate::{Control, Error, Result, Timestamp, column};
+use crate::{Caller, Control, Error, Result, Role, Timestamp, column};
 
 /// How many of a tenant's latest events are kept.
 const KEPT_EVENTS: i64 = 100_000;
@@ -91,6 +92,14 @@ pub(super) struct Batch {
 }
 
 impl Control {
+    /// The newest first.
+    pub async fn recent_events(&self, caller: &Caller, id: &SiteId) -> Result<Vec<SiteEvent>> {
+        const LIMIT: u64 = 10;
+        caller.require(id, Role::Viewer)?;
+        let rows = self.store.read(&id.tenant).await?.latest_events(&id.site, LIMIT).await?;
+        rows.into_iter().map(|row| SiteEvent::from_row(&id.tenant, row)).collect()
+    }
+
     pub(crate) async fn commit_events(
         &self,
         mut writer: Writer,

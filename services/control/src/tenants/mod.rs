@@ -24,6 +24,12 @@ pub enum TenantState {
     Suspended,
 }
 
+impl std::fmt::Display for TenantState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&column::word(self))
+    }
+}
+
 #[derive(Clone, Copy, Serialize, ToSchema)]
 pub struct Quotas {
     pub sites: i64,

@@ -57,6 +57,7 @@ pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
     output::line(format!(
         "The example sites run on simulated nodes. Below, the rooms of `heating` cool, and its boiler warms them.
 
+Console {url}/console/sign-in#{token}
 API     {url}, with its reference at {url}/docs
 Broker  {broker}
 

@@ -36,7 +36,7 @@ pub async fn run(arguments: Serve, trust: Trust) -> Result<Verdict> {
     let stop = stop_on_signal()?;
     let server = Server::start(arguments, trust).await?;
     output::line(format!(
-        "API     {}\nBroker  {}\nToken   {}",
+        "Console {0}/console\nAPI     {0}\nBroker  {1}\nToken   {2}",
         server.url,
         server.control.broker_url(),
         server.token_file.display()
@@ -81,7 +81,8 @@ pub struct Server {
     pub url: String,
     pub token_file: PathBuf,
     listener: TcpListener,
-    api: sitewright_api::Settings,
+    tls: Option<rustls::ServerConfig>,
+    scrape: Scrape,
     telemetry: Telemetry,
     _lock: StateDirectory,
 }
@@ -116,11 +117,8 @@ impl Server {
 
         let url =
             format!("http{}://{}", if tls.is_some() { "s" } else { "" }, listener.local_addr()?);
-        let api = sitewright_api::Settings {
-            tls,
-            scrape: Scrape { render: telemetry.renderer(), token: options.metrics_token },
-        };
-        Ok(Self { control, url, token_file, listener, api, telemetry, _lock: lock })
+        let scrape = Scrape { render: telemetry.renderer(), token: options.metrics_token };
+        Ok(Self { control, url, token_file, listener, tls, scrape, telemetry, _lock: lock })
     }
 
     pub async fn serve(self, stop: CancellationToken) {
@@ -128,8 +126,15 @@ impl Server {
             stop.cancelled().await;
             tokio::time::sleep(DRAIN_TIME).await;
         };
+        let router = sitewright_api::router(
+            self.control.clone(),
+            sitewright_console::routes(),
+            self.scrape,
+            stop.clone(),
+        );
+        let router = sitewright_console::admit_browsers(router, self.tls.is_some());
         tokio::select! {
-            () = sitewright_api::serve(self.listener, self.control.clone(), self.api, stop.clone()) => {}
+            () = sitewright_api::serve(self.listener, router, self.tls, stop.clone()) => {}
             () = overdue => warn!("gave up on requests that did not finish"),
         }
         self.control.shut_down().await;

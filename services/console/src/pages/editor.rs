@@ -1,0 +1,38 @@
+//! The flow editor's page. The editor itself is in assets/editor.
+
+use askama::Template;
+use axum::Json;
+use axum::extract::{FromRequest, Request};
+use serde_json::{Value, json};
+use sitewright_api::{Body, Problem, ProblemFault};
+use sitewright_control::Role;
+
+use crate::visit::{Shown, Visit, show};
+
+#[derive(Template)]
+#[template(path = "editor.html")]
+struct Editor {
+    exists: bool,
+    visit: Visit,
+}
+
+/// A site that does not exist yet opens as an empty draft, for those who could deploy it.
+pub async fn editor(visit: Visit) -> Shown {
+    let status = visit.control.status(&visit.caller, &visit.site_id());
+    let exists = status.is_ok();
+    if visit.caller.require(&visit.site_id(), Role::Editor).is_err() {
+        status?;
+    }
+    show(Editor { exists, visit })
+}
+
+/// The browser has no YAML parser and no validator of its own, so the two can never disagree.
+pub async fn check_draft(visit: Visit, request: Request) -> Result<Json<Value>, Problem> {
+    let _turn = visit.control.upload_turn(Some(&visit.tenant)).await;
+    let Body(source) = Body::from_request(request, &()).await?;
+    let draft = visit.control.check_draft(&visit.caller, &visit.site_id(), source).await?;
+    let faults: Vec<ProblemFault> = draft.faults.0.into_iter().map(Into::into).collect();
+    Ok(Json(
+        json!({"document": draft.document, "yaml": draft.yaml, "faults": faults, "library": draft.library}),
+    ))
+}

@@ -1,0 +1,34 @@
+mod account;
+mod admin;
+mod editor;
+mod fleet;
+mod node;
+mod site;
+
+use axum::routing::{get, post};
+
+use crate::Routes;
+
+pub fn routes() -> Routes {
+    let of_a_site = Routes::new()
+        .route("/", get(site::overview))
+        .route("/revisions/{revision}", get(site::revision))
+        .route("/nodes/{node}", get(node::node))
+        .route("/editor", get(editor::editor))
+        .route("/draft", post(editor::check_draft));
+    let of_a_tenant = Routes::new()
+        .route("/", get(fleet::fleet))
+        .route("/boards", get(node::boards))
+        .route("/members", get(admin::members))
+        .route("/tokens", get(admin::tokens))
+        .route("/webhooks", get(admin::webhooks))
+        .route("/quotas", get(admin::quotas))
+        .route("/audit", get(admin::audit))
+        .nest("/sites/{site}", of_a_site);
+    Routes::new()
+        .route("/", get(account::home))
+        .route("/sign-in", get(account::sign_in))
+        .route("/join", get(account::join))
+        .route("/account", get(account::account))
+        .nest("/t/{tenant}", of_a_tenant)
+}

@@ -1,0 +1,61 @@
+//! A node, and the boards that wait to become one.
+
+use askama::Template;
+use serde::Deserialize;
+use sitewright_api::{Path, Query};
+use sitewright_control::{Enrolment, NodeDetail, Page, Paging};
+use sitewright_protocol::HumanDuration;
+
+use crate::visit::{Shown, Visit, show};
+
+#[derive(Template)]
+#[template(path = "node.html")]
+struct Node {
+    visit: Visit,
+    name: String,
+    node: NodeDetail,
+    unclaimed: Vec<Enrolment>,
+}
+
+impl Node {
+    fn uptime(&self) -> Option<HumanDuration> {
+        self.node.status.uptime_seconds.map(|it| HumanDuration(std::time::Duration::from_secs(it)))
+    }
+
+    fn free_memory(&self) -> Option<String> {
+        self.node.status.free_memory.map(|bytes| match bytes >> 20 {
+            0..10 => format!("{} KiB", bytes >> 10),
+            mebibytes => format!("{mebibytes} MiB"),
+        })
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Named {
+    node: String,
+}
+
+pub async fn node(visit: Visit, Path(Named { node: name }): Path<Named>) -> Shown {
+    let Visit { control, caller, tenant, .. } = &visit;
+    let node = control.node_detail(caller, &visit.site_id().node(&*name))?;
+    let unclaimed = match visit.may_enrol() {
+        true => control.list_enrolments(caller, tenant, true, &Paging::default()).await?.items,
+        false => Vec::new(),
+    };
+    show(Node { visit, name, node, unclaimed })
+}
+
+#[derive(Template)]
+#[template(path = "boards.html")]
+struct Boards {
+    visit: Visit,
+    unclaimed: Page<Enrolment>,
+    tokens: Vec<Enrolment>,
+}
+
+pub async fn boards(visit: Visit, Query(paging): Query<Paging>) -> Shown {
+    let Visit { control, caller, tenant, .. } = &visit;
+    let unclaimed = control.list_enrolments(caller, tenant, true, &paging).await?;
+    let tokens = control.list_enrolments(caller, tenant, false, &Paging::LONGEST).await?.items;
+    show(Boards { visit, unclaimed, tokens })
+}

@@ -1,0 +1,124 @@
+//! A site, and one of its revisions.
+
+use askama::Template;
+use serde::Deserialize;
+use similar::{ChangeTag, TextDiff};
+use sitewright_api::{Path, Query};
+use sitewright_control::{
+    Page, Paging, Reading, RevisionSummary, SiteEvent, SiteStatus, StoredManifest,
+};
+use sitewright_manifest::Variable;
+use sitewright_protocol::Value;
+
+use crate::visit::{Refusal, Shown, Visit, show};
+
+const REVISIONS_PER_PAGE: u64 = 10;
+const CONTEXT_LINES: usize = 3;
+/// After this the difference is still right, but no longer the shortest.
+const DIFF_TIME: std::time::Duration = std::time::Duration::from_millis(200);
+
+#[derive(Template)]
+#[template(path = "site.html")]
+struct Site {
+    visit: Visit,
+    status: SiteStatus,
+    points: Vec<(String, Option<Reading>)>,
+    controls: Vec<Setting>,
+    events: Vec<SiteEvent>,
+    revisions: Page<RevisionSummary>,
+}
+
+/// A variable that operators set.
+struct Setting {
+    name: String,
+    variable: Variable,
+    value: Value,
+}
+
+impl Setting {
+    fn path(&self) -> String {
+        self.name.replace('/', "%2F")
+    }
+}
+
+/// A sensor's last digits are noise.
+fn brief(reading: &Reading) -> Value {
+    match reading.value.0 {
+        Value::Real(number) if (1.0..1e9).contains(&number.abs()) => {
+            ((number * 1e3).round() / 1e3).into()
+        }
+        ref other => other.clone(),
+    }
+}
+
+pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
+    let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
+    let manifest = control.manifest(caller, &id, None).await?.manifest;
+    let mut values = control.values(caller, &id)?.values;
+    let titled =
+        manifest.site.points.iter().map(|(name, it)| (name, it.title.as_ref().unwrap_or(name)));
+    let computed = manifest
+        .site
+        .variables
+        .iter()
+        .filter(|(_, it)| it.host.is_some())
+        .map(|(name, _)| (name, name));
+    let points = titled
+        .chain(computed)
+        .map(|(name, title)| (title.to_string(), values.remove(name.as_str())))
+        .collect();
+    let controls = manifest.site.variables.iter().filter_map(|(name, variable)| {
+        let value = values.remove(name.as_str())?.value.0;
+        Some(Setting { name: name.to_string(), variable: variable.clone(), value })
+    });
+    let paging = Paging { limit: Some(REVISIONS_PER_PAGE), ..paging };
+    show(Site {
+        status: control.status(caller, &id)?,
+        points,
+        controls: controls.collect(),
+        events: control.recent_events(caller, &id).await?,
+        revisions: control.list_revisions(caller, &id, &paging).await?,
+        visit,
+    })
+}
+
+#[derive(Template)]
+#[template(path = "revision.html")]
+struct Revision {
+    visit: Visit,
+    revision: i64,
+    current: StoredManifest,
+    /// Against the revision before.
+    changes: Vec<Hunk>,
+    /// What a rollback to it would change.
+    rollback: Vec<Hunk>,
+}
+
+type Hunk = Vec<(ChangeTag, String)>;
+
+#[derive(Deserialize)]
+pub struct Numbered {
+    revision: i64,
+}
+
+pub async fn revision(visit: Visit, Path(Numbered { revision }): Path<Numbered>) -> Shown {
+    let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
+    let load = async |number| control.manifest(caller, &id, number).await.map_err(Refusal::from);
+    let (this, current) = (load(Some(revision)).await?, load(None).await?);
+    let before = if revision > 1 { Some(load(Some(revision - 1)).await?) } else { None };
+    let (changes, rollback) =
+        (differences(before.as_ref(), &this), differences(Some(&current), &this));
+    show(Revision { visit, revision, current, changes, rollback })
+}
+
+/// Both are written afresh, so that spacing and comments do not hide what matters.
+fn differences(from: Option<&StoredManifest>, to: &StoredManifest) -> Vec<Hunk> {
+    let [from, to] =
+        [from, Some(to)].map(|it| it.map(|it| it.manifest.to_plain_yaml()).unwrap_or_default());
+    let diff = TextDiff::configure().timeout(DIFF_TIME).diff_lines(&from, &to);
+    let hunk = |group: &Vec<_>| {
+        let changes = group.iter().flat_map(|operation| diff.iter_changes(operation));
+        changes.map(|change| (change.tag(), change.value().trim_end().to_owned())).collect()
+    };
+    diff.grouped_ops(CONTEXT_LINES).iter().map(hunk).collect()
+}

@@ -1,0 +1,111 @@
+import assert from "node:assert/strict";
+import { after, before, test } from "node:test";
+
+import { Installation, assertAccessible, block, confirm, eventually, openEditor, press, setField } from "./harness.js";
+
+const PAGES = [
+  "",
+  "/sites/lighting",
+  "/sites/heating/nodes/cellar",
+  "/sites/lighting/revisions/1",
+  "/boards",
+  "/members",
+  "/tokens",
+  "/webhooks",
+  "/quotas",
+  "/audit",
+];
+
+let site;
+before(async () => (site = await Installation.start("demo")));
+after(() => site.stop());
+
+async function enter(options) {
+  const page = await site.open(options);
+  await page.goto(site.link);
+  await page.waitForURL("**/t/default");
+  return page;
+}
+
+/** With SITEWRIGHT_SCREENSHOTS set to a folder, each page is also saved there. */
+async function inspect(page, name) {
+  const folder = process.env.SITEWRIGHT_SCREENSHOTS;
+  if (folder) await page.screenshot({ path: `${folder}/${name.replaceAll("/", "_")}.png`, fullPage: true });
+  await assertAccessible(page);
+  assert.equal(
+    await page.evaluate(() => document.documentElement.scrollWidth - innerWidth),
+    0,
+    `${name} scrolls sideways`,
+  );
+}
+
+for (const [look, options] of Object.entries({
+  desktop: { colorScheme: "light" },
+  phone: { colorScheme: "dark", viewport: { width: 390, height: 800 } },
+})) {
+  test(`every page is accessible and fits a ${look}`, async () => {
+    const page = await enter(options);
+    for (const path of [...PAGES.map((it) => `/t/default${it}`), "/account", "/sign-in", "/join"]) {
+      await page.goto(`/console${path}`);
+      await inspect(page, look + path);
+    }
+  });
+}
+
+test("the editor is accessible, light and dark", async () => {
+  for (const colorScheme of ["light", "dark"]) {
+    const page = await enter({ colorScheme });
+    await openEditor(page, "greenhouse");
+    await block(page, "guard").locator(".title").click();
+    await page.getByText("Edit the script").waitFor();
+    await inspect(page, `${colorScheme}-editor`);
+    await openEditor(page, "heating", "monitor");
+    await page.locator('.port.live[data-ref="boiler.output"]').waitFor();
+    await inspect(page, `${colorScheme}-monitor`);
+  }
+});
+
+test("a variable is set, also inside a composite", async () => {
+  const page = await enter();
+  await page.getByRole("link", { name: "valves", exact: true }).click();
+  await setField(page, "bath/setpoint", "24.5");
+  await page.getByText("now 24.5 °C").waitFor();
+});
+
+test("the fleet is searched, filtered and paged, and follows changes", async () => {
+  const page = await enter();
+  const listed = (expected) =>
+    eventually(async () => assert.deepEqual(await page.locator("#sites a.name").allTextContents(), expected));
+  await setField(page, "Search", "SUMP");
+  await listed(["pumps"]);
+  await page.getByRole("link", { name: "offline" }).click();
+  await page.getByText("No site matches.").waitFor();
+  const names = Array.from({ length: 26 }, (_, number) => `flat${number + 10}`);
+  for (const name of names)
+    await site.api("PUT", `sites/${name}`, {
+      apiVersion: "sitewright/v1",
+      kind: "Site",
+      name,
+      nodes: { a: { platform: "pi" } },
+    });
+  await listed(names.slice(0, 25));
+  await press(page, "Next page");
+  await listed(["flat35"]);
+  await site.api("DELETE", "sites/flat35");
+  await page.getByRole("link", { name: "offline 25" }).waitFor();
+});
+
+test("a waiting board is adopted, and the operator changes a quota", async () => {
+  const page = await enter();
+  await page.getByRole("link", { name: "Boards" }).click();
+  await press(page, "Enrol a board");
+  const board = site.run(...(await page.locator("dialog pre").textContent()).split(" "), "--name", "spare");
+  await page.goto("/console/t/default/sites/heating/nodes/cellar");
+  await press(page, "Adopt spare");
+  await confirm(page, "Adopt spare");
+  await eventually(() => assert.match(board.output, /boiler: /));
+
+  await page.getByRole("link", { name: "Quotas" }).click();
+  await setField(page, "Sites", "77");
+  await page.getByText("of 77").waitFor();
+});

@@ -1,0 +1,142 @@
+//! A live site as people are shown it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use sitewright_planner::{self as planner, Reason};
+use sitewright_protocol::{Command, Endpoint, Instant, NodeConfig};
+use sitewright_store::SiteRow;
+
+use super::site::LiveSite;
+use crate::{
+    ConfigEntry, Health, NodeDetail, NodeStatus, SiteGlance, SiteStatus, SiteSummary, Tally,
+};
+
+const NODES_AT_A_GLANCE: usize = 8;
+
+fn health(node: &planner::NodeStatus<'_>) -> Health {
+    let has_faults = node.report.is_some_and(|report| !report.faults.is_empty());
+    Health::of(
+        node.online,
+        node.reason.is_none(),
+        node.reason.is_some_and(Reason::is_stuck),
+        has_faults,
+    )
+}
+
+/// A composite's input is an app on the node, and goes by the name of that app's output.
+fn input_name(input: &Endpoint) -> Option<String> {
+    input
+        .public_name()
+        .or_else(|| Endpoint::local(input.app.clone(), "out").public_name())
+        .map(Into::into)
+}
+
+/// Desired entries first, in the order in which a node is given them.
+fn compare(desired: &NodeConfig, running: Option<&NodeConfig>) -> Vec<ConfigEntry> {
+    let describe = |config: &NodeConfig| -> Vec<String> {
+        config.to_commands().iter().map(Command::to_string).collect()
+    };
+    let mut running: Option<BTreeSet<String>> =
+        running.map(|it| describe(it).into_iter().collect());
+    let mut entries = Vec::new();
+    for description in describe(desired) {
+        let is_running = running.as_mut().map(|running| running.remove(&description));
+        entries.push(ConfigEntry { description, is_desired: true, is_running });
+    }
+    let left_over =
+        |description| ConfigEntry { description, is_desired: false, is_running: Some(true) };
+    entries.extend(running.into_iter().flatten().map(left_over));
+    entries
+}
+
+impl LiveSite {
+    pub fn tally(&self) -> Tally {
+        Tally::of_site(self.planner.nodes().map(|(_, node)| health(&node)))
+    }
+
+    /// `None` if nothing in it contains `text`, which is in lower case.
+    pub fn glance(&self, name: &str, text: &str) -> Option<SiteGlance> {
+        let matches = |candidate: &str| text.is_empty() || candidate.to_lowercase().contains(text);
+        let is_found = matches(name)
+            || self.labels.iter().any(|(key, value)| matches(&format!("{key}={value}")))
+            || self.planner.nodes().any(|(node, _)| matches(node));
+        let revision = self.revision.filter(|_| is_found)?;
+        let mut nodes: Vec<_> =
+            self.planner.nodes().map(|(name, node)| (name, health(&node))).collect();
+        nodes.sort_by_cached_key(|(name, health)| std::cmp::Reverse((matches(name), *health)));
+        let nodes =
+            nodes.into_iter().take(NODES_AT_A_GLANCE).map(|(name, it)| (name.to_string(), it));
+        Some(SiteGlance {
+            name: name.into(),
+            revision,
+            labels: self.labels.clone(),
+            tally: self.tally(),
+            nodes: nodes.collect(),
+        })
+    }
+
+    pub fn node_detail(&self, name: &str, now: Instant) -> Option<NodeDetail> {
+        let node = self.planner.node(name)?;
+        Some(NodeDetail {
+            status: self.node_status(name, &node, now),
+            configuration: compare(node.desired, node.running.filter(|_| node.online)),
+            log: self.nodes.get(name)?.log.iter().cloned().collect(),
+        })
+    }
+
+    pub fn summary(&self, row: SiteRow) -> SiteSummary {
+        let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
+            self.planner.nodes().filter(|(_, node)| wanted(node)).count()
+        };
+        let (nodes, nodes_converged) = (count(|_| true), count(|node| node.reason.is_none()));
+        SiteSummary {
+            converged: self.revision == Some(row.revision) && nodes_converged == nodes,
+            name: row.name,
+            revision: row.revision,
+            nodes,
+            nodes_online: count(|node| node.online),
+            nodes_converged,
+            labels: self.labels.clone(),
+        }
+    }
+
+    pub fn status(&self, now: Instant) -> SiteStatus {
+        let nodes = self
+            .planner
+            .nodes()
+            .map(|(name, node)| (name.to_string(), self.node_status(name, &node, now)));
+        let nodes: BTreeMap<_, _> = nodes.collect();
+        SiteStatus {
+            revision: self.revision.unwrap_or(0),
+            converged: nodes.values().all(|node| node.converged),
+            nodes,
+        }
+    }
+
+    fn node_status(&self, name: &str, node: &planner::NodeStatus<'_>, now: Instant) -> NodeStatus {
+        let (record, live) = (self.nodes.get(name), node.report.filter(|_| node.online));
+        let lacks_credentials = self.has_credentials(name) == Some(false);
+        NodeStatus {
+            online: node.online,
+            converged: node.reason.is_none(),
+            boots: node.boots.count,
+            error: node.reason.map(|reason| match reason {
+                Reason::NeverConnected | Reason::Offline if lacks_credentials => {
+                    format!("{reason}, and has no credentials")
+                }
+                _ => reason.to_string(),
+            }),
+            stuck: node.reason.is_some_and(Reason::is_stuck),
+            faults: live.iter().flat_map(|report| &report.faults).map(Into::into).collect(),
+            forced: live.iter().flat_map(|report| &report.forced).filter_map(input_name).collect(),
+            real_hardware: record.is_some_and(|record| record.real_hardware),
+            platform: node.report.map(|report| report.platform.to_string()),
+            firmware: node.report.map(|report| report.firmware.to_string()),
+            uptime_seconds: live.map(|report| {
+                report.uptime_ms.saturating_add(now.millis_since(node.heard_at)) / 1000
+            }),
+            free_memory: node.report.and_then(|report| report.free_memory),
+            dropped: node.report.map(|report| report.dropped),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A tenant's fleet at a glance.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::{Caller, Control, Result, Role};
+
+/// From the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Health {
+    Healthy,
+    Deploying,
+    Offline,
+    /// It is stuck, or an app of it has a fault.
+    Faulty,
+}
+
+impl Health {
+    pub const ALL: [Self; 4] = [Self::Healthy, Self::Deploying, Self::Offline, Self::Faulty];
+
+    pub(crate) fn of(online: bool, converged: bool, stuck: bool, has_faults: bool) -> Self {
+        match (stuck || online && has_faults, online, converged) {
+            (true, ..) => Self::Faulty,
+            (_, false, _) => Self::Offline,
+            (_, _, false) => Self::Deploying,
+            (_, _, true) => Self::Healthy,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["healthy", "deploying", "offline", "faulty"][self as usize]
+    }
+}
+
+/// How many sites there are, and how many of their nodes have each health.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub sites: usize,
+    nodes: [usize; 4],
+}
+
+impl Tally {
+    pub(crate) fn of_site(nodes: impl Iterator<Item = Health>) -> Self {
+        let mut tally = Self { sites: 1, nodes: [0; 4] };
+        nodes.for_each(|health| tally.nodes[health as usize] += 1);
+        tally
+    }
+
+    /// This, with `gone` counted out and `new` counted in.
+    pub(crate) fn exchange(self, gone: Self, new: Self) -> Self {
+        let nodes = std::array::from_fn(|at| self.nodes[at] + new.nodes[at] - gone.nodes[at]);
+        Self { sites: self.sites + new.sites - gone.sites, nodes }
+    }
+
+    pub fn of(&self, health: Health) -> usize {
+        self.nodes[health as usize]
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.nodes.iter().sum()
+    }
+
+    pub fn worst(&self) -> Health {
+        Health::ALL.into_iter().rfind(|health| self.of(*health) > 0).unwrap_or(Health::Healthy)
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Search {
+    /// A part of the name of a site or a node, or of `label=value`, in any case.
+    pub text: String,
+    /// Only sites that have such a node.
+    pub health: Option<Health>,
+    /// The `continues_after` of the page before.
+    pub after: String,
+}
+
+#[derive(Default)]
+pub struct Overview {
+    /// Of all the sites that the caller may see, whatever the search.
+    pub total: Tally,
+    pub sites: Vec<SiteGlance>,
+    pub continues_after: Option<String>,
+}
+
+pub struct SiteGlance {
+    pub name: String,
+    pub revision: i64,
+    pub labels: BTreeMap<String, String>,
+    pub tally: Tally,
+    /// A few: those that the search names, and then the worst.
+    pub nodes: Vec<(String, Health)>,
+}
+
+impl Control {
+    pub fn overview(&self, caller: &Caller, tenant: &str, search: &Search) -> Result<Overview> {
+        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.as_deref();
+        Ok(self.fleet.overview(tenant, visible, search))
+    }
+}
