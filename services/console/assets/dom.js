@@ -37,3 +37,8 @@ export function closest(target, selector) {
 export function button(label, click, attributes) {
   return make("button", { type: "button", click, ...attributes }, label);
 }
+
+/** The server's messages put names between backticks. @param {string} text */
+export function prose(text) {
+  return text.split("`").map((part, index) => (index % 2 ? make("code", {}, part) : part));
+}

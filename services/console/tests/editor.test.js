@@ -57,7 +57,7 @@ test("saving an unchanged site makes no revision, and an edit drops no key", asy
   await page.getByText("No node is affected.").waitFor();
   await confirm(page, "Deploy");
   await page.getByText("As deployed").waitFor();
-  const spelled = (text) => JSON.parse(text.replace(/:([\d.]+)/g, ':"number $1"'));
+  const spelled = (text) => JSON.parse(text.replace(/":([\d.]+)/g, '":"number $1"'));
   const [was, is] = [earlier, await stored()].map(spelled);
   delete is.layout.editor;
   assert.deepEqual(is, was);
@@ -142,7 +142,7 @@ test("the YAML, files, scripts and composites are views of one draft", async () 
   const yaml = page.getByLabel("Manifest");
   const text = await yaml.inputValue();
   await yaml.fill(text.replace("block: relay, with: {pin: 17}", "block: rellay"));
-  await page.getByText("did you mean `relay`?").waitFor();
+  await page.getByText("did you mean relay?").waitFor();
   await yaml.fill(text.replace("  fan:", "  spare: {node: house, block: not} # Mine.\n  fan:"));
   await press(page, "Draw");
   await block(page, "spare").waitFor();

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { after, before, test } from "node:test";
 
 import { Installation, block, confirm, example, openEditor, press } from "./harness.js";
@@ -94,6 +95,23 @@ test("markup shows as text", async () => {
     points: { said: { port: "say.out", title: MARKUP, unit: MARKUP } },
     layout: { editor: { site: { comments: { c: { text: MARKUP } } } } },
   });
+  const { client_id: id, password, broker } = await site.api("POST", "sites/markup/nodes/a/credentials");
+  const log = ["-t", "sw/default/markup/a/evt", "-m", JSON.stringify({ v: 1, type: "log", message: MARKUP })];
+  execFileSync("mosquitto_pub", [
+    "-h",
+    "127.0.0.1",
+    "-p",
+    new URL(broker).port,
+    "-q",
+    "1",
+    "-i",
+    id,
+    "-u",
+    id,
+    "-P",
+    password,
+    ...log,
+  ]);
   const { token } = await site.api("POST", "enrolments", { site: "markup", node: "a" });
   site.run("sitewright-node", "--url", site.url, "--enrol-token", token, "--state-dir", "a");
   const page = await site.member("admin");
@@ -105,6 +123,7 @@ test("markup shows as text", async () => {
   for (const [path, selector] of [
     ["", "#values strong"],
     ["/nodes/a", "#configuration"],
+    ["/nodes/a", "#log"],
     ["/revisions/1", ".diff"],
   ]) {
     await page.goto(`/console/t/default/sites/markup${path}`);

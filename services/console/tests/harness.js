@@ -104,7 +104,7 @@ export class Installation {
 export const press = (within, name) => within.getByRole("button", { name, exact: true }).click();
 export const confirm = (page, name) => press(page.getByRole("dialog"), name);
 export const block = (page, name) => page.locator(`[data-id="apps:${name}"]`);
-export const port = (page, side, ref) => page.getByRole("button", { name: `${side} ${ref}`, exact: true });
+export const port = (page, side, ref) => page.locator(`.port.${side}[data-ref="${ref}"]`);
 
 export async function openEditor(page, site, mode = "draw") {
   await page.goto(`/console/t/default/sites/${site}/editor#${mode}`);

@@ -1,7 +1,17 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 
-import { Installation, assertAccessible, block, confirm, eventually, openEditor, press, setField } from "./harness.js";
+import {
+  Installation,
+  PASSWORD,
+  assertAccessible,
+  block,
+  confirm,
+  eventually,
+  openEditor,
+  press,
+  setField,
+} from "./harness.js";
 
 const PAGES = [
   "",
@@ -59,6 +69,8 @@ test("the editor is accessible, light and dark", async () => {
     await block(page, "guard").locator(".title").click();
     await page.getByText("Edit the script").waitFor();
     await inspect(page, `${colorScheme}-editor`);
+    await openEditor(page, "lighting", "yaml");
+    await inspect(page, `${colorScheme}-yaml`);
     await openEditor(page, "heating", "monitor");
     await page.locator('.port.live[data-ref="boiler.output"]').waitFor();
     await inspect(page, `${colorScheme}-monitor`);
@@ -108,4 +120,23 @@ test("a waiting board is adopted, and the operator changes a quota", async () =>
   await page.getByRole("link", { name: "Quotas" }).click();
   await setField(page, "Sites", "77");
   await page.getByText("of 77").waitFor();
+});
+
+test("an admin invites someone, changes their role, and is told why a webhook is refused", async () => {
+  const page = await enter({ refusals: [422] });
+  await page.getByRole("link", { name: "Members" }).click();
+  await setField(page, "E-mail address", "bea@example.com");
+  const token = new URL(await page.locator("dialog pre").textContent()).hash.slice(1);
+  await confirm(page, "Close");
+  await site.api("POST", "/api/v1/auth/signup", { token, password: PASSWORD });
+  await page.getByLabel("Role of bea@example.com").selectOption("editor");
+  await setField(page, "Sites of bea@example.com", "pumps, valves");
+  await page.getByText("Save: done.").waitFor();
+  const [{ role, sites }] = (await site.api("GET", "members")).items;
+  assert.deepEqual([role, sites], ["editor", ["pumps", "valves"]]);
+  await inspect(page, "members");
+
+  await page.getByRole("link", { name: "Webhooks" }).click();
+  await setField(page, "URL", site.url);
+  await page.getByRole("alert").getByText("--allow-private-targets").waitFor();
 });

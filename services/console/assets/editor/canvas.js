@@ -34,10 +34,11 @@ function drawItem(item) {
       const attributes = {
         class: `port ${side} ${event ? "event" : ""}`,
         "data-ref": ref,
-        "aria-label": `${side} ${ref}`,
+        "data-focus": `${side} ${ref}`,
+        "aria-description": side,
         title: event ? "event" : type,
       };
-      return make("button", attributes, name, make("b"));
+      return make("button", attributes, `${name} `, make("b"));
     });
   const classes = ["block", item.kind === "comments" && "comment", item.spec?.enabled === false && "disabled"]
     .filter(Boolean)
@@ -47,6 +48,7 @@ function drawItem(item) {
     {
       class: classes,
       "data-id": item.id,
+      "data-focus": item.id,
       "data-category": item.category,
       tabindex: 0,
       role: "group",
@@ -76,7 +78,7 @@ export class Canvas {
 
   /** @param {Graph} graph */
   draw(graph) {
-    const focused = this.root.contains(document.activeElement) && document.activeElement?.getAttribute("aria-label");
+    const focused = this.root.contains(document.activeElement) && document.activeElement?.getAttribute("data-focus");
     this.graph = graph;
     const lanes = [...graph.lanes.values()].map(({ name, title, note, top, height }) => {
       const lane = make(
@@ -102,7 +104,7 @@ export class Canvas {
     fill(this.world, ...lanes, sheet, ...blocks, this.box);
     if (focused)
       /** @type {HTMLElement} */ (
-        this.root.querySelector(`[aria-label="${CSS.escape(focused)}"]`) ?? this.root
+        this.root.querySelector(`[data-focus="${CSS.escape(focused)}"]`) ?? this.root
       ).focus();
   }
 

@@ -36,7 +36,7 @@ export function definitionFields(editor, name, definition) {
         `${noun} ${key}`,
         () => change((list) => delete list[key]),
         nameField(`${noun} ${index + 1}`, key, declared, (fresh) => change((list) => renameKey(list, key, fresh))),
-        choiceField(`type of ${key}`, isMapping(it) ? it.type : it, choices, (type) =>
+        choiceField("type", isMapping(it) ? (it.type ?? "as its default") : it, choices, (type) =>
           change((list) => (list[key] = isMapping(it) ? { ...it, type } : type)),
         ),
       ),

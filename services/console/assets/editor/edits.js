@@ -15,7 +15,7 @@ export const NAME = /^[A-Za-z0-9][\w-]{0,62}$/;
 
 /** @param {string} wanted @param {(name: string) => unknown} isTaken */
 export function freeName(wanted, isTaken) {
-  const stem = wanted.replace(/@.*|\d+$/g, "").slice(0, 58);
+  const stem = wanted.replace(/\d+$/, "").slice(0, 58);
   for (let number = 1; ; number++) if (!isTaken(stem + number)) return stem + number;
 }
 

@@ -1,7 +1,7 @@
 // Form fields, also from a parameter's JSON Schema. Each saves when it is changed.
 
 import { toast } from "../dialog.js";
-import { button, make } from "../dom.js";
+import { button, make, prose } from "../dom.js";
 import { NAME } from "./edits.js";
 import { entries, items, scalar, spell } from "./json.js";
 
@@ -10,7 +10,7 @@ import { entries, items, scalar, spell } from "./json.js";
 /** @param {string} label @param {HTMLElement} control @param {string} [help] */
 function labelled(label, control, help) {
   control.setAttribute("aria-label", label);
-  return make("label", {}, label, control, help && make("small", {}, help));
+  return make("label", {}, label, control, help && make("small", {}, ...prose(help)));
 }
 
 /** @param {string} label @param {unknown} value @param {Save} save @param {{help?: string, placeholder?: string, rows?: number}} [options] */

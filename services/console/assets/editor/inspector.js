@@ -1,7 +1,7 @@
 // The panel for what is selected.
 
 import { toast } from "../dialog.js";
-import { button, byId, fill, make } from "../dom.js";
+import { button, byId, fill, make, prose } from "../dom.js";
 import { definitionFields } from "./definition.js";
 import { freeName } from "./edits.js";
 import { checkField, choiceField, nameField, removableRow, schemaField, textField } from "./fields.js";
@@ -63,7 +63,7 @@ function appFields(editor, item) {
   const points = isSite ? item.outputs.filter((port) => !port.event) : [];
   return [
     heading(item.subtitle),
-    block?.help && make("p", {}, block.help),
+    block?.help && make("p", {}, ...prose(block.help)),
     renameField(editor, item),
     isSite &&
       choiceField(

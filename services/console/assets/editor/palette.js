@@ -80,7 +80,9 @@ function add(editor, { name, kind = "apps", spec, definition }, corner) {
   editor.change((edit) => {
     const block = definition ? freeName(name, (it) => edit.document.blocks?.[it]) : name;
     if (definition) section(edit.document, "blocks")[block] = copy(definition);
-    return [`${kind}:${edit.add({ kind, name, spec: spec ?? { block }, ...place })}`];
+    // `bh1750_1`, and not `bh1`.
+    const stem = name.replace(/@.*/, "").replace(/\d$/, "$&_");
+    return [`${kind}:${edit.add({ kind, name: stem, spec: spec ?? { block }, ...place })}`];
   });
 }
 

@@ -1,7 +1,7 @@
 // The draft as text: the YAML view, files, and the faults that the server finds in it.
 
 import { toast } from "../dialog.js";
-import { button, byId, fill, make } from "../dom.js";
+import { byId, fill, make, prose } from "../dom.js";
 
 /** @typedef {import("./editor.js").Editor} Editor @typedef {import("./draft.js").Fault} Fault */
 
@@ -51,9 +51,9 @@ function showFaults(editor) {
   );
   const entry = (/** @type {Fault} */ fault) => {
     const place = editor.mode === "yaml" && editor.draft.version.yaml ? `line ${fault.line}` : fault.path;
-    const link = button(fault.message, () => goTo(editor, fault));
-    link.append(make("small", {}, [place, fault.help].filter(Boolean).join(": ")));
-    return link;
+
+    const help = make("small", {}, ...prose([place, fault.help].filter(Boolean).join(": ")));
+    return make("button", { click: () => goTo(editor, fault) }, ...prose(fault.message), help);
   };
   const allWell =
     editor.mode === "yaml" &&

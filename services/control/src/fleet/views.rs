@@ -1,6 +1,6 @@
 //! A live site as people are shown it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use sitewright_planner::{self as planner, Reason};
 use sitewright_protocol::{Command, Endpoint, Instant, NodeConfig};
@@ -33,18 +33,17 @@ fn input_name(input: &Endpoint) -> Option<String> {
 
 /// Desired entries first, in the order in which a node is given them.
 fn compare(desired: &NodeConfig, running: Option<&NodeConfig>) -> Vec<ConfigEntry> {
-    let describe = |config: &NodeConfig| -> Vec<String> {
-        config.to_commands().iter().map(Command::to_string).collect()
-    };
-    let mut running: Option<BTreeSet<String>> =
-        running.map(|it| describe(it).into_iter().collect());
+    // By all that a command holds: its description leaves out a script's source.
+    let keyed = |command: Command| (serde_json::json!(command).to_string(), command.to_string());
+    let mut running: Option<BTreeMap<String, String>> =
+        running.map(|it| it.to_commands().into_iter().map(keyed).collect());
     let mut entries = Vec::new();
-    for description in describe(desired) {
-        let is_running = running.as_mut().map(|running| running.remove(&description));
+    for (key, description) in desired.to_commands().into_iter().map(keyed) {
+        let is_running = running.as_mut().map(|running| running.remove(&key).is_some());
         entries.push(ConfigEntry { description, is_desired: true, is_running });
     }
     let left_over =
-        |description| ConfigEntry { description, is_desired: false, is_running: Some(true) };
+        |(_, description)| ConfigEntry { description, is_desired: false, is_running: Some(true) };
     entries.extend(running.into_iter().flatten().map(left_over));
     entries
 }

@@ -57,6 +57,7 @@ impl Server {
             "--data-dir",
         ]);
         let mut process = Process::spawn(command.arg(data))?;
+        let _console = process.next_value().await?;
         let (url, broker) = (process.next_value().await?, process.next_value().await?.parse()?);
         let token = std::fs::read_to_string(process.next_value().await?)?.trim().into();
         let http = reqwest::Client::builder().no_proxy().build()?;
