@@ -167,3 +167,27 @@ test("the YAML, files, scripts and composites are views of one draft", async () 
     .setInputFiles({ name: "site.yaml", mimeType: "text/plain", buffer: Buffer.from(`\ufeff${text}`, "utf16le") });
   await eventually(async () => assert.equal(await page.locator("#state").textContent(), "Draft, not deployed"));
 });
+
+test("a faulty wire is marked, and one that has lost its port can be removed", async () => {
+  await declare("valves");
+  const page = await site.member("editor");
+  await openEditor(page, "valves");
+  await select(page, "demand");
+  await setField(page, "inputs", "2");
+  await press(page, "Remove the wires that lead nowhere");
+  await page.getByText("To fix").waitFor({ state: "detached" });
+
+  await press(page, "variable");
+  await setField(page, "default", "some words");
+  await port(page, "output", "variable1").dragTo(port(page, "input", "boiler.state"));
+  await page.locator('.at-fault[data-id="wire:variable1 boiler.state"]').waitFor({ state: "attached" });
+  await press(page, "Undo");
+
+  await press(page, "schedule");
+  await press(page, "Add row");
+  await setField(page, "from 1", "06:00");
+  await setField(page, "to 1", "08:30");
+  await deploy(page);
+  const { apps, routes } = await site.api("GET", "sites/valves");
+  assert.deepEqual([apps.schedule1.with, routes.length], [{ table: [{ from: "06:00", to: "08:30" }] }, 3]);
+});

@@ -67,9 +67,9 @@ async function catchUp(draft) {
   toast("Your draft now has their changes too. Look it over, and deploy again.");
 }
 
-/** @param {Draft} draft @param {string} yaml */
-async function planAndStore(draft, yaml) {
-  const { base, version } = draft;
+/** @param {Draft} draft @param {import("./draft.js").Version} version @param {string} yaml */
+async function planAndStore(draft, version, yaml) {
+  const { base } = draft;
   /** @type {Record<string, string>} */
   const condition = base.etag ? { "If-Match": base.etag } : { "If-None-Match": "*" };
   const put = (/** @type {boolean} */ isDryRun) =>
@@ -89,16 +89,19 @@ async function planAndStore(draft, yaml) {
   ];
   if (!(await ask(`Deploy revision ${revision + 1}?`, content, ["Deploy"]))) return;
   const response = await put(false);
-  await draft.restart({ document: version.document, yaml, etag: response.headers.get("ETag") ?? "" });
+  const stored = { document: version.document, yaml, etag: response.headers.get("ETag") ?? "" };
+  // What was drawn while the server was busy stays a draft.
+  await draft.restart(stored, draft.version === version ? stored : draft.version);
   toast(`Revision ${revision + 1} is on its way to the nodes.`);
 }
 
 /** @param {Draft} draft */
 export async function deploy(draft) {
+  const { version } = draft;
   const yaml = await draft.check();
   if (draft.faults.length) return toast("First fix what is listed on the right.");
   try {
-    await planAndStore(draft, yaml);
+    await planAndStore(draft, version, yaml);
   } catch (error) {
     if (!(error instanceof Refusal && error.status === 412)) throw error;
     await catchUp(draft);

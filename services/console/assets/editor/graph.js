@@ -24,7 +24,7 @@ import { entries, isMapping, items, spell } from "./json.js";
  * @typedef {{id: string, from: string, to: string, route: number, colour?: string}} Wire
  * @typedef {{name: string, title: string, note: string, top: number, height: number}} Lane
  * @typedef {{item: Item, row: number, port: Port}} End
- * @typedef {{items: Map<string, Item>, wires: Wire[], lanes: Map<string, Lane>, inputs: Map<string, End>, outputs: Map<string, End>, width: number}} Graph
+ * @typedef {{items: Map<string, Item>, wires: Wire[], dangling: Wire[], lanes: Map<string, Lane>, inputs: Map<string, End>, outputs: Map<string, End>, width: number}} Graph
  */
 
 export const BLOCK_WIDTH = 160;
@@ -131,11 +131,14 @@ export function buildGraph(document, composite, catalogue) {
   const ends = (/** @type {"inputs" | "outputs"} */ side) =>
     new Map(all.flatMap((it) => it[side].map((port, row) => [port.ref, { item: it, row, port }])));
   const [inputs, outputs] = [ends("inputs"), ends("outputs")];
-  const wires = wiresOf(body.routes).filter((wire) => outputs.has(wire.from) && inputs.has(wire.to));
+  const { wires = [], dangling = [] } = Object.groupBy(wiresOf(body.routes), (wire) =>
+    outputs.has(wire.from) && inputs.has(wire.to) ? "wires" : "dangling",
+  );
   return {
     items: new Map(all.map((it) => [it.id, it])),
     wires: wires.map((wire) => ({ ...wire, colour: layout?.colours?.[wire.id] })),
     lanes: new Map(lanes.map((lane) => [lane.name, lane])),
+    dangling,
     inputs,
     outputs,
     width: 0,

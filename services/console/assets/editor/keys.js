@@ -40,6 +40,7 @@ function commandFor(editor, { key, ctrlKey, metaKey, shiftKey, target }) {
   const { canvas, draft } = editor;
   const focused = target instanceof HTMLElement && target.matches(".block") && target.dataset.id;
   if (ctrlKey || metaKey) {
+    if (key === "c" && getSelection()?.toString()) return undefined;
     const edits = {
       v: () => paste(editor),
       x: () => [copySelection, deleteSelection].forEach((step) => step(editor)),

@@ -86,7 +86,7 @@ async function start() {
   for (const it of modeButtons) it.addEventListener("click", () => setMode(it.dataset.mode ?? ""));
   for (const [id, command] of Object.entries(COMMANDS))
     byId(id)?.addEventListener("click", () => flushTyping(editor).then(command));
-  addEventListener("hashchange", followAddress);
+  addEventListener("hashchange", () => location.hash !== "#main" && followAddress());
   await followAddress();
 }
 

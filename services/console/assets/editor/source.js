@@ -58,7 +58,15 @@ function showFaults(editor) {
   const allWell =
     editor.mode === "yaml" &&
     make("p", { class: "muted" }, "There are no faults. What you type here also changes the drawing.");
-  fill(byId("faults"), faults.length ? make("h2", {}, "To fix") : allWell, ...faults.map(entry));
+  // Such a wire cannot be drawn, and so cannot be selected.
+  const dangling = new Set(editor.graph.dangling.map((wire) => wire.id));
+  const sweep = () => editor.change((edit) => edit.remove(dangling));
+  const remedy =
+    editor.canEdit &&
+    faults.length > 0 &&
+    dangling.size > 0 &&
+    make("button", { class: "danger", click: sweep }, "Remove the wires that lead nowhere");
+  fill(byId("faults"), faults.length ? make("h2", {}, "To fix") : allWell, ...faults.map(entry), remedy);
 }
 
 /** @param {Editor} editor */

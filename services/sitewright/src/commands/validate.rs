@@ -26,11 +26,12 @@ pub fn or_report<T>(file: &Path, result: Result<T, Vec<Diagnostic>>, json: bool)
 }
 
 fn describe(bytes: &[u8], library: &Library) -> Result<String, Diagnostics> {
-    Ok(match kind_of(bytes).as_deref() {
-        Some("Block") => {
+    // In any case, so that `kind: block` is told to write `Block`, and not `Site`.
+    Ok(match kind_of(bytes).map(|kind| kind.to_lowercase()).as_deref() {
+        Some("block") => {
             format!("block `{}` is valid", LibraryBlock::parse(bytes, library)?.reference)
         }
-        Some("Test") => Scenario::parse(bytes)
+        Some("test") => Scenario::parse(bytes)
             .map(|_| "the scenario is well-formed; `sitewright test` runs it")?
             .into(),
         _ => {
