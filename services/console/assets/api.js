@@ -18,6 +18,7 @@ export async function call(method, url, body, headers) {
   const response = await fetch(url, { method, body, headers: { "X-CSRF-Token": csrf, ...headers } }).catch(() => {
     throw new Refusal("the server does not answer, so it is not known whether this was done", 0);
   });
+  if (response.redirected) throw new Refusal("you have been signed out; reload the page to sign in again", 401);
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ detail: `the server answered ${response.status}` }));
   throw new Refusal(problem.detail, response.status);

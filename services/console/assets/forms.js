@@ -66,6 +66,7 @@ async function submit(form, action) {
 
 export function handleForms() {
   const busy = new WeakSet();
+  document.documentElement.classList.add("scripted");
   document.addEventListener("submit", async (event) => {
     const form = /** @type {HTMLFormElement} */ (event.target);
     if (!form.dataset.call && !form.dataset.go) return;
@@ -89,5 +90,7 @@ export function takeTokenFromLink() {
   form.token.value = location.hash.slice(1);
   history.replaceState(null, "", location.pathname);
   form.closest("details")?.setAttribute("open", "");
-  if (form.dataset.fromLink === "submit") form.requestSubmit();
+  // Beyond this machine it takes a click, so that a stranger's link cannot sign someone in as the stranger.
+  const isLocal = ["127.0.0.1", "[::1]", "localhost"].includes(location.hostname);
+  if (isLocal && form.dataset.fromLink === "submit") form.requestSubmit();
 }

@@ -62,7 +62,7 @@ test("a cookie is out of scripts' reach, does nothing without the page's token, 
   assert.equal(signIn.status, 403);
 
   await press(page, "Sign out");
-  await page.waitForURL("**/sign-in");
+  await page.waitForURL(/sign-in/);
   await page.context().addCookies(cookies);
   assert.equal((await page.request.get(`${API}/sites`)).status(), 401);
 });

@@ -11,6 +11,7 @@ mod authorisation;
 mod blocks;
 mod broker;
 mod commands;
+mod console;
 mod enrolment;
 mod events;
 mod generated;
