@@ -9,6 +9,7 @@ import {
   confirm,
   eventually,
   openEditor,
+  port,
   press,
   setField,
 } from "./harness.js";
@@ -139,4 +140,47 @@ test("an admin invites someone, changes their role, and is told why a webhook is
   await page.getByRole("link", { name: "Webhooks" }).click();
   await setField(page, "URL", site.url);
   await page.getByRole("alert").getByText("--allow-private-targets").waitFor();
+});
+
+test("an event is injected from the monitor, and a node is restarted", async () => {
+  const page = await enter();
+  await openEditor(page, "heating", "monitor");
+  await port(page, "output", "target.output").getByText("21", { exact: true }).waitFor();
+  await port(page, "output", "warmer.pressed").click();
+  await confirm(page, "Inject");
+  await port(page, "input", "cold1.setpoint").getByText("21.5").waitFor();
+
+  await page.goto("/console/t/default/sites/pumps/nodes/gate");
+  await press(page, "Restart");
+  await confirm(page, "Restart");
+  await page.locator(".tile", { hasText: "Boots" }).getByText("2", { exact: true }).waitFor();
+});
+
+test("the drawing is panned, zoomed and tidied", async () => {
+  const page = await enter();
+  await openEditor(page, "greenhouse");
+  const box = () => block(page, "air").boundingBox();
+  const first = await box();
+  await block(page, "air").hover();
+  await page.mouse.wheel(0, 100);
+  await eventually(async () => assert.equal(Math.round(first.y - (await box()).y), 100));
+  await press(page, "Zoom in");
+  assert.equal(((await box()).width / first.width).toFixed(2), "1.20");
+  await press(page, "Fit");
+  assert.deepEqual(await box(), first);
+
+  await block(page, "air").locator(".title").click();
+  await page.keyboard.press("Shift+ArrowRight");
+  assert.ok((await box()).x > first.x);
+  await press(page, "Tidy");
+  assert.deepEqual(await box(), first);
+});
+
+test("the operator creates a tenant and switches to it", async () => {
+  const page = await enter();
+  await page.getByTitle("Switch tenant").click();
+  await setField(page, "Name", "acme");
+  await page.getByRole("link", { name: "acme" }).click();
+  await page.getByText("There are no sites yet").waitFor();
+  assert.equal(new URL(page.url()).pathname, "/console/t/acme");
 });
