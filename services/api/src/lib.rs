@@ -10,6 +10,7 @@ mod observe;
 mod problem;
 mod reference;
 mod routes;
+mod sse;
 
 use std::sync::Arc;
 

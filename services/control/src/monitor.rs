@@ -48,8 +48,7 @@ impl Control {
     /// It takes the token itself, because the stream outlasts the check of it.
     pub async fn monitor(&self, token: &str, id: &SiteId) -> Result<PortStream> {
         self.authenticate(token).await?.require(id, Role::Viewer)?;
-        let place = self.streams.try_lock(&id.tenant);
-        let place = place.ok_or(Error::Throttled { what: "open streams", retry_after: RENEWAL })?;
+        let place = self.place_for_stream(&id.tenant)?;
         Ok(PortStream {
             token: token.into(),
             ports: self.fleet.read(id, |site| site.ports.subscribe())?,

@@ -8,7 +8,7 @@ use sitewright_link::Trust;
 use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Listen};
 use sitewright_protocol::{Name, SiteId};
 use sitewright_store::Store;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -27,6 +27,7 @@ const HEAVY_JOBS: usize = 4;
 const HEAVY_JOBS_PER_TENANT: usize = 1;
 const UPLOADS_PER_TENANT: usize = 4;
 const STREAMS_PER_TENANT: usize = 100;
+const STREAM_RETRY: Duration = Duration::from_secs(5);
 
 pub enum BrokerChoice {
     Embedded(Listen),
@@ -65,7 +66,7 @@ pub struct Shared {
     /// Held from reading a site until the fleet has its new state, so that changes arrive in order.
     pub(crate) site_locks: KeyedLocks<SiteId>,
     pub(crate) uploads: KeyedLocks<Option<Name>, UPLOADS_PER_TENANT>,
-    pub(crate) streams: KeyedLocks<Name, STREAMS_PER_TENANT>,
+    streams: KeyedLocks<Name, STREAMS_PER_TENANT>,
     tenant_jobs: KeyedLocks<Name, HEAVY_JOBS_PER_TENANT>,
     heavy_jobs: Arc<Semaphore>,
 
@@ -162,6 +163,12 @@ impl Control {
 }
 
 impl Shared {
+    /// A stream holds this for as long as it is open.
+    pub(crate) fn place_for_stream(&self, tenant: &str) -> Result<OwnedSemaphorePermit> {
+        let place = self.streams.try_lock(&tenant.into());
+        place.ok_or(Error::Throttled { what: "open streams", retry_after: STREAM_RETRY })
+    }
+
     /// Runs work on a manifest where it cannot hold up requests, reports or other tenants.
     pub(crate) async fn heavy<T: Send + 'static>(
         &self,

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use sitewright_protocol::{Interface, Name, is_valid_name};
+use sitewright_protocol::{Name, is_valid_name};
 
 use crate::{Diagnostics, read, read_document};
 
@@ -94,10 +94,6 @@ impl Library {
 #[derive(Debug)]
 pub struct LibraryBlock {
     pub reference: Reference,
-    pub help: Name,
-    pub interface: Interface,
-    /// `None` for a composite.
-    pub script: Option<String>,
     pub text: String,
     pub document: serde_json::Value,
 }
@@ -108,9 +104,9 @@ impl LibraryBlock {
             let message = format!("a library block is limited to {} KiB", MAX_BLOCK_BYTES >> 10);
             return Err(Diagnostics::one(crate::Position::START, message, "split it into several"));
         }
-        let (block, text, document) =
+        let (reference, text, document) =
             read_document(bytes, |root, reader| read::library_block(root, library, reader))?;
-        Ok(Self { text, document, ..block })
+        Ok(Self { reference, text, document })
     }
 
     /// Whether `source` differs only in layout and comments.

@@ -1,12 +1,10 @@
 //! Event streams and webhooks.
 
-use std::convert::Infallible;
-
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode};
-use axum::response::sse::{Event, KeepAlive, Sse};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
+use axum::response::sse::Event;
 use axum::{Extension, Json};
 use futures_util::{StreamExt, stream};
 use serde::Deserialize;
@@ -21,6 +19,7 @@ use super::Routes;
 use crate::extract::{self, InTenant, Item, JsonBody, Path, Query, Site};
 use crate::guard::Admitted;
 use crate::problem::{Problem, Result};
+use crate::sse;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -65,12 +64,7 @@ fn server_sent(events: EventStream, stop: CancellationToken) -> Response {
     };
     let batches =
         stream::unfold(events, async |mut events| Some((events.next().await.ok()?, events)));
-    let frames = batches
-        .flat_map(stream::iter)
-        .map(frame)
-        .map(Ok::<_, Infallible>)
-        .take_until(stop.cancelled_owned());
-    Sse::new(frames).keep_alive(KeepAlive::default()).into_response()
+    sse::respond(batches.flat_map(stream::iter).map(frame), stop)
 }
 
 /// Follow a site's events

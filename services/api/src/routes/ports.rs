@@ -1,12 +1,10 @@
 //! Watching ports, and intervening at them.
 
-use std::convert::Infallible;
-
 use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::sse::{Event, KeepAlive, Sse};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
+use axum::response::sse::Event;
 use futures_util::{StreamExt, stream};
 use serde::Deserialize;
 use sitewright_control::{Control, JsonValue, Lifetime, PortChanges};
@@ -18,6 +16,7 @@ use super::Routes;
 use crate::extract::{Bearer, JsonBody, Site};
 use crate::guard::Admitted;
 use crate::problem::Result;
+use crate::sse;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -42,10 +41,10 @@ async fn monitor(
 ) -> Result<Response> {
     let ports = control.monitor(&token, &site).await?;
     let frames = stream::unfold(ports, async |mut ports| Some((ports.next().await.ok()?, ports)))
-        .map(|changes| Event::default().event("ports").data(serde_json::json!(changes).to_string()))
-        .map(Ok::<_, Infallible>)
-        .take_until(stop.cancelled_owned());
-    Ok(Sse::new(frames).keep_alive(KeepAlive::default()).into_response())
+        .map(|changes| {
+            Event::default().event("ports").data(serde_json::json!(changes).to_string())
+        });
+    Ok(sse::respond(frames, stop))
 }
 
 #[derive(Deserialize, ToSchema)]

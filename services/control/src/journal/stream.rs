@@ -52,8 +52,7 @@ impl Control {
         after: Option<i64>,
     ) -> Result<EventStream> {
         visible_sites(&self.authenticate(token).await?, tenant, site)?;
-        let place = self.streams.try_lock(&tenant.into());
-        let place = place.ok_or(Error::Throttled { what: "open streams", retry_after: RECHECK })?;
+        let place = self.place_for_stream(tenant)?;
         let news = self.tenants.follow_events(tenant)?;
 
         let mut reader = self.store.read(tenant).await?;

@@ -22,7 +22,6 @@ const VALUE_TYPES: [Declared; 5] =
 pub struct Definition<'t> {
     /// As nodes know it: `name@site`, or the library's `name@version`. No built-in block can clash.
     pub name: Name,
-    pub help: Name,
     pub interface: Interface,
     pub script: Option<String>,
     pub source: &'t Node,
@@ -120,10 +119,11 @@ impl<'t> Definitions<'t> {
         in_library: bool,
     ) -> Definition<'t> {
         let faults_before = reader.fault_count();
+        // Only the editor shows it, so it is checked and not kept.
+        reader.field(source, "help", Reader::text);
         let is_script = source.get("script").is_some();
         let mut definition = Definition {
             name,
-            help: reader.field(source, "help", Reader::text).unwrap_or_default(),
             interface: interface(reader, source, is_script),
             script: is_script.then(|| reader.field(source, "script", script).unwrap_or_default()),
             source,

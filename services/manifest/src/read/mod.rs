@@ -14,10 +14,10 @@ use sitewright_blocks::Platform;
 use sitewright_protocol::{Name, NodeId, Value};
 
 use self::assembly::{Assembly, Level};
-use self::definitions::{Definition, Definitions};
+use self::definitions::Definitions;
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
-use crate::{Library, LibraryBlock, MAX_APPS, MAX_NODES, NodeSpec, Reference, Site, yaml};
+use crate::{Library, MAX_APPS, MAX_NODES, NodeSpec, Reference, Site, yaml};
 
 pub const API_VERSION: &str = "sitewright/v1";
 const KEYS: &[&str] = &[
@@ -76,18 +76,10 @@ pub fn block_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
 }
 
 /// Without its text and document.
-pub fn library_block(root: &Node, library: &Library, reader: &mut Reader) -> Option<LibraryBlock> {
+pub fn library_block(root: &Node, library: &Library, reader: &mut Reader) -> Option<Reference> {
     let (reference, library) = (block_reference(root, reader)?, trees(library));
-    let Definition { help, interface, script, .. } =
-        Definitions::new(&[], &library).read(reader, reference.to_string().into(), root, true);
-    Some(LibraryBlock {
-        reference,
-        help,
-        interface,
-        script,
-        text: String::new(),
-        document: Default::default(),
-    })
+    Definitions::new(&[], &library).read(reader, reference.to_string().into(), root, true);
+    Some(reference)
 }
 
 pub fn site(
