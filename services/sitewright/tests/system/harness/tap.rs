@@ -45,6 +45,8 @@ async fn relay(
     record: Arc<Mutex<Vec<u8>>>,
 ) -> std::io::Result<()> {
     let mut broker = TcpStream::connect(broker).await?;
+    node.set_nodelay(true)?;
+    broker.set_nodelay(true)?;
     let ((mut from_node, mut to_node), (mut from_broker, mut to_broker)) =
         (node.split(), broker.split());
     let downstream = async {

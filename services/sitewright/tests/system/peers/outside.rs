@@ -43,9 +43,16 @@ async fn mosquittos_client_talks_to_a_node_in_plain_text_and_to_nothing_else() {
             ["-h", "127.0.0.1", "-p", &port, "-V", "311", "-i", id, "-u", id, "-P", password];
         Process::spawn(Command::new(program).args(identity).args(arguments))
     };
+    // The first message may be the NaN that `answer` starts with. So each round asks for a new number.
     let topics = ["-t", "sw/default/lab/ext/garden/wish", "-e", "sw/default/lab/ext/garden/answer"];
-    let asker = client("mosquitto_rr", &[&topics[..], &["-m", "1.25"]].concat());
-    eventually("the answer came", async || asker.stdout() == "2.5").await;
+    let mut wish = 0.25_f64;
+    eventually("the answer came", async || {
+        wish += 1.0;
+        let mut asker = client("mosquitto_rr", &[&topics[..], &["-m", &wish.to_string()]].concat());
+        asker.exit_code().await;
+        asker.stdout() == (2.0 * wish).to_string()
+    })
+    .await;
 
     let mut spy = client("mosquitto_sub", &["-t", "sw/default/lab/a/#"]);
     spy.exit_code().await;
