@@ -22,6 +22,7 @@ const QOS: QoS = QoS::AtMostOnce;
 pub struct Will {
     pub topic: String,
     pub payload: Vec<u8>,
+    pub retain: bool,
 }
 
 pub struct Incoming(rumqttc::Publish);
@@ -86,8 +87,8 @@ impl Connection {
         if !login.username.is_empty() {
             options.set_credentials(&login.username, &login.password);
         }
-        if let Some(Will { topic, payload }) = will {
-            options.set_last_will(LastWill::new(topic, payload, QOS, false));
+        if let Some(Will { topic, payload, retain }) = will {
+            options.set_last_will(LastWill::new(topic, payload, QOS, retain));
         }
         let mut network = NetworkOptions::new();
         network.set_connection_timeout(HANDSHAKE_TIME.as_secs()).set_tcp_nodelay(true);
@@ -124,6 +125,11 @@ impl Connection {
     /// another task takes: the queue does not drain while received ones pile up.
     pub async fn publish(&self, topic: String, payload: Vec<u8>) -> Result<(), LinkError> {
         self.client.publish(topic, QOS, false, payload).await.map_err(|_| LinkError::Closed)
+    }
+
+    /// As [`Connection::publish`], and the broker keeps it for later subscribers.
+    pub async fn publish_retained(&self, topic: String, payload: Vec<u8>) -> Result<(), LinkError> {
+        self.client.publish(topic, QOS, true, payload).await.map_err(|_| LinkError::Closed)
     }
 }
 

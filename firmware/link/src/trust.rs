@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use rustls::crypto::aws_lc_rs::default_provider;
@@ -10,6 +10,7 @@ use rustls::{ClientConfig, RootCertStore};
 #[derive(Clone, Default)]
 pub struct Trust {
     private: Option<RootCertStore>,
+    file: Option<PathBuf>,
     also_system: bool,
     /// Made on first use: reading the system's certificates takes time that plain MQTT can save.
     config: Arc<OnceLock<Arc<ClientConfig>>>,
@@ -31,11 +32,20 @@ impl Trust {
                 cause: cause.to_string(),
             })
         };
-        Ok(Self { private: path.map(read).transpose()?, ..Self::default() })
+        Ok(Self {
+            private: path.map(read).transpose()?,
+            file: path.map(Into::into),
+            ..Self::default()
+        })
     }
 
     pub fn and_system(self) -> Self {
-        Self { private: self.private, also_system: true, config: Arc::default() }
+        Self { also_system: true, config: Arc::default(), ..self }
+    }
+
+    /// Where the private authorities were read from.
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
     }
 
     pub fn config(&self) -> ClientConfig {

@@ -39,7 +39,7 @@ impl Network {
 
     pub fn connect(&mut self, broker: Broker, login: Login, will: Transmit) {
         let filters = will.topic.node.filters();
-        let will = Will { topic: will.topic.to_string(), payload: will.payload };
+        let will = Will { topic: will.topic.to_string(), payload: will.payload, retain: false };
         self.state = State::Connecting(Box::pin(async move {
             Connection::open(&broker, &login, Some(will), &filters).await
         }));

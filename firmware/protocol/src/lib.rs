@@ -9,6 +9,7 @@ extern crate alloc;
 mod command;
 mod config;
 mod hash;
+pub mod home;
 mod message;
 mod name;
 mod script;

@@ -2,7 +2,7 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt;
 
-use crate::{Name, is_valid_name};
+use crate::{Name, home, is_valid_name};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SiteId {
@@ -22,6 +22,10 @@ impl SiteId {
     pub fn external(&self) -> NodeId {
         self.node(NodeId::EXTERNAL)
     }
+
+    pub fn home_assistant(&self) -> NodeId {
+        self.node(NodeId::HOME_ASSISTANT)
+    }
 }
 
 /// A node's identity, from which its topics and its rights follow.
@@ -36,6 +40,13 @@ impl NodeId {
     pub const RESERVED_NAMES: [&str; 2] = [Self::EXTERNAL, "mpos"];
     /// The branch for other programs, and the name that they sign in under.
     pub const EXTERNAL: &str = "ext";
+
+    /// The name that Home Assistant signs in under. No node can have it.
+    pub const HOME_ASSISTANT: &str = "_ha";
+
+    pub fn is_home_assistant(&self) -> bool {
+        self.node == Self::HOME_ASSISTANT
+    }
 
     fn from_levels<'a>(levels: &mut impl Iterator<Item = &'a str>) -> Option<Self> {
         let mut name = || levels.next().filter(|name| is_valid_name(name));
@@ -58,8 +69,12 @@ impl NodeId {
     }
 
     pub fn from_client_id(client_id: &str) -> Option<Self> {
-        let mut levels = client_id.split('.');
-        Self::from_levels(&mut levels).filter(|_| levels.next().is_none())
+        let (site, node) = client_id.rsplit_once('.')?;
+        let (tenant, site) = site.split_once('.')?;
+        let is_valid = is_valid_name(tenant)
+            && is_valid_name(site)
+            && (is_valid_name(node) || node == Self::HOME_ASSISTANT);
+        is_valid.then(|| SiteId::new(tenant, site).node(node))
     }
 
     pub fn topic(&self, channel: Channel) -> Topic {
@@ -78,6 +93,9 @@ impl NodeId {
     /// A node writes its own `evt` and `data`, `in/` of its site's nodes, and the site's `ext/`.
     /// Another program writes only the last.
     pub fn may_publish(&self, topic: &str) -> bool {
+        if self.is_home_assistant() {
+            return home::may_publish(&self.site, topic);
+        }
         let Some(Topic { node, channel }) = Topic::parse(topic) else { return false };
         match channel {
             Channel::Commands => false,
@@ -91,6 +109,9 @@ impl NodeId {
 
     /// A node reads its own topics and the site's `ext/`. Wildcards may only follow those prefixes.
     pub fn may_subscribe(&self, filter: &str) -> bool {
+        if self.is_home_assistant() {
+            return home::may_subscribe(&self.site, filter);
+        }
         [self, &self.site.external()]
             .iter()
             .any(|branch| filter.starts_with(&branch.topic_prefix()))
@@ -203,6 +224,32 @@ mod tests {
             !program.may_publish("sw/acme/house/hall/in/a/b")
                 && !program.may_subscribe("sw/acme/house/hall/#")
         );
+    }
+
+    #[test]
+    fn home_assistant_has_its_sites_tree_and_no_more() {
+        let home = NodeId::from_client_id("acme.house._ha").unwrap();
+        assert!(
+            home.may_subscribe("ha/acme/house/#") && home.may_publish("ha/acme/house/set/limit")
+        );
+        for filter in [
+            "ha/#",
+            "ha/acme/+/#",
+            "ha/acme/house2/#",
+            "homeassistant/status",
+            "sw/acme/house/ext/#",
+        ] {
+            assert!(!home.may_subscribe(filter), "{filter}");
+        }
+        for topic in [
+            "ha/server",
+            "ha/acme/house/state/a",
+            "ha/acme/house2/set/a",
+            "sw/acme/house/hall/in/a/b",
+        ] {
+            assert!(!home.may_publish(topic), "{topic}");
+        }
+        assert!(!hall().may_publish("ha/acme/house/set/limit"));
     }
 
     #[test]

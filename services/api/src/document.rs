@@ -20,6 +20,8 @@ use crate::{idempotency, routes};
         (name = "operation", description = "A running site. A viewer reads, and the role `operator` sets variables, injects and forces."),
         (name = "blocks", description = "Built-in blocks, and a tenant's library. A viewer reads, and an editor whose role is not narrowed publishes."),
         (name = "nodes", description = "Credentials and enrolment, for admins. The role `operator` may restart a node."),
+        (name = "git", description = "Repositories that own sites. A viewer reads, an editor syncs and an admin connects, each with a role that is not narrowed."),
+        (name = "rollouts", description = "A change, in waves. A viewer reads and an editor steers, each with a role that is not narrowed."),
         (name = "events", description = "Streams for viewers, and webhooks for admins."),
         (name = "access", description = "A tenant's people, tokens and audit log. For admins whose role is not narrowed."),
         (name = "accounts", description = "Signing in, and one's own account."),
@@ -77,11 +79,9 @@ fn add_problems(path: &str, operation: &mut Json) {
     };
     let is_secured = operation.get("security").is_none();
     let has_body = operation.get("requestBody").is_some();
-    let is_keyed = operation["parameters"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .any(|it| it["name"] == "Idempotency-Key");
+    let [is_keyed, takes_if_match] = ["Idempotency-Key", "If-Match"].map(|name| {
+        operation["parameters"].as_array().into_iter().flatten().any(|it| it["name"] == name)
+    });
     let has_input = has_body || is_keyed || takes("query");
     let problems = [
         ("400", has_input, "The query or the JSON is malformed."),
@@ -89,6 +89,7 @@ fn add_problems(path: &str, operation: &mut Json) {
         ("403", is_secured, "The caller may not do this."),
         ("404", takes("path"), "There is no such thing, or it is another tenant's."),
         ("408", has_body, "The body came too slowly."),
+        ("409", takes_if_match, "The site is kept in git, or keeps changing."),
         ("409", is_keyed, "A request with this idempotency key is under way."),
         ("413", has_body, "The body is too large."),
         ("422", has_input, "The input is well-formed but wrong."),

@@ -201,13 +201,15 @@ impl<S: Send + Sync> FromRequest<S> for Body {
     }
 }
 
-pub struct JsonBody<T>(pub T);
+pub struct JsonBody<T, const LIMIT: usize = SMALL_BODY>(pub T);
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonBody<T> {
+impl<T: DeserializeOwned, S: Send + Sync, const LIMIT: usize> FromRequest<S>
+    for JsonBody<T, LIMIT>
+{
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self> {
-        let bytes = read_body(request.into_body(), SMALL_BODY).await?;
+        let bytes = read_body(request.into_body(), LIMIT).await?;
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
         // serde would also take a list, and fill the fields in order.
         if !bytes.trim_ascii_start().starts_with(b"{") {

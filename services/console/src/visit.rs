@@ -59,6 +59,12 @@ impl Visit {
         self.caller.require_tenant_admin(&self.tenant).is_ok()
     }
 
+    pub fn sees_all_sites(&self) -> bool {
+        self.caller
+            .require_in_tenant(&self.tenant, Role::Viewer)
+            .is_ok_and(|grant| grant.sites.is_none())
+    }
+
     fn has_role(&self, role: Role) -> bool {
         self.caller.require_in_tenant(&self.tenant, role).is_ok()
     }

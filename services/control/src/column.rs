@@ -18,8 +18,12 @@ pub fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
     serde_json::from_value(word.into()).map_err(Error::internal)
 }
 
+pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(Error::internal)
+}
+
 pub fn from_list<T: DeserializeOwned>(json: Option<&str>) -> Result<Option<Vec<T>>> {
-    json.map(serde_json::from_str).transpose().map_err(Error::internal)
+    json.map(from_json).transpose()
 }
 
 /// The sites need not exist yet.

@@ -11,6 +11,8 @@ mod draft;
 mod enrolment;
 mod error;
 mod fleet;
+mod git;
+mod home_assistant;
 mod intervene;
 mod journal;
 mod library;
@@ -20,9 +22,11 @@ mod monitor;
 mod nodes;
 mod overview;
 mod page;
+mod preview;
 mod records;
 mod replay;
 mod revise;
+mod rollouts;
 mod secret;
 mod service;
 mod sites;
@@ -30,6 +34,7 @@ mod status;
 mod tenants;
 mod time;
 mod values;
+mod vault;
 
 pub use crate::access::{
     ApiToken, BROWSER_SESSION_LIFETIME, Caller, DEFAULT_TENANT, Grant, Invitation,
@@ -41,6 +46,11 @@ pub use crate::enrolment::{
     Adoption, Device, Enrolled, Enrolment, IssuedEnrolment, NewEnrolment, Unclaimed,
 };
 pub use crate::error::{Error, Result};
+pub use crate::git::{
+    ConnectedRepository, FileFault, NewRepository, Repository, RepositorySettings, SyncState,
+    SyncStatus,
+};
+pub use crate::home_assistant::HomeAssistantCredentials;
 pub use crate::journal::{
     AuditEntry, EventKind, EventStream, IssuedWebhook, NewWebhook, SiteEvent, StreamItem, Webhook,
 };
@@ -50,8 +60,13 @@ pub use crate::monitor::{PortChanges, PortStream};
 pub use crate::nodes::NodeCredentials;
 pub use crate::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use crate::page::{Page, Paging};
+pub use crate::preview::{Files, Preview};
 pub use crate::replay::{KeyedRequest, Replay, ReplayClaim};
 pub use crate::revise::{Outcome, Plan, Precondition, WriteOptions};
+pub use crate::rollouts::{
+    Condition, NewRollout, Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally,
+    Steer, Strategy, WaveSize,
+};
 pub use crate::service::{BrokerChoice, Control, Settings};
 use crate::service::{Shared, blocking};
 pub use crate::sites::{RevisionSummary, SiteSummary, StoredManifest};
@@ -59,3 +74,4 @@ pub use crate::status::{AppFault, ConfigEntry, NodeDetail, NodeStatus, SiteStatu
 pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange, TenantState};
 pub use crate::time::{Lifetime, Timestamp};
 pub use crate::values::{JsonValue, Reading, SiteValues};
+pub use crate::vault::Vault;

@@ -1,10 +1,10 @@
-//! A tenant's library of blocks. A version never changes and is never removed, so every stored
+//! A tenant's library of blocks and templates. A version never changes and is never removed, so every stored
 //! revision keeps its meaning.
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::{Library, LibraryBlock, Reference};
-use sitewright_store::LibraryRow;
+use sitewright_store::{LibraryRow, Writer};
 use utoipa::ToSchema;
 
 use crate::journal::Entry;
@@ -14,9 +14,11 @@ const MAX_VERSIONS: i64 = 5_000;
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct LibraryEntry {
-    /// What a manifest writes after `block:`.
+    /// What a manifest writes after `block:` or `template:`.
     #[schema(example = "stairs_light@2")]
     pub block: String,
+    /// `Block` or `SiteTemplate`.
+    pub kind: String,
     pub author: String,
     pub created_at: Timestamp,
     /// The file as it was published. Lists leave it out.
@@ -25,8 +27,8 @@ pub struct LibraryEntry {
 }
 
 impl From<LibraryRow> for LibraryEntry {
-    fn from(LibraryRow { id, author, created_at, source }: LibraryRow) -> Self {
-        Self { block: id, author, created_at: created_at.into(), source: Some(source) }
+    fn from(LibraryRow { id, kind, author, created_at, source }: LibraryRow) -> Self {
+        Self { block: id, kind, author, created_at: created_at.into(), source: Some(source) }
     }
 }
 
@@ -101,20 +103,38 @@ impl Control {
         }
 
         let mut writer = self.store.write(tenant).await?;
-        match writer.get::<LibraryRow>(&id).await? {
-            Some(row) if block.is_same_as(&row.source) => return Ok((row.into(), false)),
-            Some(_) => {
-                return Err(Error::Conflict(format!(
-                    "`{id}` exists with other content; give this one a new `version`"
-                )));
-            }
-            None => {}
-        }
-        let entry = Entry::new(caller, "library.published", json!({"block": id}));
-        let (author, created_at) = (caller.name().into(), Timestamp::now().millis());
-        let row = LibraryRow { id, author, created_at, source: block.text };
-        records::add_within(&mut writer, &row, MAX_VERSIONS, "versions of library blocks").await?;
-        self.commit(writer, entry).await?;
-        Ok((row.into(), true))
+        let (row, entry) = add(&mut writer, caller.name(), &block).await?;
+        let is_new = entry.is_some();
+        self.commit_all(writer, entry.into_iter().collect()).await?;
+        Ok((row.into(), is_new))
+    }
+}
+
+/// Gives an audit entry if it is new.
+pub(crate) async fn add(
+    writer: &mut Writer,
+    author: &str,
+    block: &LibraryBlock,
+) -> Result<(LibraryRow, Option<Entry>)> {
+    let id = block.reference.to_string();
+    if let Some(row) = writer.get::<LibraryRow>(&id).await? {
+        return require_same(block, &row).map(|()| (row, None));
+    }
+    let entry = Entry::by(author, "library.published", json!({"block": id}));
+    let (kind, created_at) =
+        (block.document["kind"].as_str().unwrap_or_default().into(), Timestamp::now().millis());
+    let row =
+        LibraryRow { id, kind, author: author.into(), created_at, source: block.text.clone() };
+    records::add_within(writer, &row, MAX_VERSIONS, "versions in the library").await?;
+    Ok((row, Some(entry)))
+}
+
+pub(crate) fn require_same(block: &LibraryBlock, row: &LibraryRow) -> Result<()> {
+    match block.is_same_as(&row.source) {
+        true => Ok(()),
+        false => Err(Error::Conflict(format!(
+            "`{}` exists with other content; give this one a new `version`",
+            row.id
+        ))),
     }
 }

@@ -34,6 +34,16 @@ impl Control {
         id: fn(&T) -> String,
     ) -> Result<Page<T>> {
         caller.require_tenant_admin(tenant)?;
+        self.list_records(tenant, paging, view, id).await
+    }
+
+    pub(crate) async fn list_records<R: TenantRecord, T>(
+        &self,
+        tenant: &str,
+        paging: &Paging,
+        view: fn(R) -> Result<T>,
+        id: fn(&T) -> String,
+    ) -> Result<Page<T>> {
         let rows = self
             .store
             .read(tenant)

@@ -5,13 +5,10 @@
 
 use std::time::Duration;
 
-use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256};
 use sitewright_store::ReplayRow;
 
-use crate::{Caller, Control, Error, Result, Timestamp, column, secret};
+use crate::{Caller, Control, Error, Result, Timestamp, Vault, column, secret};
 
 const LIFETIME: Duration = Duration::from_secs(86_400);
 
@@ -32,7 +29,7 @@ pub enum Replay {
 
 pub struct ReplayClaim {
     row: ReplayRow,
-    key: LessSafeKey,
+    vault: Vault,
 }
 
 fn hash(parts: &[&[u8]]) -> [u8; 32] {
@@ -63,35 +60,7 @@ impl ReplayClaim {
             expires_at: (Timestamp::now() + LIFETIME).millis(),
         };
         let seal = hash(&[b"seal", credential, key.as_bytes(), request.content]);
-        Ok(Self {
-            row,
-            key: LessSafeKey::new(
-                UnboundKey::new(&CHACHA20_POLY1305, &seal).map_err(Error::internal)?,
-            ),
-        })
-    }
-
-    fn seal(&self, mut answer: Vec<u8>) -> Result<String> {
-        let nonce = secret::random::<NONCE_LEN>()?;
-        self.key
-            .seal_in_place_append_tag(
-                Nonce::assume_unique_for_key(nonce),
-                Aad::empty(),
-                &mut answer,
-            )
-            .map_err(Error::internal)?;
-        Ok(STANDARD.encode([&nonce[..], &answer].concat()))
-    }
-
-    fn open(&self, sealed: &str) -> Option<Vec<u8>> {
-        let mut bytes = STANDARD.decode(sealed).ok()?;
-        let (nonce, answer) = bytes.split_first_chunk_mut()?;
-        Some(
-            self.key
-                .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), answer)
-                .ok()?
-                .to_vec(),
-        )
+        Ok(Self { row, vault: Vault::new(&seal)? })
     }
 }
 
@@ -116,7 +85,7 @@ impl Control {
             Some(row) if row.request != claim.row.request => {
                 Err(Error::Invalid("this Idempotency-Key has been used for another request".into()))
             }
-            Some(ReplayRow { answer: Some(sealed), .. }) => claim.open(&sealed).map(Replay::Again).ok_or_else(|| {
+            Some(ReplayRow { answer: Some(sealed), .. }) => claim.vault.open("", &sealed).map(Replay::Again).ok_or_else(|| {
                 Error::Conflict("this request has been done, and only the token that sent it can get its answer again".into())
             }),
             _ => Err(Error::Conflict("a request with this Idempotency-Key is under way, or was cut short".into())),
@@ -141,7 +110,10 @@ impl Control {
         transaction.remove::<ReplayRow>(id).await?;
         if let Some(answer) = answer {
             transaction
-                .add(&ReplayRow { answer: Some(claim.seal(answer)?), ..claim.row.clone() })
+                .add(&ReplayRow {
+                    answer: Some(claim.vault.seal("", answer)?),
+                    ..claim.row.clone()
+                })
                 .await?;
         }
         Ok(transaction.commit().await?)

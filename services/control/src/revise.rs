@@ -1,4 +1,4 @@
-//! Changing a site's manifest. Every way of doing so ends in [`Control::revise`].
+//! Changing a site's manifest. Every way of doing so ends in [`Revisions`].
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::{Edit, Library, Manifest};
 use sitewright_protocol::{Command, NodeConfig, NodeId, SiteId};
-use sitewright_store::{Revision, RevisionInfo};
+use sitewright_store::{Revision, RevisionInfo, Writer};
 use utoipa::ToSchema;
 
 use crate::journal::Entry;
@@ -72,6 +72,20 @@ pub struct Plan {
     pub nodes: BTreeMap<String, Vec<Command>>,
 }
 
+impl Outcome {
+    /// Before anything is stored.
+    pub(crate) fn of(stored: Option<&StoredSite>, next: &Manifest, dry_run: bool) -> Self {
+        let current = stored.map(|stored| &stored.current);
+        Self {
+            revision: current.map_or(0, |it| it.revision),
+            changed: current.is_none_or(|it| it.manifest.document() != next.document()),
+            dry_run,
+            plan: Plan::between(stored, next),
+            etag: current.map(|it| it.etag.clone()),
+        }
+    }
+}
+
 impl Plan {
     fn between(stored: Option<&StoredSite>, next: &Manifest) -> Self {
         let values = stored.map(StoredSite::set_values).unwrap_or_default();
@@ -83,6 +97,54 @@ impl Plan {
             (node.to_string(), from.diff(to))
         });
         Self { nodes: diffs.filter(|(_, commands)| !commands.is_empty()).collect() }
+    }
+}
+
+/// Who made a revision, and of what.
+pub(crate) struct Origin {
+    pub author: String,
+    pub summary: String,
+    pub commit: Option<String>,
+}
+
+/// The revisions of one transaction.
+#[derive(Default)]
+pub(crate) struct Revisions {
+    entries: Vec<Entry>,
+    more_sites: bool,
+    more_nodes: bool,
+}
+
+impl Revisions {
+    pub async fn add(
+        &mut self,
+        writer: &mut Writer,
+        next: &Manifest,
+        origin: &Origin,
+    ) -> Result<RevisionInfo> {
+        let (id, Origin { author, summary, commit }) =
+            (SiteId::new(writer.name(), next.site.name.clone()), origin);
+        let info = RevisionInfo {
+            number: writer.site(&id.site).await?.map_or(0, |row| row.revision) + 1,
+            author: author.clone(),
+            summary: summary.clone(),
+            commit: commit.clone(),
+            created_at: Timestamp::now().millis(),
+        };
+        let revision = Revision { info, manifest: next.text().into() };
+        writer.add_revision(&id.site, &revision).await?;
+        let clients = next.site.nodes.keys().map(|name| name.as_str()).chain([NodeId::EXTERNAL]);
+        self.more_nodes |= writer.set_nodes(&id.site, &clients.collect()).await?;
+        self.more_sites |= revision.info.number == 1;
+        let details = json!({"revision": revision.info.number, "summary": summary});
+        self.entries.push(Entry::event(author, &id, EventKind::SiteRevised, details));
+        Ok(revision.info)
+    }
+
+    /// Checks the quotas, and gives the entries to commit with.
+    pub async fn finish(self, writer: &mut Writer) -> Result<Vec<Entry>> {
+        check_quotas(writer, self.more_sites, self.more_nodes).await?;
+        Ok(self.entries)
     }
 }
 
@@ -101,10 +163,7 @@ impl Control {
         options: &WriteOptions,
     ) -> Result<Outcome> {
         caller.require(id, Role::Editor)?;
-        let name = id.site.clone();
-        let library = self.library_for(&id.tenant, &[&source]).await?;
-        let parse = move || Manifest::parse_with(&source, Some(&name), &library);
-        let manifest = self.heavy(&id.tenant, parse).await??;
+        let manifest = self.parse_for(id, source).await?;
         self.revise(caller, id, Change::Replace(Arc::new(manifest)), "apply".into(), options).await
     }
 
@@ -154,33 +213,28 @@ impl Control {
         options: &WriteOptions,
     ) -> Result<Outcome> {
         let _turn = self.site_locks.lock(id).await;
+        let origin = Origin { author: caller.name().into(), summary, commit: None };
         for _ in 0..ATTEMPTS {
+            // A dry run is how a pull request is planned.
+            if !options.dry_run {
+                self.refuse_if_owned(id).await?;
+            }
             let (next, outcome) = self.work_out(id, change.clone(), options).await?;
             if options.dry_run || !outcome.changed {
                 return Ok(outcome);
             }
             let mut writer = self.store.write(&id.tenant).await?;
-            if writer.site(&id.site).await?.map_or(0, |row| row.revision) != outcome.revision {
+            if writer.site(&id.site).await?.map_or((0, None), |row| (row.revision, row.repository))
+                != (outcome.revision, None)
+            {
                 continue;
             }
-            let (number, author) = (outcome.revision + 1, caller.name().into());
-            let details = json!({"revision": number, "summary": summary});
-            let info =
-                RevisionInfo { number, author, summary, created_at: Timestamp::now().millis() };
-            let revision = Revision { info, manifest: next.text().into() };
-            writer.add_revision(&id.site, &revision).await?;
-            let clients =
-                next.site.nodes.keys().map(|name| name.as_str()).chain([NodeId::EXTERNAL]);
-            let more_nodes = writer.set_nodes(&id.site, &clients.collect()).await?;
-            check_quotas(&mut writer, number == 1, more_nodes).await?;
-            self.commit(writer, Entry::event(caller.name(), id, EventKind::SiteRevised, details))
-                .await?;
+            let mut revisions = Revisions::default();
+            let info = revisions.add(&mut writer, &next, &origin).await?;
+            let entries = revisions.finish(&mut writer).await?;
+            self.commit_all(writer, entries).await?;
             self.reload_or_log(id).await;
-            return Ok(Outcome {
-                revision: revision.info.number,
-                etag: Some(etag(&revision.info)),
-                ..outcome
-            });
+            return Ok(Outcome { revision: info.number, etag: Some(etag(&info)), ..outcome });
         }
         Err(Error::Conflict("the site keeps changing; try again".into()))
     }
@@ -211,13 +265,7 @@ impl Control {
                 (Change::Edit(_), None) => return Err(Error::not_found("site", site)),
             };
             precondition.check(current.map(|it| (it.revision, it.etag.clone())))?;
-            let outcome = Outcome {
-                revision: current.map_or(0, |it| it.revision),
-                changed: current.is_none_or(|it| it.manifest.document() != next.document()),
-                dry_run,
-                plan: Plan::between(stored.as_ref(), &next),
-                etag: current.map(|it| it.etag.clone()),
-            };
+            let outcome = Outcome::of(stored.as_ref(), &next, dry_run);
             Ok((next, outcome))
         })
         .await?

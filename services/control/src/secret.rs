@@ -17,6 +17,8 @@ pub enum Kind {
     Invitation,
     Enrolment,
     Node,
+    HomeAssistant,
+    GitWebhook,
     /// Never leaves the server.
     Internal,
 }
@@ -31,6 +33,8 @@ impl Kind {
             Self::Invitation => "swi_",
             Self::Enrolment => "swe_",
             Self::Node => "swn_",
+            Self::HomeAssistant => "swh_",
+            Self::GitWebhook => "swg_",
             Self::Internal => "swx_",
         }
     }

@@ -4,22 +4,24 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
+use sitewright_integrations::git::Policy;
 use sitewright_link::Trust;
 use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Listen};
 use sitewright_protocol::{Name, SiteId};
 use sitewright_store::Store;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::access::{Passwords, Provider};
 use crate::fleet::Fleet;
+use crate::git::Syncer;
 use crate::journal::Courier;
 use crate::locks::KeyedLocks;
 use crate::metrics::Metrics;
 use crate::secret::Kind;
 use crate::tenants::Registry;
-use crate::{Error, OidcSettings, Result};
+use crate::{Error, OidcSettings, Result, Vault};
 
 /// Manifests that are parsed and compiled at once. Each can take a core and tens of megabytes.
 const HEAVY_JOBS: usize = 4;
@@ -40,10 +42,11 @@ pub struct Settings {
     pub public_broker_url: Option<String>,
     pub access_token_lifetime: Duration,
     pub oidc: Option<OidcSettings>,
-    /// Lets tenants' webhooks reach loopback, private and link-local addresses.
+    /// Lets tenants' webhooks and repositories reach loopback, private and link-local addresses.
     pub allow_private_targets: bool,
-    /// For the OpenID provider and webhooks.
+    /// For the OpenID provider, webhooks and repositories.
     pub trust: Trust,
+    pub vault: Vault,
 }
 
 /// A running control plane. Clones share it.
@@ -62,6 +65,8 @@ pub struct Shared {
     pub(crate) access_token_lifetime: Duration,
     pub(crate) oidc: Option<Provider>,
     pub(crate) courier: Courier,
+    pub(crate) syncer: Syncer,
+    pub(crate) vault: Vault,
 
     /// Held from reading a site until the fleet has its new state, so that changes arrive in order.
     pub(crate) site_locks: KeyedLocks<SiteId>,
@@ -87,7 +92,13 @@ impl Control {
     pub async fn start(store: Store, settings: Settings) -> anyhow::Result<Self> {
         let (link, outgoing) = Link::new();
         let (tenants, metrics) = (Arc::new(Registry::default()), Metrics::new());
-        let fleet = Arc::new(Fleet::new(Arc::clone(&link), Arc::clone(&tenants), metrics.clone()));
+        let (new_households, households) = mpsc::unbounded_channel();
+        let fleet = Arc::new(Fleet::new(
+            Arc::clone(&link),
+            Arc::clone(&tenants),
+            metrics.clone(),
+            new_households,
+        ));
         Metrics::observe(&Arc::downgrade(&fleet));
         let provider = |oidc| {
             let http =
@@ -105,6 +116,11 @@ impl Control {
             access_token_lifetime: settings.access_token_lifetime,
             oidc: settings.oidc.clone().map(provider).transpose()?,
             courier: Courier::new(&settings.trust, settings.allow_private_targets)?,
+            syncer: Syncer::new(Policy {
+                allow_private: settings.allow_private_targets,
+                ca_file: settings.trust.file().map(Into::into),
+            }),
+            vault: settings.vault,
             site_locks: KeyedLocks::default(),
             uploads: KeyedLocks::default(),
             streams: KeyedLocks::default(),
@@ -135,6 +151,9 @@ impl Control {
         control.spawn(control.clone().keep_in_sync());
         control.spawn(control.clone().keep_house());
         control.spawn(control.clone().call_webhooks());
+        control.spawn(control.clone().poll_repositories());
+        control.spawn(control.clone().drive_rollouts());
+        control.spawn(control.clone().serve_households(households));
         Ok(control)
     }
 

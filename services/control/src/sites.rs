@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::Manifest;
 use sitewright_protocol::{Name, SiteId, Value};
-use sitewright_store::{NodeRow, Revision, RevisionInfo, SiteRow, VariableRow};
+use sitewright_store::{HomeAssistantRow, NodeRow, Revision, RevisionInfo, SiteRow, VariableRow};
 use utoipa::ToSchema;
 
 use crate::fleet::Declared;
@@ -25,6 +25,8 @@ pub struct SiteSummary {
     pub nodes_online: usize,
     pub nodes_converged: usize,
     pub labels: BTreeMap<String, String>,
+    /// The git repository that owns it.
+    pub repository: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -33,6 +35,8 @@ pub struct RevisionSummary {
     pub author: String,
     /// What made it, such as `apply` or `rollback to 3`.
     pub summary: String,
+    /// The git commit that it came from.
+    pub commit: Option<String>,
     pub created_at: Timestamp,
 }
 
@@ -53,6 +57,7 @@ pub(crate) struct StoredSite {
     pub current: StoredManifest,
     pub variables: Vec<VariableRow>,
     pub nodes: Vec<NodeRow>,
+    pub home_assistant: Option<HomeAssistantRow>,
     pub changed_at: Timestamp,
 }
 
@@ -85,6 +90,24 @@ impl Shared {
         })
     }
 
+    /// Reads a manifest that is meant for this site, with the tenant's library.
+    pub(crate) async fn parse_for(&self, id: &SiteId, source: Vec<u8>) -> Result<Manifest> {
+        let (library, name) = (self.library_for(&id.tenant, &[&source]).await?, id.site.clone());
+        Ok(self
+            .heavy(&id.tenant, move || Manifest::parse_with(&source, Some(&name), &library))
+            .await??)
+    }
+
+    pub(crate) async fn current_text(&self, id: &SiteId) -> Result<Option<(SiteRow, String)>> {
+        let mut reader = self.store.read(&id.tenant).await?;
+        let Some(row) = reader.site(&id.site).await? else { return Ok(None) };
+        Ok(reader.revision(&id.site, row.revision).await?.map(|revision| (row, revision.manifest)))
+    }
+
+    pub(crate) async fn refuse_if_owned(&self, id: &SiteId) -> Result<()> {
+        self.ownership_notice(id).await?.map_or(Ok(()), |notice| Err(Error::Conflict(notice)))
+    }
+
     pub(crate) async fn stored_revision(&self, id: &SiteId, number: i64) -> Result<StoredManifest> {
         let revision = self.store.read(&id.tenant).await?.revision(&id.site, number).await?;
         self.parse_stored(id, revision.ok_or_else(|| Error::not_found("revision", number))?).await
@@ -98,6 +121,7 @@ impl Shared {
             return Ok(None);
         };
         let (variables, nodes) = (reader.variables(&id.site).await?, reader.nodes(&id.site).await?);
+        let home_assistant = reader.get(&id.site).await?;
         drop(reader);
         let changed_at = revision.info.created_at.into();
         Ok(Some(StoredSite {
@@ -105,6 +129,7 @@ impl Shared {
             current: self.parse_stored(id, revision).await?,
             variables,
             nodes,
+            home_assistant,
             changed_at,
         }))
     }
@@ -117,7 +142,11 @@ impl Shared {
     pub(crate) async fn reload(&self, id: &SiteId) -> Result<()> {
         match self.stored_site(id).await? {
             Some(stored) => {
-                self.fleet.declare(id, self.heavy(&id.tenant, || Declared::compile(stored)).await?)
+                let site = id.clone();
+                self.fleet.declare(
+                    id,
+                    self.heavy(&id.tenant, move || Declared::compile(&site, stored)).await?,
+                )
             }
             None => self.fleet.withdraw(id),
         }
@@ -173,12 +202,14 @@ impl Control {
         let mut reader = self.store.read(&id.tenant).await?;
         reader.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
         let revisions = reader.revisions(&id.site, paging.key()?, paging.rows()?).await?;
-        let summary = |RevisionInfo { number, author, summary, created_at }| RevisionSummary {
-            revision: number,
-            author,
-            summary,
-            created_at: created_at.into(),
-        };
+        let summary =
+            |RevisionInfo { number, author, summary, commit, created_at }| RevisionSummary {
+                commit,
+                revision: number,
+                author,
+                summary,
+                created_at: created_at.into(),
+            };
         Ok(paging.page(revisions.into_iter().map(summary), |it| it.revision))
     }
 
@@ -191,6 +222,7 @@ impl Control {
     ) -> Result<()> {
         caller.require(id, Role::Editor)?;
         let _turn = self.site_locks.lock(id).await;
+        self.refuse_if_owned(id).await?;
         let mut writer = self.store.write(&id.tenant).await?;
         let row = writer.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
         let current = writer.revisions(&id.site, None, 1).await?;

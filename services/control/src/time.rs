@@ -65,7 +65,13 @@ impl TryFrom<String> for Lifetime {
 }
 
 impl From<Lifetime> for String {
-    fn from(Lifetime(duration): Lifetime) -> Self {
-        HumanDuration(duration).to_string()
+    fn from(lifetime: Lifetime) -> Self {
+        lifetime.to_string()
+    }
+}
+
+impl fmt::Display for Lifetime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        HumanDuration(self.0).fmt(f)
     }
 }

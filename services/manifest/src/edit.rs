@@ -49,6 +49,13 @@ pub enum EditError {
 impl Manifest {
     /// The edited manifest. Its text is written afresh, without the comments of this one.
     pub fn edit(&self, edit: &Edit, library: &Library) -> Result<Manifest, EditError> {
+        if let Some((template, _)) = &self.site.template {
+            let message = format!(
+                "the site is made of the template `{template}`, so it has no apps or routes of its own"
+            );
+            let help = "change the template, or the site's `with`";
+            return Err(EditError::Invalid(Diagnostics::one(Position::START, message, help)));
+        }
         let mut root = fragment(self.text.as_bytes(), |_, _| Some(()))?;
         match edit {
             Edit::PutApp { name, body } => {

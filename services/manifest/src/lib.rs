@@ -6,6 +6,7 @@ mod compile;
 mod decode;
 mod diagnostic;
 mod edit;
+mod folder;
 mod library;
 mod read;
 mod reader;
@@ -13,6 +14,7 @@ mod reference;
 mod scenario;
 mod schema;
 mod site;
+mod source;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -21,12 +23,14 @@ mod yaml;
 pub use catalogue::block_catalogue;
 pub use diagnostic::{Diagnostic, Diagnostics, Position};
 pub use edit::{Edit, EditError};
+pub use folder::{Content, Folder, place_of};
 pub use library::{Library, LibraryBlock, MAX_BLOCK_BYTES, Reference};
 pub use reader::suggest;
 pub use reference::block_reference;
 pub use scenario::{Action, Scenario, Step};
 pub use schema::json_schema;
-pub use site::{App, NodeSpec, Point, PortRef, Site, Variable};
+pub use site::{App, Climate, HomeAssistant, NodeSpec, Point, PortRef, Site, Variable};
+pub use source::{is_same_content, references, repoint};
 
 use crate::reader::Reader;
 use crate::tree::Node;
@@ -91,14 +95,19 @@ impl Manifest {
         &self.document
     }
 
+    /// The same site, with its template filled in if it has one.
+    pub fn expanded(&self) -> &serde_json::Value {
+        self.site.template.as_ref().map_or(&self.document, |(_, expanded)| expanded)
+    }
+
     /// The source, unless that is JSON.
     pub fn to_yaml(&self) -> String {
         as_yaml(&self.text, &self.document)
     }
 
-    /// The content alone, always laid out alike.
+    /// [`Manifest::expanded`], always laid out alike.
     pub fn to_plain_yaml(&self) -> String {
-        yaml::write(&self.document)
+        yaml::write(self.expanded())
     }
 }
 

@@ -1,11 +1,11 @@
-//! Versioned blocks that a tenant's sites share. A manifest names one as `name@version`.
+//! Versioned blocks and templates that a tenant's sites share. A manifest names one as `name@version`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use sitewright_protocol::{Name, is_valid_name};
 
-use crate::{Diagnostics, read, read_document};
+use crate::{Diagnostics, is_same_content, kind_of, read, read_document, references};
 
 pub const MAX_BLOCK_BYTES: usize = 64 << 10;
 /// How many library blocks one manifest can lead to.
@@ -81,16 +81,27 @@ impl Library {
         self.sources.insert(reference, source);
     }
 
-    /// Adds a file of the kind `Block` under the name that it gives itself. Its content is checked
-    /// where it is used.
-    pub fn add_file(&mut self, bytes: &[u8]) -> Result<(), Diagnostics> {
-        let (reference, text, _) = read_document(bytes, read::block_reference)?;
-        self.insert(reference, text);
-        Ok(())
+    /// Adds a block or a template under the name that it gives itself. Its content is checked where
+    /// it is used.
+    pub fn add_file(&mut self, bytes: &[u8]) -> Result<Reference, Diagnostics> {
+        let (reference, text, _) = read_document(bytes, read::library_reference)?;
+        self.insert(reference.clone(), text);
+        Ok(reference)
+    }
+
+    /// How many entries `source` leads to. That is more than any of those leads to.
+    pub(crate) fn reach(&self, source: &str) -> usize {
+        let (mut found, mut frontier) = (BTreeSet::new(), references(source));
+        while let Some(next) = frontier.pop() {
+            if let Some(source) = self.sources.get(&next).filter(|_| found.insert(next)) {
+                frontier.extend(references(source));
+            }
+        }
+        found.len()
     }
 }
 
-/// A file of the kind `Block` that has passed validation.
+/// A file of the kind `Block` or `SiteTemplate` that has passed validation.
 #[derive(Debug)]
 pub struct LibraryBlock {
     pub reference: Reference,
@@ -100,17 +111,19 @@ pub struct LibraryBlock {
 
 impl LibraryBlock {
     pub fn parse(bytes: &[u8], library: &Library) -> Result<Self, Diagnostics> {
-        if bytes.len() > MAX_BLOCK_BYTES {
+        if bytes.len() > MAX_BLOCK_BYTES && kind_of(bytes).as_deref() != Some("SiteTemplate") {
             let message = format!("a library block is limited to {} KiB", MAX_BLOCK_BYTES >> 10);
             return Err(Diagnostics::one(crate::Position::START, message, "split it into several"));
         }
         let (reference, text, document) =
-            read_document(bytes, |root, reader| read::library_block(root, library, reader))?;
+            read_document(bytes, |root, reader| read::library_entry(root, library, reader))?;
         Ok(Self { reference, text, document })
     }
 
     /// Whether `source` differs only in layout and comments.
     pub fn is_same_as(&self, source: &str) -> bool {
-        read_document(source.as_bytes(), |_, _| Some(())).is_ok_and(|(.., it)| it == self.document)
+        is_same_content(&self.text, source)
+            || read_document(source.as_bytes(), |_, _| Some(()))
+                .is_ok_and(|(.., it)| it == self.document)
     }
 }

@@ -80,6 +80,26 @@ pub fn json_schema() -> Json {
             "variables": variables,
         }),
     );
+    let climate = record(
+        &["temperature", "target"],
+        json!({
+            "temperature": word("The point that has the room's temperature."),
+            "target": word("The variable that has the wanted one."),
+            "enabled": word("A bool variable, for the modes `heat` and `off`."),
+            "heating": word("A bool point that is true while it heats."),
+            "title": word("The name to show."),
+        }),
+    );
+    let mut home_assistant = record(
+        &["enabled"],
+        json!({
+            "enabled": {"type": "boolean"},
+            "title": word("The device's name."),
+            "expose": {"type": "array", "items": word("A point, a variable, or an event input as `app.port`."), "description": "Without it, all are exposed."},
+            "climate": named(climate, "Thermostats."),
+        }),
+    );
+    home_assistant["type"] = json!(["object", "null"]);
     let mut nodes = named(node, "The boards of the site.");
     nodes["maxProperties"] = MAX_NODES.into();
     nodes["propertyNames"]["not"] = json!({"enum": NodeId::RESERVED_NAMES});
@@ -96,6 +116,9 @@ pub fn json_schema() -> Json {
             "name": {"type": ["string", "integer"], "pattern": NAME_PATTERN},
             "timezone": {"type": "string", "default": "UTC", "description": "An IANA name such as Europe/Prague."},
             "labels": named(word("A label's value."), "Strings for selecting sites."),
+            "template": {"type": "string", "description": "A `SiteTemplate`, as `name@version`. The site then has only `with`, `labels` and `timezone`."},
+            "with": named(word("A parameter's value."), "The template's parameters."),
+            "homeAssistant": home_assistant,
             "nodes": nodes,
             "variables": variables,
             "blocks": named(block, "The site's own script and composite blocks."),

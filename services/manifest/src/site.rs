@@ -8,7 +8,7 @@ use sitewright_protocol::{
     AppConfig, Endpoint, MAX_TEXT_BYTES, Name, Route, Script, Value, ValueType, Watch,
 };
 
-use crate::suggest;
+use crate::{Reference, suggest};
 
 #[derive(Debug, Default)]
 pub struct Site {
@@ -22,6 +22,10 @@ pub struct Site {
     /// The endpoints name no nodes. A variable is the app [`Endpoint::variable_app`].
     pub routes: Vec<Route>,
     pub points: BTreeMap<Name, Point>,
+    /// `None` unless it is enabled.
+    pub home_assistant: Option<HomeAssistant>,
+    /// The template that the site is made of, and the manifest that this comes to.
+    pub template: Option<(Reference, serde_json::Value)>,
     pub(crate) watches: Vec<Watch>,
     pub(crate) scripts: BTreeMap<Name, Script>,
     pub(crate) composites: BTreeSet<Name>,
@@ -60,6 +64,26 @@ pub struct Point {
     pub unit: Option<Name>,
     pub title: Option<Name>,
     pub group: Option<Name>,
+    pub ty: ValueType,
+    pub is_event: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct HomeAssistant {
+    pub title: Option<Name>,
+    /// Names of points and variables, and event inputs as `app.port`.
+    pub exposed: BTreeSet<Name>,
+    pub climate: BTreeMap<Name, Climate>,
+}
+
+/// A thermostat made of points and variables, which these name.
+#[derive(Clone, Debug)]
+pub struct Climate {
+    pub title: Option<Name>,
+    pub temperature: Name,
+    pub target: Name,
+    pub enabled: Option<Name>,
+    pub heating: Option<Name>,
 }
 
 #[derive(Clone, Debug)]
@@ -182,6 +206,18 @@ impl Site {
 
     pub fn outputs(&self) -> impl Iterator<Item = (&Name, &Port)> {
         self.ports.iter().flat_map(|(app, ports)| ports.outputs.iter().map(move |port| (app, port)))
+    }
+
+    /// As `app.port`, of enabled apps and composites, and not of what is inside those.
+    pub fn event_inputs(&self) -> impl Iterator<Item = Name> {
+        let outermost = self.ports.iter().filter(|(app, _)| !app.contains(['$', '/']));
+        let inputs =
+            outermost.flat_map(|(app, ports)| ports.inputs.iter().map(move |port| (app, port)));
+        let names =
+            inputs.filter(|(_, port)| port.event).map(|(app, port)| format!("{app}.{}", port.name));
+        names
+            .filter(|name| self.port(name).is_ok_and(|it| self.home(&it.endpoint.app).is_some()))
+            .map(Name::from)
     }
 
     /// The apps that lead to `app`, itself included.

@@ -100,6 +100,21 @@ impl Node {
         }
     }
 
+    /// Whether the two are spelled alike, wherever they stand.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (&self.kind, &other.kind) {
+            (Kind::Scalar(a), Kind::Scalar(b)) => a.text == b.text && a.value() == b.value(),
+            (Kind::List(a), Kind::List(b)) => {
+                a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.is_same_as(b))
+            }
+            (Kind::Map(a), Kind::Map(b)) => {
+                a.len() == b.len()
+                    && a.iter().zip(b).all(|(a, b)| a.key == b.key && a.value.is_same_as(&b.value))
+            }
+            _ => false,
+        }
+    }
+
     /// How many values it holds.
     pub fn size(&self) -> usize {
         1 + match &self.kind {

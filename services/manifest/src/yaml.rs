@@ -4,7 +4,7 @@ use std::collections::hash_map::Entry as Slot;
 use std::collections::{HashMap, HashSet};
 
 use granit_parser::{ErrorKind, Event, Marker, Parser, ScalarStyle, ScanError, StrInput, Tag};
-use sitewright_protocol::Name;
+use sitewright_protocol::{Name, Value};
 
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node, Scalar};
@@ -35,6 +35,24 @@ pub fn write(document: &serde_json::Value) -> String {
     };
     let yaml = serde_saphyr::to_string(document).ok().filter(reads_back);
     yaml.unwrap_or_else(|| format!("{document:#}\n"))
+}
+
+/// Writes a tree that has not been read, in which `007` may yet turn out to be a name.
+pub fn write_tree(node: &Node) -> String {
+    let quoted = |text: &str| serde_json::Value::from(text).to_string();
+    let list = |items: Vec<String>| items.join(", ");
+    match &node.kind {
+        Kind::Scalar(scalar) => match scalar.value() {
+            None => "null".into(),
+            Some(Value::Text(text)) => quoted(&text),
+            Some(_) => scalar.text.to_string(),
+        },
+        Kind::List(items) => format!("[{}]", list(items.iter().map(write_tree).collect())),
+        Kind::Map(entries) => {
+            let entry = |it: &Entry| format!("{}: {}", quoted(&it.key), write_tree(&it.value));
+            format!("{{{}}}", list(entries.iter().map(entry).collect()))
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]

@@ -14,12 +14,16 @@ use sitewright_protocol::NodeId;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::Gatekeeper;
-use crate::guard::Guard;
+use crate::guard::{Aliases, Guard};
+use crate::retained::Retained;
 use crate::sweep::end_silent_connections;
 
 const PUBLIC: ListenerId = 1;
 /// On loopback, for the control plane alone, with a queue that holds a whole fleet's reports.
 pub(crate) const INTERNAL: ListenerId = 2;
+
+/// Home Assistant takes some for each entity. The guard allows a node far fewer.
+const MAX_SUBSCRIPTIONS: usize = 1024;
 
 pub struct Listen {
     pub address: SocketAddr,
@@ -47,6 +51,7 @@ pub struct EmbeddedBroker {
     pub url: String,
     /// Where the control plane connects, with a password that holds until this broker ends.
     pub internal: Broker,
+    aliases: Arc<Aliases>,
     _server: AbortOnDropHandle<()>,
 }
 
@@ -59,11 +64,18 @@ impl EmbeddedBroker {
         // Its busy check turns nodes away just when a fleet returns; their back-off does that better.
         let context = ServerContext::new().busy_check_enable(false).build().await;
         let hooks = context.extends.hook_mgr().register();
-        let guard = Guard { gatekeeper, control_password: control_password.as_str().into() };
+        *context.extends.retain_mut().await = Box::new(Retained::default());
+        let aliases = Arc::<Aliases>::default();
+        let guard = Guard {
+            gatekeeper,
+            control_password: control_password.as_str().into(),
+            aliases: Arc::clone(&aliases),
+        };
         for hook in [
             Type::ClientAuthenticate,
             Type::ClientConnected,
             Type::ClientSubscribeCheckAcl,
+            Type::MessagePublish,
             Type::MessagePublishCheckAcl,
         ] {
             hooks.add(hook, Box::new(guard.clone())).await;
@@ -97,13 +109,15 @@ impl EmbeddedBroker {
                 userinfo: Some(("sitewright".into(), control_password)),
                 ..internal_address.into()
             },
+            aliases,
             _server: AbortOnDropHandle::new(server),
         })
     }
 
     /// Ends the node's connection, if it has one.
     pub async fn disconnect(&self, node: &NodeId) {
-        kick(&self.context, &node.client_id()).await;
+        let alias = self.aliases.lock().remove(node);
+        kick(&self.context, &alias.unwrap_or_else(|| node.client_id())).await;
     }
 }
 
@@ -129,7 +143,7 @@ fn listen(Listen { address, tls }: Listen, queue: usize) -> Result<Listener> {
         .max_packet_size(MAX_PACKET_BYTES as u32)
         .max_mqueue_len(queue)
         .max_clientid_len(255)
-        .max_subscriptions(32)
+        .max_subscriptions(MAX_SUBSCRIPTIONS)
         .max_topic_levels(32)
         // Nothing waits for a client that is away: commands must not outlive their moment.
         .session_expiry_interval(Duration::ZERO)

@@ -1,20 +1,31 @@
 //! Who may connect to the embedded broker, and what they may read and write.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use parking_lot::Mutex;
 use rmqtt::codec::v5::SubscribeAckReason;
 use rmqtt::hook::{Handler, HookResult, Parameter, ReturnType};
 use rmqtt::session::Session;
-use rmqtt::types::{AuthResult, ConnectInfo, LastWill, PublishAclResult, QoS, SubscribeAclResult};
-use sitewright_protocol::NodeId;
+use rmqtt::types::{
+    AuthResult, ConnectInfo, Id, LastWill, Publish, PublishAclResult, QoS, SubscribeAclResult,
+};
+use sitewright_protocol::{NodeId, home};
 use subtle::ConstantTimeEq;
 
 use crate::broker::{INTERNAL, kick};
 
 /// Without it, a client whose messages are all dropped could keep the broker reading at full speed.
 const PAUSE_AFTER_DROP: Duration = Duration::from_millis(100);
+
+const NODE_SUBSCRIPTIONS: usize = 32;
+/// Home Assistant's own ids are random, and have 20 to 22 characters.
+const UNGUESSABLE_ID_BYTES: usize = 18;
+
+/// The client id that each Home Assistant has made up for its latest connection.
+pub type Aliases = Mutex<HashMap<NodeId, String>>;
 
 pub trait Gatekeeper: Send + Sync {
     /// Must be cheap: after a restart a whole fleet asks at once.
@@ -30,6 +41,7 @@ pub trait Gatekeeper: Send + Sync {
 pub struct Guard {
     pub gatekeeper: Arc<dyn Gatekeeper>,
     pub control_password: Arc<str>,
+    pub aliases: Arc<Aliases>,
 }
 
 impl Guard {
@@ -44,8 +56,12 @@ impl Guard {
             };
         }
         // The client id must be the user name, or one node could throw another off by taking its id.
-        let identity = client.username().filter(|name| *name == client.client_id());
-        let node = identity.and_then(|name| NodeId::from_client_id(name));
+        // Home Assistant makes its own up, which must then be none that a node or the server could have.
+        let id = client.client_id();
+        let is_made_up =
+            id.len() >= UNGUESSABLE_ID_BYTES && !id.contains('.') && !id.starts_with("sitewright-");
+        let node = identity(client.id())
+            .filter(|node| node.client_id() == **id || node.is_home_assistant() && is_made_up);
         let Some(node) = node.filter(|node| self.gatekeeper.admits(node, password)) else {
             return AuthResult::BadUsernameOrPassword;
         };
@@ -58,27 +74,59 @@ impl Guard {
     }
 
     /// The broker reads no more from this client meanwhile. Forbidden messages count as well.
-    async fn clear_for_publishing(&self, session: &Session, topic: &str, bytes: usize) -> bool {
-        let Some(node) = node_of(session) else { return false };
-        let wait = self.gatekeeper.pace(&node, bytes + topic.len());
+    async fn clear_for_publishing(&self, session: &Session, message: &Publish) -> bool {
+        let Some(node) = identity(&session.id) else { return false };
+        let wait = self.gatekeeper.pace(&node, message.payload.len() + message.topic.len());
         if wait != Some(Duration::ZERO) {
             tokio::time::sleep(wait.unwrap_or(PAUSE_AFTER_DROP)).await;
         }
-        wait.is_some() && node.may_publish(topic)
+        // A bridge sends its broker's retained commands again each time it connects.
+        let is_stale_command = message.retain
+            && home::parse(&message.topic).is_some_and(|(_, tail)| tail != home::STATUS);
+        wait.is_some() && node.may_publish(&message.topic) && !is_stale_command
     }
 
     /// Credentials revoked during the handshake found no connection to end yet.
     async fn confirm(&self, session: &Session) {
         let Ok(client) = session.connect_info().await else { return };
-        if !matches!(self.authenticate(&client), AuthResult::Allow(..)) {
+        let id = client.client_id().to_string();
+        let unwanted = match (self.authenticate(&client), identity(&session.id)) {
+            // One connection for each login, as a node has.
+            (AuthResult::Allow(..), Some(node)) if node.is_home_assistant() => {
+                self.aliases.lock().insert(node, id.clone()).filter(|earlier| *earlier != id)
+            }
+            (AuthResult::Allow(..), _) => None,
+            _ => Some(id),
+        };
+        if let Some(id) = unwanted {
             let context = session.scx.clone();
-            tokio::spawn(async move { kick(&context, client.client_id()).await });
+            tokio::spawn(async move { kick(&context, &id).await });
         }
     }
 }
 
-fn node_of(session: &Session) -> Option<NodeId> {
-    NodeId::from_client_id(&session.id.client_id)
+fn identity(client: &Id) -> Option<NodeId> {
+    NodeId::from_client_id(client.username.as_ref()?)
+}
+
+async fn may_subscribe(session: &Session, filter: &str) -> bool {
+    let Some(node) = identity(&session.id).filter(|node| node.may_subscribe(filter)) else {
+        return false;
+    };
+    match session.subscriptions().await {
+        Ok(subscriptions) => {
+            node.is_home_assistant() || subscriptions.len().await < NODE_SUBSCRIPTIONS
+        }
+        Err(_) => false,
+    }
+}
+
+/// Every Home Assistant announces itself on one topic. This tells the control plane whose it is.
+fn to_own_site(sender: &Id, message: &Publish) -> Option<Publish> {
+    let node = identity(sender).filter(NodeId::is_home_assistant)?;
+    let mut message = message.clone();
+    message.topic = format!("{}/{}", home::prefix(&node.site), home::STATUS).into();
+    Some(message)
 }
 
 #[async_trait]
@@ -89,8 +137,7 @@ impl Handler for Guard {
                 HookResult::AuthResult(self.authenticate(client))
             }
             Parameter::ClientSubscribeCheckAcl(session, subscribe) => {
-                let allowed = node_of(session)
-                    .is_some_and(|node| node.may_subscribe(&subscribe.topic_filter));
+                let allowed = may_subscribe(session, &subscribe.topic_filter).await;
                 HookResult::SubscribeAclResult(if allowed {
                     // At a higher QoS, a client that never acknowledges would fill its queue.
                     SubscribeAclResult::new_success(QoS::AtMostOnce, None)
@@ -99,13 +146,17 @@ impl Handler for Guard {
                 })
             }
             Parameter::MessagePublishCheckAcl(session, publish) => {
-                let allowed =
-                    self.clear_for_publishing(session, &publish.topic, publish.payload.len()).await;
+                let allowed = self.clear_for_publishing(session, publish).await;
                 HookResult::PublishAclResult(if allowed {
                     PublishAclResult::allow()
                 } else {
                     PublishAclResult::rejected(false, None)
                 })
+            }
+            Parameter::MessagePublish(_, sender, message)
+                if message.topic == home::USUAL_STATUS_TOPIC =>
+            {
+                return (true, to_own_site(&sender.id, message).map(HookResult::Publish));
             }
             Parameter::ClientConnected(session) => {
                 self.confirm(session).await;

@@ -5,6 +5,7 @@
 mod broker;
 mod guard;
 mod link;
+mod retained;
 mod sweep;
 
 pub use broker::{EmbeddedBroker, Listen, TlsFiles};

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use sitewright_link::{Broker, Connection, LinkError, Login};
-use sitewright_protocol::Topic;
+use sitewright_link::{Broker, Connection, LinkError, Login, MAX_PACKET_BYTES, Will};
+use sitewright_protocol::{Topic, home};
 use sitewright_runtime::Backoff;
 use tokio::sync::mpsc;
 use tracing::warn;
 
 /// Room for a command to every node of a large fleet.
 const QUEUE: usize = 100_000;
+const PACKET_HEAD_BYTES: usize = 8;
 /// Replicas are few, so they need not spread out as far as nodes do.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
@@ -22,10 +23,16 @@ pub trait Inbox: Send + Sync {
     fn received(&self, topic: &str, payload: &[u8]);
 }
 
-pub struct Outgoing(mpsc::Receiver<(String, Vec<u8>)>);
+struct Queued {
+    topic: String,
+    payload: Vec<u8>,
+    retain: bool,
+}
+
+pub struct Outgoing(mpsc::Receiver<Queued>);
 
 pub struct Link {
-    queue: mpsc::Sender<(String, Vec<u8>)>,
+    queue: mpsc::Sender<Queued>,
     is_receiving: AtomicBool,
     is_sending: AtomicBool,
     dropped: AtomicU64,
@@ -51,12 +58,25 @@ impl Link {
 
     /// Never waits. A command that cannot go now is dropped, and the planner's deadline repeats it.
     pub fn publish(&self, topic: &Topic, payload: Vec<u8>) {
-        if self.is_up() && self.queue.try_send((topic.to_string(), payload)).is_err() {
+        self.publish_to(topic.to_string(), payload, false);
+    }
+
+    /// As [`Link::publish`], for topics that are no node's.
+    pub fn publish_to(&self, topic: String, payload: Vec<u8>, retain: bool) {
+        // It would end the connection, and with it everyone's commands.
+        if topic.len() + payload.len() + PACKET_HEAD_BYTES > MAX_PACKET_BYTES {
+            return warn!(topic, "a message is too large to send");
+        }
+        if self.is_up() && self.queue.try_send(Queued { topic, payload, retain }).is_err() {
             let dropped = self.dropped.fetch_add(1, Relaxed) + 1;
             if dropped.is_power_of_two() {
                 warn!(dropped, "the queue of commands is full");
             }
         }
+    }
+
+    fn say_alive(&self) {
+        self.publish_to(home::SERVER_TOPIC.into(), b"1".into(), true);
     }
 
     /// Keeps both connections up for as long as the future runs.
@@ -66,21 +86,33 @@ impl Link {
         inbox: Arc<dyn Inbox>,
         Outgoing(mut outgoing): Outgoing,
     ) {
-        let filters = Topic::CONTROL_FILTERS.map(String::from);
+        let filters: Vec<String> = Topic::CONTROL_FILTERS
+            .into_iter()
+            .chain(home::CONTROL_FILTERS)
+            .map(Into::into)
+            .collect();
         let (mut receiver, mut sender) =
             (Dialler::new(&broker, "in", &filters), Dialler::new(&broker, "out", &[]));
         let set = |flag: &AtomicBool, up: bool| {
             flag.store(up, Relaxed);
             if self.is_up() {
+                self.say_alive();
                 inbox.connected();
             }
         };
         let receiving = async {
             loop {
-                let mut connection = receiver.connect().await;
+                let mut connection = receiver.connect(|| None).await;
                 set(&self.is_receiving, true);
                 let error = loop {
                     match connection.receive().await {
+                        // The will of an earlier connection can come late.
+                        Ok(message)
+                            if message.topic() == home::SERVER_TOPIC
+                                && message.payload() == b"0" =>
+                        {
+                            self.say_alive()
+                        }
                         Ok(message) => inbox.received(message.topic(), message.payload()),
                         Err(error) => break error,
                     }
@@ -91,14 +123,25 @@ impl Link {
         };
         let sending = async {
             loop {
-                let mut connection = sender.connect().await;
+                let mut connection = sender
+                    .connect(|| {
+                        Some(Will {
+                            topic: home::SERVER_TOPIC.into(),
+                            payload: b"0".into(),
+                            retain: true,
+                        })
+                    })
+                    .await;
                 while outgoing.try_recv().is_ok() {}
                 set(&self.is_sending, true);
                 let error = loop {
                     tokio::select! {
                         Err(error) = connection.receive() => break error,
-                        Some((topic, payload)) = outgoing.recv() => {
-                            _ = connection.publish(topic, payload).await;
+                        Some(Queued { topic, payload, retain }) = outgoing.recv() => {
+                            _ = match retain {
+                                true => connection.publish_retained(topic, payload).await,
+                                false => connection.publish(topic, payload).await,
+                            };
                         }
                     }
                 };
@@ -129,9 +172,9 @@ impl<'a> Dialler<'a> {
         Self { broker, login, filters, backoff: Backoff::new(fastrand::u64(..)), connected: None }
     }
 
-    async fn connect(&mut self) -> Connection {
+    async fn connect(&mut self, will: fn() -> Option<Will>) -> Connection {
         loop {
-            match Connection::open(self.broker, &self.login, None, self.filters).await {
+            match Connection::open(self.broker, &self.login, will(), self.filters).await {
                 Ok(connection) => {
                     self.connected = Some(Instant::now());
                     return connection;

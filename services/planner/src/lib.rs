@@ -4,6 +4,7 @@
 //! a lost, repeated or reordered message costs time and nothing else.
 
 mod deployment;
+mod gate;
 mod handover;
 mod node;
 mod presence;
@@ -14,6 +15,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
 
+pub use crate::gate::{Gate, Observation, Standing, Verdict};
 use crate::node::NodeState;
 pub use crate::presence::Boots;
 use crate::running::Hashed;

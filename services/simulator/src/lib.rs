@@ -15,6 +15,6 @@ mod world;
 
 pub use history::Change;
 pub use live::{SimulatedNode, run_site};
-pub use scenario::{Failure, Passed, run_scenario};
+pub use scenario::{Failure, Passed, run_scenario, run_scenario_until};
 pub use wire::Faults;
 pub use world::{VirtualNode, World};

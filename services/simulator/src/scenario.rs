@@ -1,7 +1,7 @@
 //! Plays a scenario in a [`World`].
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sitewright_blocks::Role;
 use sitewright_manifest::{Action, Position, Scenario, Site, Step, Variable, suggest};
@@ -34,9 +34,19 @@ pub struct Failure {
 /// Stops at the first step that fails. `load` reads a manifest by the path that the scenario gives.
 pub fn run_scenario(
     scenario: &Scenario,
+    load: impl FnMut(&str) -> Result<Site, String>,
+) -> Result<Passed, Failure> {
+    run_scenario_until(scenario, load, None)
+}
+
+/// It also fails if it has not ended by `deadline`.
+pub fn run_scenario_until(
+    scenario: &Scenario,
     mut load: impl FnMut(&str) -> Result<Site, String>,
+    deadline: Option<Instant>,
 ) -> Result<Passed, Failure> {
     let mut stage = Stage::default();
+    stage.world.deadline = deadline;
     stage.world.keep_history();
     let mut expectations = 0;
     for (index, Step { at, action }) in scenario.steps.iter().enumerate() {

@@ -54,6 +54,8 @@ pub struct World {
     pub fragile: Option<Name>,
     /// All that the planner has sent, and to whom.
     pub requests: Vec<(Name, Request)>,
+    /// When to stop, on the real clock.
+    pub deadline: Option<std::time::Instant>,
 }
 
 impl World {
@@ -71,6 +73,7 @@ impl World {
             readings: BTreeMap::new(),
             fragile: None,
             requests: Vec::new(),
+            deadline: None,
         }
     }
 
@@ -216,6 +219,9 @@ impl World {
     pub fn try_run_for(&mut self, duration: Duration) -> Result<(), String> {
         let (end, mut at_once) = (self.now + duration, 0);
         for _ in 0..STEPS_PER_RUN {
+            if self.deadline.is_some_and(|deadline| deadline < std::time::Instant::now()) {
+                return Err("the time allowed for scenarios is up".into());
+            }
             let before = self.now;
             if !self.step(end) {
                 self.now = end;

@@ -9,7 +9,10 @@ use sitewright_protocol::{HumanDuration, is_valid_name};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+use crate::commands::repository::RepositoryCommand;
+use crate::commands::rollout::RolloutCommand;
 use crate::logging::LogFormat;
+use crate::output::Format;
 
 /// Keeps fleets of small control nodes running what their owners declared.
 #[derive(Parser)]
@@ -27,7 +30,7 @@ pub enum Command {
     Demo(Demo),
     /// Run the control plane
     Serve(Box<Serve>),
-    /// Check manifests, library blocks and scenarios; needs no server
+    /// Check manifests, templates, library blocks and scenarios; needs no server
     Validate(Files),
     /// Run scenarios on a virtual clock; needs no server
     Test {
@@ -38,10 +41,16 @@ pub enum Command {
         junit: Option<PathBuf>,
     },
     /// Show the commands that each node would get
-    Plan { file: PathBuf },
-    /// Store a manifest, so that its nodes come to run it, or publish a library block
+    Plan {
+        /// A manifest, or a folder
+        path: PathBuf,
+        #[command(flatten)]
+        report: Report,
+    },
+    /// Store a manifest, so that its nodes come to run it, or publish a template or a library block
     Apply {
-        file: PathBuf,
+        /// One file, or a folder
+        path: PathBuf,
         #[command(flatten)]
         wait: Wait,
     },
@@ -84,6 +93,20 @@ pub enum Command {
         #[arg(value_parser = name)]
         node: Option<String>,
     },
+    /// Keep sites in git
+    #[command(subcommand)]
+    Repository(RepositoryCommand),
+    /// Send a new version of a template or block to many sites, in waves
+    #[command(subcommand)]
+    Rollout(RolloutCommand),
+    /// Print new credentials for a site's Home Assistant; its earlier ones stop working
+    HomeAssistant {
+        #[arg(value_parser = name)]
+        site: String,
+        /// Print them as a bridge configuration for Home Assistant's own Mosquitto
+        #[arg(long, env = "SITEWRIGHT_BRIDGE", value_parser = BoolishValueParser::new())]
+        bridge: bool,
+    },
     /// Run a site's nodes as simulated ones, over real MQTT
     Sim(Sim),
     /// Print the JSON Schema of a manifest, for editors
@@ -94,11 +117,27 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Files {
-    #[arg(required = true, value_name = "FILE")]
+    /// Files, or folders with some
+    #[arg(required = true, value_name = "PATH")]
     pub files: Vec<PathBuf>,
-    /// A library block, or a folder of them; can be given several times
+    #[command(flatten)]
+    pub report: Report,
+    /// A library block or template, or a folder of them; can be given several times
     #[arg(long, env = "SITEWRIGHT_LIBRARY", value_name = "PATH")]
     pub library: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// Print Markdown, for a pull request
+    #[arg(long, env = "SITEWRIGHT_MARKDOWN", value_parser = BoolishValueParser::new())]
+    markdown: bool,
+}
+
+impl Report {
+    pub fn format(&self, client: &ClientOptions) -> Format {
+        if self.markdown { Format::Markdown } else { client.format() }
+    }
 }
 
 #[derive(Args)]
@@ -122,6 +161,10 @@ pub struct ClientOptions {
 }
 
 impl ClientOptions {
+    pub fn format(&self) -> Format {
+        if self.json { Format::Json } else { Format::Text }
+    }
+
     pub fn trust(&self) -> anyhow::Result<Trust> {
         Ok(Trust::from_file(self.ca_file.as_deref())?)
     }
@@ -206,9 +249,12 @@ pub struct ServerOptions {
     /// Where its keys are [default: where its discovery document says]
     #[arg(long, env = "SITEWRIGHT_OIDC_JWKS_URL", value_name = "URL", requires = "oidc_issuer")]
     pub oidc_jwks_url: Option<String>,
-    /// Let tenants' webhooks reach loopback, private and link-local addresses
+    /// Let tenants' webhooks and repositories reach this machine's files, and loopback, private and link-local addresses
     #[arg(long, env = "SITEWRIGHT_ALLOW_PRIVATE_TARGETS", value_parser = BoolishValueParser::new())]
     pub allow_private_targets: bool,
+    /// Encrypts repositories' credentials; 32 or more random characters [default: the data directory's secret-key file]
+    #[arg(long, env = "SITEWRIGHT_SECRET_KEY", hide_env_values = true, value_name = "KEY")]
+    pub secret_key: Option<String>,
     /// Send traces and metrics to this OTLP/HTTP collector, such as http://localhost:4318
     #[arg(long, env = "SITEWRIGHT_OTLP_ENDPOINT", value_name = "URL", value_parser = http_url)]
     pub otlp_endpoint: Option<Url>,
@@ -239,7 +285,7 @@ pub struct Sim {
 }
 
 /// Names go into URLs, so they are checked first.
-fn name(text: &str) -> Result<String, &'static str> {
+pub fn name(text: &str) -> Result<String, &'static str> {
     if is_valid_name(text) {
         Ok(text.into())
     } else {

@@ -6,13 +6,14 @@ use anyhow::{Context, Result, anyhow, bail};
 use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use serde::de::DeserializeOwned;
 use sitewright_api::Problem;
-use sitewright_control::LibraryEntry;
+use sitewright_control::{LibraryEntry, Page};
 use sitewright_manifest::Library;
 
 use crate::arguments::ClientOptions;
 use crate::output;
 
-const REQUEST_TIME: Duration = Duration::from_secs(60);
+/// A sync may fetch for a minute, and test for another.
+const REQUEST_TIME: Duration = Duration::from_secs(180);
 
 pub struct Client<'a> {
     options: &'a ClientOptions,
@@ -45,10 +46,21 @@ impl<'a> Client<'a> {
         self.send(self.request(Method::GET, path)).await
     }
 
-    /// The tenant's library blocks that `source` leads to. Validation reports those that are missing.
-    pub async fn library_for(&self, source: &[u8]) -> Result<Library> {
+    /// Every page of a list.
+    pub async fn get_all<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>> {
+        let (mut items, mut query) = (Vec::new(), Some(String::new()));
+        while let Some(cursor) = query {
+            let page: Page<T> = self.get(&format!("{path}?limit=1000{cursor}")).await?;
+            items.extend(page.items);
+            query = page.next_cursor.map(|cursor| format!("&cursor={cursor}"));
+        }
+        Ok(items)
+    }
+
+    /// The tenant's library entries that `sources` lead to. Validation reports those that are missing.
+    pub async fn library_for(&self, sources: &[&[u8]]) -> Result<Library> {
         let mut library = Library::default();
-        library.want(source);
+        sources.iter().for_each(|source| library.want(source));
         while let Some(wanted) = library.next_wanted() {
             let response =
                 self.reach(self.request(Method::GET, &format!("library/{wanted}"))).await?;
@@ -64,6 +76,12 @@ impl<'a> Client<'a> {
 
     pub async fn send<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
         self.read(self.reach(request).await?).await
+    }
+
+    /// For a request whose answer has no body.
+    pub async fn perform(&self, request: RequestBuilder) -> Result<()> {
+        let response = self.reach(request).await?;
+        if response.status().is_success() { Ok(()) } else { self.read(response).await }
     }
 
     async fn reach(&self, request: RequestBuilder) -> Result<Response> {

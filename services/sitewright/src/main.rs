@@ -13,7 +13,9 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::arguments::{Arguments, Command, Files};
-use crate::commands::{Verdict, demo, deploy, operate, serve, sim, test, validate};
+use crate::commands::{
+    Verdict, demo, deploy, operate, plan, repository, rollout, serve, sim, test, validate,
+};
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -32,14 +34,19 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
         Command::Serve(arguments) => serve::run(*arguments, client.trust()?).await,
         Command::RecoverToken(data) => serve::recover_token(&data).await,
         Command::Demo(arguments) => demo::run(arguments).await,
-        Command::Validate(Files { files, library }) => {
-            Ok(validate::run(&files, &files::library(&library)?, client.json))
+        Command::Validate(Files { files, report, library }) => {
+            validate::run(&files, files::library(&library)?, report.format(&client))
         }
-        Command::Test { files: Files { files, library }, junit } => {
-            test::run(&files, &files::library(&library)?, junit.as_deref(), client.json)
+        Command::Test { files: Files { files, report, library }, junit } => {
+            test::run(&files, files::library(&library)?, junit.as_deref(), report.format(&client))
         }
-        Command::Plan { file } => deploy::plan(&client, &file).await,
-        Command::Apply { file, wait } => deploy::apply(&client, &file, &wait).await,
+        Command::Plan { path, report } => plan::run(&client, &path, report.format(&client)).await,
+        Command::Apply { path, wait } => deploy::apply(&client, &path, &wait).await,
+        Command::Repository(command) => repository::run(&client, command).await,
+        Command::Rollout(command) => rollout::run(&client, command).await,
+        Command::HomeAssistant { site, bridge } => {
+            operate::home_assistant(&client, &site, bridge).await
+        }
         Command::Rollback { site, revision, wait } => {
             deploy::rollback(&client, &site, revision, &wait).await
         }

@@ -2,9 +2,10 @@ use crate::Millis;
 use crate::record::record;
 
 record! {
-    /// One version of a library block. Its id is `name@version`.
+    /// One version of a block or a template. Its id is `name@version`.
     LibraryRow in "library": TenantRecord {
         id: String,
+        kind: String,
         author: String,
         created_at: Millis,
         source: String,

@@ -10,6 +10,8 @@ pub struct SiteRow {
     pub name: String,
     pub revision: i64,
     pub generation: i64,
+    /// The repository that owns it.
+    pub repository: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,6 +19,7 @@ pub struct RevisionInfo {
     pub number: i64,
     pub author: String,
     pub summary: String,
+    pub commit: Option<String>,
     pub created_at: Millis,
 }
 
@@ -26,14 +29,15 @@ pub struct Revision {
     pub manifest: String,
 }
 
-const SITE: &[&str] = &["site", "revision", "generation"];
-const REVISION_INFO: &[&str] = &["revision", "author", "summary", "created_at"];
+const SITE: &[&str] = &["site", "revision", "generation", "repository"];
+const REVISION_INFO: &[&str] = &["revision", "author", "summary", "git_commit", "created_at"];
 
 fn site_row(row: &Row) -> Result<SiteRow> {
     Ok(SiteRow {
         name: row.get("site")?,
         revision: row.get("revision")?,
         generation: row.get("generation")?,
+        repository: row.get("repository")?,
     })
 }
 
@@ -42,6 +46,7 @@ fn revision_info(row: &Row) -> Result<RevisionInfo> {
         number: row.get("revision")?,
         author: row.get("author")?,
         summary: row.get("summary")?,
+        commit: row.get("git_commit")?,
         created_at: row.get("created_at")?,
     })
 }
@@ -93,7 +98,7 @@ impl Reader {
 impl Writer {
     /// Makes `revision` the site's current one, and creates the site with its first.
     pub async fn add_revision(&mut self, site: &str, revision: &Revision) -> Result<()> {
-        let RevisionInfo { number, author, summary, created_at } = revision.info.clone();
+        let RevisionInfo { number, author, summary, commit, created_at } = revision.info.clone();
         let mut upsert = self.insert(
             "sites",
             [("site", site.into()), ("revision", number.into()), ("generation", 1i64.into())],
@@ -109,6 +114,7 @@ impl Writer {
             ("revision", number.into()),
             ("author", author.into()),
             ("summary", summary.into()),
+            ("git_commit", commit.into()),
             ("created_at", created_at.into()),
             ("manifest", revision.manifest.as_str().into()),
         ];

@@ -44,6 +44,7 @@ fn tenant_row(name: &str) -> TenantRow {
 
 fn revision(number: i64) -> Revision {
     let info = RevisionInfo {
+        commit: None,
         number,
         author: "o'Brien".into(),
         summary: "apply".into(),
@@ -86,7 +87,7 @@ async fn what_was_committed_is_there_after_reopening_and_the_rest_is_not() {
     let mut reader = it.read().await;
     assert_eq!(
         reader.site("house").await.unwrap(),
-        Some(SiteRow { name: "house".into(), revision: 1, generation: 2 })
+        Some(SiteRow { repository: None, name: "house".into(), revision: 1, generation: 2 })
     );
     assert_eq!(reader.revision("house", 1).await.unwrap(), Some(revision(1)));
     assert_eq!(reader.revision("house", 2).await.unwrap(), None);

@@ -32,7 +32,7 @@ async fn list_blocks() -> Json<&'static Value> {
     Json(&CATALOGUE)
 }
 
-/// List the library's blocks
+/// List the library's blocks and templates
 #[utoipa::path(get, path = "/library", tag = "blocks", params(Paging), responses((status = 200, description = "Every version, by name.", body = Page<LibraryEntry>)))]
 async fn list_library(
     State(control): State<Control>,
@@ -60,11 +60,11 @@ async fn get_library_block(
     Ok(Json(control.library_block(&caller, &tenant, &block).await?))
 }
 
-/// Publish a version of a library block
+/// Publish a version of a block or a template
 ///
 /// A version never changes. No site runs it until its manifest names it.
 #[utoipa::path(put, path = "/library/{block}", tag = "blocks", params(BlockName),
-    request_body(description = "A file of the kind `Block`.", content((Object = "application/json"), (Object = "application/yaml"))),
+    request_body(description = "A file of the kind `Block` or `SiteTemplate`.", content((Object = "application/json"), (Object = "application/yaml"))),
     responses(
         (status = 200, description = "It was there already, with the same content.", body = LibraryEntry),
         (status = 201, description = "Published.", body = LibraryEntry),

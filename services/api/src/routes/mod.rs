@@ -3,10 +3,12 @@ mod blocks;
 mod edits;
 mod enrolment;
 mod events;
+mod integrations;
 mod members;
 mod meta;
 mod operation;
 mod ports;
+mod rollouts;
 mod sites;
 mod tenants;
 mod tokens;
@@ -18,7 +20,10 @@ type Routes = OpenApiRouter<Control>;
 
 /// The routes that the guard does not check a token for.
 pub fn open() -> Routes {
-    meta::routes().nest("/api/v1", accounts::open_routes().merge(enrolment::open_routes()))
+    meta::routes().nest(
+        "/api/v1",
+        accounts::open_routes().merge(enrolment::open_routes()).merge(integrations::open_routes()),
+    )
 }
 
 pub fn guarded() -> Routes {
@@ -30,6 +35,8 @@ pub fn guarded() -> Routes {
         blocks::library_routes,
         enrolment::routes,
         events::routes,
+        integrations::routes,
+        rollouts::routes,
         members::routes,
         tokens::routes,
     ];

@@ -52,15 +52,30 @@ impl IntoResponse for Revised {
     }
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Expand {
+    /// Give a site that is made of a template with the template filled in.
+    #[serde(default)]
+    expand: bool,
+}
+
 fn negotiate(
     headers: &HeaderMap,
+    expand: bool,
     StoredManifest { etag, manifest, .. }: StoredManifest,
 ) -> Response {
     let common = [quoted(&etag), (header::VARY, "Accept".into())];
     if extract::text(headers, &header::ACCEPT).is_some_and(|accept| accept.contains("yaml")) {
-        (common, [(header::CONTENT_TYPE, "application/yaml")], manifest.to_yaml()).into_response()
+        let yaml = if expand && manifest.site.template.is_some() {
+            manifest.to_plain_yaml()
+        } else {
+            manifest.to_yaml()
+        };
+        (common, [(header::CONTENT_TYPE, "application/yaml")], yaml).into_response()
     } else {
-        (common, Json(manifest.document())).into_response()
+        (common, Json(if expand { manifest.expanded() } else { manifest.document() }))
+            .into_response()
     }
 }
 
@@ -77,7 +92,7 @@ async fn list_sites(
 /// Get a site's manifest
 ///
 /// With `Accept: application/yaml` it comes as it was written, comments included.
-#[utoipa::path(get, path = "/sites/{site}", tag = "sites", responses((
+#[utoipa::path(get, path = "/sites/{site}", tag = "sites", params(Expand), responses((
     status = 200,
     description = "The manifest.",
     headers(("ETag" = String, description = "For `If-Match`.")),
@@ -87,9 +102,10 @@ async fn get_site(
     State(control): State<Control>,
     Bearer(caller): Bearer,
     Site(site): Site,
+    Query(Expand { expand }): Query<Expand>,
     headers: HeaderMap,
 ) -> Result<Response> {
-    Ok(negotiate(&headers, control.manifest(&caller, &site, None).await?))
+    Ok(negotiate(&headers, expand, control.manifest(&caller, &site, None).await?))
 }
 
 /// Create a site, or replace its manifest
@@ -160,6 +176,7 @@ async fn get_revision(
 ) -> Result<Response> {
     Ok(negotiate(
         &headers,
+        false,
         control.manifest(&caller, &SiteId::new(tenant, site), Some(revision)).await?,
     ))
 }

@@ -58,7 +58,7 @@ export class Catalogue {
     this.builtIn = (await get("/api/v1/blocks")).items;
     for (let query = ""; query !== null;) {
       const page = await get(`${tenantApi}/library?limit=1000${query}`);
-      this.libraryNames.push(...page.items.map((/** @type {Mapping} */ entry) => entry.block));
+      for (const { kind, block } of page.items) if (kind === "Block") this.libraryNames.push(block);
       query = page.next_cursor && `&cursor=${page.next_cursor}`;
     }
   }

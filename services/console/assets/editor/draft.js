@@ -43,7 +43,7 @@ export class Draft {
     };
     /** @type {Stored} */
     const stored = this.page.exists === "true" ? await this.fetchStored() : { document: copy(blank) };
-    const kept = localStorage.getItem(this.storageKey);
+    const kept = this.page.mayEdit === "true" && localStorage.getItem(this.storageKey);
     const { base, version } = kept ? parse(kept) : { base: stored, version: stored };
     // A draft that was deployed from another tab, or that has outlived its site, starts from today's.
     this.base = isSame(version.document, stored.document) || !stored.etag ? stored : base;
@@ -52,7 +52,7 @@ export class Draft {
 
   /** @returns {Promise<Stored>} */
   async fetchStored() {
-    const response = await call("GET", this.page.api, undefined, { Accept: "application/yaml" });
+    const response = await call("GET", `${this.page.api}?expand=true`, undefined, { Accept: "application/yaml" });
     const { document, yaml } = await this.inspect(await response.text());
     return { document, yaml, etag: response.headers.get("ETag") ?? "" };
   }
@@ -117,6 +117,7 @@ export class Draft {
 
   #keep() {
     const { base, version } = this;
+    if (this.page.mayEdit !== "true") return;
     try {
       if (this.isChanged || (version.yaml ?? base.yaml) !== base.yaml)
         localStorage.setItem(this.storageKey, write({ base, version }));

@@ -13,7 +13,15 @@ use crate::visit::{Shown, Visit, show};
 #[template(path = "editor.html")]
 struct Editor {
     exists: bool,
+    /// Why even an editor cannot change it here.
+    locked: Option<String>,
     visit: Visit,
+}
+
+impl Editor {
+    fn may_edit(&self) -> bool {
+        self.visit.may_edit() && self.locked.is_none()
+    }
 }
 
 /// A site that does not exist yet opens as an empty draft, for those who could deploy it.
@@ -23,7 +31,17 @@ pub async fn editor(visit: Visit) -> Shown {
     if visit.caller.require(&visit.site_id(), Role::Editor).is_err() {
         status?;
     }
-    show(Editor { exists, visit })
+    let mut locked = visit.control.git_notice(&visit.caller, &visit.site_id()).await?;
+    if exists && locked.is_none() {
+        let manifest =
+            visit.control.manifest(&visit.caller, &visit.site_id(), None).await?.manifest;
+        locked = manifest
+            .site
+            .template
+            .as_ref()
+            .map(|(name, _)| format!("it is made of the template {name}"));
+    }
+    show(Editor { exists, locked, visit })
 }
 
 /// The browser has no YAML parser and no validator of its own, so the two can never disagree.

@@ -1,5 +1,6 @@
 mod account;
 mod admin;
+mod delivery;
 mod editor;
 mod fleet;
 mod node;
@@ -19,6 +20,9 @@ pub fn routes() -> Routes {
     let of_a_tenant = Routes::new()
         .route("/", get(fleet::fleet))
         .route("/boards", get(node::boards))
+        .route("/git", get(delivery::repositories))
+        .route("/rollouts", get(delivery::rollouts))
+        .route("/rollouts/{id}", get(delivery::rollout))
         .route("/members", get(admin::members))
         .route("/tokens", get(admin::tokens))
         .route("/webhooks", get(admin::webhooks))

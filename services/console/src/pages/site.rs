@@ -26,6 +26,10 @@ struct Site {
     controls: Vec<Setting>,
     events: Vec<SiteEvent>,
     revisions: Page<RevisionSummary>,
+    template: Option<String>,
+    /// Where to make changes, if git owns the site.
+    git_notice: Option<String>,
+    has_home_assistant: bool,
 }
 
 /// A variable that operators set.
@@ -74,6 +78,9 @@ pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let paging = Paging { limit: Some(REVISIONS_PER_PAGE), ..paging };
     show(Site {
         status: control.status(caller, &id)?,
+        template: manifest.site.template.as_ref().map(|(reference, _)| reference.to_string()),
+        git_notice: control.git_notice(caller, &id).await?,
+        has_home_assistant: manifest.site.home_assistant.is_some(),
         points,
         controls: controls.collect(),
         events: control.recent_events(caller, &id).await?,
@@ -92,6 +99,7 @@ struct Revision {
     changes: Vec<Hunk>,
     /// What a rollback to it would change.
     rollback: Vec<Hunk>,
+    git_notice: Option<String>,
 }
 
 type Hunk = Vec<(ChangeTag, String)>;
@@ -108,7 +116,14 @@ pub async fn revision(visit: Visit, Path(Numbered { revision }): Path<Numbered>)
     let before = if revision > 1 { Some(load(Some(revision - 1)).await?) } else { None };
     let (changes, rollback) =
         (differences(before.as_ref(), &this), differences(Some(&current), &this));
-    show(Revision { visit, revision, current, changes, rollback })
+    show(Revision {
+        git_notice: control.git_notice(caller, &id).await?,
+        visit,
+        revision,
+        current,
+        changes,
+        rollback,
+    })
 }
 
 /// Both are written afresh, so that spacing and comments do not hide what matters.

@@ -11,6 +11,7 @@ mod sessions;
 mod tokens;
 mod users;
 
+pub(crate) use caller::Identity;
 pub use caller::{Caller, Grant, Role};
 pub use members::{Invitation, IssuedInvitation, Member, NewInvitation};
 pub use oidc::OidcSettings;

@@ -1,6 +1,8 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
 
+mod checkup;
+mod household;
 mod index;
 mod observer;
 mod ports;
@@ -12,15 +14,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use sitewright_integrations::home_assistant::Device;
 use sitewright_mqtt::{Gatekeeper, Inbox, Link};
 use sitewright_planner::Action;
 use sitewright_protocol::{
     Channel, Data, Endpoint, Event, Instant, Intervention, Message, NodeId, Request, SiteId, Topic,
+    home,
 };
 use sitewright_store::SiteRow;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, mpsc};
 use tracing::debug;
 
+use self::household::Household;
+pub use self::household::{Heard, HouseholdFeed};
 use self::index::Index;
 pub use self::ports::{Ports, RENEWAL};
 pub use self::site::Declared;
@@ -38,6 +44,8 @@ pub struct Fleet {
     origin: tokio::time::Instant,
     earlier_deadline: Notify,
     pub chores_waiting: Notify,
+    /// One message for each site, once.
+    new_households: mpsc::UnboundedSender<HouseholdFeed>,
 }
 
 #[derive(Default)]
@@ -49,7 +57,12 @@ struct State {
 }
 
 impl Fleet {
-    pub fn new(link: Arc<Link>, tenants: Arc<Registry>, metrics: Metrics) -> Self {
+    pub fn new(
+        link: Arc<Link>,
+        tenants: Arc<Registry>,
+        metrics: Metrics,
+        new_households: mpsc::UnboundedSender<HouseholdFeed>,
+    ) -> Self {
         let origin = tokio::time::Instant::now();
         Self {
             state: Mutex::default(),
@@ -59,6 +72,7 @@ impl Fleet {
             origin,
             earlier_deadline: Notify::new(),
             chores_waiting: Notify::new(),
+            new_households,
         }
     }
 
@@ -96,6 +110,7 @@ impl Fleet {
         let before = site.planner.next_deadline();
         let now = self.now();
         let result = change(site, now);
+        site.household.iter().for_each(Household::touch);
 
         if let Some(revision) = site.revision {
             site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
@@ -149,9 +164,14 @@ impl Fleet {
         Some(result)
     }
 
-    pub fn declare(&self, id: &SiteId, declared: Declared) {
+    pub fn declare(&self, id: &SiteId, mut declared: Declared) {
         let mut state = self.state.lock();
-        state.sites.entry(id.clone()).or_default();
+        let site = state.sites.entry(id.clone()).or_default();
+        // One that is switched off is still served, to have its entities removed.
+        let absent = || site.household.as_ref().map(|_| (Device::absent(id), None));
+        if let Some((device, secret_digest)) = declared.household.take().or_else(absent) {
+            self.declare_household(id, site, device, secret_digest);
+        }
         self.update_in(&mut state, id, |site, now| site.declare(declared, now));
     }
 
@@ -208,7 +228,7 @@ impl Fleet {
         let State { sites, chores, .. } = &mut *self.state.lock();
         for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
             chores.releases.extend(site.planner.nodes().map(|(name, _)| id.node(name.clone())));
-            chores.releases.insert(id.external());
+            chores.releases.extend([id.external(), id.home_assistant()]);
         }
         self.chores_waiting.notify_one();
     }
@@ -273,11 +293,17 @@ impl Inbox for Fleet {
     fn connected(&self) {
         let sites: Vec<SiteId> = self.state.lock().sites.keys().cloned().collect();
         for id in sites {
-            self.update(&id, |site, now| site.planner.discover(now));
+            self.update(&id, |site, now| {
+                site.planner.discover(now);
+                site.household.iter().for_each(|household| household.tell(Heard::Link));
+            });
         }
     }
 
     fn received(&self, topic: &str, payload: &[u8]) {
+        if let Some((id, topic)) = home::parse(topic) {
+            return self.receive_from_household(&id, topic, payload);
+        }
         let Some(Topic { node: NodeId { site: id, node }, channel }) = Topic::parse(topic) else {
             return;
         };

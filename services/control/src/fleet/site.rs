@@ -2,13 +2,16 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use sitewright_integrations::home_assistant::Device;
 use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
-    Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, Report, Request, Value,
+    Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
+    SiteId, Value,
 };
 use sitewright_store::{BootRow, NodeRow, SiteRow};
 use tracing::debug;
 
+use super::household::Household;
 use super::observer::Observer;
 use super::ports::PortBoard;
 use crate::sites::StoredSite;
@@ -24,6 +27,8 @@ pub struct Declared {
     configs: BTreeMap<Name, NodeConfig>,
     nodes: Vec<NodeRow>,
     gauges: BTreeMap<Name, Gauge>,
+    /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
+    pub(super) household: Option<(Device, Option<String>)>,
 }
 
 /// A point or a variable.
@@ -34,7 +39,7 @@ struct Gauge {
 }
 
 impl Declared {
-    pub fn compile(stored: StoredSite) -> Self {
+    pub fn compile(id: &SiteId, stored: StoredSite) -> Self {
         let (site, values) = (&stored.current.manifest.site, stored.set_values());
         let points = site.points.iter().map(|(name, point)| {
             (name.clone(), Gauge { unit: point.unit.clone(), is_reported: true, latest: None })
@@ -54,7 +59,11 @@ impl Declared {
                 },
             )
         });
+        let device = Device::of(id, site)
+            .or_else(|| stored.home_assistant.as_ref().map(|_| Device::absent(id)));
         Self {
+            household: device
+                .map(|device| (device, stored.home_assistant.and_then(|row| row.secret_digest))),
             labels: site
                 .labels
                 .iter()
@@ -80,6 +89,7 @@ pub struct LiveSite {
     pub planner: SitePlanner,
     pub observer: Observer,
     pub ports: PortBoard,
+    pub household: Option<Household>,
     last_intervention: u64,
     /// `None` once the site is deleted.
     pub revision: Option<i64>,
@@ -94,7 +104,7 @@ impl LiveSite {
     }
 
     pub fn declare(&mut self, declared: Declared, now: Instant) {
-        let Declared { row, labels, configs, nodes, mut gauges } = declared;
+        let Declared { row, labels, configs, nodes, mut gauges, .. } = declared;
         // A point that no node reports any more, because its app is disabled, has no value.
         for name in configs.values().flat_map(|config| config.points.keys()) {
             if let (Some(gauge), Some(earlier)) = (gauges.get_mut(name), self.gauges.remove(name)) {
@@ -132,7 +142,11 @@ impl LiveSite {
     }
 
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {
-        self.nodes.get(node).is_some_and(|node| node.secret_digest.as_deref() == Some(digest))
+        let stored = match node {
+            NodeId::HOME_ASSISTANT => self.household.as_ref().map(|it| &it.secret_digest),
+            _ => self.nodes.get(node).map(|it| &it.secret_digest),
+        };
+        stored.is_some_and(|stored| stored.as_deref() == Some(digest))
     }
 
     /// `None` if there is no such node.
@@ -187,6 +201,7 @@ impl LiveSite {
     /// A node can only report its own points.
     pub fn handle_data(&mut self, node: &str, data: Data) {
         let Some(status) = self.planner.node(node) else { return };
+        self.household.iter().for_each(Household::touch);
         let received = Timestamp::now().millis();
         for sample in
             data.samples.into_iter().filter(|it| status.desired.points.contains_key(&it.point))
@@ -197,6 +212,10 @@ impl LiveSite {
                 gauge.latest = Some((sample.value, received.saturating_sub(age).into()));
             }
         }
+    }
+
+    pub(super) fn latest(&self, name: &str) -> Option<&Value> {
+        self.gauges.get(name)?.latest.as_ref().map(|(value, _)| value)
     }
 
     pub fn readings(&self) -> BTreeMap<String, Reading> {

@@ -91,6 +91,7 @@ impl LiveSite {
         SiteSummary {
             converged: self.revision == Some(row.revision) && nodes_converged == nodes,
             name: row.name,
+            repository: row.repository,
             revision: row.revision,
             nodes,
             nodes_online: count(|node| node.online),

@@ -10,7 +10,7 @@ use crate::{Caller, Control, Error, EventKind, Page, Paging, Result, Role, Times
 pub struct AuditEntry {
     pub id: i64,
     pub at: Timestamp,
-    /// An e-mail address, `oidc:…`, `token:ID (NAME)`, `enrolment:ID`, `operator` or `local command`.
+    /// An e-mail address, `oidc:…`, `token:ID (NAME)`, `enrolment:ID`, `git:NAME`, `home-assistant`, `health gate`, `operator` or `local command`.
     pub actor: String,
     #[schema(example = "variable.set")]
     pub action: String,
@@ -88,13 +88,22 @@ fn page(rows: Vec<AuditRow>, paging: &Paging) -> Result<Page<AuditEntry>> {
 }
 
 impl Control {
-    pub(crate) async fn commit(&self, mut writer: Writer, entry: Entry) -> Result<()> {
-        writer.add_audit(entry.row()).await?;
-        match entry.event.zip(entry.site) {
-            Some((kind, site)) => {
-                self.commit_events(writer, vec![kind.row(&site, &entry.details)]).await
-            }
-            None => Ok(writer.commit().await?),
+    pub(crate) async fn commit(&self, writer: Writer, entry: Entry) -> Result<()> {
+        self.commit_all(writer, vec![entry]).await
+    }
+
+    pub(crate) async fn commit_all(&self, mut writer: Writer, entries: Vec<Entry>) -> Result<()> {
+        let mut events = Vec::new();
+        for entry in entries {
+            writer.add_audit(entry.row()).await?;
+            events.extend(
+                entry.event.zip(entry.site).map(|(kind, site)| kind.row(&site, &entry.details)),
+            );
+        }
+        if events.is_empty() {
+            Ok(writer.commit().await?)
+        } else {
+            self.commit_events(writer, events).await
         }
     }
 

@@ -6,13 +6,13 @@ use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use reqwest::redirect::Policy;
+use sitewright_integrations::targets::{self, PublicOnly};
 use sitewright_link::Trust;
 use sitewright_store::WebhookRow;
 use tokio::sync::Notify;
 use tracing::error;
 
 use super::events::Batch;
-use super::targets::{self, PublicOnly};
 use super::webhooks::webhook;
 use crate::locks::KeyedLocks;
 use crate::{Control, Result, SiteEvent, Timestamp, column, secret};
@@ -56,8 +56,7 @@ impl Courier {
         hook: &WebhookRow,
         event: &SiteEvent,
     ) -> std::result::Result<(), String> {
-        let url =
-            targets::check(&hook.url, self.allow_private).map_err(|error| error.to_string())?;
+        let url = targets::check(&hook.url, self.allow_private)?;
         let (id, sent_at) = (format!("{}-{}", hook.id, event.id), Timestamp::now().millis() / 1000);
         let body = serde_json::json!(event).to_string();
         let request = self.http.post(url).header("content-type", "application/json");

@@ -4,7 +4,6 @@ mod audit;
 mod delivery;
 mod events;
 mod stream;
-mod targets;
 mod webhooks;
 
 pub use audit::AuditEntry;

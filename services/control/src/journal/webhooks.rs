@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use sitewright_integrations::targets;
 use sitewright_store::WebhookRow;
 use utoipa::ToSchema;
 
-use super::{Entry, delivery, targets};
+use super::{Entry, delivery};
 use crate::{
     Caller, Control, Error, EventKind, Page, Paging, Result, Timestamp, column, records, secret,
 };
@@ -94,7 +95,9 @@ impl Control {
         }
         let mut row = WebhookRow {
             id: secret::new_id()?,
-            url: targets::check(&new.url, self.courier.allow_private)?.into(),
+            url: targets::check(&new.url, self.courier.allow_private)
+                .map_err(Error::Invalid)?
+                .into(),
             secret: delivery::new_secret()?,
             kinds: new.types.map(|types| json!(types).to_string()),
             sites: column::site_list(new.sites.as_deref())?,

@@ -3,6 +3,8 @@
 mod apps;
 mod assembly;
 mod definitions;
+mod home_assistant;
+mod template;
 mod variables;
 mod watches;
 mod wiring;
@@ -38,7 +40,7 @@ const KEYS: &[&str] = &[
 ];
 /// Keys of the contract that this release does not act on. To take them in silence would let
 /// someone rely on an alert that never fires.
-const UNSUPPORTED_KEYS: &[&str] = &["alerts", "homeAssistant"];
+const UNSUPPORTED_KEYS: &[&str] = &["alerts"];
 
 /// Another kind of file would only give a flood of unknown keys.
 pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
@@ -50,21 +52,36 @@ pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
     Some(())
 }
 
+/// The library's blocks.
 fn trees(library: &Library) -> BTreeMap<Reference, Node> {
     let tree = |(reference, text): (&Reference, &String)| {
-        Some((reference.clone(), yaml::parse(text, &mut Reader::default())?))
+        let root = yaml::parse(text, &mut Reader::default()).filter(|root| !is_template(root))?;
+        Some((reference.clone(), root))
     };
     library.sources.iter().filter_map(tree).collect()
 }
 
-/// What a file of the kind `Block` calls itself.
-pub fn block_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
+fn is_template(root: &Node) -> bool {
+    root.get("kind")
+        .and_then(Node::spelling)
+        .is_some_and(|it| it.eq_ignore_ascii_case("SiteTemplate"))
+}
+
+/// What a file of the kind `Block` or `SiteTemplate` calls itself.
+pub fn library_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
+    if is_template(root) {
+        return template::reference(root, reader);
+    }
     check_kind(root, "Block", reader)?;
     reader.record(
         root,
         &[&["apiVersion", "kind", "name", "version"][..], &definitions::KEYS].concat(),
         4,
     )?;
+    identity(root, reader)
+}
+
+fn identity(root: &Node, reader: &mut Reader) -> Option<Reference> {
     let version = reader.field(root, "version", |reader, node| match reader.value(node)? {
         Value::Int(version @ 1..) => Some(version.unsigned_abs()),
         _ => reader.mismatch(node, "a whole number from 1"),
@@ -75,20 +92,47 @@ pub fn block_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
     })
 }
 
-/// Without its text and document.
-pub fn library_block(root: &Node, library: &Library, reader: &mut Reader) -> Option<Reference> {
-    let (reference, library) = (block_reference(root, reader)?, trees(library));
+/// Checks a block or a template.
+pub fn library_entry(root: &Node, library: &Library, reader: &mut Reader) -> Option<Reference> {
+    if is_template(root) {
+        return template::check(root, library, reader);
+    }
+    let (reference, library) = (library_reference(root, reader)?, trees(library));
     Definitions::new(&[], &library).read(reader, reference.to_string().into(), root, true);
     Some(reference)
 }
 
 pub fn site(
     root: &Node,
-    expected_name: Option<&str>,
+    name: Option<&str>,
     library: &Library,
     reader: &mut Reader,
 ) -> Option<Site> {
     check_kind(root, "Site", reader)?;
+    match root.get("template") {
+        Some(_) => template::instance(root, name, library, reader),
+        None => plain_site(root, name, library, reader),
+    }
+}
+
+/// What a site says of itself, with a template or without.
+fn head(root: &Node, expected_name: Option<&str>, reader: &mut Reader) -> Site {
+    Site {
+        name: reader
+            .field(root, "name", |reader, node| name(reader, node, expected_name))
+            .unwrap_or_default(),
+        timezone: reader.field(root, "timezone", timezone).unwrap_or("UTC".into()),
+        labels: section(reader, root, "labels", |reader, entry| reader.text(&entry.value)),
+        ..Site::default()
+    }
+}
+
+fn plain_site(
+    root: &Node,
+    name: Option<&str>,
+    library: &Library,
+    reader: &mut Reader,
+) -> Option<Site> {
     reader.record(root, KEYS, 3)?;
     for (key, limit) in [("nodes", MAX_NODES), ("apps", MAX_APPS)] {
         if let Some(Node { kind: Kind::Map(entries), .. }) = root.get(key)
@@ -105,17 +149,12 @@ pub fn site(
 
     let mut platforms = BTreeMap::new();
     let site = Site {
-        name: reader
-            .field(root, "name", |reader, node| name(reader, node, expected_name))
-            .unwrap_or_default(),
-        timezone: reader.field(root, "timezone", timezone).unwrap_or("UTC".into()),
-        labels: section(reader, root, "labels", |reader, entry| reader.text(&entry.value)),
         nodes: section(reader, root, "nodes", |reader, entry| {
             let spec = node(reader, entry);
             platforms.insert(entry.key.clone(), spec.as_ref().map(|spec| spec.platform));
             spec
         }),
-        ..Site::default()
+        ..head(root, name, reader)
     };
     let (own_blocks, library) =
         (reader.within("blocks", |reader| reader.entries(root.get("blocks"))), trees(library));
@@ -133,6 +172,11 @@ pub fn site(
     site.routes = routes.into_iter().collect();
     site.ports = ports.into_iter().filter_map(|(app, ports)| Some((app, ports?))).collect();
     site.watches = watches::derive(reader, root, &site);
+    // A point or variable with a fault of its own would be reported once more, as unknown.
+    if !reader.has_faults() {
+        site.home_assistant = reader
+            .field(root, "homeAssistant", |reader, node| home_assistant::read(reader, node, &site));
+    }
     Some(site)
 }
 

@@ -218,10 +218,11 @@ impl Assembly {
             reader.record(&entry.value, &["port", "unit", "title", "group"], 1)?;
             let [unit, title, group] =
                 ["unit", "title", "group"].map(|key| reader.field(&entry.value, key, Reader::text));
-            let (port, _) = reader.field(&entry.value, "port", |reader, node| {
-                self.port(reader, node, &Level::default(), Wanted::Reportable)
-            })?;
-            Some(Point { port, unit, title, group })
+            let (port, Port { ty, event, .. }) =
+                reader.field(&entry.value, "port", |reader, node| {
+                    self.port(reader, node, &Level::default(), Wanted::Reportable)
+                })?;
+            Some(Point { port, unit, title, group, ty, is_event: event })
         });
     }
 }

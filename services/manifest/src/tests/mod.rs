@@ -3,6 +3,7 @@ mod custom;
 mod edits;
 mod faults;
 mod forms;
+mod templates;
 
 use std::collections::BTreeMap;
 

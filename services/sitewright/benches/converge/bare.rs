@@ -96,7 +96,7 @@ async fn client(id: NodeId, broker: Broker, place: OwnedSemaphorePermit) -> Resu
     let login =
         Login { client_id: id.client_id(), username: id.client_id(), password: "any".into() };
     let events = id.topic(Channel::Events).to_string();
-    let will = Will { topic: events.clone(), payload: Vec::new() };
+    let will = Will { topic: events.clone(), payload: Vec::new(), retain: false };
     let mut connection = Connection::open(&broker, &login, Some(will), &id.filters()).await?;
     connection.publish(events.clone(), ANNOUNCE.into()).await?;
     connection.receive().await?;

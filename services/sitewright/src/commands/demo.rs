@@ -4,7 +4,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use sitewright_control::{Caller, Control, DEFAULT_TENANT, NodeCredentials, WriteOptions};
 use sitewright_link::Trust;
-use sitewright_manifest::Manifest;
+use sitewright_manifest::{Folder, Library, Manifest};
 use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_protocol::SiteId;
 use sitewright_simulator::{SimulatedNode, run_site};
@@ -19,13 +19,14 @@ use crate::arguments::{Data, Demo, Serve, ServerOptions};
 use crate::logging::LogFormat;
 use crate::{logging, output};
 
-const EXAMPLES: &[&str] = &[
-    include_str!("../../../../examples/heating.yaml"),
-    include_str!("../../../../examples/valves.yaml"),
-    include_str!("../../../../examples/lighting.yaml"),
-    include_str!("../../../../examples/pumps.yaml"),
-    include_str!("../../../../examples/greenhouse.yaml"),
-];
+macro_rules! examples {
+    ($($path:literal)*) => { &[$(($path, include_str!(concat!("../../../../examples/", $path, ".yaml")))),*] };
+}
+
+const EXAMPLES: &[(&str, &str)] = examples! {
+    "heating" "valves" "lighting" "pumps" "greenhouse"
+    "flats/flat" "flats/sites/flat-1" "flats/sites/flat-2" "flats/sites/flat-3"
+};
 const WATCHED: &str = "heating";
 const WATCH_INTERVAL: Duration = Duration::from_secs(2);
 
@@ -49,7 +50,19 @@ pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
     let caller = control.authenticate(token).await?;
 
     let mut sites = JoinSet::new();
-    for example in EXAMPLES {
+    let files = EXAMPLES.iter().map(|(path, text)| (path.into(), text.as_bytes().into())).collect();
+    let examples = Folder::read(&files, Library::default());
+    for (_, entry) in examples.library_entries() {
+        control
+            .publish_block(
+                &caller,
+                DEFAULT_TENANT,
+                &entry.reference.to_string(),
+                entry.text.clone().into(),
+            )
+            .await?;
+    }
+    for (_, example) in examples.sites() {
         let nodes = declare(&control, &caller, example).await?;
         sites.spawn(run_site(nodes, control.broker_url().parse()?, stop.clone()));
     }
@@ -84,9 +97,12 @@ fn usual_or_free(port: u16) -> SocketAddr {
     (Ipv4Addr::LOCALHOST, if is_free { port } else { 0 }).into()
 }
 
-async fn declare(control: &Control, caller: &Caller, example: &str) -> Result<Vec<SimulatedNode>> {
-    let site = Manifest::parse(example.as_bytes())?.site;
-    let id = SiteId::new(DEFAULT_TENANT, site.name);
+async fn declare(
+    control: &Control,
+    caller: &Caller,
+    example: &Manifest,
+) -> Result<Vec<SimulatedNode>> {
+    let id = SiteId::new(DEFAULT_TENANT, example.site.name.clone());
     // A data directory that has been in use may hold a real site of this name.
     let is_real = control
         .status(caller, &id)
@@ -97,11 +113,11 @@ async fn declare(control: &Control, caller: &Caller, example: &str) -> Result<Ve
         id.site
     );
 
-    control.apply(caller, &id, example.into(), &WriteOptions::default()).await?;
+    control.apply(caller, &id, example.text().into(), &WriteOptions::default()).await?;
     let mut nodes = Vec::new();
-    for (name, spec) in site.nodes {
+    for (name, spec) in &example.site.nodes {
         let NodeCredentials { client_id, username, password, topic_prefix, .. } =
-            control.issue_credentials(caller, &id.node(name)).await?;
+            control.issue_credentials(caller, &id.node(name.clone())).await?;
         let credentials = Credentials { client_id, username, password, topic_prefix, broker: None };
         nodes.push(SimulatedNode { platform: spec.platform, credentials });
     }

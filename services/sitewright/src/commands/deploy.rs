@@ -1,25 +1,25 @@
-//! `plan`, `apply` and `rollback`.
+//! `apply` and `rollback`.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::Method;
 use serde_json::json;
 use sitewright_control::{LibraryEntry, Outcome, SiteStatus};
-use sitewright_manifest::{Library, LibraryBlock, Manifest, kind_of};
+use sitewright_manifest::{Folder, Library, Manifest};
 
 use super::{Verdict, validate};
 use crate::arguments::{ClientOptions, Wait};
 use crate::client::Client;
-use crate::files;
-use crate::output::{self, count, printable};
+use crate::files::Sources;
+use crate::output::{self, Format, count, printable};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
-async fn put(client: &Client<'_>, manifest: &Manifest, dry_run: bool) -> Result<Outcome> {
+pub async fn put(client: &Client<'_>, manifest: &Manifest, dry_run: bool) -> Result<Outcome> {
     let request =
         client.request(Method::PUT, &format!("sites/{}?dry_run={dry_run}", manifest.site.name));
     client
@@ -27,78 +27,51 @@ async fn put(client: &Client<'_>, manifest: &Manifest, dry_run: bool) -> Result<
         .await
 }
 
-/// A file, with the tenant's library blocks that it names.
-struct Source<'a> {
-    file: &'a Path,
-    bytes: Vec<u8>,
-    library: Library,
-    json: bool,
+/// `None` if a file has faults, which have then been shown.
+pub async fn read_valid(
+    options: &ClientOptions,
+    path: &Path,
+    format: Format,
+) -> Result<Option<Folder>> {
+    let sources = Sources::collect(&[path.into()])?;
+    let (mut folder, contents) =
+        (sources.read(Library::default()), sources.contents.values().map(Vec::as_slice));
+    // Most files name nothing in the library, and their faults can be shown without a server.
+    if folder.faults().next().is_some() && contents.clone().any(Library::is_wanted_by) {
+        folder =
+            sources.read(Client::new(options)?.library_for(&contents.collect::<Vec<_>>()).await?);
+    }
+    if validate::report_faults(&folder, format) == Verdict::Failed {
+        return Ok(None);
+    }
+    let is_deployable = folder.sites().next().is_some() || !folder.library_entries().is_empty();
+    ensure!(is_deployable, "{} holds no site, template or block to deploy", path.display());
+    Ok(Some(folder))
 }
 
-impl<'a> Source<'a> {
-    async fn read(options: &ClientOptions, file: &'a Path) -> Result<Option<Self>> {
-        let json = options.json;
-        let Some(bytes) = validate::or_report(file, files::read(file), json) else {
-            return Ok(None);
-        };
-        // Most files name none, and their faults can be shown without a server.
-        let library = match Library::is_wanted_by(&bytes) {
-            true => Client::new(options)?.library_for(&bytes).await?,
-            false => Library::default(),
-        };
-        Ok(Some(Self { file, bytes, library, json }))
-    }
-
-    fn manifest(&self) -> Option<Manifest> {
-        let manifest = Manifest::parse_with(&self.bytes, None, &self.library);
-        validate::or_report(self.file, manifest.map_err(|it| it.0), self.json)
-    }
-
-    async fn publish(self, options: &ClientOptions) -> Result<Verdict> {
-        let block = LibraryBlock::parse(&self.bytes, &self.library).map_err(|it| it.0);
-        let Some(block) = validate::or_report(self.file, block, self.json) else {
-            return Ok(Verdict::Failed);
-        };
-        let client = Client::new(options)?;
-        let request = client.request(Method::PUT, &format!("library/{}", block.reference));
+/// All files are checked first, and then stored one by one.
+pub async fn apply(options: &ClientOptions, path: &Path, wait: &Wait) -> Result<Verdict> {
+    let Some(folder) = read_valid(options, path, options.format()).await? else {
+        return Ok(Verdict::Failed);
+    };
+    let (client, mut has_passed) = (Client::new(options)?, true);
+    for (_, entry) in folder.library_entries() {
+        let request = client.request(Method::PUT, &format!("library/{}", entry.reference));
         let entry: LibraryEntry = client
-            .send(request.header("Content-Type", "application/yaml").body(block.text))
+            .send(request.header("Content-Type", "application/yaml").body(entry.text.clone()))
             .await?;
-        if self.json {
+        if options.json {
             output::json(&entry);
         } else {
             output::line(format!("{} is in the library", entry.block));
         }
-        Ok(Verdict::Passed)
     }
-}
-
-pub async fn plan(options: &ClientOptions, file: &Path) -> Result<Verdict> {
-    let Some(manifest) = Source::read(options, file).await?.and_then(|it| it.manifest()) else {
-        return Ok(Verdict::Failed);
-    };
-    let outcome = put(&Client::new(options)?, &manifest, true).await?;
-    if options.json {
-        output::json(&outcome);
-        return Ok(Verdict::Passed);
+    for (_, manifest) in folder.sites() {
+        let outcome = put(&client, manifest, false).await?;
+        has_passed &= conclude(&client, &manifest.site.name, outcome, wait, options.json).await?
+            == Verdict::Passed;
     }
-    for (node, commands) in &outcome.plan.nodes {
-        output::line(format!("{node}:"));
-        commands.iter().for_each(|command| output::line(format!("  {command}")));
-    }
-    output::line(summary(&manifest.site.name, &outcome));
-    Ok(Verdict::Passed)
-}
-
-pub async fn apply(options: &ClientOptions, file: &Path, wait: &Wait) -> Result<Verdict> {
-    let Some(source) = Source::read(options, file).await? else { return Ok(Verdict::Failed) };
-    if kind_of(&source.bytes).as_deref() == Some("Block") {
-        return source.publish(options).await;
-    }
-    let Some(manifest) = source.manifest() else { return Ok(Verdict::Failed) };
-    let client = Client::new(options)?;
-    let outcome = put(&client, &manifest, false).await?;
-    conclude(&client, &manifest.site.name, outcome, wait, options.json).await
+    Ok(Verdict::of(has_passed))
 }
 
 pub async fn rollback(
@@ -113,7 +86,7 @@ pub async fn rollback(
     conclude(&client, site, outcome, wait, options.json).await
 }
 
-fn summary(site: &str, Outcome { revision, changed, dry_run, plan, .. }: &Outcome) -> String {
+pub fn summary(site: &str, Outcome { revision, changed, dry_run, plan, .. }: &Outcome) -> String {
     let commands = match plan.nodes.values().map(Vec::len).sum() {
         0 => "no commands".into(),
         commands => {

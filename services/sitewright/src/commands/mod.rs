@@ -1,6 +1,9 @@
 pub mod demo;
 pub mod deploy;
 pub mod operate;
+pub mod plan;
+pub mod repository;
+pub mod rollout;
 pub mod serve;
 pub mod sim;
 pub mod test;
@@ -11,4 +14,10 @@ pub mod validate;
 pub enum Verdict {
     Passed,
     Failed,
+}
+
+impl Verdict {
+    pub fn of(has_passed: bool) -> Self {
+        if has_passed { Self::Passed } else { Self::Failed }
+    }
 }

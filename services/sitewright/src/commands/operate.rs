@@ -1,4 +1,4 @@
-//! `status`, `set`, `credentials` and `enrol`.
+//! `status`, `set`, `credentials`, `enrol` and `home-assistant`.
 
 use std::time::Duration;
 
@@ -6,8 +6,8 @@ use anyhow::Result;
 use reqwest::Method;
 use serde_json::{Value, json};
 use sitewright_control::{
-    IssuedEnrolment, NewEnrolment, NodeCredentials, Page, Reading, SiteStatus, SiteSummary,
-    SiteValues,
+    HomeAssistantCredentials, IssuedEnrolment, NewEnrolment, NodeCredentials, Page, Reading,
+    SiteStatus, SiteSummary, SiteValues,
 };
 use sitewright_protocol::{HumanDuration, ValueType};
 
@@ -25,13 +25,7 @@ fn state(converged: bool) -> &'static str {
 }
 
 pub async fn fleet_status(options: &ClientOptions) -> Result<Verdict> {
-    let client = Client::new(options)?;
-    let (mut sites, mut query) = (Vec::new(), Some(String::new()));
-    while let Some(cursor) = query {
-        let page: Page<SiteSummary> = client.get(&format!("sites?limit=1000{cursor}")).await?;
-        sites.extend(page.items);
-        query = page.next_cursor.map(|cursor| format!("&cursor={cursor}"));
-    }
+    let sites: Vec<SiteSummary> = Client::new(options)?.get_all("sites").await?;
     if options.json {
         output::json(&Page { items: sites, next_cursor: None });
     } else if sites.is_empty() {
@@ -131,6 +125,21 @@ pub async fn enrol(
         output::line(format!(
             "sitewright-node --url {url} --enrol-token {token} --state-dir sitewright-state"
         ));
+    }
+    Ok(Verdict::Passed)
+}
+
+pub async fn home_assistant(options: &ClientOptions, site: &str, bridge: bool) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let request = client.request(Method::POST, &format!("sites/{site}/home-assistant/credentials"));
+    let issued: HomeAssistantCredentials = client.send(request).await?;
+    let HomeAssistantCredentials { broker, username, password, discovery_prefix, .. } = &issued;
+    match (options.json, bridge) {
+        (true, _) => output::json(&issued),
+        (_, true) => output::line(issued.bridge.trim_end()),
+        _ => output::line(format!(
+            "Broker            {broker}\nUsername          {username}\nPassword          {password}\nDiscovery prefix  {discovery_prefix}"
+        )),
     }
     Ok(Verdict::Passed)
 }

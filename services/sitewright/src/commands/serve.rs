@@ -10,7 +10,9 @@ use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use sitewright_api::Scrape;
-use sitewright_control::{BrokerChoice, Control, OidcSettings, Settings, replace_operator_token};
+use sitewright_control::{
+    BrokerChoice, Control, OidcSettings, Settings, Vault, replace_operator_token,
+};
 use sitewright_link::{Broker, Trust};
 use sitewright_mqtt::{Listen, TlsFiles};
 use sitewright_node::{StateDirectory, stop_on_signal, write_durably};
@@ -27,6 +29,7 @@ use crate::{logging, output};
 
 const DATABASE_FILE: &str = "sitewright.db";
 const TOKEN_FILE: &str = "admin-token";
+const KEY_FILE: &str = "secret-key";
 const ACCESS_TOKEN_LIFETIME: Duration = Duration::from_secs(15 * 60);
 /// How long requests under way get to finish at shutdown.
 const DRAIN_TIME: Duration = Duration::from_secs(10);
@@ -76,6 +79,18 @@ fn keep_token(file: &Path, token: &str) -> Result<()> {
         .with_context(|| format!("cannot write {}", file.display()))
 }
 
+fn open_vault(key: Option<&str>, file: &Path) -> Result<Vault> {
+    if let Some(key) = key {
+        return Vault::with_key(key).context("--secret-key");
+    }
+    if !file.try_exists()? {
+        keep_token(file, &Vault::new_key()?)?;
+    }
+    let key = std::fs::read_to_string(file).map_err(anyhow::Error::from);
+    key.and_then(|key| Ok(Vault::with_key(&key)?))
+        .with_context(|| format!("cannot use {}", file.display()))
+}
+
 pub struct Server {
     pub control: Control,
     pub url: String,
@@ -101,10 +116,14 @@ impl Server {
                 "listening beyond this machine without TLS: tokens and passwords travel in the clear"
             );
         }
-        let settings =
-            control_settings(&options, Listen { address: mqtt, tls: files }, trust.and_system())?;
-
         let lock = StateDirectory::open(&data.data_dir)?;
+        let vault = open_vault(options.secret_key.as_deref(), &lock.file(KEY_FILE))?;
+        let settings = control_settings(
+            &options,
+            Listen { address: mqtt, tls: files },
+            trust.and_system(),
+            vault,
+        )?;
         let listener = TcpListener::bind(http)
             .await
             .with_context(|| format!("cannot listen for HTTP on {http}"))?;
@@ -143,7 +162,12 @@ impl Server {
     }
 }
 
-fn control_settings(options: &ServerOptions, listen: Listen, trust: Trust) -> Result<Settings> {
+fn control_settings(
+    options: &ServerOptions,
+    listen: Listen,
+    trust: Trust,
+    vault: Vault,
+) -> Result<Settings> {
     let address = |url: &Option<String>, flag| {
         url.as_deref().map(str::parse::<Broker>).transpose().context(flag)
     };
@@ -165,6 +189,7 @@ fn control_settings(options: &ServerOptions, listen: Listen, trust: Trust) -> Re
         }),
         allow_private_targets: options.allow_private_targets,
         trust,
+        vault,
     })
 }
 

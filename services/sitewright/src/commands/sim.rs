@@ -21,7 +21,7 @@ pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
         arguments.broker.as_deref().map(str::parse).transpose().context("--broker")?;
     let source = client.get::<Value>(&format!("sites/{site}")).await?.to_string().into_bytes();
     let declared =
-        Manifest::parse_with(&source, None, &client.library_for(&source).await?)?.site.nodes;
+        Manifest::parse_with(&source, None, &client.library_for(&[&source]).await?)?.site.nodes;
     let names = choose(&arguments, &client.get(&format!("sites/{site}/status")).await?)?;
 
     let mut nodes = Vec::new();

@@ -4,17 +4,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use serde_json::{Value, json};
-use sitewright_manifest::{Diagnostic, Library, Manifest, Scenario};
+use sitewright_manifest::{Content, Diagnostic, Diagnostics, Folder, Library, Scenario};
 use sitewright_protocol::HumanDuration;
 use sitewright_simulator::{Failure, Passed, run_scenario};
 
 use super::Verdict;
-use crate::files;
-use crate::output::{self, count, printable};
+use crate::files::{self, Sources};
+use crate::output::{self, Format, count, printable};
 
 struct Run<'a> {
     file: &'a Path,
@@ -30,17 +30,24 @@ struct Problem {
 }
 
 pub fn run(
-    files: &[PathBuf],
-    library: &Library,
+    paths: &[PathBuf],
+    library: Library,
     junit: Option<&Path>,
-    json: bool,
+    format: Format,
 ) -> Result<Verdict> {
+    let sources = Sources::collect(paths)?;
+    let folder = sources.read(library);
     let mut runs = Vec::new();
-    for file in files {
+    for (file, is_named) in &sources.paths {
         let started = Instant::now();
-        let result = play(file, library);
+        let result = match &folder.files[file] {
+            // A damaged file may have been a scenario.
+            Err(faults) if !is_named => Err(Problem::of_file(file, faults)),
+            Ok(Content::Site(_) | Content::Library(_)) if !is_named => continue,
+            _ => play(file, &folder),
+        };
         match &result {
-            _ if json => {}
+            _ if format != Format::Text => {}
             Ok(Passed { expectations, elapsed }) => output::line(format!(
                 "ok      {}: {} over {}",
                 file.display(),
@@ -54,27 +61,32 @@ pub fn run(
         runs.push(Run { file, took: started.elapsed(), result });
     }
 
+    ensure!(!runs.is_empty(), "there is no scenario to run; one has `kind: Test`");
     let failed = runs.iter().filter(|run| run.result.is_err()).count();
-    if json {
-        output::json(&runs.iter().map(as_json).collect::<Value>());
-    } else {
-        output::line(format!("{} passed, {failed} failed", runs.len() - failed));
+    let summary = format!("{} passed, {failed} failed", runs.len() - failed);
+    match format {
+        Format::Json => output::json(&runs.iter().map(as_json).collect::<Value>()),
+        Format::Text => output::line(summary),
+        Format::Markdown => {
+            let details =
+                runs.iter().filter_map(|run| Some(run.result.as_ref().err()?.details.as_str()));
+            output::section(&format!("Scenarios: {summary}"), &details.collect::<String>());
+        }
     }
     if let Some(path) = junit {
         write_junit(path, &runs, failed)
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    Ok(if failed == 0 { Verdict::Passed } else { Verdict::Failed })
+    Ok(Verdict::of(failed == 0))
 }
 
-fn play(file: &Path, library: &Library) -> Result<Passed, Problem> {
-    let scenario = files::read(file).and_then(|bytes| Scenario::parse(&bytes).map_err(|it| it.0));
+fn play(file: &Path, folder: &Folder) -> Result<Passed, Problem> {
+    let scenario = files::read(file).and_then(|bytes| Scenario::parse(&bytes));
     let scenario = scenario.map_err(|faults| Problem::of_file(file, &faults))?;
     let load = |path: &str| {
         let path = file.with_file_name(path);
-        let manifest = files::read(&path)
-            .and_then(|bytes| Manifest::parse_with(&bytes, None, library).map_err(|it| it.0));
-        let explain = |faults: Vec<_>| {
+        let manifest = files::read(&path).and_then(|bytes| folder.parse_site(&bytes));
+        let explain = |faults| {
             format!("the manifest cannot be used\n{}", files::render(&path, &faults).trim_end())
         };
         manifest.map(|manifest| manifest.site).map_err(explain)
@@ -83,14 +95,14 @@ fn play(file: &Path, library: &Library) -> Result<Passed, Problem> {
 }
 
 impl Problem {
-    fn of_file(file: &Path, faults: &[Diagnostic]) -> Self {
+    fn of_file(file: &Path, faults: &Diagnostics) -> Self {
         let (line, message) =
-            faults.first().map(|it| (it.at.line, it.message.clone())).unwrap_or_default();
+            faults.0.first().map(|it| (it.at.line, it.message.clone())).unwrap_or_default();
         Self { line, message, details: files::render(file, faults) }
     }
 
     fn of_step(file: &Path, Failure { at, message, upstream, notes }: Failure) -> Self {
-        let mut details = files::render(file, &[Diagnostic::new(at, &message)]);
+        let mut details = files::render(file, &Diagnostics(vec![Diagnostic::new(at, &message)]));
         details.extend(notes.iter().map(|note| format!("    note: {note}\n")));
         details.extend(upstream.first().map(|_| "    the last changes upstream:\n"));
         details.extend(upstream.iter().map(|change| format!("    {change}\n")));

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use self::Need::*;
 use crate::harness::{Api, HEATING, Mock, PASSWORD, Reply, Server};
+use crate::rollouts::{flat, template};
 
 const ROLES: [&str; 4] = ["viewer", "operator", "editor", "admin"];
 
@@ -40,12 +41,19 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),
         "put_site" | "put_app" | "delete_app" | "add_route" | "remove_route" | "rollback" => (Site("editor"), 200),
         "delete_site" => (Site("editor"), 204),
-        "issue_credentials" | "create_enrolment" => (Site("admin"), 201),
+        "issue_credentials" | "issue_home_assistant_credentials" | "create_enrolment" => (Site("admin"), 201),
         "adopt" => (Site("admin"), 202),
-        "revoke_credentials" | "revoke_enrolment" => (Site("admin"), 204),
+        "revoke_credentials" | "revoke_home_assistant_credentials" | "revoke_enrolment" => (Site("admin"), 204),
         "list_enrolments" | "list_unclaimed" => (Tenant("admin"), 200),
 
-        "publish_block" => (WholeTenant("editor"), 201),
+        "list_repositories" | "get_repository" | "plan_files" | "list_rollouts" | "get_rollout" | "list_rollout_sites" => (WholeTenant("viewer"), 200),
+        "sync_repository" | "pause_rollout" | "resume_rollout" | "abort_rollout" => (WholeTenant("editor"), 200),
+        "change_repository" => (WholeTenant("admin"), 200),
+        "connect_repository" => (WholeTenant("admin"), 201),
+        "disconnect_repository" => (WholeTenant("admin"), 204),
+        // It takes no token, and a forge's signature in its place.
+        "announce_push" => (Nothing, 401),
+        "start_rollout" | "publish_block" => (WholeTenant("editor"), 201),
         "list_members" | "change_member" | "list_invitations" | "list_tokens" | "list_webhooks" | "audit_log" => (WholeTenant("admin"), 200),
         "invite" | "create_token" | "create_webhook" => (WholeTenant("admin"), 201),
         "remove_member" | "revoke_invitation" | "revoke_token" | "delete_webhook" => (WholeTenant("admin"), 204),
@@ -124,7 +132,23 @@ impl Stage<'_> {
         let invitation = json!({"email": subject, "role": "admin"});
         let sign_in = json!({"email": subject, "password": PASSWORD});
         let block = json!({"apiVersion": "sitewright/v1", "kind": "Block", "name": "b", "version": 1, "script": "fn init() {}"});
+        let repository = json!({"name": "limit", "url": self.receiver.url});
+        let rollout = json!({"to": "flat@2"});
+        if operation.contains("rollout") {
+            for version in [1, 2] {
+                api.put(&format!("library/flat@{version}"), template(version, 1, "")).await.ok();
+            }
+            api.put("sites/flat", flat("flat", "flat@1", "here")).await.ok();
+        }
         let id = match operation {
+            "get_repository"
+            | "change_repository"
+            | "sync_repository"
+            | "disconnect_repository" => {
+                api.post("repositories", &repository).await.ok()["name"].take()
+            }
+            "get_rollout" | "list_rollout_sites" | "pause_rollout" | "resume_rollout"
+            | "abort_rollout" => api.post("rollouts", &rollout).await.ok()["id"].take(),
             "get_library_block" => api.put("library/b@1", &block).await.ok()["block"].take(),
             "revoke_token" => api.post("tokens", &token).await.ok()["id"].take(),
             "revoke_invitation" => api.post("invitations", &invitation).await.ok()["id"].take(),
@@ -178,6 +202,9 @@ impl Stage<'_> {
             "force" => json!({"port": "boiler.state", "value": true, "for": "1m"}),
             "release" => json!({"port": "boiler.state"}),
             "publish_block" => block,
+            "connect_repository" | "change_repository" => repository,
+            "start_rollout" => rollout,
+            "plan_files" => json!({"files": {"heating.yaml": HEATING}}),
             "create_enrolment" | "adopt" => json!({"site": "heating", "node": "hall"}),
             "change_member" => json!({"role": "admin"}),
             "create_token" => token,
@@ -200,7 +227,7 @@ impl Stage<'_> {
         let (need, success) =
             expectation(operation).unwrap_or_else(|| panic!("`{operation}` has no expectation"));
         self.operator
-            .put("sites/heating", format!("{HEATING}variables: {{limit: {{default: 1}}}}"))
+            .put("sites/heating", format!("{HEATING}variables: {{limit: {{default: 1}}}}\nhomeAssistant: {{enabled: true}}"))
             .await
             .ok();
         let (caller, (id, body)) = (self.caller(who).await, self.props(operation).await);

@@ -32,7 +32,8 @@ async fn only_a_nodes_own_credentials_get_in() {
             Err(LinkError::Credentials)
         ));
     }
-    let will = Will { topic: "sw/default/heating/cellar/cmd".into(), payload: vec![] };
+    let will =
+        Will { topic: "sw/default/heating/cellar/cmd".into(), payload: vec![], retain: false };
     assert!(matches!(
         Connection::open(&broker, &hall, Some(will), &[]).await,
         Err(LinkError::Credentials)

@@ -14,15 +14,18 @@ mod commands;
 mod console;
 mod enrolment;
 mod events;
+mod folders;
 mod generated;
 mod harness;
 mod heating;
+mod home_assistant;
 mod oidc;
 mod outages;
 #[cfg(feature = "peers")]
 mod peers;
 mod people;
 mod ports;
+mod rollouts;
 mod scenarios;
 mod telemetry;
 mod tenants;

@@ -14,6 +14,7 @@ pub use node::{Heating, Node};
 pub use process::Process;
 pub use server::Server;
 pub use stream::Stream;
+pub use tap::Tap;
 
 pub const HEATING: &str = include_str!("../../../../../examples/heating.yaml");
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 
 /// Sits between a node and its broker, and records what the node is sent. It also keeps the node's
@@ -11,6 +12,11 @@ use tokio_util::task::AbortOnDropHandle;
 pub struct Tap {
     pub address: SocketAddr,
     received: Arc<Mutex<Vec<u8>>>,
+    #[cfg_attr(
+        not(feature = "peers"),
+        expect(dead_code, reason = "only a peer's test cuts the link")
+    )]
+    cut: Arc<Notify>,
     _task: AbortOnDropHandle<()>,
 }
 
@@ -18,15 +24,22 @@ impl Tap {
     pub async fn start(broker: Arc<Mutex<Option<SocketAddr>>>) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (address, received) = (listener.local_addr().unwrap(), Arc::default());
-        let record = Arc::clone(&received);
+        let cut = Arc::new(Notify::new());
+        let (record, cuts) = (Arc::clone(&received), Arc::clone(&cut));
         let task = tokio::spawn(async move {
             while let Ok((node, _)) = listener.accept().await {
                 if let Some(broker) = *broker.lock() {
-                    tokio::spawn(relay(node, broker, Arc::clone(&record)));
+                    tokio::spawn(relay(node, broker, Arc::clone(&record), Arc::clone(&cuts)));
                 }
             }
         });
-        Self { address, received, _task: AbortOnDropHandle::new(task) }
+        Self { address, received, cut, _task: AbortOnDropHandle::new(task) }
+    }
+
+    /// Ends the connections that are open.
+    #[cfg(feature = "peers")]
+    pub fn cut(&self) {
+        self.cut.notify_waiters();
     }
 
     /// How many batches of commands have gone to the node.
@@ -43,6 +56,7 @@ async fn relay(
     mut node: TcpStream,
     broker: SocketAddr,
     record: Arc<Mutex<Vec<u8>>>,
+    cut: Arc<Notify>,
 ) -> std::io::Result<()> {
     let mut broker = TcpStream::connect(broker).await?;
     node.set_nodelay(true)?;
@@ -60,5 +74,6 @@ async fn relay(
     tokio::select! {
         copied = tokio::io::copy(&mut from_node, &mut to_broker) => copied.map(drop),
         ended = downstream => ended,
+        () = cut.notified() => Ok(()),
     }
 }

@@ -1,6 +1,6 @@
 //! With Mosquitto as the broker.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -8,19 +8,23 @@ use tempfile::TempDir;
 use crate::harness::{Heating, Process, Server, eventually};
 use crate::outages::values_cross_nodes_without_the_server;
 
-struct Mosquitto {
+pub struct Mosquitto {
     process: Process,
-    port: u16,
+    pub port: u16,
     directory: TempDir,
 }
 
 impl Mosquitto {
     async fn start() -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        Self::start_with("").await
+    }
+
+    pub async fn start_with(settings: &str) -> Self {
+        let port = super::free_port();
         let directory = tempfile::tempdir().unwrap();
         std::fs::write(
             directory.path().join("conf"),
-            format!("listener {port} 127.0.0.1\nallow_anonymous true\n"),
+            format!("listener {port} 127.0.0.1\nallow_anonymous true\n{settings}"),
         )
         .unwrap();
         Self { process: Self::launch(&directory, port).await, port, directory }
@@ -38,7 +42,7 @@ impl Mosquitto {
         format!("mqtt://127.0.0.1:{}", self.port)
     }
 
-    fn client(&self, program: &str, arguments: &[&str]) -> Process {
+    pub fn client(&self, program: &str, arguments: &[&str]) -> Process {
         Process::spawn(
             Command::new(program)
                 .args(["-h", "127.0.0.1", "-p", &self.port.to_string()])

@@ -1,40 +1,51 @@
 //! Where a tenant may make this server send requests.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use url::{Host, Url};
 
-use crate::{Error, Result};
-
 const MAX_URL_BYTES: usize = 2_000;
-const PRIVATE: &str =
-    "is not a public address; the operator can allow that with --allow-private-targets";
+pub(crate) const NEEDS_PERMISSION: &str =
+    "the operator can allow that with --allow-private-targets";
 
-/// Checks what can be told from the URL alone. Names are checked each time they are resolved.
-pub fn check(url: &str, allow_private: bool) -> Result<Url> {
+fn refusal(host: impl std::fmt::Display) -> String {
+    format!("`{host}` is not a public address; {NEEDS_PERMISSION}")
+}
+
+/// Checks what can be told from a webhook's URL alone. Names are checked each time they are resolved.
+pub fn check(url: &str, allow_private: bool) -> Result<Url, String> {
     let parsed = Url::parse(url)
         .ok()
         .filter(|it| matches!(it.scheme(), "http" | "https") && it.as_str().len() <= MAX_URL_BYTES);
-    let url =
-        parsed.ok_or_else(|| Error::Invalid("`url` is not an http or https address".into()))?;
+    let url = parsed.ok_or("`url` is not an http or https address")?;
     if !url.username().is_empty() || url.password().is_some() {
-        return Err(Error::Invalid(
-            "`url` must hold no password; check the signature instead".into(),
-        ));
+        return Err("`url` must hold no password; check the signature instead".into());
     }
-    let is_private = match url.host() {
-        Some(Host::Ipv4(address)) => !is_public(address.into()),
-        Some(Host::Ipv6(address)) => !is_public(address.into()),
-        Some(Host::Domain(name)) => {
-            name.trim_end_matches('.').rsplit('.').next() == Some("localhost")
-        }
-        None => true,
-    };
-    if is_private && !allow_private {
-        return Err(Error::Invalid(format!("`{}` {PRIVATE}", url.host_str().unwrap_or_default())));
+    if !allow_private {
+        check_host(&url.host().ok_or("`url` has no host")?.to_owned())?;
     }
     Ok(url)
+}
+
+pub(crate) fn check_host(host: &Host) -> Result<(), String> {
+    let is_private = match host {
+        Host::Ipv4(address) => !is_public((*address).into()),
+        Host::Ipv6(address) => !is_public((*address).into()),
+        Host::Domain(name) => name.trim_end_matches('.').rsplit('.').next() == Some("localhost"),
+    };
+    if is_private { Err(refusal(host)) } else { Ok(()) }
+}
+
+/// Gives at least one address. Connect to these, so that the name cannot change in between.
+pub(crate) async fn resolve_public(name: &str) -> Result<Vec<SocketAddr>, String> {
+    let addresses: Vec<_> =
+        tokio::net::lookup_host((name, 0)).await.into_iter().flatten().collect();
+    match addresses.iter().all(|address| is_public(address.ip())) {
+        _ if addresses.is_empty() => Err(format!("`{name}` cannot be resolved")),
+        true => Ok(addresses),
+        false => Err(refusal(name)),
+    }
 }
 
 fn is_public(address: IpAddr) -> bool {
@@ -69,18 +80,14 @@ fn is_public_v6(address: Ipv6Addr) -> bool {
     }
 }
 
-/// The connection goes to the addresses that were checked, so a name cannot change in between.
+/// For an HTTP client.
 pub struct PublicOnly;
 
 impl Resolve for PublicOnly {
     fn resolve(&self, name: Name) -> Resolving {
-        Box::pin(async move {
-            let addresses: Vec<_> = tokio::net::lookup_host((name.as_str(), 0)).await?.collect();
-            if addresses.iter().any(|address| !is_public(address.ip())) {
-                return Err(format!("`{}` {PRIVATE}", name.as_str()).into());
-            }
-            Ok(Box::new(addresses.into_iter()) as Addrs)
-        })
+        Box::pin(
+            async move { Ok(Box::new(resolve_public(name.as_str()).await?.into_iter()) as Addrs) },
+        )
     }
 }
 

@@ -1,0 +1,92 @@
+//! Repositories and rollouts.
+
+use askama::Template;
+use serde::Deserialize;
+use sitewright_api::{Path, Query};
+use sitewright_control::{
+    Health, LibraryEntry, Page, Paging, Repository, Rollout, RolloutSite, RolloutState, SyncState,
+};
+use sitewright_protocol::SiteId;
+
+use crate::visit::{Shown, Visit, show};
+
+/// The colour of a state, as the class of a health.
+fn sync_tone(state: &SyncState) -> Health {
+    match state {
+        SyncState::Synced => Health::Healthy,
+        SyncState::Pending | SyncState::Waiting => Health::Deploying,
+        SyncState::Unreachable | SyncState::Refused => Health::Faulty,
+    }
+}
+
+fn rollout_tone(state: &RolloutState) -> Health {
+    match state {
+        RolloutState::Done => Health::Healthy,
+        RolloutState::Running => Health::Deploying,
+        RolloutState::Paused => Health::Offline,
+        RolloutState::RollingBack | RolloutState::RolledBack => Health::Faulty,
+    }
+}
+
+#[derive(Template)]
+#[template(path = "repositories.html")]
+struct Repositories {
+    repositories: Vec<Repository>,
+    visit: Visit,
+}
+
+pub async fn repositories(visit: Visit) -> Shown {
+    let repositories = visit
+        .control
+        .list_repositories(&visit.caller, &visit.tenant, &Paging::LONGEST)
+        .await?
+        .items;
+    show(Repositories { repositories, visit })
+}
+
+#[derive(Template)]
+#[template(path = "rollouts.html")]
+struct Rollouts {
+    rollouts: Page<Rollout>,
+    library: Vec<LibraryEntry>,
+    visit: Visit,
+}
+
+pub async fn rollouts(visit: Visit, Query(paging): Query<Paging>) -> Shown {
+    let Visit { control, caller, tenant, .. } = &visit;
+    let rollouts =
+        control.list_rollouts(caller, tenant, &Paging { limit: Some(20), ..paging }).await?;
+    let mut library = control.list_library(caller, tenant, &Paging::LONGEST).await?.items;
+    library.sort_by_key(|entry| std::cmp::Reverse(entry.created_at));
+    show(Rollouts { rollouts, library, visit })
+}
+
+#[derive(Template)]
+#[template(path = "rollout.html")]
+struct OneRollout {
+    rollout: Rollout,
+    /// Each with its health, unless it has been deleted meanwhile.
+    sites: Page<(RolloutSite, Option<Health>)>,
+    visit: Visit,
+}
+
+#[derive(Deserialize)]
+pub struct Identified {
+    id: String,
+}
+
+pub async fn rollout(
+    visit: Visit,
+    Path(Identified { id }): Path<Identified>,
+    Query(paging): Query<Paging>,
+) -> Shown {
+    let Visit { control, caller, tenant, .. } = &visit;
+    let Page { items, next_cursor } =
+        control.list_rollout_sites(caller, tenant, &id, &paging).await?;
+    let with_health = |member: RolloutSite| {
+        let status = control.status(caller, &SiteId::new(&**tenant, &*member.site)).ok();
+        (member, status.and_then(|status| status.nodes.values().map(|node| node.health()).max()))
+    };
+    let sites = Page { items: items.into_iter().map(with_health).collect(), next_cursor };
+    show(OneRollout { rollout: control.rollout(caller, tenant, &id).await?, sites, visit })
+}

@@ -1,0 +1,236 @@
+//! When a repository is looked at, and the look itself.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::json;
+use sitewright_integrations::git::{self, Policy, Session, Snapshot, Source};
+use sitewright_protocol::is_valid_name;
+use sitewright_store::RepositoryRow;
+use tokio::sync::Semaphore;
+use tracing::error;
+
+use super::review::review;
+use super::{Repository, RepositorySettings, SyncState, SyncStatus, place};
+use crate::locks::KeyedLocks;
+use crate::{Caller, Control, Error, Result, Role, Timestamp, blocking, column, records};
+
+const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+/// How soon a commit that waits for a rollout is tried again.
+const WAITING_RETRY: Duration = Duration::from_secs(5);
+/// For the whole server. A tenant has one at a time, so its slow remote holds up only itself.
+const SYNCS_AT_ONCE: usize = 8;
+/// Each can take a core for a minute.
+const REVIEWS_AT_ONCE: usize = 2;
+const KEY_CHANGED: &str =
+    "the server's secret key has changed; save the repository's settings again";
+
+pub struct Syncer {
+    pub policy: Policy,
+    tenants: KeyedLocks<String>,
+    syncs: Semaphore,
+    reviews: Arc<Semaphore>,
+}
+
+impl Syncer {
+    pub fn new(policy: Policy) -> Self {
+        let (syncs, reviews) =
+            (Semaphore::new(SYNCS_AT_ONCE), Semaphore::new(REVIEWS_AT_ONCE).into());
+        Self { policy, tenants: KeyedLocks::default(), syncs, reviews }
+    }
+}
+
+/// Whether a commit that was judged before is judged again.
+#[derive(Clone, Copy, PartialEq)]
+enum Look {
+    ForNews,
+    Afresh,
+}
+
+impl Control {
+    pub async fn sync_repository(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        name: &str,
+    ) -> Result<Repository> {
+        caller.require_for_all_sites(tenant, Role::Editor)?;
+        let turn = self.syncer.tenants.lock(&tenant.into()).await;
+        let (control, names) = (self.clone(), [tenant, name].map(String::from));
+        // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
+        let synced = tokio::spawn(async move {
+            (control.sync(&names[0], &names[1], Look::Afresh).await, turn).0
+        });
+        synced.await.map_err(Error::internal)??;
+        self.repository(caller, tenant, name).await
+    }
+
+    /// A forge says that something was pushed. Nothing else of what it says is believed.
+    pub async fn announce_push<'a>(
+        &self,
+        (tenant, name): (&str, &str),
+        header: impl Fn(&str) -> Option<&'a str>,
+        body: &[u8],
+    ) -> Result<()> {
+        let is_named = is_valid_name(tenant) && is_valid_name(name);
+        let row = if is_named {
+            self.store.read(tenant).await?.get::<RepositoryRow>(name).await?
+        } else {
+            None
+        };
+        let secret = row.and_then(|row| {
+            String::from_utf8(self.vault.open(&place(tenant, name), &row.webhook_secret)?).ok()
+        });
+        if !secret.is_some_and(|secret| git::is_signed(&secret, header, body)) {
+            return Err(Error::Unauthenticated(
+                "the webhook is not signed with this repository's secret",
+            ));
+        }
+        self.tenants.admit_request(tenant, true)?;
+        self.update_repository(tenant, name, |row| row.due_at = Timestamp::now().millis())
+            .await
+            .map(drop)
+    }
+
+    pub(crate) async fn poll_repositories(self) {
+        loop {
+            tokio::time::sleep(LOOK_INTERVAL).await;
+            if let Err(cause) = self.start_due_syncs().await {
+                error!("cannot look for repositories to sync: {cause}");
+            }
+        }
+    }
+
+    async fn start_due_syncs(&self) -> Result<()> {
+        let due = self.store.connect().await?.due_repositories(Timestamp::now().millis()).await?;
+        for (tenant, RepositoryRow { id, .. }) in
+            due.into_iter().filter(|(tenant, _)| self.tenants.is_active(tenant))
+        {
+            let Some(turn) = self.syncer.tenants.try_lock(&tenant) else { continue };
+            let control = self.clone();
+            self.spawn(async move {
+                if let Err(cause) = control.sync(&tenant, &id, Look::ForNews).await {
+                    error!(tenant, repository = id, "cannot sync: {cause}");
+                }
+                drop(turn);
+            });
+        }
+        Ok(())
+    }
+
+    async fn update_repository(
+        &self,
+        tenant: &str,
+        name: &str,
+        change: impl FnOnce(&mut RepositoryRow),
+    ) -> Result<RepositoryRow> {
+        let mut writer = self.store.write(tenant).await?;
+        let mut row = records::existing(&mut writer, "repository", name).await?;
+        change(&mut row);
+        writer.replace(name, &row).await?;
+        writer.commit().await?;
+        Ok(row)
+    }
+
+    async fn sync(&self, tenant: &str, name: &str, look: Look) -> Result<()> {
+        let _place = self.syncer.syncs.acquire().await.map_err(Error::internal)?;
+        let row = records::existing::<RepositoryRow>(
+            &mut self.store.read(tenant).await?,
+            "repository",
+            name,
+        )
+        .await?;
+        let settings: RepositorySettings = column::from_json(&row.settings)?;
+        // The next look is planned first, so that a push announced during this one is not lost.
+        let next = (Timestamp::now() + settings.poll_every.0).millis();
+        self.update_repository(tenant, name, |it| {
+            it.due_at = if it.login == row.login { next } else { it.due_at }
+        })
+        .await?;
+
+        let (fetched, known_hosts) = self.fetch(tenant, &row, &settings, look).await;
+        let status = match fetched {
+            Err(reason) => Some(SyncStatus::new(SyncState::Unreachable, Some(reason))),
+            Ok(None) => None,
+            Ok(Some(snapshot)) => {
+                let commit = Some(snapshot.commit.clone());
+                Some(SyncStatus {
+                    commit,
+                    ..self.take_commit(tenant, &row, &settings, snapshot).await?
+                })
+            }
+        };
+        self.update_repository(tenant, name, |it| {
+            // New settings always come with a newly sealed login, and get a look of their own.
+            let Some(earlier) =
+                column::from_json(&it.status).ok().filter(|_| it.login == row.login)
+            else {
+                return;
+            };
+            let status =
+                status.unwrap_or(SyncStatus { checked_at: Some(Timestamp::now()), ..earlier });
+            if status.state == SyncState::Waiting {
+                it.due_at = it.due_at.min((Timestamp::now() + WAITING_RETRY).millis());
+            }
+            (it.status, it.known_hosts) =
+                (json!(status).to_string(), it.known_hosts.take().or(known_hosts));
+        })
+        .await
+        .map(drop)
+    }
+
+    /// Gives no snapshot if the branch has not moved. Also gives the SSH server's key.
+    async fn fetch(
+        &self,
+        tenant: &str,
+        row: &RepositoryRow,
+        RepositorySettings { url, branch, path, .. }: &RepositorySettings,
+        look: Look,
+    ) -> (std::result::Result<Option<Snapshot>, String>, Option<String>) {
+        let login = self.vault.open(&place(tenant, &row.id), &row.login);
+        let Some(login) = login.and_then(|json| serde_json::from_slice(&json).ok()) else {
+            return (Err(KEY_CHANGED.into()), None);
+        };
+        let status: SyncStatus = column::from_json(&row.status).unwrap_or_default();
+        let judged =
+            status.commit.filter(|_| look == Look::ForNews && status.state != SyncState::Waiting);
+        let mut known_hosts = None;
+        let fetched = async {
+            let source = Source::new(url, branch, path)?;
+            let session =
+                Session::open(&source, &login, row.known_hosts.as_deref(), &self.syncer.policy)
+                    .await?;
+            let head = session.head().await?;
+            known_hosts = session.known_hosts();
+            if judged == Some(head) { Ok(None) } else { session.fetch().await.map(Some) }
+        };
+        (fetched.await.map_err(|error| error.to_string()), known_hosts)
+    }
+
+    async fn take_commit(
+        &self,
+        tenant: &str,
+        row: &RepositoryRow,
+        settings: &RepositorySettings,
+        snapshot: Snapshot,
+    ) -> Result<SyncStatus> {
+        let Snapshot { commit, subject, files } = snapshot;
+        let files = match files {
+            Ok(files) => files,
+            Err(reason) => return Ok(SyncStatus::refused(reason)),
+        };
+        let library = self
+            .library_for(tenant, &files.values().map(Vec::as_slice).collect::<Vec<_>>())
+            .await?;
+        let permit =
+            Arc::clone(&self.syncer.reviews).acquire_owned().await.map_err(Error::internal)?;
+        let folder = match blocking(permit, || review(files, library)).await? {
+            Ok(folder) => folder,
+            Err(refusal) => return Ok(refusal),
+        };
+        match self.deploy_commit(tenant, (row, settings), (commit, subject), &folder).await {
+            Err(Error::Forbidden(quota)) => Ok(SyncStatus::refused(quota)),
+            deployed => deployed,
+        }
+    }
+}

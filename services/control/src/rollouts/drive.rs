@@ -1,0 +1,261 @@
+//! Taking a rollout from wave to wave. Each step is one transaction, so it goes on after any restart.
+
+use std::time::Duration;
+
+use serde_json::json;
+use sitewright_planner::{Gate, Observation, Standing, Verdict};
+use sitewright_protocol::SiteId;
+use sitewright_store::{RepositoryRow, RolloutRow, RolloutSiteRow, Writer};
+use tracing::error;
+
+use super::{RolloutSiteState, RolloutState, Strategy, Subject};
+use crate::journal::Entry;
+use crate::locks::KeyedLocks;
+use crate::{Control, Result, SyncState, SyncStatus, Timestamp, column};
+
+const TICK: Duration = Duration::from_millis(500);
+const KEPT: Duration = Duration::from_secs(90 * 86_400);
+/// The gate looks again after this many sites, so that a large wave can be halted midway.
+const SITES_PER_STEP: usize = 20;
+/// A change that takes its sites off the network must not get to try the whole fleet.
+const MAX_SILENT_WAVES: i64 = 2;
+const STANDINGS: [(Standing, &str); 3] =
+    [(Standing::Sound, "sound"), (Standing::Troubled, "troubled"), (Standing::Offline, "offline")];
+
+pub(super) struct Driver {
+    pub control: Control,
+    pub tenant: String,
+    pub row: RolloutRow,
+    pub subject: Subject,
+    pub strategy: Strategy,
+    /// Only this driver changes them.
+    members: Vec<RolloutSiteRow>,
+    gate: Gate,
+}
+
+fn is(member: &RolloutSiteRow, state: RolloutSiteState) -> bool {
+    member.state == column::word(&state)
+}
+
+fn standing(member: &RolloutSiteRow) -> Standing {
+    STANDINGS
+        .iter()
+        .find(|(_, word)| member.standing.as_deref() == Some(word))
+        .map_or(Standing::Offline, |(it, _)| *it)
+}
+
+impl Control {
+    pub(crate) async fn drive_rollouts(self) {
+        let driven = KeyedLocks::default();
+        loop {
+            tokio::time::sleep(TICK).await;
+            if let Err(cause) = self.start_drivers(&driven).await {
+                error!("cannot look for rollouts: {cause}");
+            }
+        }
+    }
+
+    async fn start_drivers(&self, driven: &KeyedLocks<String>) -> Result<()> {
+        let under_way = self.store.connect().await?.rollouts_under_way().await?;
+        for (tenant, row) in under_way {
+            let Some(turn) = driven.try_lock(&row.id) else { continue };
+            let (control, id) = (self.clone(), row.id.clone());
+            self.spawn(async move {
+                if let Err(cause) = Driver::run(control, tenant.clone(), row).await {
+                    error!(tenant, rollout = id, "cannot go on with the rollout: {cause}");
+                }
+                drop(turn);
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Driver {
+    async fn run(control: Control, tenant: String, row: RolloutRow) -> Result<()> {
+        let (subject, strategy): (_, Strategy) =
+            (Subject::of(&row)?, column::from_json(&row.strategy)?);
+        let members = control.store.read(&tenant).await?.rollout_sites(&row.id).await?;
+        let gate = Gate::new(strategy.soak.0, strategy.timeout.0);
+        let mut driver = Self { control, tenant, row, subject, strategy, members, gate };
+        loop {
+            let row = driver
+                .control
+                .store
+                .read(&driver.tenant)
+                .await?
+                .get::<RolloutRow>(&driver.row.id)
+                .await?;
+            let Some(row) = row.filter(|row| row.expires_at.is_none()) else { return Ok(()) };
+            driver.row = row;
+            if !driver.step().await? {
+                tokio::time::sleep(TICK).await;
+            }
+        }
+    }
+
+    pub fn id_of(&self, member: &RolloutSiteRow) -> SiteId {
+        SiteId::new(self.tenant.as_str(), member.site.as_str())
+    }
+
+    /// `None` if the rollout has been steered since this step began.
+    pub async fn begin(&self) -> Result<Option<Writer>> {
+        let mut writer = self.control.store.write(&self.tenant).await?;
+        Ok((writer.get(&self.row.id).await?.as_ref() == Some(&self.row)).then_some(writer))
+    }
+
+    fn some(&self, is_due: impl Fn(&RolloutSiteRow) -> bool) -> Vec<usize> {
+        (0..self.members.len())
+            .filter(|index| is_due(&self.members[*index]))
+            .take(SITES_PER_STEP)
+            .collect()
+    }
+
+    /// Returns true if there is more to do at once.
+    async fn step(&mut self) -> Result<bool> {
+        let state: RolloutState = column::from_word(&self.row.state)?;
+        if state == RolloutState::RollingBack {
+            let changed = self.some(|member| is(member, RolloutSiteState::Changed));
+            for &index in &changed {
+                self.members[index] = self.undo(self.members[index].clone()).await?;
+            }
+            return if changed.is_empty() {
+                self.end(RolloutState::RolledBack).await
+            } else {
+                Ok(true)
+            };
+        }
+        if let Err(reason) = self.observe() {
+            return self.halt(reason).await;
+        }
+        if state == RolloutState::Paused {
+            return Ok(false);
+        }
+        let drawn =
+            self.some(|member| member.wave.is_some() && is(member, RolloutSiteState::Pending));
+        for &index in &drawn {
+            self.members[index] = self.give(self.members[index].clone()).await?;
+        }
+        if drawn.is_empty() { self.conclude_wave().await } else { Ok(true) }
+    }
+
+    fn observe(&mut self) -> std::result::Result<(), String> {
+        for member in self.members.iter().filter(|member| is(member, RolloutSiteState::Changed)) {
+            let look = self.control.fleet.checkup(
+                &self.id_of(member),
+                member.revision,
+                &self.strategy.conditions,
+            );
+            self.gate.observe(
+                (&member.site, standing(member)),
+                look.observation,
+                &look.boots,
+                self.control.fleet.now(),
+            )?;
+        }
+        Ok(())
+    }
+
+    async fn conclude_wave(&mut self) -> Result<bool> {
+        let RolloutRow { wave, passed, .. } = self.row;
+        let witnesses = self.members.iter().filter(|it| {
+            it.wave == Some(wave)
+                && is(it, RolloutSiteState::Changed)
+                && standing(it) != Standing::Offline
+        });
+        let witnesses: Vec<&str> = witnesses.map(|member| member.site.as_str()).collect();
+        let has_more = self.members.iter().any(|member| member.wave.is_none());
+        match self.gate.verdict(witnesses.iter().copied(), self.control.fleet.now()) {
+            Verdict::Wait => Ok(false),
+            Verdict::Pass if has_more => self.draw(passed + 1, true).await,
+            Verdict::NoEvidence
+                if has_more && wave - passed >= MAX_SILENT_WAVES && !witnesses.is_empty() =>
+            {
+                self.halt(format!(
+                    "in {MAX_SILENT_WAVES} waves, no site was left online and healthy to tell by"
+                ))
+                .await
+            }
+            Verdict::NoEvidence if has_more => {
+                self.draw(passed, witnesses.is_empty() && passed > 0).await
+            }
+            Verdict::NoEvidence if passed == 0 && !witnesses.is_empty() => Ok(false),
+            Verdict::Pass | Verdict::NoEvidence => self.end(RolloutState::Done).await,
+        }
+    }
+
+    /// Chooses the next wave, healthy sites first. Offline ones come last and all together, and only
+    /// if the change `is_proven`: they get the revision, and run it when they return.
+    async fn draw(&mut self, passed: i64, is_proven: bool) -> Result<bool> {
+        let mut candidates = Vec::new();
+        for (index, member) in
+            self.members.iter().enumerate().filter(|(_, member)| member.wave.is_none())
+        {
+            let look = self.control.fleet.checkup(&self.id_of(member), None, &[]);
+            let standing = match look.observation {
+                _ if look.is_awaited => return Ok(false),
+                Observation::Offline => Standing::Offline,
+                _ if look.is_troubled => Standing::Troubled,
+                _ => Standing::Sound,
+            };
+            candidates.push((standing, index));
+        }
+        candidates.sort();
+        match candidates.partition_point(|(standing, _)| *standing != Standing::Offline) {
+            0 if is_proven => {}
+            0 => return Ok(false),
+            online => candidates
+                .truncate(online.min(self.strategy.wave_size(passed as usize, self.members.len()))),
+        }
+        let Some(mut writer) = self.begin().await? else { return Ok(true) };
+        let wave = self.row.wave + 1;
+        for (standing, index) in candidates {
+            let member = &mut self.members[index];
+            (member.wave, member.standing) =
+                (Some(wave), Some(STANDINGS[standing as usize].1.into()));
+            writer.replace(&member.id, member).await?;
+        }
+        writer.replace(&self.row.id, &RolloutRow { wave, passed, ..self.row.clone() }).await?;
+        writer.commit().await?;
+        Ok(true)
+    }
+
+    async fn halt(&self, reason: String) -> Result<bool> {
+        let reason = reason.chars().take(500).collect::<String>().replace(char::is_control, " ");
+        self.control.supersede_rollout(&self.tenant, &self.row.id, "health gate", reason).await?;
+        Ok(true)
+    }
+
+    async fn end(&self, state: RolloutState) -> Result<bool> {
+        let Some(mut writer) = self.begin().await? else { return Ok(true) };
+        let (state_word, expires_at) =
+            (column::word(&state), Some((Timestamp::now() + KEPT).millis()));
+        writer
+            .replace(
+                &self.row.id,
+                &RolloutRow { state: state_word, expires_at, ..self.row.clone() },
+            )
+            .await?;
+        if let (RolloutState::RolledBack, Some(name)) = (state, self.subject.repository())
+            && let Some(repository) = writer.get::<RepositoryRow>(name).await?
+            && let SyncStatus { state: SyncState::Synced, commit, .. } =
+                column::from_json(&repository.status)?
+        {
+            let error = format!(
+                "its rollout was undone: {}",
+                self.row.reason.as_deref().unwrap_or_default()
+            );
+            let status = SyncStatus { commit, ..SyncStatus::new(SyncState::Refused, Some(error)) };
+            writer
+                .replace(name, &RepositoryRow { status: json!(status).to_string(), ..repository })
+                .await?;
+        }
+        let entry = Entry::by(
+            &self.row.author,
+            "rollout.ended",
+            json!({"id": self.row.id, "state": state}),
+        );
+        self.control.commit(writer, entry).await?;
+        Ok(true)
+    }
+}

@@ -1,0 +1,71 @@
+//! Encrypting what the database must keep and must not be able to read.
+
+use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use sha2::{Digest, Sha256};
+
+use crate::secret::{self, Kind};
+use crate::{Error, Result};
+
+const SHORTEST_KEY: usize = 32;
+
+pub struct Vault(LessSafeKey);
+
+impl Vault {
+    pub fn new_key() -> Result<String> {
+        Kind::Internal.generate()
+    }
+
+    pub fn with_key(key: &str) -> Result<Self> {
+        if key.trim().len() < SHORTEST_KEY {
+            return Err(Error::Invalid(format!(
+                "a secret key has at least {SHORTEST_KEY} random characters"
+            )));
+        }
+        Self::new(&Sha256::digest(key.trim()).into())
+    }
+
+    pub(crate) fn new(key: &[u8; 32]) -> Result<Self> {
+        Ok(Self(LessSafeKey::new(
+            UnboundKey::new(&CHACHA20_POLY1305, key).map_err(Error::internal)?,
+        )))
+    }
+
+    /// It opens only for the same `place`, so it cannot be copied into another row.
+    pub(crate) fn seal(&self, place: &str, mut content: Vec<u8>) -> Result<String> {
+        let nonce = secret::random::<NONCE_LEN>()?;
+        self.0
+            .seal_in_place_append_tag(
+                Nonce::assume_unique_for_key(nonce),
+                Aad::from(place),
+                &mut content,
+            )
+            .map_err(Error::internal)?;
+        Ok(STANDARD.encode([&nonce[..], &content].concat()))
+    }
+
+    pub(crate) fn open(&self, place: &str, sealed: &str) -> Option<Vec<u8>> {
+        let mut bytes = STANDARD.decode(sealed).ok()?;
+        let (nonce, content) = bytes.split_first_chunk_mut()?;
+        Some(
+            self.0
+                .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(place), content)
+                .ok()?
+                .to_vec(),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_opens_only_with_its_key_and_in_its_place() {
+        let [vault, other] = ["a", "b"].map(|fill| Vault::with_key(&fill.repeat(32)).unwrap());
+        let sealed = vault.seal("here", b"secret".into()).unwrap();
+        assert_eq!(vault.open("here", &sealed), Some(b"secret".into()));
+        assert_eq!((vault.open("there", &sealed), other.open("here", &sealed)), (None, None));
+    }
+}

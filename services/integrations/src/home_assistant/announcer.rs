@@ -1,0 +1,206 @@
+//! What to publish, given what has been published before.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use serde_json::{Value as Json, json};
+use sitewright_protocol::{Value, home};
+
+use super::Device;
+use super::device::{Spelling, State};
+
+/// So that the discovery message fits in one packet.
+const MAX_GHOSTS: usize = 200;
+/// Home Assistant's word for a value that is not known.
+const UNKNOWN: &str = "None";
+
+/// The platform of each component that Home Assistant may know, by key. It outlives the server.
+pub type Components = BTreeMap<String, String>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Publication {
+    pub topic: String,
+    pub payload: String,
+    pub retain: bool,
+}
+
+/// A site as it is now.
+#[derive(Default)]
+pub struct Readings {
+    /// With the time of each.
+    pub values: BTreeMap<String, (Value, i64)>,
+    pub online: BTreeSet<String>,
+}
+
+pub struct Announcer {
+    device: Arc<Device>,
+    /// Removed components that Home Assistant may not have seen go.
+    ghosts: Components,
+    /// The last payload of each retained topic.
+    published: BTreeMap<String, String>,
+    /// When each event last fired.
+    fired: BTreeMap<String, Option<i64>>,
+    is_described: bool,
+}
+
+fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
+    device
+        .components
+        .iter()
+        .map(|(key, config)| (key.clone(), config["platform"].as_str().unwrap_or_default().into()))
+}
+
+impl Announcer {
+    pub fn new(device: Arc<Device>, known: Components) -> Self {
+        let (published, fired) = Default::default();
+        let mut announcer = Self {
+            device: Arc::clone(&device),
+            ghosts: known,
+            published,
+            fired,
+            is_described: false,
+        };
+        announcer.declare(device);
+        announcer
+    }
+
+    pub fn device(&self) -> &Arc<Device> {
+        &self.device
+    }
+
+    pub fn declare(&mut self, device: Arc<Device>) {
+        self.ghosts.extend(platforms(&self.device));
+        self.ghosts.retain(|key, _| !device.components.contains_key(key));
+        while self.ghosts.len() > MAX_GHOSTS {
+            self.ghosts.pop_first();
+        }
+        (self.device, self.is_described) = (device, false);
+    }
+
+    /// Store this before publishing, so that no entity is ever forgotten.
+    pub fn known(&self) -> Components {
+        platforms(&self.device).chain(self.ghosts.clone()).collect()
+    }
+
+    /// Whether `stored` is what [`Announcer::known`] gives. A key has its platform in it.
+    pub fn knows(&self, stored: &Components) -> bool {
+        let mut keys = self.device.components.keys().chain(self.ghosts.keys());
+        keys.clone().count() == stored.len() && keys.all(|key| stored.contains_key(key))
+    }
+
+    /// The broker may have lost what it retained.
+    pub fn repeat(&mut self) {
+        self.published.values_mut().for_each(|payload| *payload = "\0".into());
+        self.is_described = false;
+    }
+
+    /// Home Assistant has just connected. It can only remove an entity that it has loaded, so those
+    /// that went while it was away are brought back once, and removed for good.
+    pub fn welcome(&mut self) -> Vec<Publication> {
+        self.repeat();
+        if self.ghosts.is_empty() {
+            return Vec::new();
+        }
+        let nowhere = format!("{}/gone", home::prefix(&self.device.site));
+        let revived = self.description(|key, platform| {
+            let mut config = json!({"platform": platform, "unique_id": self.device.unique_id(key), "availability_topic": nowhere});
+            match platform {
+                "button" | "number" | "switch" | "text" => config["command_topic"] = nowhere.as_str().into(),
+                "climate" => {}
+                _ => config["state_topic"] = nowhere.as_str().into(),
+            }
+            if platform == "event" {
+                config["event_types"] = json!(["fired"]);
+            }
+            config
+        });
+        let removed = self.description(|_, platform| json!({"platform": platform}));
+        self.ghosts.clear();
+        vec![revived, removed]
+    }
+
+    /// What has changed since the last call. Values come first, so that no entity starts unknown.
+    pub fn update(&mut self, readings: &Readings) -> Vec<Publication> {
+        let (prefix, mut publications) = (home::prefix(&self.device.site), Vec::new());
+        let mut publish = |topic: &str, payload: &str, retain| {
+            publications.push(Publication {
+                topic: format!("{prefix}/{topic}"),
+                payload: payload.into(),
+                retain,
+            })
+        };
+        let value = |name: &str| readings.values.get(name);
+        for (topic, state) in &self.device.states {
+            let payload = match state {
+                State::Reading(name, spelling) => {
+                    value(name).map_or(UNKNOWN.into(), |(value, _)| spell(value, *spelling))
+                }
+                State::Online(node) => {
+                    u8::from(readings.online.contains(node.as_str())).to_string()
+                }
+                State::Fixed(payload) => (*payload).into(),
+                State::Event(name) => {
+                    let at = value(name).map(|(_, at)| *at);
+                    if self.fired.insert(topic.clone(), at).is_some_and(|before| before < at) {
+                        publish(topic, r#"{"event_type":"fired"}"#, false);
+                    }
+                    continue;
+                }
+            };
+            if self.published.get(topic) != Some(&payload) {
+                publish(topic, &payload, true);
+                self.published.insert(topic.clone(), payload);
+            }
+        }
+        let is_gone = |topic: &String, _: &mut String| !self.device.states.contains_key(topic);
+        let cleared: Vec<_> = self
+            .published
+            .extract_if(.., is_gone)
+            .map(|(topic, _)| erase(format!("{prefix}/{topic}")))
+            .collect();
+        if !std::mem::replace(&mut self.is_described, true) {
+            publications.push(self.description(|_, platform| json!({"platform": platform})));
+        }
+        publications.extend(cleared);
+        publications
+    }
+
+    /// Removes the device and all that is retained of it.
+    pub fn farewell(self) -> Vec<Publication> {
+        let prefix = home::prefix(&self.device.site);
+        let states = self.published.keys().map(|topic| format!("{prefix}/{topic}"));
+        [self.config_topic()].into_iter().chain(states).map(erase).collect()
+    }
+
+    fn config_topic(&self) -> String {
+        format!("{}/device/{}/config", home::prefix(&self.device.site), self.device.id())
+    }
+
+    fn description(&self, ghost: impl Fn(&str, &str) -> Json) -> Publication {
+        let ghosts = self.ghosts.iter().map(|(key, platform)| (key.clone(), ghost(key, platform)));
+        let components: serde_json::Map<_, _> =
+            self.device.components.clone().into_iter().chain(ghosts).collect();
+        if components.is_empty() {
+            return erase(self.config_topic());
+        }
+        let payload = json!({
+            "device": {"identifiers": [self.device.id()], "name": self.device.title, "manufacturer": "Sitewright", "model": "Site"},
+            "origin": {"name": "Sitewright", "sw_version": env!("CARGO_PKG_VERSION")},
+            "components": components,
+        });
+        Publication { topic: self.config_topic(), payload: payload.to_string(), retain: true }
+    }
+}
+
+fn erase(topic: String) -> Publication {
+    Publication { topic, payload: String::new(), retain: true }
+}
+
+fn spell(value: &Value, spelling: Spelling) -> String {
+    match (spelling, value.to_real()) {
+        (Spelling::Words(yes, no), _) => if value.to_bool() { yes } else { no }.into(),
+        (Spelling::Text, _) if !matches!(value, Value::Real(_)) => value.to_string(),
+        (_, number) if number.is_finite() => number.to_string(),
+        _ => UNKNOWN.into(),
+    }
+}

@@ -1,0 +1,205 @@
+//! Files that belong together: sites, their templates and blocks, and their scenarios.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use sitewright_protocol::Name;
+
+use crate::reader::Reader;
+use crate::tree::Node;
+use crate::{
+    Diagnostic, Diagnostics, Library, LibraryBlock, Manifest, Position, Reference, Scenario,
+    decode, source, yaml,
+};
+
+/// Sites in a folder of this name are for scenarios, and are not deployed.
+const TESTS: &str = "tests";
+const KINDS: [&str; 4] = ["site", "sitetemplate", "block", "test"];
+
+/// What a folder's sites may come to. Each counts its file, the whole library, and its apps.
+const MAX_WEIGHT: usize = 256 << 20;
+const APP_WEIGHT: usize = 1 << 10;
+
+/// What a valid file holds.
+#[derive(Debug)]
+pub enum Content {
+    Site(Arc<Manifest>),
+    /// A block or a template.
+    Library(LibraryBlock),
+    Scenario(Scenario),
+}
+
+/// Files by path, each with its content or all its faults.
+#[derive(Debug, Default)]
+pub struct Folder {
+    pub files: BTreeMap<PathBuf, Result<Content, Diagnostics>>,
+    library: Library,
+    /// The latest version of each template among the files.
+    templates: BTreeMap<Name, Reference>,
+}
+
+fn tree(bytes: &[u8]) -> Option<Node> {
+    yaml::parse(&decode::decode(bytes).ok()?, &mut Reader::default())
+}
+
+/// In lower case, so that `kind: block` is told to write `Block`, and not `Site`.
+fn kind(root: &Node) -> Option<String> {
+    Some(root.get("kind")?.spelling()?.to_lowercase())
+}
+
+fn is_for_tests(path: &Path) -> bool {
+    path.parent().is_some_and(|folder| folder.ends_with(TESTS))
+}
+
+impl Folder {
+    /// Whether a path below a folder is left out, as `.git` and `.github` are.
+    pub fn is_hidden(path: &Path) -> bool {
+        path.iter().any(|level| level.as_encoded_bytes().starts_with(b"."))
+    }
+
+    pub fn has_known_extension(path: &Path) -> bool {
+        path.extension().is_some_and(|it| {
+            ["yaml", "yml", "json"].iter().any(|known| it.eq_ignore_ascii_case(known))
+        })
+    }
+
+    /// Whether a file is well-formed and some other program's. A damaged one may have been a site.
+    pub fn is_foreign(bytes: &[u8]) -> bool {
+        tree(bytes).is_some_and(|root| {
+            let version = root.get("apiVersion").and_then(Node::spelling);
+            match version {
+                Some(version) if version.to_lowercase().starts_with("sitewright") => false,
+                Some(_) => kind(&root).is_some_and(|kind| !KINDS.contains(&kind.as_str())),
+                None => {
+                    ["kind", "template", "nodes", "apps"].iter().all(|key| root.get(key).is_none())
+                }
+            }
+        })
+    }
+
+    /// `library` has what the files may use besides each other.
+    pub fn read(files: &BTreeMap<PathBuf, Vec<u8>>, library: Library) -> Self {
+        let mut folder = Self { library, ..Self::default() };
+        let mut kinds = Vec::new();
+        for bytes in files.values() {
+            let kind = tree(bytes).as_ref().and_then(kind);
+            if matches!(kind.as_deref(), Some("block" | "sitetemplate"))
+                && let Ok(reference) = folder.library.add_file(bytes)
+                && kind.as_deref() == Some("sitetemplate")
+            {
+                let latest =
+                    folder.templates.entry(reference.name.clone()).or_insert(reference.clone());
+                *latest = reference.max(latest.clone());
+            }
+            kinds.push(kind);
+        }
+        let (library_weight, mut weight) =
+            (folder.library.sources.values().map(String::len).sum::<usize>(), 0);
+        for ((path, bytes), kind) in files.iter().zip(kinds) {
+            weight += library_weight + bytes.len();
+            let content = match kind.as_deref() {
+                _ if weight > MAX_WEIGHT => Err(Diagnostics::one(
+                    Position::START,
+                    "with their templates and blocks, the folder's sites are too large",
+                    "split the folder",
+                )),
+                Some("block" | "sitetemplate") => {
+                    LibraryBlock::parse(bytes, &folder.library).map(Content::Library)
+                }
+                Some("test") => Scenario::parse(bytes).map(Content::Scenario),
+                _ => folder.parse_site(bytes).map(|manifest| Content::Site(manifest.into())),
+            };
+            if let Ok(Content::Site(manifest)) = &content {
+                weight += APP_WEIGHT * manifest.site.apps.len()
+                    + manifest.site.template.as_ref().map_or(0, |(_, it)| it.to_string().len());
+            }
+            folder.files.insert(path.clone(), content);
+        }
+        folder
+    }
+
+    /// A template named with no version gets the latest among the files, in the text too.
+    pub fn parse_site(&self, bytes: &[u8]) -> Result<Manifest, Diagnostics> {
+        let text = decode::decode(bytes)?;
+        let pinned = source::rewrite(&text, |key, name| {
+            self.templates.get(name).filter(|_| key == "template").cloned()
+        });
+        Manifest::parse_with(pinned.unwrap_or(text).as_bytes(), None, &self.library)
+    }
+
+    /// Makes it a fault for two files to be one site, or one version in the library.
+    pub fn refuse_twins(&mut self) {
+        let mut first_seen = BTreeMap::new();
+        for (path, content) in &mut self.files {
+            let (name, text) = match content {
+                Ok(Content::Site(it)) if !is_for_tests(path) => {
+                    (it.site.name.to_string(), it.text())
+                }
+                Ok(Content::Library(it)) => (it.reference.to_string(), it.text.as_str()),
+                _ => continue,
+            };
+            match first_seen.entry(name) {
+                Entry::Vacant(slot) => _ = slot.insert(path),
+                Entry::Occupied(first) => {
+                    let message = format!("`{}` is also in {}", first.key(), first.get().display());
+                    let help = format!(
+                        "rename one; a variant for a scenario belongs in a folder called `{TESTS}`"
+                    );
+                    *content = Err(Diagnostics::one(place_of(text, "name"), message, &help));
+                }
+            }
+        }
+    }
+
+    /// The sites to deploy.
+    pub fn sites(&self) -> impl Iterator<Item = (&Path, &Arc<Manifest>)> {
+        self.files.iter().filter_map(|(path, content)| match content {
+            Ok(Content::Site(manifest)) if !is_for_tests(path) => Some((path.as_path(), manifest)),
+            _ => None,
+        })
+    }
+
+    /// The blocks and templates, each after those among them that it names.
+    pub fn library_entries(&self) -> Vec<(&Path, &LibraryBlock)> {
+        let entries = self.files.iter().filter_map(|(path, content)| match content {
+            Ok(Content::Library(entry)) => Some((path.as_path(), entry)),
+            _ => None,
+        });
+        let mut entries: Vec<_> = entries.collect();
+        entries.sort_by_cached_key(|(_, entry)| self.library.reach(&entry.text));
+        entries
+    }
+
+    pub fn scenarios(&self) -> impl Iterator<Item = (&Path, &Scenario)> {
+        self.files.iter().filter_map(|(path, content)| match content {
+            Ok(Content::Scenario(scenario)) => Some((path.as_path(), scenario)),
+            _ => None,
+        })
+    }
+
+    pub fn faults(&self) -> impl Iterator<Item = (&Path, &Diagnostic)> {
+        let faulty =
+            self.files.iter().filter_map(|(path, content)| Some((path, content.as_ref().err()?)));
+        faulty.flat_map(|(path, faults)| faults.0.iter().map(|fault| (path.as_path(), fault)))
+    }
+
+    /// Where `path` leads from the folder that `file` is in, without asking any file system.
+    pub fn beside(file: &Path, path: &str) -> PathBuf {
+        let mut resolved = PathBuf::new();
+        for level in file.with_file_name(path).components() {
+            match level {
+                Component::CurDir => {}
+                Component::ParentDir if resolved.file_name().is_some() => _ = resolved.pop(),
+                level => resolved.push(level),
+            }
+        }
+        resolved
+    }
+}
+
+/// Where the value of a top-level key stands.
+pub fn place_of(text: &str, key: &str) -> Position {
+    tree(text.as_bytes()).and_then(|root| Some(root.get(key)?.at)).unwrap_or(Position::START)
+}

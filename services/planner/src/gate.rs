@@ -1,0 +1,190 @@
+//! A rollout's health gate: whether the sites that got a change have shown it to be good.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use sitewright_protocol::{HumanDuration, Instant, Name};
+
+/// This many reboots of one node are a loop. Fewer may be a power cut.
+const REBOOT_LOOP: u64 = 3;
+
+/// A site at one moment. Each text says why.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Observation {
+    Healthy,
+    /// It has not converged, or is short of a value. That may pass.
+    Unready(String),
+    /// A condition on its points does not hold.
+    Unmet(String),
+    /// An app has a fault.
+    Broken(String),
+    Offline,
+}
+
+/// A site's health before it got the change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Standing {
+    Sound,
+    /// Its troubles are not held against the change, which may be their cure.
+    Troubled,
+    Offline,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Verdict {
+    Wait,
+    Pass,
+    /// No site of the wave is left to tell by.
+    NoEvidence,
+}
+
+#[derive(Default)]
+struct Watch {
+    first_boots: BTreeMap<Name, u64>,
+    healthy_since: Option<Instant>,
+    unready_since: Option<Instant>,
+    /// It is offline, or as troubled as it was before.
+    is_excused: bool,
+}
+
+/// It keeps nothing that must outlive the server: after a restart the soak begins again.
+pub struct Gate {
+    soak: Duration,
+    /// How long a site may stay unready.
+    timeout: Duration,
+    watches: BTreeMap<Name, Watch>,
+}
+
+impl Gate {
+    pub fn new(soak: Duration, timeout: Duration) -> Self {
+        Self { soak, timeout, watches: BTreeMap::new() }
+    }
+
+    /// Takes a look at a site that has the change. An error says why the rollout must halt.
+    pub fn observe(
+        &mut self,
+        (site, standing): (&str, Standing),
+        observation: Observation,
+        boots: &BTreeMap<Name, u64>,
+        now: Instant,
+    ) -> Result<(), String> {
+        let watch = self.watches.entry(site.into()).or_default();
+        let mut looping = None;
+        for (node, boots) in boots {
+            let reboots =
+                boots.saturating_sub(*watch.first_boots.entry(node.clone()).or_insert(*boots));
+            if reboots >= REBOOT_LOOP {
+                looping =
+                    Some(Observation::Broken(format!("`{node}` has rebooted {reboots} times")));
+            }
+        }
+        let failure = match looping.unwrap_or(observation) {
+            Observation::Healthy => {
+                (watch.unready_since, watch.is_excused) = (None, false);
+                watch.healthy_since.get_or_insert(now);
+                return Ok(());
+            }
+            Observation::Offline => {
+                (watch.healthy_since, watch.unready_since, watch.is_excused) = (None, None, true);
+                return Ok(());
+            }
+            Observation::Broken(reason) => reason,
+            Observation::Unmet(reason) if watch.healthy_since.is_some() => reason,
+            Observation::Unready(reason) | Observation::Unmet(reason) => {
+                watch.is_excused = false;
+                if now < *watch.unready_since.get_or_insert(now) + self.timeout {
+                    return Ok(());
+                }
+                format!("{reason}, after {}", HumanDuration(self.timeout))
+            }
+        };
+        (watch.healthy_since, watch.is_excused) = (None, true);
+        if standing == Standing::Sound { Err(format!("{site}: {failure}")) } else { Ok(()) }
+    }
+
+    pub fn verdict<'a>(&self, wave: impl IntoIterator<Item = &'a str>, now: Instant) -> Verdict {
+        let mut verdict = Verdict::NoEvidence;
+        for site in wave {
+            match self.watches.get(site) {
+                Some(Watch { is_excused: true, .. }) => {}
+                Some(Watch { healthy_since: Some(since), unready_since: None, .. })
+                    if *since + self.soak <= now =>
+                {
+                    verdict = Verdict::Pass
+                }
+                _ => return Verdict::Wait,
+            }
+        }
+        verdict
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Observation::*;
+    use super::*;
+
+    /// Plays one observation a second, of a wave of one site, with a soak of 3 s and a timeout of 5 s.
+    fn play(standing: Standing, seconds: &[(Observation, u64)]) -> Result<Verdict, String> {
+        let (mut gate, mut now) =
+            (Gate::new(Duration::from_secs(3), Duration::from_secs(5)), Instant::ORIGIN);
+        for (observation, boots) in seconds {
+            now = now + Duration::from_secs(1);
+            gate.observe(
+                ("a", standing),
+                observation.clone(),
+                &[("n".into(), *boots)].into(),
+                now,
+            )?;
+        }
+        Ok(gate.verdict(["a"], now))
+    }
+
+    fn sound(runs: &[(Observation, usize)]) -> Result<Verdict, String> {
+        play(
+            Standing::Sound,
+            &runs
+                .iter()
+                .flat_map(|(it, seconds)| vec![(it.clone(), 1); *seconds])
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    #[test]
+    fn a_wave_passes_after_a_whole_soak_which_an_outage_starts_anew() {
+        assert_eq!(sound(&[(Healthy, 3)]), Ok(Verdict::Wait));
+        assert_eq!(sound(&[(Unready("deploying".into()), 4), (Healthy, 4)]), Ok(Verdict::Pass));
+        assert_eq!(sound(&[(Healthy, 3), (Offline, 1), (Healthy, 3)]), Ok(Verdict::Wait));
+        assert_eq!(sound(&[(Healthy, 9), (Unready("deploying".into()), 1)]), Ok(Verdict::Wait));
+    }
+
+    #[test]
+    fn a_fault_a_broken_condition_a_timeout_and_a_reboot_loop_each_halt_it() {
+        assert_eq!(sound(&[(Broken("bad".into()), 1)]), Err("a: bad".into()));
+        assert_eq!(sound(&[(Unmet("cold".into()), 5)]), Ok(Verdict::Wait));
+        assert_eq!(sound(&[(Unmet("cold".into()), 6)]), Err("a: cold, after 5s".into()));
+        assert_eq!(sound(&[(Healthy, 1), (Unmet("cold".into()), 1)]), Err("a: cold".into()));
+        assert_eq!(play(Standing::Sound, &[(Healthy, 7), (Healthy, 9)]), Ok(Verdict::Wait));
+        assert_eq!(
+            play(Standing::Sound, &[(Healthy, 7), (Offline, 10)]),
+            Err("a: `n` has rebooted 3 times".into())
+        );
+    }
+
+    #[test]
+    fn an_offline_site_neither_blocks_a_wave_nor_counts_as_healthy() {
+        assert_eq!(sound(&[(Offline, 9)]), Ok(Verdict::NoEvidence));
+        let mut gate = Gate::new(Duration::ZERO, Duration::ZERO);
+        for (site, observation) in [("a", Offline), ("b", Healthy)] {
+            gate.observe((site, Standing::Sound), observation, &BTreeMap::new(), Instant::ORIGIN)
+                .unwrap();
+        }
+        assert_eq!(gate.verdict(["a", "b"], Instant::ORIGIN), Verdict::Pass);
+    }
+
+    #[test]
+    fn old_troubles_are_not_held_against_the_change_and_their_cure_counts() {
+        assert_eq!(play(Standing::Troubled, &[(Broken("bad".into()), 1)]), Ok(Verdict::NoEvidence));
+        assert_eq!(play(Standing::Troubled, &vec![(Healthy, 1); 4]), Ok(Verdict::Pass));
+    }
+}
