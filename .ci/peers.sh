@@ -5,7 +5,7 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
 # Installs Debian's packages, npm's, and Python's into a virtual environment under $1.
 install_peers() {
-    local packages=(build-essential chromium curl jq mosquitto mosquitto-clients postgresql python3-venv shellcheck)
+    local packages=(build-essential chromium curl git jq mosquitto mosquitto-clients openssh-server postgresql python3-venv shellcheck)
     command -v npm >/dev/null || packages+=(nodejs npm)
     if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
         as_root apt-get update -qq
@@ -15,6 +15,19 @@ install_peers() {
     "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
     npm --prefix services/console ci --no-audit --no-fund
     PATH=$1/python/bin:$PATH:/usr/sbin
+    as_root mkdir -p /run/sshd
+    install_home_assistant "$1/home-assistant"
+}
+
+# It needs Python 3.13, from the path or from pyenv.
+install_home_assistant() {
+    export HOME_ASSISTANT_PYTHON=$1/bin/python
+    local python
+    for python in python3.13 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.13*/bin/python; do
+        [ -x "$1/bin/pip" ] || "$python" -m venv "$1" 2>/dev/null || true
+    done
+    [ -x "$1/bin/pip" ] || { echo "Home Assistant's tests need Python 3.13" >&2 && return 1; }
+    "$1/bin/pip" install --quiet --disable-pip-version-check --no-compile homeassistant==2025.4.4 paho-mqtt==2.1.0
 }
 
 # PostgreSQL refuses to run as root.

@@ -29,10 +29,20 @@ export class Installation {
   processes = [];
   complaints = [];
 
-  static async start(command = "serve") {
+  static async start(command = "serve", ...flags) {
     const it = new Installation();
     it.folder = await mkdtemp(join(tmpdir(), "sitewright-"));
-    it.server = it.run("sitewright", command, "--data-dir", "data", "--http", "127.0.0.1:0", "--mqtt", "127.0.0.1:0");
+    it.server = it.run(
+      "sitewright",
+      command,
+      "--data-dir",
+      "data",
+      "--http",
+      "127.0.0.1:0",
+      "--mqtt",
+      "127.0.0.1:0",
+      ...flags,
+    );
     it.link = await eventually(() => it.server.output.match(/Console (\S+)\n/)[1]);
     it.url = new URL(it.link).origin;
     it.token = (await readFile(join(it.folder, "data/admin-token"), "utf8")).trim();

@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { after, before, test } from "node:test";
 
 import {
@@ -8,6 +11,7 @@ import {
   block,
   confirm,
   eventually,
+  example,
   openEditor,
   port,
   press,
@@ -19,6 +23,9 @@ const PAGES = [
   "/sites/lighting",
   "/sites/heating/nodes/cellar",
   "/sites/lighting/revisions/1",
+  "/sites/flat-1",
+  "/rollouts",
+  "/git",
   "/boards",
   "/members",
   "/tokens",
@@ -183,4 +190,58 @@ test("the operator creates a tenant and switches to it", async () => {
   await page.getByRole("link", { name: "acme" }).click();
   await page.getByText("There are no sites yet").waitFor();
   assert.equal(new URL(page.url()).pathname, "/console/t/acme");
+});
+
+test("a rollout is started, paused and aborted, and a template's site is shown but not edited", async () => {
+  const page = await enter();
+  await site.api("PUT", "library/flat@2", (await example("flats/flat")).replace("version: 1", "version: 2"));
+  await page.getByRole("link", { name: "Rollouts" }).click();
+  await setField(page, "Only these labels", "building=street");
+  await confirm(page, "Start rollout");
+  await page.getByText("1 of 2 sites").waitFor();
+  await inspect(page, "rollouts");
+  await page.getByRole("link", { name: "flat@2" }).click();
+  await press(page, "Pause");
+  await page.getByRole("button", { name: "Resume" }).waitFor();
+  await inspect(page, "rollout");
+  await press(page, "Abort");
+  await confirm(page, "Abort");
+  await page.getByText("rolled back · wave 1").waitFor();
+
+  await openEditor(page, "flat-1");
+  await block(page, "valve").waitFor();
+  await page.getByText("Read-only: it is made of the template flat@1").waitFor();
+  await inspect(page, "template-editor");
+  await page.goto("/console/t/default/sites/flat-1");
+  await press(page, "Get a bridge");
+  await confirm(page, "Get a bridge");
+  await page.getByText("remote_username default.flat-1._ha").waitFor();
+});
+
+test("a repository is connected, and a refused commit shows its file and line", async () => {
+  const own = await Installation.start("serve", "--allow-private-targets");
+  try {
+    const commit = async (text) => {
+      await writeFile(join(own.folder, "heating.yaml"), text);
+      const identity = ["-c", "user.name=test", "-c", "user.email=test@example.com"];
+      for (const line of ["init -q -b main", "add heating.yaml", "commit -q -m Heat"])
+        execFileSync("git", [...identity, ...line.split(" ")], { cwd: own.folder, stdio: "pipe" });
+    };
+    await commit(await example("heating"));
+    const page = await own.member("admin");
+    await page.getByRole("link", { name: "Git" }).click();
+    await page.getByLabel("Name").fill("sites");
+    await setField(page, "URL", own.folder);
+    await confirm(page, "Close");
+    await page.getByText("synced").waitFor();
+    await commit((await example("heating")).replace("block: or", "block: ro"));
+    await press(page, "Sync now");
+    await page.getByText("heating.yaml:17").waitFor();
+    await inspect(page, "git");
+    await page.goto("/console/t/default/sites/heating");
+    await page.getByText("heating is kept in git").waitFor();
+    assert.equal(await page.getByRole("button", { name: "Delete site" }).count(), 0);
+  } finally {
+    await own.stop();
+  }
 });

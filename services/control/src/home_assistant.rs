@@ -141,12 +141,14 @@ impl Control {
         let mut announcer = Announcer::new(Arc::clone(&device.borrow()), stored.clone());
         let mut refresh = tokio::time::interval(REFRESH);
         loop {
+            let wait = announcer.next_deadline().map_or(REFRESH, |due| due.since(self.fleet.now()));
             tokio::select! {
+                () = tokio::time::sleep(wait) => {}
                 changed = device.changed() => if changed.is_err() { break },
                 _ = refresh.tick() => announcer.repeat(),
                 Some(heard) = messages.recv() => match heard {
                     Heard::Link => announcer.repeat(),
-                    Heard::Birth => self.publish_all(announcer.welcome()),
+                    Heard::Birth => announcer.welcome(),
                     Heard::Command { topic, payload } => {
                         self.obey(&site, &topic, announcer.device().wish(&topic, &payload)).await;
                         // A slider sends many, and its last one counts.
@@ -169,7 +171,7 @@ impl Control {
                 }
             }
             if let Some(readings) = self.fleet.household_readings(&site) {
-                self.publish_all(announcer.update(&readings));
+                self.publish_all(announcer.update(&readings, self.fleet.now()));
             }
             tokio::time::sleep(GATHER).await;
         }

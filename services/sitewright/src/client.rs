@@ -15,6 +15,9 @@ use crate::output;
 /// A sync may fetch for a minute, and test for another.
 const REQUEST_TIME: Duration = Duration::from_secs(180);
 
+/// Well below the server's, so that no request meets a connection as it closes.
+const IDLE_TIME: Duration = Duration::from_secs(2);
+
 pub struct Client<'a> {
     options: &'a ClientOptions,
     token: &'a str,
@@ -29,6 +32,7 @@ impl<'a> Client<'a> {
         )?;
         let http = reqwest::Client::builder()
             .timeout(REQUEST_TIME)
+            .pool_idle_timeout(IDLE_TIME)
             .tls_backend_preconfigured(options.trust()?.config());
         Ok(Self { options, token, http: http.build()? })
     }

@@ -1,16 +1,20 @@
 //! What to publish, given what has been published before.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::{Value as Json, json};
-use sitewright_protocol::{Value, home};
+use sitewright_protocol::{Instant, Value, home};
 
 use super::Device;
 use super::device::{Spelling, State};
 
 /// So that the discovery message fits in one packet.
 const MAX_GHOSTS: usize = 200;
+/// Home Assistant drops the rest of a description when it meets an entity that it is still setting up.
+/// So descriptions keep this distance, and each change is told twice.
+const DESCRIPTION_GAP: Duration = Duration::from_secs(3);
 /// Home Assistant's word for a value that is not known.
 const UNKNOWN: &str = "None";
 
@@ -32,6 +36,14 @@ pub struct Readings {
     pub online: BTreeSet<String>,
 }
 
+/// One description of the device, and what it says of the ghosts.
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    Revive,
+    Remove,
+    Forget,
+}
+
 pub struct Announcer {
     device: Arc<Device>,
     /// Removed components that Home Assistant may not have seen go.
@@ -40,7 +52,8 @@ pub struct Announcer {
     published: BTreeMap<String, String>,
     /// When each event last fired.
     fired: BTreeMap<String, Option<i64>>,
-    is_described: bool,
+    steps: VecDeque<Step>,
+    next_step: Instant,
 }
 
 fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
@@ -52,14 +65,9 @@ fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
 
 impl Announcer {
     pub fn new(device: Arc<Device>, known: Components) -> Self {
-        let (published, fired) = Default::default();
-        let mut announcer = Self {
-            device: Arc::clone(&device),
-            ghosts: known,
-            published,
-            fired,
-            is_described: false,
-        };
+        let (published, fired, steps, next_step) = Default::default();
+        let mut announcer =
+            Self { device: Arc::clone(&device), ghosts: known, published, fired, steps, next_step };
         announcer.declare(device);
         announcer
     }
@@ -74,7 +82,9 @@ impl Announcer {
         while self.ghosts.len() > MAX_GHOSTS {
             self.ghosts.pop_first();
         }
-        (self.device, self.is_described) = (device, false);
+        self.device = device;
+        self.steps.retain(|step| *step == Step::Revive);
+        self.steps.extend([Step::Remove; 2]);
     }
 
     /// Store this before publishing, so that no entity is ever forgotten.
@@ -91,36 +101,27 @@ impl Announcer {
     /// The broker may have lost what it retained.
     pub fn repeat(&mut self) {
         self.published.values_mut().for_each(|payload| *payload = "\0".into());
-        self.is_described = false;
+        if self.steps.is_empty() {
+            self.steps.push_back(Step::Remove);
+        }
     }
 
     /// Home Assistant has just connected. It can only remove an entity that it has loaded, so those
     /// that went while it was away are brought back once, and removed for good.
-    pub fn welcome(&mut self) -> Vec<Publication> {
+    pub fn welcome(&mut self) {
         self.repeat();
-        if self.ghosts.is_empty() {
-            return Vec::new();
+        if !self.ghosts.is_empty() {
+            self.steps = [Step::Revive, Step::Remove, Step::Remove, Step::Forget].into();
         }
-        let nowhere = format!("{}/gone", home::prefix(&self.device.site));
-        let revived = self.description(|key, platform| {
-            let mut config = json!({"platform": platform, "unique_id": self.device.unique_id(key), "availability_topic": nowhere});
-            match platform {
-                "button" | "number" | "switch" | "text" => config["command_topic"] = nowhere.as_str().into(),
-                "climate" => {}
-                _ => config["state_topic"] = nowhere.as_str().into(),
-            }
-            if platform == "event" {
-                config["event_types"] = json!(["fired"]);
-            }
-            config
-        });
-        let removed = self.description(|_, platform| json!({"platform": platform}));
-        self.ghosts.clear();
-        vec![revived, removed]
+    }
+
+    /// When [`Announcer::update`] has more to say, though nothing changes.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.steps.front().map(|_| self.next_step)
     }
 
     /// What has changed since the last call. Values come first, so that no entity starts unknown.
-    pub fn update(&mut self, readings: &Readings) -> Vec<Publication> {
+    pub fn update(&mut self, readings: &Readings, now: Instant) -> Vec<Publication> {
         let (prefix, mut publications) = (home::prefix(&self.device.site), Vec::new());
         let mut publish = |topic: &str, payload: &str, retain| {
             publications.push(Publication {
@@ -158,8 +159,10 @@ impl Announcer {
             .extract_if(.., is_gone)
             .map(|(topic, _)| erase(format!("{prefix}/{topic}")))
             .collect();
-        if !std::mem::replace(&mut self.is_described, true) {
-            publications.push(self.description(|_, platform| json!({"platform": platform})));
+        if let Some(step) = self.steps.pop_front_if(|_| self.next_step <= now) {
+            self.next_step = now + DESCRIPTION_GAP;
+            self.ghosts.retain(|_, _| step != Step::Forget);
+            publications.push(self.description(step));
         }
         publications.extend(cleared);
         publications
@@ -176,7 +179,29 @@ impl Announcer {
         format!("{}/device/{}/config", home::prefix(&self.device.site), self.device.id())
     }
 
-    fn description(&self, ghost: impl Fn(&str, &str) -> Json) -> Publication {
+    /// The least that Home Assistant takes for an entity.
+    fn revived(&self, key: &str, platform: &str) -> Json {
+        let nowhere = format!("{}/gone", home::prefix(&self.device.site));
+        let mut config = json!({"platform": platform, "unique_id": self.device.unique_id(key)});
+        match platform {
+            "button" | "number" | "switch" | "text" => config["command_topic"] = nowhere.into(),
+            "climate" => {}
+            _ => config["state_topic"] = nowhere.into(),
+        }
+        if platform == "event" {
+            config["event_types"] = json!(["fired"]);
+        }
+        config
+    }
+
+    fn description(&self, step: Step) -> Publication {
+        let ghost = |key, platform| {
+            if step == Step::Revive {
+                self.revived(key, platform)
+            } else {
+                json!({"platform": platform})
+            }
+        };
         let ghosts = self.ghosts.iter().map(|(key, platform)| (key.clone(), ghost(key, platform)));
         let components: serde_json::Map<_, _> =
             self.device.components.clone().into_iter().chain(ghosts).collect();
@@ -188,7 +213,11 @@ impl Announcer {
             "origin": {"name": "Sitewright", "sw_version": env!("CARGO_PKG_VERSION")},
             "components": components,
         });
-        Publication { topic: self.config_topic(), payload: payload.to_string(), retain: true }
+        Publication {
+            topic: self.config_topic(),
+            payload: payload.to_string(),
+            retain: step != Step::Revive,
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 use sitewright_link::MAX_PACKET_BYTES;
 use sitewright_manifest::Manifest;
-use sitewright_protocol::{SiteId, Value};
+use sitewright_protocol::{Instant, SiteId, Value};
 
 use super::*;
 
@@ -89,12 +90,15 @@ fn only_changes_are_published_and_an_event_is_never_replayed() {
     let (mut announcer, mut readings) =
         (Announcer::new(device(SITE), Components::new()), Readings::default());
     readings.values.extend([("rang".into(), (true.into(), 1)), ("air".into(), (20.5.into(), 1))]);
-    assert!(announcer.update(&readings).iter().all(|it| it.retain));
+    assert!(announcer.update(&readings, Instant::ORIGIN).iter().all(|it| it.retain));
     readings.values.extend([("rang".into(), (true.into(), 2)), ("air".into(), (Value::NAN, 2))]);
-    assert_eq!(tails(announcer.update(&readings)), ["air None", r#"rang {"event_type":"fired"}"#]);
-    assert_eq!(announcer.update(&readings), []);
+    assert_eq!(
+        tails(announcer.update(&readings, Instant::ORIGIN)),
+        ["air None", r#"rang {"event_type":"fired"}"#]
+    );
+    assert_eq!(announcer.update(&readings, Instant::ORIGIN), []);
     announcer.welcome();
-    assert!(announcer.update(&readings).iter().all(|it| it.retain));
+    assert!(announcer.update(&readings, Instant::ORIGIN).iter().all(|it| it.retain));
 }
 
 #[test]
@@ -102,17 +106,25 @@ fn an_entity_removed_while_the_link_was_down_is_cleared_even_after_a_restart() {
     let known = Announcer::new(device(SITE), Components::new()).known();
     let key = known.keys().find(|key| key.starts_with("sensor_odd")).unwrap().clone();
     let mut announcer = Announcer::new(device(&SITE.replace("odd:", "#")), known);
-    assert_eq!(
-        components(&announcer.update(&Readings::default()))[&key],
-        json!({"platform": "sensor"})
-    );
-    let [revived, removed] = &announcer.welcome()[..] else { panic!() };
-    assert!(components(std::slice::from_ref(revived))[&key]["unique_id"].is_string());
-    assert_eq!(components(std::slice::from_ref(removed))[&key], json!({"platform": "sensor"}));
-    assert!(
-        components(&announcer.update(&Readings::default()))[&key].is_null()
-            && !announcer.known().contains_key(&key)
-    );
+    let told = |announcer: &mut Announcer| {
+        let mut told = Vec::new();
+        while let Some(due) = announcer.next_deadline() {
+            told.push(
+                components(&announcer.update(&Readings::default(), due))[&key]
+                    .as_object()
+                    .map_or(0, |it| it.len()),
+            );
+            assert!(
+                announcer.next_deadline().is_none_or(|next| next >= due + Duration::from_secs(1))
+            );
+        }
+        told
+    };
+    // The number of its fields: `platform` alone removes it.
+    assert_eq!(told(&mut announcer), [1, 1]);
+    announcer.welcome();
+    assert_eq!(told(&mut announcer), [3, 1, 1, 0]);
+    assert!(!announcer.known().contains_key(&key));
 }
 
 #[test]
@@ -131,7 +143,7 @@ fn the_most_entities_with_the_longest_names_fit_in_a_packet() {
     announcer.declare(site("new"));
     assert!(
         announcer
-            .update(&Readings::default())
+            .update(&Readings::default(), Instant::ORIGIN)
             .iter()
             .all(|it| it.payload.len() < MAX_PACKET_BYTES - 1024)
     );

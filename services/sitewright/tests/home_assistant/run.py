@@ -15,8 +15,16 @@ from homeassistant.auth import auth_manager_from_config
 from homeassistant.helpers import entity_registry
 from homeassistant.setup import async_setup_component
 
-# These speak of the machine, or of an outage that the test has caused.
-EXCUSED = ("zlib_ng and isal", "Disconnected from MQTT", "Error re-connecting to MQTT", "Error returned from MQTT", "took")
+EXCUSED = (
+    # The machine is busy, or lacks an optional library.
+    "zlib_ng and isal",
+    " took ",
+    " is taking ",
+    # The test has stopped the broker.
+    "Error returned from MQTT server",
+    # 2025.4 says this of its own code when any device first brings several platforms at once.
+    "calls async_forward_entry_setups for integration mqtt",
+)
 
 
 def free_port():
@@ -50,7 +58,8 @@ async def configure(hass, settings):
     made = await hass.config_entries.flow.async_configure(flow["flow_id"], {"broker": "127.0.0.1", **settings})
     if prefix:
         options = await hass.config_entries.options.async_init(made["result"].entry_id)
-        usual = {"birth_topic": "homeassistant/status", "will_topic": "homeassistant/status"}
+        usual = {f"{message}_topic": "homeassistant/status" for message in ("birth", "will")}
+        usual |= {"birth_payload": "online", "will_payload": "offline"}
         await hass.config_entries.options.async_configure(options["flow_id"], {**usual, "discovery_prefix": prefix})
         await hass.async_block_till_done()
 

@@ -59,8 +59,15 @@ impl Reply {
 
 impl Api {
     pub fn new(url: String, token: String) -> Self {
-        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let http = Self::client(None);
         Self { url, token, tenant: "default".into(), http }
+    }
+
+    /// It drops an idle connection well before the server does, so that the two never race.
+    pub fn client(authority: Option<reqwest::Certificate>) -> reqwest::Client {
+        let client =
+            reqwest::Client::builder().pool_idle_timeout(std::time::Duration::from_secs(2));
+        client.no_proxy().tls_certs_only(authority).build().unwrap()
     }
 
     /// A path with no leading slash starts below the tenant. An empty token sends none.

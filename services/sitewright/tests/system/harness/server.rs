@@ -125,8 +125,7 @@ async fn launch(directory: &TempDir, flags: &[String]) -> (Process, Api, SocketA
     let mut api = Api::new(url, token.trim().into());
     if let Ok(authority) = std::fs::read(directory.path().join("ca.pem")) {
         let authority = reqwest::Certificate::from_pem(&authority).unwrap();
-        api.http =
-            reqwest::Client::builder().no_proxy().tls_certs_only([authority]).build().unwrap();
+        api.http = Api::client(Some(authority));
     }
     (process, api, broker.split_once("://").unwrap().1.parse().unwrap())
 }

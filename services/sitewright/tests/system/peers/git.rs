@@ -192,8 +192,11 @@ async fn a_push_converges_the_nodes_and_a_broken_commit_a_failing_scenario_or_an
         connected["webhook_path"].as_str().unwrap(),
         connected["webhook_secret"].as_str().unwrap(),
     );
-    let moved = HEATING.replace("demand: {node: rooms", "demand: {node: hall");
-    let commit = forge.push(&[("heating.yaml", &moved), ("heating.test.yaml", SCENARIO)]);
+    let grown = HEATING.replace(
+        "apps:",
+        "apps:\n  pump: {node: cellar, block: relay, with: {pin: 18, state: true}}",
+    );
+    let commit = forge.push(&[("heating.yaml", &grown), ("heating.test.yaml", SCENARIO)]);
     let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), b"{}");
     let signature =
         tag.as_ref().iter().fold("sha256=".to_owned(), |hex, byte| format!("{hex}{byte:02x}"));
@@ -208,7 +211,7 @@ async fn a_push_converges_the_nodes_and_a_broken_commit_a_failing_scenario_or_an
     announce("{ }").await.refused(401, "not signed");
     announce("{}").await.ok();
     api.until("sites/heating/revisions", "/items/0/commit", commit).await;
-    api.until("sites/heating/status", "/revision", 2).await;
+    site.cellar.until("pump", "true").await;
     api.converged("heating").await;
 
     let (broken, inverted) =
