@@ -9,6 +9,7 @@ import json
 import logging
 import socket
 import sys
+from pathlib import Path
 
 from homeassistant import bootstrap, config_entries, core, loader
 from homeassistant.auth import auth_manager_from_config
@@ -40,8 +41,7 @@ async def start(directory, settings):
     hass.config_entries = config_entries.ConfigEntries(hass, {})
     await bootstrap.async_load_base_functionality(hass)
     hass.auth = await auth_manager_from_config(hass, [], [])
-    with open(hass.config.path("configuration.yaml"), "a"):
-        pass
+    await asyncio.to_thread(Path(directory, "configuration.yaml").touch)
     config = {"http": {"server_host": "127.0.0.1", "server_port": free_port()}}
     for component in ("homeassistant", "http", "mqtt"):
         assert await async_setup_component(hass, component, config), component
@@ -55,20 +55,28 @@ async def configure(hass, settings):
     """Fills in the forms that a user would."""
     prefix = settings.pop("discovery_prefix", None)
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
-    made = await hass.config_entries.flow.async_configure(flow["flow_id"], {"broker": "127.0.0.1", **settings})
+    made = await hass.config_entries.flow.async_configure(
+        flow["flow_id"], {"broker": "127.0.0.1", **settings}
+    )
     if prefix:
         options = await hass.config_entries.options.async_init(made["result"].entry_id)
         usual = {f"{message}_topic": "homeassistant/status" for message in ("birth", "will")}
         usual |= {"birth_payload": "online", "will_payload": "offline"}
-        await hass.config_entries.options.async_configure(options["flow_id"], {**usual, "discovery_prefix": prefix})
+        await hass.config_entries.options.async_configure(
+            options["flow_id"], {**usual, "discovery_prefix": prefix}
+        )
         await hass.async_block_till_done()
 
 
 async def report(hass):
     shown = None
     while True:
-        entities = {entity: {"state": "registered"} for entity in entity_registry.async_get(hass).entities}
-        entities |= {it.entity_id: {**it.attributes, "state": it.state} for it in hass.states.async_all()}
+        entities = {
+            entity: {"state": "registered"} for entity in entity_registry.async_get(hass).entities
+        }
+        entities |= {
+            it.entity_id: {**it.attributes, "state": it.state} for it in hass.states.async_all()
+        }
         if entities != shown:
             print(json.dumps(shown := entities, default=str), flush=True)
         await asyncio.sleep(0.05)
@@ -84,6 +92,8 @@ async def main():
         service, data = line.split(" ", 1)
         await hass.services.async_call(*service.split("."), json.loads(data), blocking=True)
     reporter.cancel()
+    # Its MQTT client can stumble over its own closed socket on the way out.
+    logging.disable()
     await hass.async_stop()
 
 
