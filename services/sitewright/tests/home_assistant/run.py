@@ -23,6 +23,8 @@ EXCUSED = (
     " is taking ",
     # The test has stopped the broker.
     "Error returned from MQTT server",
+    "Error talking to MQTT",
+    "No ACK from MQTT server",
     # 2025.4 says this of its own code when any device first brings several platforms at once.
     "calls async_forward_entry_setups for integration mqtt",
 )
