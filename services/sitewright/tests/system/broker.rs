@@ -3,7 +3,7 @@
 use serde_json::Value;
 use sitewright_link::{Broker, Connection, LinkError, Login, Will};
 
-use crate::harness::{HEATING, Node, Server, eventually};
+use crate::harness::{HEATING, Node, Server, connect, eventually};
 
 async fn login(server: &Server, node: &str) -> Login {
     Server::login(&server.api, "heating", node).await
@@ -52,7 +52,7 @@ async fn a_node_reads_and_writes_only_its_own_topics() {
         Connection::open(&broker, &cellar, None, &["sw/default/heating/cellar/#".into()])
             .await
             .unwrap();
-    let hall = Connection::open(&broker, &hall, None, &[]).await.unwrap();
+    let hall = connect(&broker, &hall, &[]).await.unwrap();
     for tail in ["cmd", "evt", "data", "in/boiler/state"] {
         hall.publish(format!("sw/default/heating/cellar/{tail}"), b"{}".into()).await.unwrap();
     }

@@ -3,7 +3,7 @@
 use serde_json::json;
 use sitewright_link::{Connection, LinkError, Login};
 
-use crate::harness::Server;
+use crate::harness::{self, Server};
 
 const SITE: &str =
     "apiVersion: sitewright/v1\nkind: Site\nname: house\nhomeAssistant: {enabled: true}
@@ -11,7 +11,7 @@ variables: {limit: {default: 1, min: 0, max: 9}}";
 const SET: &str = "ha/default/house/set/limit";
 
 async fn connect(server: &Server, login: &Login, filter: &str) -> Result<Connection, LinkError> {
-    Connection::open(&server.broker_address().into(), login, None, &[filter.into()]).await
+    harness::connect(&server.broker_address().into(), login, &[filter.into()]).await
 }
 
 async fn house() -> (Server, Login) {

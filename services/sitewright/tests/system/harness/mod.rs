@@ -8,6 +8,8 @@ mod tap;
 
 use std::time::{Duration, Instant};
 
+use sitewright_link::{Broker, Connection, LinkError, Login};
+
 pub use http::{Api, PASSWORD, Reply};
 pub use mock::{Mock, Received};
 pub use node::{Heating, Node};
@@ -25,4 +27,19 @@ pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
         assert!(Instant::now() < deadline, "it never happened that {what}");
         tokio::time::sleep(Duration::from_millis(25)).await;
     }
+}
+
+/// Tries until the broker gives a verdict. It may drop a client whose last session it is still clearing.
+pub async fn connect(
+    broker: &Broker,
+    login: &Login,
+    filters: &[String],
+) -> Result<Connection, LinkError> {
+    let mut outcome = Err(LinkError::Timeout);
+    eventually("the broker gave a verdict", async || {
+        outcome = Connection::open(broker, login, None, filters).await;
+        matches!(outcome, Ok(_) | Err(LinkError::Credentials | LinkError::Subscription))
+    })
+    .await;
+    outcome
 }
