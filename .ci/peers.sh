@@ -6,6 +6,8 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 # Installs Debian's packages, npm's, and Python's into a virtual environment under $1.
 install_peers() {
     local packages=(build-essential chromium curl git jq mosquitto mosquitto-clients openssh-server postgresql python3-venv shellcheck)
+    # For the boards: Debian's Rust can compile the standard library for targets that rustup lacks.
+    packages+=(cargo-web iproute2 libc6-armhf-cross libgcc-s1-armhf-cross lld-19 qemu-system-misc qemu-user rust-web-clippy rust-web-src rustc-web)
     command -v npm >/dev/null || packages+=(nodejs npm)
     if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
         as_root apt-get update -qq
@@ -14,7 +16,8 @@ install_peers() {
     [ -x "$1/python/bin/pip" ] || python3 -m venv "$1/python"
     "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
     npm --prefix services/console ci --no-audit --no-fund
-    PATH=$1/python/bin:$PATH:/usr/sbin
+    [ -x "$1/espflash/bin/espflash" ] || cargo install --quiet --debug --locked --root "$1/espflash" espflash@4.7.0
+    PATH=$1/python/bin:$1/espflash/bin:$PATH:/usr/sbin
     as_root mkdir -p /run/sshd
     install_home_assistant "$1/home-assistant"
 }

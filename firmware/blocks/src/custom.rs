@@ -1,5 +1,6 @@
 //! Descriptors for a site's own blocks, so that they are checked as the built-in ones are.
 
+use alloc::string::String;
 use alloc::vec::Vec;
 
 use sitewright_protocol::{Declaration, Declared, Interface, NodeConfig, ValueType};
@@ -7,6 +8,14 @@ use sitewright_protocol::{Declaration, Declared, Interface, NodeConfig, ValueTyp
 use crate::{
     Category, Descriptor, Fallback, ParamSpec, ParamType, Platform, PortSpec, Role, find, script,
 };
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct ScriptError {
+    /// Within the script, from 1.
+    pub line: u32,
+    pub column: u32,
+    pub message: String,
+}
 
 /// Where an app's descriptor comes from.
 pub enum Blueprint<'a> {

@@ -12,6 +12,7 @@ mod descriptor;
 mod param;
 mod pins;
 mod platform;
+#[cfg_attr(not(target_has_atomic = "ptr"), path = "script/absent.rs")]
 mod script;
 mod settings;
 #[cfg(test)]
@@ -20,11 +21,11 @@ mod validate;
 
 pub use block::{AppIo, Block, Context, Moment, Silence};
 pub use builtin::{BLOCKS, EVENT_PORT, MQTT_IN, MQTT_OUT, PING, PORT, SCHEDULE, VARIABLE, find};
-pub use custom::Blueprint;
+pub use custom::{Blueprint, ScriptError};
 pub use descriptor::{Category, Descriptor, Multiplicity, Port, PortSpec, Ports, Role};
 pub use param::{Fallback, ParamSpec, ParamType};
 pub use pins::{PinClaim, PinMap};
 pub use platform::Platform;
-pub use script::{ScriptError, check_script};
+pub use script::check_script;
 pub use settings::Settings;
 pub use validate::{AppFault, ConfigError, MAX_DECLARED, check_app, check_config};

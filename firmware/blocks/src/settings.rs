@@ -55,6 +55,20 @@ impl<'a> Settings<'a> {
         self.get(name).map(|seconds| HumanDuration::from_seconds(seconds.to_real()).0)
     }
 
+    pub fn texts(self, list: &str) -> impl Iterator<Item = Name> + use<'a> {
+        let items = match self.with.get(list) {
+            Some(Param::List(items)) => &items[..],
+            _ => &[],
+        };
+        items.iter().map(|item| format!("{item}").into())
+    }
+
+    /// Every pin that a parameter gives.
+    pub fn pins(self) -> impl Iterator<Item = i32> + use<'a> {
+        let pins = self.specs.iter().filter(|spec| matches!(spec.ty, ParamType::Pin));
+        pins.filter_map(move |spec| Some(self.get(spec.name)?.to_int()))
+    }
+
     pub fn rows(self, table: &str) -> impl Iterator<Item = Self> + Clone + use<'a> {
         let (specs, rows) = match (self.spec(table).map(|spec| spec.ty), self.with.get(table)) {
             (Some(ParamType::Table { columns, .. }), Some(Param::List(rows))) => {

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use reqwest::{StatusCode, Url};
+use reqwest::Url;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use sitewright_link::Trust;
-use sitewright_runtime::Backoff;
+use sitewright_protocol::enrolment::{self, Answer};
+use sitewright_runtime::{Backoff, Platform};
 use tracing::{info, warn};
 
 use crate::{Credentials, write_durably};
@@ -22,6 +22,7 @@ pub struct Enrolment {
     pub token: String,
     /// What the board calls itself.
     pub name: String,
+    pub platform: Platform,
     pub trust: Trust,
 }
 
@@ -85,38 +86,25 @@ impl Enrolment {
                 Step::Asking { token, idempotency_key } => (token, idempotency_key),
             };
             let pause = match self.ask(&http, token, key).await {
-                Ok((StatusCode::CREATED, answer)) => {
-                    progress.step = Step::Done { credentials: serde_json::from_value(answer)? };
+                Ok(Answer::Enrolled(credentials)) => {
+                    progress.step = Step::Done { credentials };
                     progress.save(state)?;
                     Duration::ZERO
                 }
-                Ok((StatusCode::ACCEPTED, answer)) => {
-                    if let Some(next) = answer["token"].as_str().filter(|next| next != token) {
+                Ok(Answer::Unclaimed { new_token, pause }) => {
+                    if let Some(token) = new_token {
                         info!(
                             name = self.name,
                             "unclaimed: waiting for an admin to adopt this board"
                         );
-                        progress.step = asking(next)?;
+                        progress.step = asking(&token)?;
                         progress.save(state)?;
                     }
-                    Duration::from_secs(answer["retry_after"].as_u64().unwrap_or(0).clamp(1, 300))
+                    pause
                 }
-                Ok((
-                    status @ (StatusCode::UNAUTHORIZED
-                    | StatusCode::NOT_FOUND
-                    | StatusCode::UNPROCESSABLE_ENTITY),
-                    answer,
-                )) => {
-                    bail!(
-                        "the server refused the enrolment: {}",
-                        answer["detail"].as_str().unwrap_or(status.as_str())
-                    )
-                }
-                Ok((status, answer)) => {
-                    warn!(
-                        "cannot enrol yet: {}",
-                        answer["detail"].as_str().unwrap_or(status.as_str())
-                    );
+                Ok(Answer::Refused(reason)) => bail!("the server refused the enrolment: {reason}"),
+                Ok(Answer::TryAgain(reason)) => {
+                    warn!("cannot enrol yet: {reason}");
                     backoff.after(None)
                 }
                 Err(error) => {
@@ -137,17 +125,15 @@ impl Enrolment {
         http: &reqwest::Client,
         token: &str,
         key: &str,
-    ) -> reqwest::Result<(StatusCode, Value)> {
-        let device =
-            json!({"name": self.name, "platform": "linux", "firmware": env!("CARGO_PKG_VERSION")});
-        let mut request =
-            http.post(format!("{}/api/v1/enrol", self.server.as_str().trim_end_matches('/')));
-        request =
-            request.header("Idempotency-Key", key).json(&json!({"token": token, "device": device}));
-        let response = request.send().await?;
-        Ok((
-            response.status(),
-            serde_json::from_slice(&response.bytes().await?).unwrap_or_default(),
-        ))
+    ) -> reqwest::Result<Answer<Credentials>> {
+        let request =
+            http.post(format!("{}{}", self.server.as_str().trim_end_matches('/'), enrolment::PATH));
+        let request =
+            request.header("Idempotency-Key", key).header("Content-Type", "application/json");
+        let response = request
+            .body(enrolment::request(token, &self.name, self.platform.name()))
+            .send()
+            .await?;
+        Ok(Answer::read(response.status().as_u16(), &response.bytes().await?, token))
     }
 }

@@ -1,29 +1,36 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use sitewright_link::{Broker, Login};
-use sitewright_protocol::{BootId, Instant, Name, Value};
-use sitewright_runtime::{Hardware, Node, Profile, Storage};
-use tokio::sync::mpsc;
+use sitewright_protocol::{BootId, Instant};
+use sitewright_runtime::{Hardware, Node, Profile, Reading, Storage};
+use tokio::sync::{Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
+use crate::Lan;
 use crate::network::{Network, NetworkEvent};
+use crate::status::Visitor;
 
 /// How soon a message is offered again to a full connection.
 const SEND_RETRY: Duration = Duration::from_millis(2);
 
-/// How soon a jump of the system's date is noticed, as when a Pi first hears from NTP.
+/// How soon a jump of the system's date is noticed, as when a Pi first hears from NTP, or a network
+/// that has come up.
 const DATE_CHECK: Duration = Duration::from_secs(10);
 /// 2025. A board without a battery starts in 1970.
 const EARLIEST_DATE: Duration = Duration::from_secs(1_735_689_600);
 
-/// What a sensor measured.
-#[derive(Debug)]
-pub struct Reading {
-    pub app: Name,
-    pub port: Name,
-    pub value: Value,
+/// All that can call for the node's attention besides its broker and its clock.
+#[derive(Default)]
+pub struct Senses {
+    /// From outside its hardware.
+    pub readings: Option<mpsc::Receiver<Reading>>,
+    /// Its hardware has news.
+    pub alarm: Arc<Notify>,
+    pub lan: Option<Lan>,
+    pub visitors: Option<mpsc::Receiver<Visitor>>,
 }
 
 /// Joins a [`Node`] to a real clock and a real broker.
@@ -31,7 +38,7 @@ pub struct Host<'a> {
     pub profile: Profile,
     pub broker: Broker,
     pub login: Login,
-    pub readings: &'a mut mpsc::Receiver<Reading>,
+    pub senses: &'a mut Senses,
     pub stop: CancellationToken,
 }
 
@@ -47,7 +54,8 @@ impl Host<'_> {
             let boot =
                 BootId(getrandom::u64().context("the system has no randomness for a boot id")?);
             let clock = Clock(tokio::time::Instant::now());
-            let mut node = Node::boot(self.profile.clone(), board, boot, date(), clock.now());
+            let profile = Profile { lan: self.senses.lan.is_some(), ..self.profile.clone() };
+            let mut node = Node::boot(profile, board, boot, date(), clock.now());
             info!(node = %self.profile.id.node, apps = node.config().apps.len(), "started from the stored configuration");
             self.run_until_restart(&mut node, &clock, &mut observe).await;
             board = node.shut_down(clock.now());
@@ -62,24 +70,32 @@ impl Host<'_> {
         observe: &mut impl FnMut(&mut Node<H, S>),
     ) {
         let mut network = Network::new();
-        let mut unsent = None;
+        let (mut unsent, mut next_check) = (None, clock.now() + DATE_CHECK);
         while !node.restart_requested() {
             node.set_date(date(), clock.now());
             observe(node);
+            let Senses { readings, alarm, lan, visitors } = &mut *self.senses;
+            while let Some((lan, datagram)) = lan.as_ref().zip(node.poll_datagram()) {
+                lan.send(&datagram);
+            }
+            if next_check <= clock.now() {
+                next_check = clock.now() + DATE_CHECK;
+                lan.iter().for_each(Lan::join);
+            }
             unsent = unsent
                 .into_iter()
                 .chain(std::iter::from_fn(|| node.poll_transmit()))
                 .find(|it| !network.try_send(it));
             let retry = unsent.as_ref().map(|_| clock.now() + SEND_RETRY);
-            let deadline = node
-                .next_deadline()
-                .into_iter()
-                .chain(retry)
-                .fold(clock.now() + DATE_CHECK, Instant::min);
+            let deadline =
+                node.next_deadline().into_iter().chain(retry).fold(next_check, Instant::min);
             tokio::select! {
                 () = self.stop.cancelled() => return,
                 () = clock.sleep_until(deadline) => node.handle_timeout(clock.now()),
-                Some(Reading { app, port, value }) = self.readings.recv() => {
+                () = alarm.notified() => node.handle_timeout(clock.now()),
+                Some(datagram) = async { Some(lan.as_ref()?.receive().await) } => node.handle_datagram(&datagram, clock.now()),
+                Some(visitor) = async { visitors.as_mut()?.recv().await } => drop(visitor.send(node.status_rows(clock.now()))),
+                Some(Reading { app, port, value }) = async { readings.as_mut()?.recv().await } => {
                     if let Err(problem) = node.handle_reading(&app, &port, &value, clock.now()) {
                         warn!("{problem}");
                     }

@@ -45,6 +45,10 @@ impl StateDirectory {
         self.file(match record {
             Record::Config => "config.json",
             Record::Retained => "retained.json",
+            Record::Fallback => "fallback.json",
+            Record::Crashes => "crashes.json",
+            Record::Key => "site-key.json",
+            Record::Settings => "settings.json",
         })
     }
 }

@@ -7,7 +7,8 @@ use sitewright_protocol::{Endpoint, Value};
 use sitewright_runtime::simulated::SimulatedHardware;
 use tokio::sync::mpsc;
 
-pub fn forward_readings(sender: mpsc::Sender<Reading>) {
+pub fn readings() -> mpsc::Receiver<Reading> {
+    let (sender, readings) = mpsc::channel(16);
     // A plain thread, because a read of standard input cannot be cancelled and would hold up the exit.
     std::thread::spawn(move || {
         let lines = std::io::stdin().lock().split(b'\n').map_while(Result::ok);
@@ -20,6 +21,7 @@ pub fn forward_readings(sender: mpsc::Sender<Reading>) {
             }
         }
     });
+    readings
 }
 
 fn parse(line: &str) -> Option<Reading> {

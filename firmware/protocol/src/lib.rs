@@ -8,8 +8,10 @@ extern crate alloc;
 
 mod command;
 mod config;
+pub mod enrolment;
 mod hash;
 pub mod home;
+mod lan;
 mod message;
 mod name;
 mod script;
@@ -23,9 +25,10 @@ mod wire;
 pub use command::{Command, CommandError};
 pub use config::{AppConfig, Endpoint, NodeConfig, Param, Params, Route, Watch};
 pub use hash::ConfigHash;
+pub use lan::{Datagram, LAN_GROUP, MAX_DATAGRAM_BYTES, SiteKey};
 pub use message::{
     Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Peer, PortValues,
-    Refusal, Report, Request, Routed, Sample, Session, Ticket,
+    PortalMode, Refusal, Report, Request, Routed, Sample, Session, Ticket,
 };
 pub use name::{NAME_PATTERN, Name, is_valid_name};
 pub use script::{Declaration, Declared, Interface, Script};

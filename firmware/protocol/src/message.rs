@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Command, ConfigHash, Endpoint, Name, Value, serde_as_text};
+use crate::{Command, ConfigHash, Endpoint, Name, SiteKey, Value, serde_as_text};
 
 /// Drawn at random on every boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +62,19 @@ pub enum Request {
     Restart {
         session: Session,
     },
+    /// The key for the LAN, which the node stores.
+    Key {
+        session: Session,
+        key: SiteKey,
+    },
+    /// Opens the set-up portal on an access point of the board's own.
+    WifiApMode {
+        session: Session,
+    },
+    /// Opens it on the network that the board is in.
+    SettingsWeb {
+        session: Session,
+    },
     /// Asks for every port's value, and then for changes until the time is up.
     Monitor {
         for_ms: u32,
@@ -73,6 +86,13 @@ pub enum Request {
         port: Endpoint,
         action: Intervention,
     },
+}
+
+/// Where the set-up portal is served.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PortalMode {
+    AccessPoint,
+    Lan,
 }
 
 /// What an operator can do to a running app. None of it outlives a reboot.
@@ -153,6 +173,9 @@ pub struct Report {
     /// Inputs that an operator holds at a value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub forced: Vec<Endpoint>,
+    /// The id of its key for the LAN.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<u32>,
     /// Messages and samples lost to full queues since the boot.
     #[serde(default)]
     pub dropped: u64,
@@ -161,10 +184,18 @@ pub struct Report {
 impl Report {
     /// The capability of a node whose pins are not real.
     pub const SIMULATED_HARDWARE: &str = "simulated_hardware";
+    /// It exchanges values by multicast, and wants the site's key.
+    pub const LAN: &str = "lan";
+    /// It has a set-up portal.
+    pub const PORTAL: &str = "portal";
     /// How many entries each list holds at most.
     pub const MAX_LISTED: usize = 32;
     /// A connected node reports at least this often.
     pub const HEARTBEAT: Duration = Duration::from_secs(60);
+
+    pub fn can(&self, capability: &str) -> bool {
+        self.capabilities.iter().any(|it| it == capability)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -187,6 +218,8 @@ pub enum FaultKind {
     /// The app's hardware could not be set up, so the node is not converged.
     NotStarted,
     Failsafe,
+    /// A sensor or a bus does not answer as it should.
+    Device,
     Script,
     Loop,
     Storage,
@@ -200,6 +233,7 @@ impl FaultKind {
         match self {
             Self::NotStarted => "not_started",
             Self::Failsafe => "failsafe",
+            Self::Device => "device",
             Self::Script => "script",
             Self::Loop => "loop",
             Self::Storage => "storage",

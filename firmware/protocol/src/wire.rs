@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Command, Data, Event, Peer, Request};
+use crate::{Command, Data, Datagram, Event, Peer, Request};
 
 /// The `v` of every payload. Added fields and message types leave it as it is.
 pub const PROTOCOL_VERSION: u32 = 1;
@@ -48,7 +48,7 @@ macro_rules! messages {
     )*};
 }
 
-messages!(Request, Event, Data, Peer);
+messages!(Request, Event, Data, Peer, Datagram);
 
 /// serde quotes the offending input, which may be as long as the payload.
 fn malformed(error: &serde_json::Error) -> DecodeError {

@@ -4,7 +4,28 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use sitewright_blocks::Platform;
-use sitewright_protocol::{AppConfig, Name, NodeId, Value};
+use sitewright_protocol::{AppConfig, Fault, Instant, Name, NodeId, Value};
+
+/// The block that [`Hardware::attach`] is given for a script. Its `with` has the record `inputs`, from
+/// port to pin, and the list `outputs`, in the order of the levels.
+pub const SCRIPT_PINS: &str = "$pins";
+
+/// How the board came to boot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// It cannot tell, so no configuration is ever blamed.
+    Unguarded,
+    Clean,
+    AfterCrash,
+}
+
+/// What a sensor measured.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    pub app: Name,
+    pub port: Name,
+    pub value: Value,
+}
 
 /// What a node says about itself, and the limits that it keeps to.
 #[derive(Clone, Debug)]
@@ -15,6 +36,10 @@ pub struct Profile {
     pub buffer: u32,
     /// The largest batch that it can hold while the parts arrive, in bytes.
     pub batch_limit: usize,
+    pub start: Start,
+    /// Whether its datagrams are sent and received.
+    pub lan: bool,
+    pub portal: bool,
 }
 
 impl Profile {
@@ -24,12 +49,19 @@ impl Profile {
             Platform::Linux | Platform::Pi => (64 << 10, 16 << 20),
             Platform::Esp32c6 | Platform::Esp32c3 | Platform::Mpos => (4 << 10, 32 << 10),
         };
-        Self { id, platform, buffer, batch_limit }
+        Self {
+            id,
+            platform,
+            buffer,
+            batch_limit,
+            start: Start::Unguarded,
+            lan: false,
+            portal: false,
+        }
     }
 }
 
-/// The devices behind hardware apps. Readings go the other way, through
-/// [`Node::handle_reading`](crate::Node::handle_reading). No method may block.
+/// The devices behind hardware apps. No method may block.
 pub trait Hardware {
     /// What to add to the node's capabilities.
     fn capabilities(&self) -> Vec<Name>;
@@ -49,12 +81,32 @@ pub trait Hardware {
 
     /// Switches off whatever was detached and not attached again.
     fn release(&mut self);
+
+    /// Lets the devices take a step. [`Node::handle_timeout`](crate::Node::handle_timeout) calls it.
+    fn poll(&mut self, _now: Instant) -> Vec<Reading> {
+        Vec::new()
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    fn faults(&self) -> Vec<Fault> {
+        Vec::new()
+    }
 }
 
+/// The numbers are keys in flash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Record {
-    Config,
-    Retained,
+    Config = 0,
+    Retained = 1,
+    /// The last configuration that ran well.
+    Fallback = 2,
+    Crashes = 3,
+    Key = 4,
+    /// What the set-up portal was told.
+    Settings = 5,
 }
 
 /// What outlives a reboot.

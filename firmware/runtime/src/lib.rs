@@ -9,14 +9,17 @@ extern crate alloc;
 mod backoff;
 mod board;
 mod engine;
+mod lan;
 mod node;
 mod outbox;
+pub mod page;
 mod persist;
 pub mod simulated;
 mod staging;
+mod window;
 
 pub use backoff::Backoff;
-pub use board::{Hardware, Profile, Record, Storage};
+pub use board::{Hardware, Profile, Reading, Record, SCRIPT_PINS, Start, Storage};
 pub use engine::SETTLE_LIMIT;
 pub use node::Node;
 pub use outbox::Transmit;

@@ -25,8 +25,6 @@ pub struct SimulatedHardware {
     pub broken: BTreeSet<Name>,
     /// Blocks that there is no driver for.
     pub unsupported: BTreeSet<Name>,
-    /// Tells the free memory of the machine that this runs on.
-    pub memory_probe: Option<fn() -> Option<u64>>,
     /// Apps whose devices were set up, until someone takes them from here to give a first reading.
     pub attached: BTreeSet<Name>,
     detached: BTreeSet<Name>,
@@ -46,7 +44,7 @@ impl Hardware for SimulatedHardware {
     }
 
     fn free_memory(&self) -> Option<u64> {
-        self.memory_probe?()
+        None
     }
 
     fn check(&self, app: &AppConfig) -> Result<(), String> {

@@ -57,7 +57,7 @@ pub use crate::journal::{
 pub use crate::library::LibraryEntry;
 pub use crate::metrics::DURATION_BUCKETS;
 pub use crate::monitor::{PortChanges, PortStream};
-pub use crate::nodes::NodeCredentials;
+pub use crate::nodes::{NodeCredentials, Portal};
 pub use crate::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use crate::page::{Page, Paging};
 pub use crate::preview::{Files, Preview};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use sitewright_protocol::{NodeId, is_valid_name};
+use sitewright_protocol::{NodeId, Report, Request, is_valid_name};
 use sitewright_store::Writer;
 use utoipa::ToSchema;
 
@@ -19,6 +19,16 @@ pub struct NodeCredentials {
     pub topic_prefix: String,
     /// The broker's URL.
     pub broker: String,
+}
+
+/// Where a board serves its set-up portal.
+#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Portal {
+    /// On an access point of its own.
+    WifiApMode,
+    /// On the network that it is in.
+    SettingsWeb,
 }
 
 fn entry(actor: &str, kind: EventKind, id: &NodeId) -> Entry {
@@ -77,6 +87,7 @@ impl Control {
         if let Some(broker) = &self.broker {
             broker.disconnect(id).await;
         }
+        self.fleet.renew_key(&id.site);
         Ok(())
     }
 
@@ -86,7 +97,27 @@ impl Control {
         self.fleet.require_reachable(id)?;
         let writer = self.store.write(&id.site.tenant).await?;
         self.commit(writer, entry(caller.name(), EventKind::NodeRestartRequested, id)).await?;
-        self.fleet.restart(id);
+        self.fleet.send(id, |session| Request::Restart { session });
+        Ok(())
+    }
+
+    /// For admins, since whoever reaches the portal can erase the board.
+    pub async fn open_portal(&self, caller: &Caller, id: &NodeId, mode: Portal) -> Result<()> {
+        caller.require(&id.site, Role::Admin)?;
+        self.fleet.require_reachable(id)?;
+        let has_portal = self.fleet.read(&id.site, |site| {
+            Some(site.planner.node(&id.node)?.report?.can(Report::PORTAL))
+        })?;
+        if has_portal != Some(true) {
+            return Err(Error::Conflict(format!("the node `{}` has no set-up portal", id.node)));
+        }
+        let data = json!({"node": id.node, "mode": mode});
+        let entry = Entry::event(caller.name(), &id.site, EventKind::NodePortalRequested, data);
+        self.commit(self.store.write(&id.site.tenant).await?, entry).await?;
+        self.fleet.send(id, |session| match mode {
+            Portal::WifiApMode => Request::WifiApMode { session },
+            Portal::SettingsWeb => Request::SettingsWeb { session },
+        });
         Ok(())
     }
 }

@@ -97,6 +97,7 @@ impl Control {
             Arc::clone(&link),
             Arc::clone(&tenants),
             metrics.clone(),
+            settings.vault.lan_root.clone(),
             new_households,
         ));
         Metrics::observe(&Arc::downgrade(&fleet));

@@ -38,13 +38,15 @@ pub struct NodeStatus {
     pub free_memory: Option<u64>,
     /// Messages that the node lost to full queues since its boot.
     pub dropped: Option<u64>,
+    /// Such as `lan` and `portal`. Empty before its first report.
+    pub capabilities: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct AppFault {
     /// Null for a fault of the node itself.
     pub app: Option<String>,
-    /// `not_started`, `failsafe`, `script`, `loop` or `storage`. Later releases may add kinds.
+    /// `not_started`, `failsafe`, `device`, `script`, `loop` or `storage`. Later releases may add kinds.
     pub kind: String,
     pub message: String,
 }

@@ -4,13 +4,17 @@ use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, Unb
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256};
+use sitewright_protocol::SiteKey;
 
 use crate::secret::{self, Kind};
 use crate::{Error, Result};
 
 const SHORTEST_KEY: usize = 32;
 
-pub struct Vault(LessSafeKey);
+pub struct Vault {
+    cipher: LessSafeKey,
+    pub(crate) lan_root: SiteKey,
+}
 
 impl Vault {
     pub fn new_key() -> Result<String> {
@@ -27,15 +31,15 @@ impl Vault {
     }
 
     pub(crate) fn new(key: &[u8; 32]) -> Result<Self> {
-        Ok(Self(LessSafeKey::new(
-            UnboundKey::new(&CHACHA20_POLY1305, key).map_err(Error::internal)?,
-        )))
+        let cipher =
+            LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).map_err(Error::internal)?);
+        Ok(Self { cipher, lan_root: SiteKey(*key).derive(b"lan") })
     }
 
     /// It opens only for the same `place`, so it cannot be copied into another row.
     pub(crate) fn seal(&self, place: &str, mut content: Vec<u8>) -> Result<String> {
         let nonce = secret::random::<NONCE_LEN>()?;
-        self.0
+        self.cipher
             .seal_in_place_append_tag(
                 Nonce::assume_unique_for_key(nonce),
                 Aad::from(place),
@@ -49,7 +53,7 @@ impl Vault {
         let mut bytes = STANDARD.decode(sealed).ok()?;
         let (nonce, content) = bytes.split_first_chunk_mut()?;
         Some(
-            self.0
+            self.cipher
                 .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(place), content)
                 .ok()?
                 .to_vec(),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use parking_lot::Mutex;
 use sitewright_link::Broker;
-use sitewright_node::{Credentials, Host};
+use sitewright_node::{Credentials, Host, Senses};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Platform, Profile};
 use tokio::sync::mpsc;
@@ -31,12 +31,13 @@ pub async fn run_site(
     for SimulatedNode { platform, credentials } in nodes {
         let profile = Profile::new(credentials.node()?, platform);
         let (name, surroundings) = (profile.id.node.clone(), Arc::clone(&surroundings));
-        let (sender, mut readings) = mpsc::channel(1024);
+        let (sender, readings) = mpsc::channel(1024);
         sensors.insert(name.clone(), sender);
         let (broker, login, stop) = (broker.clone(), credentials.login(), stop.clone());
         hosts.spawn(async move {
             let board = (SimulatedHardware::default(), MemoryStorage::default());
-            let mut host = Host { profile, broker, login, readings: &mut readings, stop };
+            let mut senses = Senses { readings: Some(readings), ..Senses::default() };
+            let mut host = Host { profile, broker, login, senses: &mut senses, stop };
             let ran = host
                 .run(board, |node| surroundings.lock().observe(&name, &node.hardware().devices));
             ran.await.map(drop)

@@ -4,7 +4,7 @@ mod control;
 mod counters;
 mod fieldbus;
 mod flow;
-mod kit;
+pub(crate) mod kit;
 mod logic;
 mod messages;
 mod plumbing;

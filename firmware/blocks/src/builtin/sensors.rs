@@ -60,6 +60,12 @@ pub static ADC: Descriptor = Descriptor {
     outputs: &[real("out")],
     params: &[
         PIN,
+        ParamSpec::int(
+            "bits",
+            (8, 24),
+            12,
+            "On Linux, the converter's resolution; `pin` is then its IIO channel.",
+        ),
         ParamSpec::number("range", 1.0, "The reading at full scale."),
         OFFSET,
         ParamSpec::at_least_zero(

@@ -33,7 +33,11 @@ pub struct SharedDesk(Shared<Locked<Desk>>);
 
 impl SharedDesk {
     pub fn with<T>(&self, work: impl FnOnce(&mut Desk) -> T) -> T {
-        work(&mut self.0.write().expect("nothing panics while it holds the desk"))
+        let desk = &mut self.0.write();
+        // Without `std` the lock knows no poisoning.
+        #[cfg(not(target_os = "none"))]
+        let desk = desk.as_mut().expect("nothing panics while it holds the desk");
+        work(desk)
     }
 }
 

@@ -14,7 +14,7 @@ use sitewright_protocol::{FaultKind, Instant, Value};
 
 use self::api::{Desk, SharedDesk, to_dynamic};
 use self::sandbox::engine;
-use crate::{Block, Context, Ports, Role, Settings};
+use crate::{Block, Context, Ports, Role, ScriptError, Settings};
 
 pub const MAX_SCRIPT_BYTES: usize = 16 << 10;
 /// Each with the parameters that it takes.
@@ -23,14 +23,6 @@ const HOOKS: [(&str, &[&str]); 4] =
 /// A script that failed costs the other apps one hook's steps in this time, and no more.
 const RESTART_AFTER: Duration = Duration::from_secs(60);
 const MAX_FAULT_CHARS: usize = 200;
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct ScriptError {
-    /// Within the script, from 1.
-    pub line: u32,
-    pub column: u32,
-    pub message: String,
-}
 
 /// Compiles the source as a node will.
 pub fn check_script(source: &str) -> Result<(), ScriptError> {

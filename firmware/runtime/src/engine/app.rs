@@ -4,14 +4,19 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use sitewright_blocks::{AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Silence};
-use sitewright_protocol::{AppConfig, Endpoint, Instant, Name, Value};
+use sitewright_blocks::{
+    AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings, Silence,
+};
+use sitewright_protocol::{AppConfig, Endpoint, Instant, Name, Param, Params, Value};
 
 use super::SETTLE_LIMIT;
+use crate::SCRIPT_PINS;
 
 pub struct App {
     pub name: Name,
     pub config: AppConfig,
+    /// What the hardware is given for a script with pins, which it cannot look up.
+    pub pins: Option<AppConfig>,
     pub ports: Ports,
     /// What each input holds while no route feeds it.
     pub idle: Vec<Value>,
@@ -108,6 +113,20 @@ pub enum Device {
     },
 }
 
+fn script_pins(settings: Settings<'_>, ports: &Ports) -> AppConfig {
+    let pins = |role| {
+        let of_role = ports.outputs.iter().filter(move |port| port.role == role);
+        of_role.map(|port| (port.name.clone(), Param::from(settings.int(&port.name))))
+    };
+    let (inputs, outputs) =
+        (pins(Role::Reading).collect(), pins(Role::Pin).map(|(_, pin)| pin).collect());
+    let with = Params::from_iter([
+        ("inputs".into(), Param::Record(inputs)),
+        ("outputs".into(), Param::List(outputs)),
+    ]);
+    AppConfig { block: SCRIPT_PINS.into(), with }
+}
+
 impl App {
     pub fn new(name: Name, config: AppConfig, descriptor: &Descriptor<'_>, now: Instant) -> Self {
         let settings = descriptor.settings(&config.with);
@@ -125,6 +144,8 @@ impl App {
             matches!(device, Device::Wanted) && ports.outputs.iter().any(is_state_reading);
         let io = AppIo::new(settings, &ports);
         Self {
+            pins: (matches!(device, Device::Wanted) && !descriptor.source.is_empty())
+                .then(|| script_pins(settings, &ports)),
             block: (descriptor.build)(settings),
             idle: io.inputs.clone(),
             io,

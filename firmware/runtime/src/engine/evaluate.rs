@@ -238,7 +238,11 @@ impl Engine {
             }
             Device::Wanted | Device::Failed { .. } => {
                 let had_failed = matches!(app.device, Device::Failed { .. });
-                let attached = hardware.attach(&app.name, &app.config, &app.io.drive);
+                let attached = hardware.attach(
+                    &app.name,
+                    app.pins.as_ref().unwrap_or(&app.config),
+                    &app.io.drive,
+                );
                 self.status_changed |= attached.is_err() != had_failed;
                 app.device = match attached {
                     Ok(()) => Device::Attached { levels: app.io.drive.clone() },

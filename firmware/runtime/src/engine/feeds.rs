@@ -8,6 +8,7 @@ use sitewright_protocol::{BootId, Endpoint, Instant, Name, Routed};
 use super::Engine;
 use super::app::Input;
 use super::evaluate::Signal;
+use crate::window::Window;
 
 pub struct Feed {
     pub to: Input,
@@ -44,20 +45,21 @@ impl Feed {
     }
 }
 
-/// The highest sequence number from each of the sender's last two boots.
+/// The sequence numbers from each of the sender's last two boots.
 #[derive(Default)]
-pub struct Seen([Option<(BootId, u64)>; 2]);
+pub struct Seen([Option<(BootId, Window)>; 2]);
 
 impl Seen {
-    fn is_news(&mut self, boot: BootId, seq: u64) -> bool {
-        match self.0 {
-            [Some((latest, highest)), _] if latest == boot && seq <= highest => return false,
-            [Some((latest, _)), _] if latest == boot => {}
-            [_, Some((earlier, highest))] if earlier == boot && seq <= highest => return false,
-            _ => self.0[1] = self.0[0],
-        }
-        self.0[0] = Some((boot, seq));
-        true
+    /// A state that a later one has overtaken is stale. An event still counts, once.
+    fn is_news(&mut self, boot: BootId, seq: u64, is_event: bool) -> bool {
+        let known = self.0.iter_mut().flatten().find(|(known, _)| *known == boot);
+        let Some((_, window)) = known else {
+            let mut window = Window::starting_at(0);
+            window.admit(seq);
+            self.0 = [Some((boot, window)), self.0[0]];
+            return true;
+        };
+        (is_event || seq > window.highest()) && window.admit(seq)
     }
 }
 
@@ -65,7 +67,7 @@ impl Engine {
     /// Takes a value from another node, if the configuration routes it here.
     pub fn receive(&mut self, to: Endpoint, routed: Routed) {
         let Some(feed) = self.feeds.get_mut(&(to, routed.from)) else { return };
-        if !feed.seen.is_news(routed.boot, routed.seq) {
+        if !feed.seen.is_news(routed.boot, routed.seq, feed.event) {
             return;
         }
         let level = routed.value.to_bool();

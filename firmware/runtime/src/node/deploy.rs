@@ -9,7 +9,7 @@ use sitewright_protocol::{Batch, ConfigHash, Event, Instant, NodeConfig, Refusal
 use super::Node;
 use crate::engine::Change;
 use crate::persist::Retained;
-use crate::{Hardware, Storage};
+use crate::{Hardware, Record, Storage};
 
 impl<H: Hardware, S: Storage> Node<H, S> {
     /// A node that cannot use its storage starts empty and says so; the control plane refills it.
@@ -18,7 +18,14 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             self.set_storage_fault(Some(format!("retained values cannot be read: {reason}")));
             Retained::new()
         });
-        let stored = self.persistence.load_config();
+        if let Some(key) =
+            self.persistence.load(Record::Key).unwrap_or(None).filter(|_| self.profile.lan)
+        {
+            self.lan.set_key(key, now);
+        }
+        let stored = self.persistence.load_config(Record::Config);
+        let stored =
+            stored.map(|(config, generation)| (self.admit_stored(config, generation), generation));
         match stored.and_then(|stored| self.check(&stored.0).map(|()| stored)) {
             Ok((config, generation)) => {
                 self.generation = generation;
@@ -70,9 +77,10 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             return Err(format!("the commands lead to {}, not to {}", config.hash(), batch.target));
         }
         if batch.target != self.hash {
+            self.guard.ban(batch.target).map_or(Ok(()), Err)?;
             self.check(&config)?;
             self.persistence
-                .save_config(&config, batch.generation)
+                .save_config(Record::Config, &config, batch.generation)
                 .map_err(|reason| format!("the configuration cannot be stored: {reason}"))?;
             self.set_storage_fault(None);
             self.hash = batch.target;
@@ -96,6 +104,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.engine.reconfigure(change, &mut self.hardware);
         self.outbox.make_room(config.apps.len() + config.routes.len() + config.points.len());
         self.config = config;
+        self.lan.set_neighbours(self.neighbours(), now);
         self.replan_peers(now);
+        self.await_proof(now);
     }
 }

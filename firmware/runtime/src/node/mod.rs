@@ -1,6 +1,7 @@
 //! The node's state machine.
 
 mod deploy;
+mod guard;
 mod monitor;
 mod peers;
 #[cfg(test)]
@@ -14,17 +15,19 @@ use core::time::Duration;
 
 use sitewright_protocol::{
     BootId, Channel, ConfigHash, Endpoint, Event, Fault, FaultKind, Instant, InventoryPage,
-    Message, NodeConfig, Peer, Refusal, Report, Request, Sample, Session, Ticket, Topic, Value,
-    paginate,
+    Message, NodeConfig, Peer, PortalMode, Refusal, Report, Request, Sample, Session, SiteKey,
+    Ticket, Topic, Value, paginate,
 };
 
+use self::guard::CrashGuard;
 use self::monitor::Monitor;
 use self::peers::PeerTimers;
 use crate::engine::{Effect, Engine};
+use crate::lan::Lan;
 use crate::outbox::{Outbox, Transmit};
 use crate::persist::Persistence;
 use crate::staging::Staging;
-use crate::{Hardware, Platform, Profile, Storage};
+use crate::{Hardware, Platform, Profile, Reading, Record, Storage};
 
 /// The shortest time between two reports that faults or forces cause.
 const FAULT_REPORT_INTERVAL: Duration = Duration::from_secs(1);
@@ -47,6 +50,10 @@ pub struct Node<H, S> {
 
     outbox: Outbox,
     peers: PeerTimers,
+    lan: Lan,
+    guard: CrashGuard,
+    device_faults: Vec<Fault>,
+    portal_request: Option<PortalMode>,
     monitor: Monitor,
     last_report: Instant,
     restart_requested: bool,
@@ -64,6 +71,10 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         now: Instant,
     ) -> Self {
         let mut node = Self {
+            lan: Lan::new(profile.id.node.clone(), boot),
+            guard: CrashGuard::default(),
+            device_faults: Vec::new(),
+            portal_request: None,
             profile,
             hardware,
             persistence: Persistence::new(storage),
@@ -128,11 +139,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         match Topic::parse(topic).filter(is_for_this_node).map(|topic| topic.channel) {
             Some(Channel::Commands) => self.handle_request(payload, now),
             Some(Channel::Input { app, port }) => {
-                if let Ok(Peer::Value(routed)) = Peer::decode(payload) {
-                    self.engine.receive(Endpoint::local(app, port), routed);
-                }
+                self.handle_peer(Some(Endpoint::local(app, port)), Peer::decode(payload).ok(), now)
             }
-            Some(Channel::Peer) => self.handle_peer(payload, now),
+            Some(Channel::Peer) => self.handle_peer(None, Peer::decode(payload).ok(), now),
             Some(Channel::External(topic)) => {
                 self.engine.read_external(
                     &topic,
@@ -163,7 +172,16 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.advance(now);
     }
 
+    /// Also call this when a device has news before its deadline.
     pub fn handle_timeout(&mut self, now: Instant) {
+        for Reading { app, port, value } in self.hardware.poll(now) {
+            // Each is a change of its own, so that two presses count twice.
+            _ = self.handle_reading(&app, &port, &value, now);
+        }
+        let faults = self.hardware.faults();
+        self.engine.status_changed |= faults != self.device_faults;
+        self.device_faults = faults;
+        self.prove(now);
         self.engine.expire(now);
         self.staging.expire(now);
         self.advance(now);
@@ -174,14 +192,26 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        let network = [
-            Some(self.report_due()),
-            self.peers.deadline(),
-            self.outbox.deadline(),
-            self.monitor_deadline(),
+        let server = [Some(self.report_due()), self.outbox.deadline(), self.monitor_deadline()];
+        let local = [
+            self.engine.deadline(),
+            self.hardware.deadline(),
+            self.staging.deadline(),
+            self.persistence.deadline(),
+            self.guard.proof_due,
+            self.lan.deadline(),
+            self.peers.deadline().filter(|_| self.reaches_peers()),
         ];
-        let local = [self.engine.deadline(), self.staging.deadline(), self.persistence.deadline()];
-        network.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
+        server.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.outbox.is_online()
+    }
+
+    /// Where the control plane has asked for the set-up portal since the last call.
+    pub fn take_portal_request(&mut self) -> Option<PortalMode> {
+        self.portal_request.take()
     }
 
     /// Whether the control plane has asked for a reboot, which is the board's job.
@@ -219,12 +249,18 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let storage_fault = self.storage_fault.clone();
         let storage_fault =
             storage_fault.map(|message| Fault { app: None, kind: FaultKind::Storage, message });
-        let scripts = Platform::SCRIPTED.contains(&self.profile.platform).then(|| "scripts".into());
+        let Profile { platform, lan, portal, .. } = self.profile;
+        let own = [
+            (Platform::SCRIPTED.contains(&platform), "scripts"),
+            (lan, Report::LAN),
+            (portal, Report::PORTAL),
+        ];
+        let own = own.into_iter().filter(|(has, _)| *has).map(|(_, capability)| capability.into());
         Report {
             name: self.profile.id.node.clone(),
             platform: self.profile.platform.name().into(),
             firmware: env!("CARGO_PKG_VERSION").into(),
-            capabilities: self.hardware.capabilities().into_iter().chain(scripts).collect(),
+            capabilities: self.hardware.capabilities().into_iter().chain(own).collect(),
             buffer: self.profile.buffer,
             free_memory: self.hardware.free_memory(),
             uptime_ms: now.millis_since(self.booted),
@@ -235,10 +271,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             faults: storage_fault
                 .into_iter()
                 .chain(self.engine.faults())
+                .chain(self.device_faults.iter().cloned())
                 .take(Report::MAX_LISTED)
                 .collect(),
             unheard: self.engine.unheard().take(Report::MAX_LISTED).cloned().collect(),
             forced: self.engine.forced().take(Report::MAX_LISTED).collect(),
+            key: self.lan.key().map(SiteKey::id),
             dropped: self.outbox.dropped,
         }
     }
@@ -254,17 +292,36 @@ impl<H: Hardware, S: Storage> Node<H, S> {
                 self.send_report(Event::Status, now)
             }
             Ok(Request::Discover) => self.announce(now),
-            Ok(Request::Restart { session }) if session == self.ticket.session => {
-                self.restart_requested = true;
+            Ok(
+                Request::Restart { session }
+                | Request::Key { session, .. }
+                | Request::WifiApMode { session }
+                | Request::SettingsWeb { session },
+            ) if session != self.ticket.session => {
+                self.log("refused a command meant for another connection".into())
             }
             Ok(Request::Restart { .. }) => {
-                self.log("refused a restart meant for another connection".into())
+                self.set_crashes(None);
+                self.restart_requested = true;
             }
+            Ok(Request::Key { key, .. }) => self.take_key(key, now),
+            Ok(Request::WifiApMode { .. }) => self.portal_request = Some(PortalMode::AccessPoint),
+            Ok(Request::SettingsWeb { .. }) => self.portal_request = Some(PortalMode::Lan),
             Ok(Request::Monitor { for_ms }) => self.watch(for_ms, now),
             Ok(Request::Intervene { session, id, port, action }) => {
                 self.intervene(session, id, &port, action, now)
             }
             Err(error) => self.log(format!("ignored a command: {error}")),
+        }
+    }
+
+    fn take_key(&mut self, key: SiteKey, now: Instant) {
+        if self.profile.lan && self.lan.key() != Some(&key) {
+            if let Err(reason) = self.persistence.save(Record::Key, &key) {
+                self.set_storage_fault(Some(format!("the site's key cannot be stored: {reason}")));
+            }
+            self.lan.set_key(key, now);
+            self.send_report(Event::Status, now);
         }
     }
 
@@ -310,8 +367,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         if self.persistence.deadline().is_some_and(|due| due <= now) {
             self.save_retained(now);
         }
-        if self.outbox.is_online() {
+        self.lan.tend(now);
+        if self.reaches_peers() {
             self.tend_peers(now);
+        }
+        if self.outbox.is_online() {
             self.tend_monitor(now);
             let uptime_ms = now.millis_since(self.booted);
             self.outbox.flush_samples(&self.profile.id, self.ticket.session.boot, uptime_ms, now);
@@ -324,7 +384,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     fn send_effects(&mut self, now: Instant) {
         for effect in take(&mut self.engine.effects) {
             match effect {
-                Effect::Export { from, to, value, repeat } => self.export(&from, to, value, repeat),
+                Effect::Export { from, to, value, repeat } => {
+                    self.export(&from, to, value, repeat, now)
+                }
                 Effect::Publish { topic, value } => {
                     let topic = self.profile.id.site.external().topic(Channel::External(topic));
                     self.outbox.push(Transmit { topic, payload: value.to_string().into() });

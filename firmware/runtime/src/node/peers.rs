@@ -1,11 +1,13 @@
-//! What a node says to the other nodes of its site.
+//! What a node says to the other nodes of its site: through the broker, and on the LAN as well.
 
-use alloc::collections::BTreeMap;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::vec::Vec;
 use core::time::Duration;
 
-use sitewright_protocol::{Channel, Endpoint, Instant, Message, Name, Peer, Routed, Value};
+use sitewright_protocol::{Channel, Endpoint, Instant, Name, Peer, Routed, Value};
 
 use super::Node;
+use crate::lan::Arrival;
 use crate::{Hardware, Storage};
 
 /// Every routed state is repeated this often, so that a lost message costs only time.
@@ -42,7 +44,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     /// Either side may have missed changes while this node was away.
     pub(super) fn greet_peers(&mut self, now: Instant) {
         self.engine.resend(None);
-        self.ask(self.engine.sources());
+        self.ask(self.engine.sources(), now);
         self.peers.signs.clear();
         self.replan_peers(now);
         self.peers.ask = Some((now + FIRST_ASK, FIRST_ASK));
@@ -75,47 +77,116 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             // Past this point the sources' own refresh does as well as asking.
             if !unheard.is_empty() && wait < REFRESH {
                 self.peers.ask = Some((now + wait, wait * 2));
-                self.ask(unheard);
+                self.ask(unheard, now);
             }
         }
-        let id = &self.profile.id;
+        let mut watchers = Vec::new();
         for (watcher, sign) in self.peers.signs.iter_mut().filter(|(_, sign)| sign.due <= now) {
             if sign.is_first && self.engine.is_withholding() {
                 sign.due = now + ALIVE_RETRY;
             } else {
                 (sign.due, sign.is_first) = (now + sign.every, false);
-                let topic = id.site.node(watcher.clone()).topic(Channel::Peer);
-                self.outbox.send(topic, &Peer::Alive { from: id.node.clone() });
+                watchers.push(watcher.clone());
             }
+        }
+        for watcher in watchers {
+            self.send_to_peer(
+                watcher,
+                None,
+                Peer::Alive { from: self.profile.id.node.clone() },
+                now,
+            );
         }
     }
 
-    pub(super) fn handle_peer(&mut self, payload: &[u8], now: Instant) {
-        match Peer::decode(payload) {
-            Ok(Peer::Resend { from }) => self.engine.resend(Some(&from)),
-            Ok(Peer::Alive { from }) => {
+    pub(super) fn reaches_peers(&self) -> bool {
+        self.outbox.is_online() || self.lan.has_sessions()
+    }
+
+    /// The nodes that share a route or a watch with this one.
+    pub(super) fn neighbours(&self) -> BTreeSet<Name> {
+        let routed = self
+            .config
+            .routes
+            .iter()
+            .flat_map(|route| [&route.from.node, &route.to.node])
+            .flatten();
+        let watched = self.config.watches.iter().flat_map(|watch| [&watch.source, &watch.watcher]);
+        routed.chain(watched).filter(|node| **node != self.profile.id.node).cloned().collect()
+    }
+
+    /// Takes whatever came to the multicast group.
+    pub fn handle_datagram(&mut self, bytes: &[u8], now: Instant) {
+        let Some(Arrival { from, is_new, has_gap, input, message }) = self.lan.receive(bytes, now)
+        else {
+            return;
+        };
+        if is_new {
+            self.engine.resend(Some(&from));
+            if let Some(sign) = self.peers.signs.get_mut(&from) {
+                (sign.due, sign.is_first) = (now, true);
+            }
+        }
+        if (is_new || has_gap) && self.engine.sources().contains(&from) {
+            self.ask([from], now);
+        }
+        self.handle_peer(input, message, now);
+        self.advance(now);
+    }
+
+    /// The next one to send to the multicast group.
+    pub fn poll_datagram(&mut self) -> Option<Vec<u8>> {
+        self.lan.pop()
+    }
+
+    pub(super) fn handle_peer(
+        &mut self,
+        input: Option<Endpoint>,
+        message: Option<Peer>,
+        now: Instant,
+    ) {
+        match (input, message) {
+            (Some(input), Some(Peer::Value(routed))) => self.engine.receive(input, routed),
+            (None, Some(Peer::Resend { from })) => self.engine.resend(Some(&from)),
+            (None, Some(Peer::Alive { from })) => {
                 let watches = self.config.watches.iter().filter(|watch| watch.source == from);
                 self.engine.alive(&from, watches.map(|watch| &watch.app), now);
             }
-            Ok(Peer::Value(_)) | Err(_) => {}
+            _ => {}
         }
     }
 
-    pub(super) fn export(&mut self, from: &Endpoint, to: Endpoint, value: Value, repeat: bool) {
+    pub(super) fn export(
+        &mut self,
+        from: &Endpoint,
+        to: Endpoint,
+        value: Value,
+        repeat: bool,
+        now: Instant,
+    ) {
         let Endpoint { app, port, node: Some(node) } = to else { return };
         self.peers.seq += 1;
-        let (id, boot) = (&self.profile.id, self.ticket.session.boot);
-        let routed =
-            Routed { from: from.at(Some(&id.node)), boot, seq: self.peers.seq, value, repeat };
-        self.outbox
-            .send(id.site.node(node).topic(Channel::Input { app, port }), &Peer::Value(routed));
+        let (from, boot) = (from.at(Some(&self.profile.id.node)), self.ticket.session.boot);
+        let routed = Routed { from, boot, seq: self.peers.seq, value, repeat };
+        self.send_to_peer(node, Some(Endpoint::local(app, port)), Peer::Value(routed), now);
     }
 
-    fn ask(&mut self, sources: impl IntoIterator<Item = Name>) {
-        let id = &self.profile.id;
+    fn ask(&mut self, sources: impl IntoIterator<Item = Name>, now: Instant) {
         for source in sources {
-            let topic = id.site.node(source).topic(Channel::Peer);
-            self.outbox.send(topic, &Peer::Resend { from: id.node.clone() });
+            self.send_to_peer(
+                source,
+                None,
+                Peer::Resend { from: self.profile.id.node.clone() },
+                now,
+            );
         }
+    }
+
+    fn send_to_peer(&mut self, node: Name, input: Option<Endpoint>, message: Peer, now: Instant) {
+        let channel = input
+            .clone()
+            .map_or(Channel::Peer, |Endpoint { app, port, .. }| Channel::Input { app, port });
+        self.outbox.send(self.profile.id.site.node(node.clone()).topic(channel), &message);
+        self.lan.send(&node, input, message, now);
     }
 }

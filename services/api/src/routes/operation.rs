@@ -4,7 +4,9 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
-use sitewright_control::{Control, JsonValue, NodeCredentials, Reading, SiteStatus, SiteValues};
+use sitewright_control::{
+    Control, JsonValue, NodeCredentials, Portal, Reading, SiteStatus, SiteValues,
+};
 use sitewright_protocol::SiteId;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -20,6 +22,7 @@ pub fn routes() -> Routes {
         .routes(routes!(set_variable))
         .routes(routes!(issue_credentials, revoke_credentials))
         .routes(routes!(restart_node))
+        .routes(routes!(open_portal))
 }
 
 /// See whether each node runs what it should, and if not, why
@@ -104,5 +107,26 @@ async fn restart_node(
     Node(node): Node,
 ) -> Result<StatusCode> {
     control.restart_node(&caller, &node).await?;
+    Ok(StatusCode::ACCEPTED)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct PortalRequest {
+    mode: Portal,
+}
+
+/// Open an ESP32's set-up portal
+#[utoipa::path(post, path = "/sites/{site}/nodes/{node}/portal", tag = "nodes", request_body = PortalRequest, responses(
+    (status = 202, description = "The command is on its way. The portal closes after five idle minutes."),
+    (status = 409, description = "The node is offline, or has no portal."),
+))]
+async fn open_portal(
+    State(control): State<Control>,
+    Bearer(caller): Bearer,
+    Node(node): Node,
+    JsonBody(PortalRequest { mode }): JsonBody<PortalRequest>,
+) -> Result<StatusCode> {
+    control.open_portal(&caller, &node, mode).await?;
     Ok(StatusCode::ACCEPTED)
 }

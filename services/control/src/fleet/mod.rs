@@ -4,6 +4,7 @@
 mod checkup;
 mod household;
 mod index;
+mod keys;
 mod observer;
 mod ports;
 mod site;
@@ -18,8 +19,8 @@ use sitewright_integrations::home_assistant::Device;
 use sitewright_mqtt::{Gatekeeper, Inbox, Link};
 use sitewright_planner::Action;
 use sitewright_protocol::{
-    Channel, Data, Endpoint, Event, Instant, Intervention, Message, NodeId, Request, SiteId, Topic,
-    home,
+    Channel, Data, Endpoint, Event, Instant, Intervention, Message, NodeId, Request, Session,
+    SiteId, SiteKey, Topic, home,
 };
 use sitewright_store::SiteRow;
 use tokio::sync::{Notify, mpsc};
@@ -41,6 +42,8 @@ pub struct Fleet {
     pub link: Arc<Link>,
     tenants: Arc<Registry>,
     metrics: Metrics,
+    /// Every site's key for the LAN is derived from it.
+    lan_root: SiteKey,
     origin: tokio::time::Instant,
     earlier_deadline: Notify,
     pub chores_waiting: Notify,
@@ -61,6 +64,7 @@ impl Fleet {
         link: Arc<Link>,
         tenants: Arc<Registry>,
         metrics: Metrics,
+        lan_root: SiteKey,
         new_households: mpsc::UnboundedSender<HouseholdFeed>,
     ) -> Self {
         let origin = tokio::time::Instant::now();
@@ -69,6 +73,7 @@ impl Fleet {
             link,
             tenants,
             metrics,
+            lan_root,
             origin,
             earlier_deadline: Notify::new(),
             chores_waiting: Notify::new(),
@@ -172,7 +177,10 @@ impl Fleet {
         if let Some((device, secret_digest)) = declared.household.take().or_else(absent) {
             self.declare_household(id, site, device, secret_digest);
         }
-        self.update_in(&mut state, id, |site, now| site.declare(declared, now));
+        self.update_in(&mut state, id, |site, now| {
+            site.declare(declared, now);
+            site.renew_key(&self.lan_root, now);
+        });
     }
 
     /// The site is deleted. It stays here only until its nodes have stopped.
@@ -183,7 +191,15 @@ impl Fleet {
     }
 
     pub fn set_secret(&self, id: &NodeId, digest: Option<String>) {
-        self.update(&id.site, |site, now| site.set_secret(&id.node, digest, now));
+        self.update(&id.site, |site, now| {
+            site.hold_key(&id.node, &self.lan_root);
+            site.set_secret(&id.node, digest, now);
+        });
+    }
+
+    /// Follows [`Fleet::set_secret`], once the earlier board's connection has ended.
+    pub fn renew_key(&self, id: &SiteId) {
+        self.update(id, |site, now| site.renew_key(&self.lan_root, now));
     }
 
     /// Fails if the site declares no such node.
@@ -201,10 +217,8 @@ impl Fleet {
         self.check_link()
     }
 
-    pub fn restart(&self, id: &NodeId) {
-        self.update(&id.site, |site, _| {
-            site.planner.send(&id.node, |session| Request::Restart { session })
-        });
+    pub fn send(&self, id: &NodeId, request: impl FnOnce(Session) -> Request) {
+        self.update(&id.site, |site, _| site.planner.send(&id.node, request));
     }
 
     pub fn intervene(&self, node: &NodeId, port: Endpoint, action: Intervention) {
@@ -309,7 +323,10 @@ impl Inbox for Fleet {
         };
         let handled = match channel {
             Channel::Events => Event::decode(payload).map(|event| {
-                self.update(&id, |site, now| site.handle_event(&node, event, now));
+                self.update(&id, |site, now| {
+                    site.handle_event(&node, event, now);
+                    site.offer_key(&node, &self.lan_root, now);
+                });
             }),
             // Values do not concern the planner.
             Channel::Data => Data::decode(payload).map(|data| {

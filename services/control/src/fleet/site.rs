@@ -6,12 +6,13 @@ use sitewright_integrations::home_assistant::Device;
 use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
-    SiteId, Value,
+    SiteId, SiteKey, Value,
 };
 use sitewright_store::{BootRow, NodeRow, SiteRow};
 use tracing::debug;
 
 use super::household::Household;
+use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::PortBoard;
 use crate::sites::StoredSite;
@@ -78,7 +79,8 @@ impl Declared {
 }
 
 pub(super) struct NodeRecord {
-    secret_digest: Option<String>,
+    pub secret_digest: Option<String>,
+    pub key_offer: Option<Offer>,
     pub real_hardware: bool,
     /// The newest first.
     pub log: VecDeque<(Timestamp, String)>,
@@ -91,6 +93,7 @@ pub struct LiveSite {
     pub ports: PortBoard,
     pub household: Option<Household>,
     last_intervention: u64,
+    pub(super) lan_key: Option<SiteKey>,
     /// `None` once the site is deleted.
     pub revision: Option<i64>,
     pub(super) labels: BTreeMap<String, String>,
@@ -129,7 +132,7 @@ impl LiveSite {
                 earlier.remove(&*name).map_or((boot.real_hardware, VecDeque::new()), |known| {
                     (known.real_hardware, known.log)
                 });
-            (name.into(), NodeRecord { secret_digest, real_hardware, log })
+            (name.into(), NodeRecord { secret_digest, key_offer: None, real_hardware, log })
         };
         self.nodes = nodes.into_iter().map(record).collect();
         (self.revision, self.labels, self.gauges) = (Some(row.revision), labels, gauges);
@@ -164,8 +167,7 @@ impl LiveSite {
     /// Gives what to store of a node that has just booted.
     pub fn note_boot(&mut self, node: &str) -> Option<BootRow> {
         let status = self.planner.node(node)?;
-        let real_hardware =
-            !status.report?.capabilities.iter().any(|it| it == Report::SIMULATED_HARDWARE);
+        let real_hardware = !status.report?.can(Report::SIMULATED_HARDWARE);
         self.nodes.get_mut(node)?.real_hardware = real_hardware;
         Some(BootRow {
             count: status.boots.count as i64,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use sitewright_planner::{self as planner, Reason};
-use sitewright_protocol::{Command, Endpoint, Instant, NodeConfig};
+use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig};
 use sitewright_store::SiteRow;
 
 use super::site::LiveSite;
@@ -137,6 +137,12 @@ impl LiveSite {
             }),
             free_memory: node.report.and_then(|report| report.free_memory),
             dropped: node.report.map(|report| report.dropped),
+            capabilities: node
+                .report
+                .iter()
+                .flat_map(|it| &it.capabilities)
+                .map(Name::to_string)
+                .collect(),
         }
     }
 }

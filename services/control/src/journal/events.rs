@@ -40,6 +40,8 @@ pub enum EventKind {
     NodeFaults,
     #[serde(rename = "node.restart_requested")]
     NodeRestartRequested,
+    #[serde(rename = "node.portal_requested")]
+    NodePortalRequested,
     #[serde(rename = "node.credentials_issued")]
     NodeCredentialsIssued,
     #[serde(rename = "node.credentials_revoked")]

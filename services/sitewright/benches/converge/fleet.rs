@@ -8,11 +8,11 @@ use reqwest::Method;
 use serde_json::Value;
 use sitewright_control::{Page, SiteSummary};
 use sitewright_link::Broker;
-use sitewright_node::{Credentials, Host};
+use sitewright_node::{Credentials, Host, Senses};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Platform, Profile};
 use tempfile::TempDir;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
@@ -73,7 +73,7 @@ pub async fn wiped_node(
         profile,
         broker,
         login: credentials.login(),
-        readings: &mut mpsc::channel(1).1,
+        senses: &mut Senses::default(),
         stop: CancellationToken::new(),
     };
     let mut deployed = Some(deployed);

@@ -39,6 +39,7 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "set_variable" => (Site("operator"), 200),
         // The node is offline, which only a caller who may act on it is told.
         "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),
+        "open_portal" => (Site("admin"), 409),
         "put_site" | "put_app" | "delete_app" | "add_route" | "remove_route" | "rollback" => (Site("editor"), 200),
         "delete_site" => (Site("editor"), 204),
         "issue_credentials" | "issue_home_assistant_credentials" | "create_enrolment" => (Site("admin"), 201),
@@ -196,6 +197,7 @@ impl Stage<'_> {
             "put_app" => json!({"node": "hall", "block": "and"}),
             "add_route" => json!({"from": "limit", "to": "target.set"}),
             "remove_route" => json!({"from": "demand.out", "to": "boiler.state"}),
+            "open_portal" => json!({"mode": "settingsweb"}),
             "rollback" => json!({"revision": 1}),
             "set_variable" => json!({"value": 5}),
             "inject" => json!({"port": "warmer.pressed"}),

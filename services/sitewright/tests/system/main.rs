@@ -13,12 +13,14 @@ mod broker;
 mod commands;
 mod console;
 mod enrolment;
+mod esp32;
 mod events;
 mod folders;
 mod generated;
 mod harness;
 mod heating;
 mod home_assistant;
+mod linux;
 mod oidc;
 mod outages;
 #[cfg(feature = "peers")]

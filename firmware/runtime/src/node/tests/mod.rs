@@ -1,7 +1,9 @@
 //! One node, driven by hand on a virtual clock. The simulator's tests join several.
 
 mod batches;
+mod crashes;
 mod evaluation;
+mod lan;
 mod operators;
 mod restarts;
 
@@ -63,11 +65,16 @@ impl Rig {
         }
     }
 
-    fn running(text: &str) -> Self {
-        let node =
-            Node::boot(Self::profile(), Default::default(), BootId(1), None, Instant::ORIGIN);
+    fn with(profile: Profile) -> Self {
+        let boot = BootId(profile.id.node.len() as u64 * 1_000_000);
+        let node = Node::boot(profile, Default::default(), boot, None, Instant::ORIGIN);
         let mut rig = Self { node, now: Instant::ORIGIN, seq: 0 };
         rig.connect();
+        rig
+    }
+
+    fn running(text: &str) -> Self {
+        let mut rig = Self::with(Self::profile());
         rig.deploy(text);
         rig
     }
@@ -79,10 +86,14 @@ impl Rig {
 
     /// Cuts the power: nothing is flushed, and the network is not there afterwards.
     fn reboot(&mut self) {
-        let boot = BootId(self.report().ticket.session.boot.0 + 1);
+        self.reboot_as(self.node.profile().clone());
+    }
+
+    fn reboot_as(&mut self, profile: Profile) {
+        let boot = BootId(self.report().ticket.session.boot.0 + 10_000);
         let (hardware, storage) =
             (std::mem::take(self.node.hardware()), self.node.storage().clone());
-        self.node = Node::boot(Self::profile(), (hardware, storage), boot, None, self.now);
+        self.node = Node::boot(profile, (hardware, storage), boot, None, self.now);
     }
 
     fn report(&self) -> Report {
@@ -104,7 +115,11 @@ impl Rig {
     }
 
     fn send(&mut self, tail: &str, message: &impl Message) {
-        self.node.handle_message(&format!("sw/t/s/here/{tail}"), &message.encode(), self.now);
+        self.node.handle_message(
+            &format!("{}{tail}", self.node.profile().id.topic_prefix()),
+            &message.encode(),
+            self.now,
+        );
     }
 
     #[track_caller]

@@ -102,3 +102,15 @@ fn damaged_storage_is_reported_and_a_deployment_mends_it() {
     rig.deploy(BOILER);
     assert_eq!(rig.report().faults, []);
 }
+
+#[test]
+fn a_value_that_changes_every_minute_is_not_written_every_minute() {
+    let mut rig = Rig::running(
+        "app b button pin=1; app t toggle; app k retain; route b.pressed t.in event; route t.out k.in",
+    );
+    for _ in 0..1440 {
+        rig.read("b.pressed", true);
+        rig.wait(60.0);
+    }
+    assert!((144..=350).contains(&rig.node.storage().writes), "{}", rig.node.storage().writes);
+}

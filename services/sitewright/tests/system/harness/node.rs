@@ -1,3 +1,5 @@
+use std::process::Command;
+
 use tempfile::TempDir;
 
 use super::tap::Tap;
@@ -8,35 +10,52 @@ pub struct Node {
     pub process: Process,
     pub tap: Tap,
     directory: TempDir,
+    program: Box<dyn Fn() -> Command>,
+}
+
+fn usual_program() -> Command {
+    Process::ours("sitewright-node")
 }
 
 impl Node {
     pub async fn start(server: &Server, site: &str, name: &str) -> Self {
-        let credentials =
-            server.api.post(&format!("sites/{site}/nodes/{name}/credentials"), "").await.ok();
-        Self::with_credentials(server, &credentials.to_string()).await
+        Self::start_as(server, site, name, Tap::start(server.broker.clone()).await, usual_program)
+            .await
     }
 
-    async fn with_credentials(server: &Server, credentials: &str) -> Self {
-        let (directory, tap) =
-            (tempfile::tempdir().unwrap(), Tap::start(server.broker.clone()).await);
+    pub async fn start_as(
+        server: &Server,
+        site: &str,
+        name: &str,
+        tap: Tap,
+        program: impl Fn() -> Command + 'static,
+    ) -> Self {
+        let credentials =
+            server.api.post(&format!("sites/{site}/nodes/{name}/credentials"), "").await.ok();
+        Self::with_credentials(&credentials.to_string(), tap, Box::new(program))
+    }
+
+    fn with_credentials(credentials: &str, tap: Tap, program: Box<dyn Fn() -> Command>) -> Self {
+        let directory = tempfile::tempdir().unwrap();
         std::fs::write(directory.path().join("credentials.json"), credentials).unwrap();
-        Self { process: launch(&directory, &tap), tap, directory }
+        Self { process: launch(program(), &directory, &tap), tap, directory, program }
     }
 
     /// A second board with this one's identity.
     pub async fn twin(&self, server: &Server) -> Self {
+        let credentials =
+            std::fs::read_to_string(self.directory.path().join("credentials.json")).unwrap();
         Self::with_credentials(
-            server,
-            &std::fs::read_to_string(self.directory.path().join("credentials.json")).unwrap(),
+            &credentials,
+            Tap::start(server.broker.clone()).await,
+            Box::new(usual_program),
         )
-        .await
     }
 
     /// `kill -9`, and a new start.
     pub fn reboot(&mut self) {
         self.process.kill();
-        self.process = launch(&self.directory, &self.tap);
+        self.process = launch((self.program)(), &self.directory, &self.tap);
     }
 
     pub fn wipe(&mut self) {
@@ -69,8 +88,7 @@ impl Node {
     }
 }
 
-fn launch(directory: &TempDir, tap: &Tap) -> Process {
-    let mut command = Process::ours("sitewright-node");
+fn launch(mut command: Command, directory: &TempDir, tap: &Tap) -> Process {
     command.args([
         "--broker",
         &format!("mqtt://{}", tap.address),

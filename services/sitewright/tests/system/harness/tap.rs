@@ -22,7 +22,12 @@ pub struct Tap {
 
 impl Tap {
     pub async fn start(broker: Arc<Mutex<Option<SocketAddr>>>) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        Self::on(std::net::TcpListener::bind("127.0.0.1:0").unwrap(), broker)
+    }
+
+    pub fn on(listener: std::net::TcpListener, broker: Arc<Mutex<Option<SocketAddr>>>) -> Self {
+        listener.set_nonblocking(true).unwrap();
+        let listener = TcpListener::from_std(listener).unwrap();
         let (address, received) = (listener.local_addr().unwrap(), Arc::default());
         let cut = Arc::new(Notify::new());
         let (record, cuts) = (Arc::clone(&received), Arc::clone(&cut));

@@ -3,7 +3,9 @@
 mod contract;
 mod git;
 mod home_assistant;
+mod images;
 mod isolation;
+mod lan;
 mod mosquitto;
 mod outside;
 

@@ -1,0 +1,206 @@
+//! The runtime's [`Hardware`], made of a board and drivers.
+
+use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use embedded_hal::digital::OutputPin;
+use sitewright_blocks::{Settings, find};
+use sitewright_protocol::{AppConfig, Fault, FaultKind, Instant, Name, Param, Params, Value};
+use sitewright_runtime::{Hardware, Reading, SCRIPT_PINS};
+
+use crate::{Board, Driver, Findings, Opened, Pin, bh1750, bmp180, contacts, display, pin_of};
+
+/// A pin that is an output. It stays one when its app goes, so that it never floats.
+struct Switch<O> {
+    output: O,
+    is_inverted: bool,
+    has_owner: bool,
+}
+
+#[derive(Default)]
+struct Device {
+    /// In the order of the app's levels.
+    switches: Vec<Pin>,
+    driver: Option<Box<dyn Driver>>,
+    due: Option<Instant>,
+    fault: Option<String>,
+}
+
+pub struct Devices<B: Board> {
+    pub board: B,
+    devices: BTreeMap<Name, Device>,
+    switches: BTreeMap<Pin, Switch<B::Output>>,
+}
+
+fn pins_in(param: Option<&Param>) -> Vec<(Name, Pin)> {
+    let pin = |param: &Param| param.as_value().map_or(0, |pin| pin.to_int().unsigned_abs());
+    match param {
+        Some(Param::List(pins)) => pins.iter().map(|it| (Name::default(), pin(it))).collect(),
+        Some(Param::Record(pins)) => {
+            pins.iter().map(|(port, it)| (port.clone(), pin(it))).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+impl<B: Board> Devices<B> {
+    pub fn new(board: B) -> Self {
+        Self { board, devices: BTreeMap::new(), switches: BTreeMap::new() }
+    }
+
+    /// A pin that is an output already goes straight from its old level to the new.
+    fn claim(&mut self, pin: Pin, is_inverted: bool, is_on: bool) -> Result<(), String> {
+        let output = match self.switches.remove(&pin) {
+            Some(switch) => switch.output,
+            None => self.board.output(pin, is_on != is_inverted)?,
+        };
+        self.switches.insert(pin, Switch { output, is_inverted, has_owner: true });
+        self.switch(pin, is_on)
+    }
+
+    fn switch(&mut self, pin: Pin, is_on: bool) -> Result<(), String> {
+        let Some(Switch { output, is_inverted, .. }) = self.switches.get_mut(&pin) else {
+            return Ok(());
+        };
+        output
+            .set_state((is_on != *is_inverted).into())
+            .map_err(|error| format!("pin {pin} cannot be set: {error:?}"))
+    }
+
+    /// Gives up pins that were outputs, for another use.
+    fn vacate(&mut self, pins: impl IntoIterator<Item = Pin>) {
+        for pin in pins {
+            _ = self.switch(pin, false);
+            self.switches.remove(&pin);
+        }
+    }
+
+    fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<Device, String> {
+        let (inputs, outputs) = (pins_in(with.get("inputs")), pins_in(with.get("outputs")));
+        self.vacate(inputs.iter().map(|(_, pin)| *pin));
+        let driver = Some(contacts::script_inputs(&mut self.board, inputs)?);
+        let switches: Vec<Pin> = outputs.into_iter().map(|(_, pin)| pin).collect();
+        for (index, pin) in switches.iter().enumerate() {
+            self.claim(*pin, false, levels.get(index).is_some_and(Value::to_bool))?;
+        }
+        Ok(Device { switches, driver, ..Device::default() })
+    }
+
+    fn open_driver(&mut self, settings: Settings<'_>) -> Opened {
+        self.vacate(settings.pins().map(i32::unsigned_abs));
+        let board = &mut self.board;
+        let driver = match settings.block.name {
+            "digital_in" | "button" => return contacts::contact(board, settings),
+            "encoder" => return contacts::encoder(board, settings),
+            "bmp180" => bmp180::open(board, settings)?,
+            "bh1750" => bh1750::open(board, settings)?,
+            "display" => display::open(board, settings)?,
+            _ => return board.own_driver(settings),
+        };
+        board.set_apart(driver)
+    }
+}
+
+impl<B: Board> Hardware for Devices<B> {
+    fn capabilities(&self) -> Vec<Name> {
+        Vec::new()
+    }
+
+    fn free_memory(&self) -> Option<u64> {
+        self.board.free_memory()
+    }
+
+    fn check(&self, _app: &AppConfig) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
+        // After a restart of the node alone, the old driver still holds the pins.
+        self.detach(name);
+        let mut device = match find(&app.block).map(|block| block.settings(&app.with)) {
+            Some(settings) if app.block == "relay" => {
+                let pin = pin_of(settings, "pin");
+                self.claim(
+                    pin,
+                    settings.bool("inverted"),
+                    levels.first().is_some_and(Value::to_bool),
+                )?;
+                Device { switches: vec![pin], ..Device::default() }
+            }
+            Some(settings) => {
+                Device { driver: Some(self.open_driver(settings)?), ..Device::default() }
+            }
+            None if app.block == SCRIPT_PINS => self.open_script(&app.with, levels)?,
+            None => return Err("there is no driver".into()),
+        };
+        if let Some(driver) = &mut device.driver {
+            driver.write(levels);
+            device.due = Some(Instant::ORIGIN);
+        }
+        self.devices.insert(name.clone(), device);
+        Ok(())
+    }
+
+    fn write(&mut self, name: &Name, levels: &[Value]) {
+        let Some(mut device) = self.devices.remove(name) else { return };
+        for (pin, level) in device.switches.iter().zip(levels) {
+            device.fault = self.switch(*pin, level.to_bool()).err();
+        }
+        device.driver.iter_mut().for_each(|driver| driver.write(levels));
+        if device.driver.is_some() || device.fault.is_some() {
+            device.due = Some(Instant::ORIGIN);
+        }
+        self.devices.insert(name.clone(), device);
+    }
+
+    fn detach(&mut self, name: &Name) {
+        for pin in self.devices.remove(name).unwrap_or_default().switches {
+            self.switches.entry(pin).and_modify(|switch| switch.has_owner = false);
+        }
+    }
+
+    fn release(&mut self) {
+        let orphans = self.switches.iter().filter(|(_, switch)| !switch.has_owner);
+        for pin in orphans.map(|(pin, _)| *pin).collect::<Vec<_>>() {
+            _ = self.switch(pin, false);
+        }
+        self.board.free_leftovers();
+    }
+
+    fn poll(&mut self, now: Instant) -> Vec<Reading> {
+        // The longest overdue first, so that a busy device cannot keep the turn from another.
+        let mut devices: Vec<_> = self.devices.iter_mut().collect();
+        devices.sort_by_key(|(_, device)| device.due);
+        let (mut findings, mut readings) = (Findings::default(), Vec::new());
+        for (app, Device { driver, due, fault, .. }) in devices {
+            findings.fault = fault.take();
+            *due = driver.as_mut().and_then(|driver| driver.poll(now, &mut findings));
+            *fault = findings.fault.take();
+            readings.extend(findings.readings.drain(..).map(|(port, value)| Reading {
+                app: app.clone(),
+                port,
+                value,
+            }));
+        }
+        readings
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.devices.values().filter_map(|device| device.due).min()
+    }
+
+    fn faults(&self) -> Vec<Fault> {
+        let fault = |(app, device): (&Name, &Device)| {
+            Some(Fault {
+                app: Some(app.clone()),
+                kind: FaultKind::Device,
+                message: device.fault.clone()?,
+            })
+        };
+        self.devices.iter().filter_map(fault).collect()
+    }
+}

@@ -1,0 +1,30 @@
+//! Drivers for the hardware blocks.
+//!
+//! None of them waits: a driver does one short transaction on its bus, and says when it wants the next.
+//! The crates that exist for these sensors sleep through a conversion, which would stop the whole node.
+
+#![cfg_attr(not(test), no_std)]
+
+extern crate alloc;
+
+mod adc;
+mod bh1750;
+mod bmp180;
+mod board;
+mod contacts;
+mod devices;
+mod dht;
+mod display;
+mod driver;
+mod ds18b20;
+mod periodic;
+#[cfg(test)]
+mod tests;
+
+pub use adc::{Converter, adc};
+pub use board::{Board, Inputs, Line, Pin, Pull, pin_of};
+pub use devices::Devices;
+pub use dht::dht;
+pub use driver::{Driver, Findings, Opened};
+pub use ds18b20::{Rom, decode_scratchpad, ds18b20, rom_of};
+pub use periodic::{Sensor, Step, periodic};

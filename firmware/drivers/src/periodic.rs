@@ -1,0 +1,84 @@
+//! What all sensors share: the interval, second tries, and NaN for a device that has failed.
+
+use alloc::boxed::Box;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sitewright_blocks::Settings;
+use sitewright_protocol::{Instant, Name};
+
+use crate::{Driver, Findings};
+
+/// One bad answer is noise on the wire, and must not stop a boiler.
+const TRIES: u8 = 3;
+
+pub enum Step {
+    Wait(Duration),
+    /// One value for each of the block's outputs.
+    Done(Vec<f64>),
+}
+
+/// After `Done` or an error, the next step begins a new measurement.
+pub trait Sensor: Send + 'static {
+    const RETRY_AFTER: Duration = Duration::from_millis(100);
+
+    fn step(&mut self) -> Result<Step, String>;
+}
+
+struct Periodic<S> {
+    sensor: S,
+    ports: Vec<Name>,
+    interval: Duration,
+    offset: f64,
+    began: Option<Instant>,
+    due: Instant,
+    failures: u8,
+}
+
+pub fn periodic(settings: Settings<'_>, sensor: impl Sensor) -> Box<dyn Driver> {
+    Box::new(Periodic {
+        sensor,
+        ports: settings.ports().outputs.into_iter().map(|port| port.name).collect(),
+        interval: settings.duration("interval").unwrap_or_default(),
+        offset: settings.get("offset").map_or(0.0, |offset| offset.to_real()),
+        began: None,
+        due: Instant::ORIGIN,
+        failures: 0,
+    })
+}
+
+impl<S: Sensor> Driver for Periodic<S> {
+    fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
+        if now < self.due || !findings.take_turn() {
+            return Some(self.due);
+        }
+        let began = *self.began.get_or_insert(now);
+        let outcome = match self.sensor.step() {
+            Ok(Step::Wait(time)) => return Some(self.wait(now + time)),
+            Err(_) if self.failures + 1 < TRIES => {
+                self.failures += 1;
+                return Some(self.wait(now + S::RETRY_AFTER));
+            }
+            Ok(Step::Done(values)) => Ok(values),
+            Err(reason) => Err(reason),
+        };
+        match &outcome {
+            Ok(values) => self
+                .ports
+                .iter()
+                .zip(values)
+                .for_each(|(port, value)| findings.read(port, value + self.offset)),
+            Err(_) => self.ports.iter().for_each(|port| findings.read(port, f64::NAN)),
+        }
+        (findings.fault, self.began, self.failures) = (outcome.err(), None, 0);
+        Some(self.wait((began + self.interval).max(now + S::RETRY_AFTER.min(self.interval))))
+    }
+}
+
+impl<S> Periodic<S> {
+    fn wait(&mut self, until: Instant) -> Instant {
+        self.due = until;
+        until
+    }
+}

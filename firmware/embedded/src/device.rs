@@ -1,0 +1,247 @@
+//! What all parts of the board share, and the loop that runs the apps.
+//!
+//! The parts are futures of one task. So they share plain cells, and one waker tells them all to look again.
+
+use alloc::boxed::Box;
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+use core::future::poll_fn;
+use core::task::{Poll, Waker};
+use core::time::Duration;
+
+use embassy_futures::select::{select, select6};
+use embassy_time::Timer;
+use embedded_storage::nor_flash::NorFlash;
+use sitewright_protocol::{BootId, Instant, PortalMode};
+use sitewright_runtime::{Hardware, Node, Profile, Record, Storage};
+
+use crate::FlashStorage;
+use crate::platform::{Chip, Network, Radio};
+use crate::portal::Door;
+use crate::settings::Settings;
+
+/// How often the button is looked at and the watchdog fed, at the least.
+const TICK: Duration = Duration::from_millis(100);
+
+/// The node and the portal use one flash.
+pub struct Shared<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
+
+impl<F: NorFlash> Storage for Shared<F> {
+    fn load(&mut self, record: Record) -> Result<Option<Vec<u8>>, String> {
+        self.0.borrow_mut().load(record)
+    }
+
+    fn save(&mut self, record: Record, bytes: &[u8]) -> Result<(), String> {
+        self.0.borrow_mut().save(record, bytes)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Restart,
+    FactoryReset,
+}
+
+/// For the portal to show.
+#[derive(Default)]
+pub struct Progress {
+    pub wifi: String,
+    pub server: String,
+    pub in_range: Vec<(String, i8)>,
+}
+
+pub struct Device<C, N, H, F: NorFlash> {
+    pub chip: C,
+    pub network: N,
+    /// `None` until the board has been enrolled.
+    node: Option<RefCell<Node<H, Shared<F>>>>,
+    flash: Rc<RefCell<FlashStorage<F>>>,
+    pub settings: RefCell<Settings>,
+    pub door: RefCell<Door>,
+    pub progress: RefCell<Progress>,
+    /// The date at the boot, in milliseconds since 1970.
+    boot_date: Cell<Option<i64>>,
+    ending: Cell<Option<Ending>>,
+    waker: RefCell<Waker>,
+}
+
+pub fn now() -> Instant {
+    Instant::ORIGIN + Duration::from_millis(embassy_time::Instant::now().as_millis())
+}
+
+pub async fn sleep(time: Duration) {
+    Timer::after_millis(time.as_millis() as u64).await
+}
+
+pub async fn within<T>(
+    time: Duration,
+    work: impl Future<Output = Result<T, String>>,
+) -> Result<T, String> {
+    let limit = embassy_time::Duration::from_millis(time.as_millis() as u64);
+    embassy_time::with_timeout(limit, work)
+        .await
+        .unwrap_or_else(|_| Err("there was no answer in time".into()))
+}
+
+/// Runs until the board should be reset. The stored configuration starts before `radio` is first used.
+pub async fn run<C: Chip, F: NorFlash>(
+    chip: C,
+    network: impl Network,
+    radio: impl Radio,
+    mut hardware: impl Hardware,
+    mut flash: FlashStorage<F>,
+) {
+    let settings = Settings::load(&mut flash);
+    let flash = Rc::new(RefCell::new(flash));
+    let node = match settings.node() {
+        Some(id) => {
+            let profile = Profile {
+                start: chip.start(),
+                lan: true,
+                portal: true,
+                ..Profile::new(id, C::PLATFORM)
+            };
+            let mut node = Node::boot(
+                profile,
+                (hardware, Shared(Rc::clone(&flash))),
+                BootId(chip.boot_id()),
+                None,
+                now(),
+            );
+            node.hardware().release();
+            Some(RefCell::new(node))
+        }
+        None => {
+            hardware.release();
+            None
+        }
+    };
+    let (door, progress, boot_date, ending) = Default::default();
+    let (settings, waker) = (settings.into(), Waker::noop().clone().into());
+    let device = Box::new(Device {
+        chip,
+        network,
+        node,
+        flash,
+        settings,
+        door,
+        progress,
+        boot_date,
+        ending,
+        waker,
+    });
+    Box::pin(select6(
+        device.control(),
+        device.keep_wifi(radio),
+        device.keep_link(),
+        device.keep_lan(),
+        device.keep_date(),
+        device.keep_portal(),
+    ))
+    .await;
+
+    if let Some(node) = device.node {
+        node.into_inner().shut_down(now());
+    }
+    if device.ending.get() == Some(Ending::FactoryReset) {
+        device.chip.feed_watchdog();
+        _ = device.flash.borrow_mut().erase();
+    }
+}
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+    /// Call it after changing anything that another part may be waiting for.
+    pub fn wake(&self) {
+        self.waker.borrow().wake_by_ref();
+    }
+
+    pub async fn until<T>(&self, mut look: impl FnMut() -> Option<T>) -> T {
+        poll_fn(|cx| {
+            self.waker.borrow_mut().clone_from(cx.waker());
+            look().map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
+    }
+
+    /// For use in [`Device::until`], since it wakes nobody.
+    pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+        Some(ask(&mut self.node.as_ref()?.borrow_mut()))
+    }
+
+    pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+        self.wake();
+        self.ask_node(tell)
+    }
+
+    /// They hold only once they are stored.
+    pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) -> Result<(), String> {
+        let mut settings = self.settings.borrow().clone();
+        change(&mut settings);
+        if settings != *self.settings.borrow() {
+            settings.save(&mut *self.flash.borrow_mut())?;
+            self.settings.replace(settings);
+            self.wake();
+        }
+        Ok(())
+    }
+
+    pub fn end(&self, ending: Ending) {
+        self.ending.set(Some(ending));
+        self.wake();
+    }
+
+    pub fn date(&self) -> Option<i64> {
+        Some(self.boot_date.get()?.saturating_add_unsigned(now().millis_since(Instant::ORIGIN)))
+    }
+
+    pub fn set_date(&self, date: i64) {
+        self.boot_date.set(Some(date.saturating_sub_unsigned(now().millis_since(Instant::ORIGIN))));
+        self.tell_node(|node| node.set_date(Some(date), now()));
+    }
+
+    pub fn random(&self) -> u64 {
+        let mut bytes = [0; 8];
+        self.chip.fill_random(&mut bytes);
+        u64::from_le_bytes(bytes)
+    }
+
+    pub fn random_word(&self) -> String {
+        format!("{:016x}{:016x}", self.random(), self.random())
+    }
+
+    pub fn own_name(&self) -> String {
+        format!("sitewright-{:04x}", self.chip.serial())
+    }
+
+    pub fn open_portal(&self, side: PortalMode) {
+        self.door.borrow_mut().open(side, now());
+        self.wake();
+    }
+
+    async fn control(&self) {
+        let deadline = || self.ask_node(|node| node.next_deadline()).flatten();
+        while self.ending.get().is_none()
+            && self.ask_node(|node| node.restart_requested()) != Some(true)
+        {
+            self.chip.feed_watchdog();
+            if deadline().is_some_and(|due| due <= now()) {
+                self.tell_node(|node| node.handle_timeout(now()));
+            }
+            if let Some(side) = self.ask_node(Node::take_portal_request).flatten() {
+                self.open_portal(side);
+            }
+            if self.door.borrow_mut().tend(self.chip.is_button_down(), now()) {
+                self.wake();
+            }
+            let due = deadline().into_iter().fold(now() + TICK, Instant::min);
+            select(
+                sleep(due.since(now())),
+                self.until(|| deadline().filter(|sooner| *sooner < due)),
+            )
+            .await;
+        }
+    }
+}

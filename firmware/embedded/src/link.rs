@@ -1,0 +1,160 @@
+//! Enrolling, and then staying connected to the broker.
+
+use alloc::format;
+use alloc::string::String;
+use core::convert::Infallible;
+use core::time::Duration;
+
+use embassy_futures::select::{Either, select};
+use embassy_futures::yield_now;
+use embedded_io_async::{Read, Write};
+use embedded_storage::nor_flash::NorFlash;
+use sitewright_protocol::Instant;
+use sitewright_runtime::{Backoff, Hardware, Node};
+
+use crate::address::Address;
+use crate::device::{Device, now, sleep, within};
+use crate::mqtt::{self, Packet};
+use crate::platform::{Chip, Network};
+use crate::settings::{Credentials, Settings};
+use crate::transport::{Conversation, broken};
+
+const PING_INTERVAL: Duration = Duration::from_secs(20);
+/// Two pings and a little more.
+const LONGEST_SILENCE: Duration = Duration::from_secs(45);
+
+/// All that an attempt depends on.
+fn route(settings: &Settings) -> [&str; 4] {
+    [&settings.server, &settings.broker, &settings.authority, &settings.token]
+}
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+    pub async fn keep_link(&self) {
+        let mut backoff = Backoff::new(!self.chip.boot_id());
+        loop {
+            self.network.until_up().await;
+            let settings = self.settings.borrow().clone();
+            let attempt = async {
+                let mut since = None;
+                let outcome = match settings.token.is_empty() {
+                    true => {
+                        self.stay_connected(&settings, &mut since).await.map(|never| match never {})
+                    }
+                    false => self.ask_to_enrol(&settings).await,
+                };
+                self.tell_node(Node::handle_disconnected);
+                let pause = outcome.unwrap_or_else(|reason| {
+                    self.report_link(reason);
+                    backoff.after(since.map(|since| now().since(since)))
+                });
+                sleep(pause).await;
+            };
+            select(
+                attempt,
+                self.until(|| (route(&self.settings.borrow()) != route(&settings)).then_some(())),
+            )
+            .await;
+            self.tell_node(Node::handle_disconnected);
+        }
+    }
+
+    pub fn report_link(&self, state: String) {
+        self.chip.log(format_args!("{state}"));
+        self.progress.borrow_mut().server = state;
+    }
+
+    async fn stay_connected(
+        &self,
+        settings: &Settings,
+        since: &mut Option<Instant>,
+    ) -> Result<Infallible, String> {
+        // What is shown then is why the last token failed.
+        let Some(credentials) = &settings.credentials else { return core::future::pending().await };
+        if credentials.password.is_empty() {
+            return Err("the board needs a new enrolment token".into());
+        }
+        let url = if settings.broker.is_empty() { &credentials.broker } else { &settings.broker };
+        let address =
+            Address::of_broker(url).ok_or_else(|| format!("{url} is no broker's address"))?;
+        self.converse(&address, Session { device: self, credentials, since })
+            .await
+            .map_err(|reason| format!("{url}: {reason}"))
+    }
+}
+
+struct Session<'a, D> {
+    device: &'a D,
+    credentials: &'a Credentials,
+    since: &'a mut Option<Instant>,
+}
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
+    for Session<'_, Device<C, N, H, F>>
+{
+    type Outcome = Infallible;
+
+    async fn hold(
+        self,
+        mut reader: impl Read,
+        mut writer: impl Write,
+    ) -> Result<Infallible, String> {
+        let Self { device, credentials, since } = self;
+        let (will, buffer) = device
+            .tell_node(|node| (node.begin_connection(), node.profile().buffer))
+            .ok_or("the board has no node")?;
+        let mut receive =
+            async || within(LONGEST_SILENCE, mqtt::receive(&mut reader, buffer as usize)).await;
+        let mut send = async |bytes: &[u8]| {
+            writer.write_all(bytes).await.map_err(broken)?;
+            writer.flush().await.map_err(broken)
+        };
+
+        send(&mqtt::connect(credentials, &will)).await?;
+        match receive().await? {
+            Packet::Connected { code: 0 } => {}
+            Packet::Connected { code: 4 | 5 } => {
+                return Err("the broker refused the credentials".into());
+            }
+            _ => return Err("the broker refused the connection".into()),
+        }
+        send(&mqtt::subscribe(&will.topic.node.filters())).await?;
+        let incoming = async {
+            loop {
+                match receive().await? {
+                    Packet::Subscribed { is_granted: false } => {
+                        return Err("the broker refused a subscription".into());
+                    }
+                    Packet::Subscribed { is_granted: true } => {
+                        *since = Some(now());
+                        device.report_link("connected".into());
+                        device.tell_node(|node| node.handle_subscribed(now()));
+                    }
+                    Packet::Message { topic, payload } => {
+                        _ = device.tell_node(|node| node.handle_message(&topic, &payload, now()))
+                    }
+                    Packet::Connected { .. } | Packet::Other => {}
+                }
+                yield_now().await;
+            }
+        };
+        let outgoing = async {
+            let mut ping_due = now() + PING_INTERVAL;
+            loop {
+                match select(
+                    sleep(ping_due.since(now())),
+                    device.until(|| device.ask_node(Node::poll_transmit)?),
+                )
+                .await
+                {
+                    Either::Second(message) => send(&mqtt::publish(&message)).await?,
+                    Either::First(()) => {
+                        ping_due = now() + PING_INTERVAL;
+                        send(&mqtt::PING).await?
+                    }
+                }
+            }
+        };
+        let (Either::First(ended) | Either::Second(ended)) = select(incoming, outgoing).await;
+        ended
+    }
+}

@@ -1,0 +1,75 @@
+//! When the portal is open.
+
+use core::time::Duration;
+
+use sitewright_protocol::{Instant, PortalMode};
+
+const IDLE_TIME: Duration = Duration::from_secs(300);
+const PRESS_TIME: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub struct Door {
+    /// With the time at which it closes.
+    open: Option<(PortalMode, Instant)>,
+    button: Button,
+}
+
+#[derive(Clone, Copy, Default)]
+enum Button {
+    Up,
+    DownSince(Instant),
+    /// It must come up before it counts, so that a stuck one does not keep the portal open.
+    #[default]
+    Spent,
+}
+
+impl Door {
+    pub fn side(&self) -> Option<PortalMode> {
+        self.open.map(|(side, _)| side)
+    }
+
+    pub fn open(&mut self, side: PortalMode, now: Instant) {
+        self.open = Some((side, now + IDLE_TIME));
+    }
+
+    /// Someone has used it.
+    pub fn touch(&mut self, now: Instant) {
+        self.side().into_iter().for_each(|side| self.open(side, now));
+    }
+
+    /// Returns true if it has opened or closed.
+    pub fn tend(&mut self, is_button_down: bool, now: Instant) -> bool {
+        let before = self.side();
+        self.open.take_if(|(_, closes)| *closes <= now);
+        self.button = match (is_button_down, self.button) {
+            (false, _) => Button::Up,
+            (true, Button::Up) => Button::DownSince(now),
+            (true, Button::DownSince(since)) if now.since(since) >= PRESS_TIME => {
+                self.open(PortalMode::AccessPoint, now);
+                Button::Spent
+            }
+            (true, unchanged) => unchanged,
+        };
+        self.side() != before
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn five_seconds_on_the_button_open_it_and_five_idle_minutes_close_it() {
+        let (mut door, at) =
+            (Door::default(), |seconds| Instant::ORIGIN + Duration::from_secs(seconds));
+        let is_down = |second| matches!(second, 0..10 | 20..25 | 30..);
+        let mut changes = Vec::new();
+        for second in 0..1000 {
+            if second == 100 {
+                door.touch(at(second));
+            }
+            changes.extend(door.tend(is_down(second), at(second)).then_some((second, door.side())));
+        }
+        assert_eq!(changes, [(35, Some(PortalMode::AccessPoint)), (400, None)]);
+    }
+}

@@ -1,0 +1,226 @@
+//! The set-up portal: a small HTTP server, and on the access point a DHCP server too.
+
+mod door;
+mod form;
+mod view;
+
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::net::{Ipv4Addr, SocketAddrV4};
+use core::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use edge_dhcp::server::{Server, ServerOptions};
+use edge_dhcp::{Options, Packet};
+use embassy_futures::join::{join, join_array};
+use embassy_futures::select::select;
+use embedded_io_async::{Read, Write};
+use embedded_storage::nor_flash::NorFlash;
+use sitewright_protocol::{Instant, PortalMode};
+use sitewright_runtime::Hardware;
+use sitewright_runtime::page::response;
+
+pub use self::door::Door;
+use self::form::Form;
+use crate::device::{Device, Ending, now, sleep, within};
+use crate::platform::{ACCESS_POINT, Chip, Datagrams, Network, Stream};
+use crate::transport::{Socket, broken};
+
+/// Browsers open spare connections, and say nothing on them.
+const CONNECTIONS: usize = 3;
+const REQUEST_TIME: Duration = Duration::from_secs(10);
+const MAX_REQUEST_BYTES: usize = 8192;
+const RETRY: Duration = Duration::from_secs(1);
+
+struct Request<'a> {
+    is_post: bool,
+    path: &'a str,
+    /// False if it came under a name, as one from another site's page can.
+    is_by_address: bool,
+    password: Option<Vec<u8>>,
+    form: Form<'a>,
+}
+
+impl<'a> Request<'a> {
+    /// `None` until it is whole.
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut headers = [httparse::EMPTY_HEADER; 32];
+        let mut head = httparse::Request::new(&mut headers);
+        let Ok(httparse::Status::Complete(start)) = head.parse(bytes) else { return None };
+        let header = |name: &str| {
+            str::from_utf8(head.headers.iter().find(|it| it.name.eq_ignore_ascii_case(name))?.value)
+                .ok()
+        };
+        let login = header("authorization")
+            .and_then(|value| STANDARD.decode(value.strip_prefix("Basic ")?).ok());
+        Some(Self {
+            is_post: head.method? == "POST",
+            path: head.path?,
+            is_by_address: header("host")
+                .and_then(|host| host.split(':').next())
+                .is_some_and(|host| host.parse::<Ipv4Addr>().is_ok()),
+            password: login
+                .and_then(|login| Some(login.splitn(2, |byte| *byte == b':').nth(1)?.into())),
+            form: Form(
+                bytes[start..]
+                    .get(..header("content-length").map_or(Some(0), |it| it.parse().ok())?)?,
+            ),
+        })
+    }
+}
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+    pub async fn keep_portal(&self) {
+        loop {
+            let side = self.until(|| self.door.borrow().side()).await;
+            // Every form quotes it, which a page of another site cannot.
+            let guard = self.random_word();
+            let pages = join_array([(); CONNECTIONS].map(|()| self.serve_pages(side, &guard)));
+            let closed = self.until(|| (self.door.borrow().side() != Some(side)).then_some(()));
+            select(alloc::boxed::Box::pin(join(pages, self.serve_addresses(side))), closed).await;
+        }
+    }
+
+    async fn serve_pages(&self, side: PortalMode, guard: &str) {
+        loop {
+            let serve = async |stream: &dyn Stream| {
+                within(REQUEST_TIME, self.serve_page(Socket(stream), side, guard)).await
+            };
+            match self.network.accept(side, serve).await {
+                Ok(Ok(Some(ending))) => self.end(ending),
+                Ok(_) => {}
+                Err(_) => sleep(RETRY).await,
+            }
+        }
+    }
+
+    async fn serve_page(
+        &self,
+        mut socket: Socket<'_>,
+        side: PortalMode,
+        guard: &str,
+    ) -> Result<Option<Ending>, String> {
+        let mut bytes = Vec::new();
+        let (answer, ending) = loop {
+            let mut more = [0; 256];
+            match socket.read(&mut more).await.map_err(broken)? {
+                0 => return Ok(None),
+                length => bytes.extend(&more[..length]),
+            }
+            match Request::parse(&bytes) {
+                Some(request) => break self.answer(&request, side, guard),
+                None if bytes.len() > MAX_REQUEST_BYTES => {
+                    break (
+                        self.plain(
+                            "413 Content Too Large",
+                            "",
+                            "That is too much. Paste one certificate only.",
+                        ),
+                        None,
+                    );
+                }
+                None => {}
+            }
+        };
+        drop(bytes);
+        socket.write_all(answer.as_bytes()).await.map_err(broken)?;
+        Ok(ending)
+    }
+
+    fn plain(&self, status: &str, headers: &str, text: &'static str) -> String {
+        response(status, headers, &self.own_name(), text)
+    }
+
+    fn answer(
+        &self,
+        request: &Request<'_>,
+        side: PortalMode,
+        guard: &str,
+    ) -> (String, Option<Ending>) {
+        let Request { is_post, path, form, .. } = request;
+        let mut settings = self.settings.borrow().clone();
+        // On the access point, joining it has proved the password.
+        let is_locked = side == PortalMode::Lan && !settings.portal_password.is_empty();
+        if !request.is_by_address || !is_post && *path != "/" {
+            return (
+                self.plain("404 Not Found", "", "The page is at the board's IP address."),
+                None,
+            );
+        }
+        if is_locked && request.password.as_deref() != Some(settings.portal_password.as_bytes()) {
+            return (
+                self.plain(
+                    "401 Unauthorized",
+                    "WWW-Authenticate: Basic realm=\"Sitewright\"\r\n",
+                    "Give the page's password, with any user name.",
+                ),
+                None,
+            );
+        }
+        self.door.borrow_mut().touch(now());
+        let changed = match *path {
+            _ if !is_post => Ok(()),
+            _ if form.get("guard") != guard => Err("The page was out of date. Try again.".into()),
+            "/restart" => {
+                return (self.plain("200 OK", "", "The board restarts."), Some(Ending::Restart));
+            }
+            "/reset" if form.get("confirm") == "erase" => {
+                return (
+                    self.plain("200 OK", "", "The board is erased, and opens its access point."),
+                    Some(Ending::FactoryReset),
+                );
+            }
+            "/network" => form.add_network(&mut settings),
+            "/forget" => {
+                settings.networks.retain(|wifi| wifi.ssid != form.get("ssid"));
+                Ok(())
+            }
+            "/settings" => form.configure(&mut settings, self.random_word()),
+            _ => Err("Nothing was changed.".into()),
+        };
+        let (status, notice, refused) =
+            match changed.and_then(|()| self.change_settings(|it| *it = settings)) {
+                Ok(()) => ("200 OK", if *is_post { "Saved." } else { "" }.into(), None),
+                Err(problem) => (
+                    "422 Unprocessable Content",
+                    problem,
+                    Some(form).filter(|form| *path == "/settings" && form.get("guard") == guard),
+                ),
+            };
+        let node = self.ask_node(|node| node.status_rows(now())).unwrap_or_default();
+        let page = view::page(
+            &self.settings.borrow(),
+            &self.progress.borrow(),
+            &node,
+            guard,
+            &notice,
+            refused,
+        );
+        (response(status, "", &self.own_name(), &page), None)
+    }
+
+    async fn serve_addresses(&self, side: PortalMode) {
+        let serve = async |socket: &dyn Datagrams| {
+            let mut server =
+                Server::<_, 8>::new(|| now().since(Instant::ORIGIN).as_secs(), ACCESS_POINT);
+            // With no gateway, a phone keeps its own way to the internet.
+            let (options, mut incoming, mut outgoing) =
+                (ServerOptions::new(ACCESS_POINT, None), vec![0; 1024], vec![0; 1024]);
+            loop {
+                let (request, mut room) =
+                    (Packet::decode(socket.receive(&mut incoming).await), Options::buf());
+                let reply = request
+                    .ok()
+                    .and_then(|request| server.handle_request(&mut room, &options, &request));
+                if let Some(Ok(bytes)) = reply.map(|reply| reply.encode(&mut outgoing)) {
+                    socket.send(bytes, SocketAddrV4::new(Ipv4Addr::BROADCAST, 68)).await;
+                }
+            }
+        };
+        if side == PortalMode::AccessPoint {
+            _ = self.network.bind(side, SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 67), serve).await;
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Reaching a server, in the clear or through TLS.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec;
+use core::future::poll_fn;
+use core::net::SocketAddrV4;
+use core::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use embedded_io_async::{ErrorKind, ErrorType, Read, Write};
+use embedded_storage::nor_flash::NorFlash;
+use embedded_tls::TlsConnection;
+use sitewright_runtime::Hardware;
+
+use crate::address::Address;
+use crate::device::{Device, within};
+use crate::platform::{Chip, Network, Stream};
+use crate::tls;
+
+const HANDSHAKE_TIME: Duration = Duration::from_secs(30);
+/// A server may send a record of the full size.
+const TLS_READ_BYTES: usize = 16_640;
+const TLS_WRITE_BYTES: usize = 2048;
+
+pub fn broken(_: impl embedded_io_async::Error) -> String {
+    "the connection ended".into()
+}
+
+/// What is said over a connection.
+pub trait Conversation {
+    type Outcome;
+
+    async fn hold(self, reader: impl Read, writer: impl Write) -> Result<Self::Outcome, String>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Socket<'a>(pub &'a dyn Stream);
+
+impl ErrorType for Socket<'_> {
+    type Error = ErrorKind;
+}
+
+impl Read for Socket<'_> {
+    async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, ErrorKind> {
+        poll_fn(|cx| self.0.poll_read(cx, buffer)).await.map_err(|_| ErrorKind::ConnectionReset)
+    }
+}
+
+impl Write for Socket<'_> {
+    async fn write(&mut self, bytes: &[u8]) -> Result<usize, ErrorKind> {
+        poll_fn(|cx| self.0.poll_write(cx, bytes)).await.map_err(|_| ErrorKind::ConnectionReset)
+    }
+
+    async fn flush(&mut self) -> Result<(), ErrorKind> {
+        Ok(())
+    }
+}
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+    pub async fn locate(&self, host: &str, port: u16) -> Result<SocketAddrV4, String> {
+        let address = match host.parse() {
+            Ok(address) => address,
+            Err(_) => self
+                .network
+                .resolve(host)
+                .await
+                .map_err(|reason| format!("cannot find {host}: {reason}"))?,
+        };
+        Ok(SocketAddrV4::new(address, port))
+    }
+
+    pub async fn converse<T: Conversation>(
+        &self,
+        with: &Address<'_>,
+        conversation: T,
+    ) -> Result<T::Outcome, String> {
+        let talk = async |stream: &dyn Stream| {
+            if !with.is_secure {
+                return conversation.hold(Socket(stream), Socket(stream)).await;
+            }
+            let authority = STANDARD.decode(&self.settings.borrow().authority).unwrap_or_default();
+            let (mut incoming, mut outgoing) = (vec![0; TLS_READ_BYTES], vec![0; TLS_WRITE_BYTES]);
+            let mut connection = TlsConnection::new(Socket(stream), &mut incoming, &mut outgoing);
+            within(
+                HANDSHAKE_TIME,
+                tls::handshake(&mut connection, with.host, &authority, self.date(), &self.chip),
+            )
+            .await?;
+            drop(authority);
+            let (reader, writer) = connection.split();
+            conversation.hold(reader, writer).await
+        };
+        self.network.connect(self.locate(with.host, with.port).await?, talk).await?
+    }
+}

@@ -1,0 +1,104 @@
+//! Staying in one of the saved networks.
+
+use alloc::format;
+use core::time::Duration;
+
+use embassy_futures::select::{Either, select};
+use embedded_storage::nor_flash::NorFlash;
+use sitewright_protocol::PortalMode;
+use sitewright_runtime::{Backoff, Hardware};
+
+use crate::Wifi;
+use crate::device::{Device, now, sleep, within};
+use crate::platform::{Chip, Network, Radio};
+
+const JOIN_TIME: Duration = Duration::from_secs(30);
+/// A search takes the access point off its channel, so it is rare while someone may be using that.
+const PAUSE_WHILE_HOSTING: Duration = Duration::from_secs(60);
+/// Lets the portal's answer out before the network changes under it.
+const GRACE: Duration = Duration::from_millis(500);
+const ROUNDS_BEFORE_PORTAL: u32 = 2;
+
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+    pub async fn keep_wifi(&self, mut radio: impl Radio) {
+        let wanted = || {
+            (
+                self.door.borrow().side() == Some(PortalMode::AccessPoint),
+                self.settings.borrow().networks.clone(),
+            )
+        };
+        let (mut backoff, mut is_hosting, mut failed_rounds) =
+            (Backoff::new(self.chip.boot_id()), false, 0u32);
+        if self.settings.borrow().networks.is_empty() {
+            self.open_portal(PortalMode::AccessPoint);
+        }
+        loop {
+            let (should_host, networks) = wanted();
+            if core::mem::replace(&mut is_hosting, should_host) != should_host {
+                let own = Wifi {
+                    ssid: self.own_name(),
+                    password: self.settings.borrow().portal_password.clone(),
+                };
+                radio.host(should_host.then_some(&own)).await;
+            }
+            let round = async {
+                let stayed = self.stay_in_best(&mut radio).await;
+                failed_rounds = if stayed.is_some() { 0 } else { failed_rounds.saturating_add(1) };
+                if failed_rounds == ROUNDS_BEFORE_PORTAL && self.may_open_unasked() {
+                    self.open_portal(PortalMode::AccessPoint);
+                }
+                sleep(if is_hosting && stayed.is_none() {
+                    PAUSE_WHILE_HOSTING
+                } else {
+                    backoff.after(stayed)
+                })
+                .await;
+            };
+            let has_changed = || {
+                let is_same = self.settings.borrow().networks == networks;
+                (!is_same
+                    || (self.door.borrow().side() == Some(PortalMode::AccessPoint)) != should_host)
+                    .then_some(())
+            };
+            if let Either::Second(()) = select(round, self.until(has_changed)).await {
+                sleep(GRACE).await;
+            }
+        }
+    }
+
+    /// Otherwise whoever jams the Wi-Fi would be handed a working board.
+    fn may_open_unasked(&self) -> bool {
+        let settings = self.settings.borrow();
+        settings.credentials.is_none() || !settings.portal_password.is_empty()
+    }
+
+    /// Gives how long it stayed, or `None` if no network let it in.
+    async fn stay_in_best(&self, radio: &mut impl Radio) -> Option<Duration> {
+        let in_range =
+            within(JOIN_TIME, async { Ok(radio.scan().await) }).await.unwrap_or_default();
+        let networks = self.settings.borrow().networks_to_try(&in_range);
+        self.progress.borrow_mut().in_range = in_range;
+        for wifi in networks {
+            let join = async {
+                radio.join(&wifi).await?;
+                self.network.until_up().await;
+                Ok(())
+            };
+            let joined = within(JOIN_TIME, join).await;
+            let state = match (&joined, self.network.address()) {
+                (Ok(()), Some(address)) => format!("in {}, as {address}", wifi.ssid),
+                (Ok(()), None) => format!("in {}", wifi.ssid),
+                (Err(reason), _) => format!("cannot join {}: {reason}", wifi.ssid),
+            };
+            self.chip.log(format_args!("{state}"));
+            self.progress.borrow_mut().wifi = state;
+            if joined.is_ok() {
+                let since = now();
+                radio.until_lost().await;
+                self.progress.borrow_mut().wifi = format!("lost {}", wifi.ssid);
+                return Some(now().since(since));
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,185 @@
+//! Sensors that the kernel drives: 1-Wire thermometers, and the IIO's DHT and converters.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use sitewright_blocks::Settings;
+use sitewright_drivers::{
+    Opened, Pin, Rom, Sensor, Step, adc, decode_scratchpad, periodic, pin_of, rom_of,
+};
+
+/// `buses` is /sys/bus. Devices are looked for at each reading, so one can be plugged in later.
+pub fn open(buses: PathBuf, settings: Settings<'_>) -> Opened {
+    let (iio, pin) = (buses.join("iio/devices"), pin_of(settings, "pin"));
+    Ok(match settings.block.name {
+        "ds18b20" => periodic(
+            settings,
+            Thermometer { devices: buses.join("w1/devices"), rom: rom_of(settings) },
+        ),
+        "dht" => periodic(settings, Dht { iio, pin }),
+        "adc" => {
+            let (channel, full_scale) =
+                (format!("in_voltage{pin}_raw"), (1 << settings.int("bits")) - 1);
+            adc(settings, move || {
+                let file =
+                    entries(&iio).map(|device| device.join(&channel)).find(|file| file.exists());
+                Ok((
+                    number(&file.ok_or_else(|| format!("no IIO device has the channel {pin}"))?)?,
+                    full_scale,
+                ))
+            })
+        }
+        other => return Err(format!("a Linux node has no driver for this `{other}`")),
+    })
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let mut paths: Vec<_> = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
+    paths.sort();
+    paths.into_iter()
+}
+
+fn text(file: &Path) -> Result<String, String> {
+    std::fs::read_to_string(file)
+        .map_err(|error| format!("cannot read {}: {error}", file.display()))
+}
+
+fn number(file: &Path) -> Result<i32, String> {
+    text(file)?.trim().parse().map_err(|_| format!("{} holds no number", file.display()))
+}
+
+struct Thermometer {
+    devices: PathBuf,
+    rom: Option<Rom>,
+}
+
+impl Thermometer {
+    /// The kernel does not tell which pin a thermometer is on.
+    fn find(&self) -> Result<PathBuf, String> {
+        if let Some(rom @ [family, ..]) = self.rom {
+            return Ok(self
+                .devices
+                .join(format!("{family:02x}-{:012x}", u64::from_le_bytes(rom) << 8 >> 16)));
+        }
+        let is_thermometer = |path: &PathBuf| {
+            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"28-"))
+        };
+        let found: Vec<_> = entries(&self.devices).filter(is_thermometer).collect();
+        let address = |device: &PathBuf| {
+            Some(format!(
+                "{:016x}",
+                u64::from_be_bytes(std::fs::read(device.join("id")).ok()?.try_into().ok()?)
+            ))
+        };
+        match &found[..] {
+            [only] => Ok(only.clone()),
+            [] => {
+                Err("the kernel sees no thermometer; is `dtoverlay=w1-gpio` in config.txt?".into())
+            }
+            several => Err(format!(
+                "give `address`: one of {}",
+                several.iter().filter_map(address).collect::<Vec<_>>().join(", ")
+            )),
+        }
+    }
+}
+
+impl Sensor for Thermometer {
+    fn step(&mut self) -> Result<Step, String> {
+        let answer = text(&self.find()?.join("w1_slave"))?;
+        let bytes: Vec<u8> =
+            answer.split_whitespace().map_while(|byte| u8::from_str_radix(byte, 16).ok()).collect();
+        Ok(Step::Done(vec![decode_scratchpad(
+            bytes.try_into().map_err(|_| "the thermometer does not answer")?,
+        )?]))
+    }
+}
+
+struct Dht {
+    iio: PathBuf,
+    pin: Pin,
+}
+
+impl Sensor for Dht {
+    const RETRY_AFTER: Duration = Duration::from_secs(2);
+
+    fn step(&mut self) -> Result<Step, String> {
+        // One driver serves all models. Older kernels call its device `dht11@4`, and newer ones `4.dht11`.
+        let names = [format!("dht11@{:x}", self.pin), format!("{:x}.dht11", self.pin)];
+        let device = entries(&self.iio).find(|device| {
+            text(&device.join("name")).is_ok_and(|name| names.contains(&name.trim().into()))
+        });
+        let device = device.ok_or_else(|| {
+            format!(
+                "the kernel has no DHT; is `dtoverlay=dht11,gpiopin={}` in config.txt?",
+                self.pin
+            )
+        })?;
+        let thousandths =
+            ["in_temp_input", "in_humidityrelative_input"].map(|file| number(&device.join(file)));
+        thousandths
+            .into_iter()
+            .map(|it| Ok(f64::from(it?) / 1000.0))
+            .collect::<Result<_, _>>()
+            .map(Step::Done)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sitewright_drivers::Findings;
+    use sitewright_protocol::Instant;
+
+    use super::*;
+
+    const FILES: [(&str, &[u8]); 7] = [
+        (
+            "w1/devices/28-0316801e64ff/w1_slave",
+            b"72 01 4b 46 7f ff 0e 10 57 : crc=57 YES\n72 01 4b 46 7f ff 0e 10 57 t=23125\n",
+        ),
+        ("w1/devices/28-0316801e64ff/id", b"\x28\xff\x64\x1e\x80\x16\x03\x4a"),
+        ("w1/devices/28-000000000001/w1_slave", b"50 05 4b 46 7f ff 0c 10 1c : crc=1c YES\n"),
+        ("iio/devices/iio:device0/name", b"dht11@11\n"),
+        ("iio/devices/iio:device0/in_temp_input", b"-3500\n"),
+        ("iio/devices/iio:device0/in_humidityrelative_input", b"45200\n"),
+        ("iio/devices/iio:device1/in_voltage2_raw", b"341\n"),
+    ];
+
+    /// The first readings, or else the fault.
+    fn read(block: &str, with: &str) -> Result<Vec<f64>, String> {
+        let buses = tempfile::tempdir().unwrap();
+        for (path, content) in FILES.map(|(path, content)| (buses.path().join(path), content)) {
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, content).unwrap();
+        }
+        let with = serde_json::from_str(with).unwrap();
+        let mut driver =
+            open(buses.path().into(), sitewright_blocks::find(block).unwrap().settings(&with))
+                .unwrap();
+        let (mut now, mut findings) = (Instant::ORIGIN, Findings::default());
+        while findings.readings.is_empty() {
+            findings = Findings::default();
+            now = driver.poll(now, &mut findings).unwrap();
+        }
+        findings
+            .fault
+            .map_or(Ok(findings.readings.iter().map(|(_, value)| value.to_real()).collect()), Err)
+    }
+
+    #[test]
+    fn the_kernels_files_become_readings_or_a_fault_that_says_what_to_do() {
+        assert_eq!(read("ds18b20", r#"{"address": "28ff641e8016034a"}"#), Ok(vec![23.125]));
+        assert!(
+            read("ds18b20", r#"{"address": "2801000000000029"}"#).unwrap_err().contains("85 °C")
+        );
+        assert!(read("ds18b20", "{}").unwrap_err().contains("28ff641e8016034a"));
+        assert_eq!(read("dht", r#"{"pin": 17}"#), Ok(vec![-3.5, 45.2]));
+        assert!(read("dht", r#"{"pin": 4}"#).unwrap_err().contains("gpiopin=4"));
+        assert_eq!(read("adc", r#"{"pin": 2, "bits": 10, "range": 3.0}"#), Ok(vec![1.0]));
+    }
+}

@@ -1,0 +1,65 @@
+use sitewright_drivers::{Board, Devices};
+use sitewright_protocol::{AppConfig, Fault, Instant, Name, Value};
+use sitewright_runtime::simulated::SimulatedHardware;
+use sitewright_runtime::{Hardware, Reading};
+
+use crate::LinuxBoard;
+
+/// These need no pins, so they are real on any machine.
+const ALWAYS_REAL: &[&str] = &["ping"];
+
+pub struct LinuxHardware {
+    pub devices: Devices<LinuxBoard>,
+    /// Takes the place of the pins, on a machine that has none.
+    pub simulated: Option<SimulatedHardware>,
+}
+
+impl Hardware for LinuxHardware {
+    fn capabilities(&self) -> Vec<Name> {
+        self.simulated.iter().flat_map(Hardware::capabilities).collect()
+    }
+
+    fn free_memory(&self) -> Option<u64> {
+        self.devices.board.free_memory()
+    }
+
+    fn check(&self, app: &AppConfig) -> Result<(), String> {
+        self.devices.check(app)
+    }
+
+    fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
+        match &mut self.simulated {
+            Some(simulated) if !ALWAYS_REAL.contains(&app.block.as_str()) => {
+                simulated.attach(name, app, levels)
+            }
+            _ => self.devices.attach(name, app, levels),
+        }
+    }
+
+    fn write(&mut self, name: &Name, levels: &[Value]) {
+        self.simulated.iter_mut().for_each(|simulated| simulated.write(name, levels));
+        self.devices.write(name, levels);
+    }
+
+    fn detach(&mut self, name: &Name) {
+        self.simulated.iter_mut().for_each(|simulated| simulated.detach(name));
+        self.devices.detach(name);
+    }
+
+    fn release(&mut self) {
+        self.simulated.iter_mut().for_each(Hardware::release);
+        self.devices.release();
+    }
+
+    fn poll(&mut self, now: Instant) -> Vec<Reading> {
+        self.devices.poll(now)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.devices.deadline()
+    }
+
+    fn faults(&self) -> Vec<Fault> {
+        self.devices.faults()
+    }
+}

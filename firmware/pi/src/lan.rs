@@ -1,0 +1,52 @@
+//! The multicast socket.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddrV4};
+
+use rustix::net::{AddressFamily, SocketFlags, SocketType, bind, socket_with, sockopt};
+use sitewright_protocol::{LAN_GROUP, MAX_DATAGRAM_BYTES};
+use tokio::net::UdpSocket;
+
+pub struct Lan {
+    socket: UdpSocket,
+    interface: Ipv4Addr,
+}
+
+impl Lan {
+    /// `interface` is an address of this machine, or 0.0.0.0 for that of the default route.
+    pub fn open(interface: Ipv4Addr) -> io::Result<Self> {
+        let socket = socket_with(
+            AddressFamily::INET,
+            SocketType::DGRAM,
+            SocketFlags::NONBLOCK | SocketFlags::CLOEXEC,
+            None,
+        )?;
+        sockopt::set_socket_reuseaddr(&socket, true)?;
+        bind(&socket, &SocketAddrV4::new(*LAN_GROUP.ip(), LAN_GROUP.port()))?;
+        let lan = Self { socket: UdpSocket::from_std(socket.into())?, interface };
+        lan.join();
+        Ok(lan)
+    }
+
+    /// It fails while there is no network, and when it has been done. So it is simply done often.
+    pub fn join(&self) {
+        _ = self.socket.join_multicast_v4(*LAN_GROUP.ip(), self.interface);
+        _ = sockopt::set_ip_multicast_if(&self.socket, &self.interface);
+    }
+
+    /// What cannot go now is lost, as it could be on the way.
+    pub fn send(&self, datagram: &[u8]) {
+        _ = rustix::net::sendto(
+            &self.socket,
+            datagram,
+            rustix::net::SendFlags::empty(),
+            &LAN_GROUP,
+        );
+    }
+
+    pub async fn receive(&self) -> Vec<u8> {
+        let mut datagram = Vec::with_capacity(MAX_DATAGRAM_BYTES);
+        _ = self.socket.recv_buf(&mut datagram).await;
+        datagram
+    }
+}
