@@ -20,7 +20,7 @@ mod tests;
 mod validate;
 
 pub use block::{AppIo, Block, Context, Moment, Silence};
-pub use builtin::{BLOCKS, EVENT_PORT, MQTT_IN, MQTT_OUT, PING, PORT, SCHEDULE, VARIABLE, find};
+pub use builtin::{BLOCKS, EVENT_PORT, MQTT_IN, MQTT_OUT, PORT, SCHEDULE, VARIABLE, find};
 pub use custom::{Blueprint, ScriptError};
 pub use descriptor::{Category, Descriptor, Multiplicity, Port, PortSpec, Ports, Role};
 pub use param::{Fallback, ParamSpec, ParamType};

@@ -1,7 +1,7 @@
 //! The multicast socket.
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddrV4};
+use std::net::Ipv4Addr;
 
 use rustix::net::{AddressFamily, SocketFlags, SocketType, bind, socket_with, sockopt};
 use sitewright_protocol::{LAN_GROUP, MAX_DATAGRAM_BYTES};
@@ -22,7 +22,7 @@ impl Lan {
             None,
         )?;
         sockopt::set_socket_reuseaddr(&socket, true)?;
-        bind(&socket, &SocketAddrV4::new(*LAN_GROUP.ip(), LAN_GROUP.port()))?;
+        bind(&socket, &LAN_GROUP)?;
         let lan = Self { socket: UdpSocket::from_std(socket.into())?, interface };
         lan.join();
         Ok(lan)

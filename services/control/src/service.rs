@@ -97,7 +97,7 @@ impl Control {
             Arc::clone(&link),
             Arc::clone(&tenants),
             metrics.clone(),
-            settings.vault.lan_root.clone(),
+            settings.vault.lan_root(),
             new_households,
         ));
         Metrics::observe(&Arc::downgrade(&fleet));

@@ -13,7 +13,7 @@ const SHORTEST_KEY: usize = 32;
 
 pub struct Vault {
     cipher: LessSafeKey,
-    pub(crate) lan_root: SiteKey,
+    key: [u8; 32],
 }
 
 impl Vault {
@@ -33,7 +33,11 @@ impl Vault {
     pub(crate) fn new(key: &[u8; 32]) -> Result<Self> {
         let cipher =
             LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).map_err(Error::internal)?);
-        Ok(Self { cipher, lan_root: SiteKey(*key).derive(b"lan") })
+        Ok(Self { cipher, key: *key })
+    }
+
+    pub(crate) fn lan_root(&self) -> SiteKey {
+        SiteKey(self.key).derive(b"lan")
     }
 
     /// It opens only for the same `place`, so it cannot be copied into another row.

@@ -7,11 +7,10 @@ use std::sync::Arc;
 
 use sitewright_protocol::Name;
 
-use crate::reader::Reader;
 use crate::tree::Node;
 use crate::{
     Diagnostic, Diagnostics, Library, LibraryBlock, Manifest, Position, Reference, Scenario,
-    decode, source, yaml,
+    decode, kind_of, source, yaml,
 };
 
 /// Sites in a folder of this name are for scenarios, and are not deployed.
@@ -40,15 +39,6 @@ pub struct Folder {
     templates: BTreeMap<Name, Reference>,
 }
 
-fn tree(bytes: &[u8]) -> Option<Node> {
-    yaml::parse(&decode::decode(bytes).ok()?, &mut Reader::default())
-}
-
-/// In lower case, so that `kind: block` is told to write `Block`, and not `Site`.
-fn kind(root: &Node) -> Option<String> {
-    Some(root.get("kind")?.spelling()?.to_lowercase())
-}
-
 fn is_for_tests(path: &Path) -> bool {
     path.parent().is_some_and(|folder| folder.ends_with(TESTS))
 }
@@ -67,11 +57,14 @@ impl Folder {
 
     /// Whether a file is well-formed and some other program's. A damaged one may have been a site.
     pub fn is_foreign(bytes: &[u8]) -> bool {
-        tree(bytes).is_some_and(|root| {
+        decode::decode(bytes).ok().and_then(|text| yaml::peek(&text)).is_some_and(|root| {
             let version = root.get("apiVersion").and_then(Node::spelling);
             match version {
                 Some(version) if version.to_lowercase().starts_with("sitewright") => false,
-                Some(_) => kind(&root).is_some_and(|kind| !KINDS.contains(&kind.as_str())),
+                Some(_) => root
+                    .get("kind")
+                    .and_then(Node::spelling)
+                    .is_some_and(|kind| !KINDS.contains(&kind.to_lowercase().as_str())),
                 None => {
                     ["kind", "template", "nodes", "apps"].iter().all(|key| root.get(key).is_none())
                 }
@@ -84,7 +77,8 @@ impl Folder {
         let mut folder = Self { library, ..Self::default() };
         let mut kinds = Vec::new();
         for bytes in files.values() {
-            let kind = tree(bytes).as_ref().and_then(kind);
+            // In lower case, so that `kind: block` is told to write `Block`, and not `Site`.
+            let kind = kind_of(bytes).map(|kind| kind.to_lowercase());
             if matches!(kind.as_deref(), Some("block" | "sitetemplate"))
                 && let Ok(reference) = folder.library.add_file(bytes)
                 && kind.as_deref() == Some("sitetemplate")
@@ -201,5 +195,5 @@ impl Folder {
 
 /// Where the value of a top-level key stands.
 pub fn place_of(text: &str, key: &str) -> Position {
-    tree(text.as_bytes()).and_then(|root| Some(root.get(key)?.at)).unwrap_or(Position::START)
+    yaml::peek(text).and_then(|root| Some(root.get(key)?.at)).unwrap_or(Position::START)
 }

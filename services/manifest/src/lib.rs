@@ -117,7 +117,7 @@ fn as_yaml(text: &str, document: &serde_json::Value) -> String {
 
 /// The `kind` that a file declares, if it can be read that far.
 pub fn kind_of(bytes: &[u8]) -> Option<String> {
-    let root = yaml::parse(&decode::decode(bytes).ok()?, &mut Reader::default())?;
+    let root = yaml::peek(&decode::decode(bytes).ok()?)?;
     Some(root.get("kind")?.spelling()?.into())
 }
 

@@ -4,17 +4,12 @@ use std::collections::BTreeMap;
 
 use sitewright_protocol::Name;
 
-use crate::reader::Reader;
 use crate::tree::{Kind, Node};
 use crate::{Position, Reference, yaml};
 
-fn parse(text: &str) -> Option<Node> {
-    yaml::parse(text, &mut Reader::default())
-}
-
 /// Whether two texts differ in nothing but layout and comments.
 pub fn is_same_content(a: &str, b: &str) -> bool {
-    a == b || parse(a).zip(parse(b)).is_some_and(|(a, b)| a.is_same_as(&b))
+    a == b || yaml::peek(a).zip(yaml::peek(b)).is_some_and(|(a, b)| a.is_same_as(&b))
 }
 
 /// Calls `visit` with the value of every `template` and `block` key.
@@ -34,7 +29,7 @@ fn each_reference(node: &mut Node, visit: &mut impl FnMut(&str, Position, &mut N
 /// The template and the library blocks that a manifest itself names, in order.
 pub fn references(text: &str) -> Vec<Reference> {
     let mut found = Vec::new();
-    if let Some(mut root) = parse(text) {
+    if let Some(mut root) = yaml::peek(text) {
         each_reference(&mut root, &mut |_, _, name| found.extend(Reference::parse(name)));
     }
     found.sort();
@@ -56,7 +51,7 @@ pub(crate) fn rewrite(
     text: &str,
     choose: impl Fn(&str, &str) -> Option<Reference>,
 ) -> Option<String> {
-    let (mut root, mut changes) = (parse(text)?, BTreeMap::new());
+    let (mut root, mut changes) = (yaml::peek(text)?, BTreeMap::new());
     each_reference(&mut root, &mut |key, at, name| {
         if let Some(chosen) = choose(key, name) {
             let chosen = chosen.to_string();
@@ -73,6 +68,6 @@ pub(crate) fn rewrite(
         line.push_str(&tail);
     }
     let rewritten =
-        Some(lines.join("\n")).filter(|it| parse(it).is_some_and(|it| it.is_same_as(&root)));
+        Some(lines.join("\n")).filter(|it| yaml::peek(it).is_some_and(|it| it.is_same_as(&root)));
     Some(rewritten.unwrap_or_else(|| yaml::write_tree(&root)))
 }

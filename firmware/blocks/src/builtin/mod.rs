@@ -15,7 +15,6 @@ mod timers;
 pub use messages::{MQTT_IN, MQTT_OUT};
 pub use plumbing::{EVENT_PORT, PORT, VARIABLE};
 pub use schedule::SCHEDULE;
-pub use sensors::PING;
 
 use crate::Descriptor;
 

@@ -4,6 +4,8 @@ mod chip;
 mod network;
 mod radio;
 
+use alloc::format;
+use alloc::string::String;
 use core::ops::Range;
 
 use embassy_executor::Spawner;
@@ -25,6 +27,10 @@ const STATE: Range<u32> = 0x3c_0000..0x40_0000;
 const HEAP_BYTES: usize = if cfg!(target_has_atomic = "ptr") { 240 << 10 } else { 150 << 10 };
 
 esp_bootloader_esp_idf::esp_app_desc!();
+
+fn explain(error: impl core::fmt::Debug) -> String {
+    format!("{error:?}")
+}
 
 /// The watchdog ends it, and so the next boot knows of the crash. Relays keep their levels meanwhile.
 #[panic_handler]

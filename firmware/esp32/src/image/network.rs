@@ -1,7 +1,6 @@
 //! One embassy-net stack for the joined network, and one for the access point.
 
 use alloc::boxed::Box;
-use alloc::format;
 use alloc::string::String;
 use alloc::vec;
 use core::cell::RefCell;
@@ -19,6 +18,8 @@ use esp_radio::wifi::Interface;
 use sitewright_embedded::platform::{ACCESS_POINT, Datagrams, Network, Stream};
 use sitewright_protocol::PortalMode;
 
+use super::explain;
+
 const BUFFER_BYTES: usize = 1536;
 const QUEUED_DATAGRAMS: usize = 12;
 const ANSWER_TIME: Duration = Duration::from_secs(45);
@@ -35,10 +36,6 @@ pub struct Stacks {
 
 struct Tcp<'a>(RefCell<TcpSocket<'a>>);
 struct Udp<'a>(UdpSocket<'a>);
-
-fn explain(error: impl core::fmt::Debug) -> String {
-    format!("{error:?}")
-}
 
 impl Stream for Tcp<'_> {
     fn poll_read(&self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<Result<usize, String>> {

@@ -1,4 +1,3 @@
-use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -11,6 +10,8 @@ use esp_radio::wifi::{
 };
 use sitewright_embedded::{Wifi, platform};
 
+use super::explain;
+
 const MAX_IN_RANGE: usize = 20;
 
 pub struct Radio {
@@ -19,10 +20,6 @@ pub struct Radio {
     controller: Option<WifiController<'static>>,
     station: StationConfig,
     access_point: Option<AccessPointConfig>,
-}
-
-fn explain(error: impl core::fmt::Debug) -> String {
-    format!("{error:?}")
 }
 
 fn authentication(wifi: &Wifi) -> Result<AuthenticationMethodConfig, String> {

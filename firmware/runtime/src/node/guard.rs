@@ -34,10 +34,10 @@ impl CrashGuard {
 impl<H: Hardware, S: Storage> Node<H, S> {
     /// What to run after a boot. A crash is counted before anything can crash again.
     pub(super) fn admit_stored(&mut self, stored: NodeConfig, generation: u64) -> NodeConfig {
-        let hash = stored.hash();
         if self.profile.start == Start::Unguarded {
             return stored;
         }
+        let hash = stored.hash();
         self.guard.crashes = self.persistence.load(Record::Crashes).unwrap_or_default();
         let earlier = self.guard.crashes.filter(|it| it.hash == hash).map_or(0, |it| it.count);
         if self.profile.start == Start::AfterCrash && hash != ConfigHash::EMPTY {

@@ -55,7 +55,7 @@ pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
 /// The library's blocks.
 fn trees(library: &Library) -> BTreeMap<Reference, Node> {
     let tree = |(reference, text): (&Reference, &String)| {
-        let root = yaml::parse(text, &mut Reader::default()).filter(|root| !is_template(root))?;
+        let root = yaml::peek(text).filter(|root| !is_template(root))?;
         Some((reference.clone(), root))
     };
     library.sources.iter().filter_map(tree).collect()

@@ -221,7 +221,7 @@ fn find(reader: &mut Reader, node: &Node, library: &Library) -> Option<(Referenc
         reader.fault(node.at, format!("unknown template `{name}`")).help(help);
         return None;
     };
-    let template = yaml::parse(source, &mut Reader::default())?;
+    let template = yaml::peek(source)?;
     if template.get("kind").and_then(Node::spelling) != Some("SiteTemplate") {
         reader
             .fault(node.at, format!("`{name}` is a block, not a template"))
