@@ -11,18 +11,21 @@ mod adc;
 mod bh1750;
 mod bmp180;
 mod board;
+mod boiler;
 mod contacts;
 mod devices;
 mod dht;
 mod display;
 mod driver;
 mod ds18b20;
+pub mod modbus;
 mod periodic;
 #[cfg(test)]
 mod tests;
 
 pub use adc::{Converter, adc};
 pub use board::{Board, Inputs, Line, Pin, Pull, pin_of};
+pub use boiler::{OwnGateway, boiler_on_modbus, boiler_on_pins};
 pub use devices::Devices;
 pub use dht::dht;
 pub use driver::{Driver, Findings, Opened};

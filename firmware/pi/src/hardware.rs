@@ -5,8 +5,10 @@ use sitewright_runtime::{Hardware, Reading};
 
 use crate::LinuxBoard;
 
-/// These need no pins, so they are real on any machine.
-const ALWAYS_REAL: &[&str] = &["ping"];
+/// What needs no pins is real on any machine.
+fn is_always_real(app: &AppConfig) -> bool {
+    ["host", "port"].iter().any(|way| app.with.contains_key(*way))
+}
 
 pub struct LinuxHardware {
     pub devices: Devices<LinuxBoard>,
@@ -29,9 +31,7 @@ impl Hardware for LinuxHardware {
 
     fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
         match &mut self.simulated {
-            Some(simulated) if !ALWAYS_REAL.contains(&app.block.as_str()) => {
-                simulated.attach(name, app, levels)
-            }
+            Some(simulated) if !is_always_real(app) => simulated.attach(name, app, levels),
             _ => self.devices.attach(name, app, levels),
         }
     }

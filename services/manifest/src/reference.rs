@@ -13,8 +13,7 @@ This page is generated from the blocks' descriptors. A port marked ! carries eve
 that no route feeds can have a constant under `with`. [Manifests](manifest.md) explains values and
 the order of evaluation, and [Custom blocks](custom-blocks.md) how to write your own.
 
-[Boards](boards.md) tells how to wire sensors and actuators. The Modbus and OpenTherm blocks have no
-driver yet: they are simulated, and stop at their ports.
+[Boards](boards.md) tells how to wire sensors and actuators, and [OpenTherm and Modbus](opentherm.md) the rest.
 ";
 
 /// Markdown.

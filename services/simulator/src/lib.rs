@@ -3,7 +3,10 @@
 //! - [`run_site`] connects them to a real broker, for `sitewright sim` and `sitewright demo`.
 //! - [`World`] joins them to the real planner with a virtual clock and a network that can misbehave.
 //! - [`run_scenario`] plays a user's test in such a world, for `sitewright test`.
+//! - [`VirtualPort`] offers an OpenTherm gateway with a model boiler, for `sitewright opentherm simulate`.
 
+mod boiler;
+mod gateway;
 mod history;
 mod live;
 mod scenario;
@@ -13,6 +16,7 @@ mod tests;
 mod wire;
 mod world;
 
+pub use gateway::VirtualPort;
 pub use history::Change;
 pub use live::{SimulatedNode, run_site};
 pub use scenario::{Failure, Passed, run_scenario, run_scenario_until};

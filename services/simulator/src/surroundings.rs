@@ -3,59 +3,55 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
+use sitewright_blocks::{Settings, find};
 use sitewright_node::Reading;
 use sitewright_protocol::{Name, Value};
 use sitewright_runtime::simulated::Device;
+
+use crate::boiler::SimulatedBoiler;
 
 const OUTSIDE: f64 = 5.0;
 /// The share of the difference to the outside that a room loses each second.
 const LOSS: f64 = 0.003;
 const HEATING_PER_SECOND: f64 = 0.13;
+/// Each second, for each degree that a boiler's water is above 20.
+const RADIATORS: f64 = 0.0023;
 const SECONDS_A_DAY: f64 = 120.0;
 
-/// Each thermometer hangs in a room of its own, and any relay that is on heats them all. Light,
-/// humidity and analogue inputs follow a short day, and each contact closes for a part of it.
+/// Each thermometer hangs in a room of its own, and any relay that is on heats them all, as does a boiler.
+/// Light, humidity and analogue inputs follow a short day, and each contact closes for a part of it.
 #[derive(Default)]
 pub struct Surroundings {
-    nodes: BTreeMap<Name, Wiring>,
+    nodes: BTreeMap<Name, BTreeMap<Name, Device>>,
     temperatures: BTreeMap<Name, f64>,
+    boilers: BTreeMap<Name, SimulatedBoiler>,
     seconds: u32,
-}
-
-struct Wiring {
-    /// Apps with their blocks.
-    devices: Vec<(Name, Name)>,
-    is_heating: bool,
 }
 
 impl Surroundings {
     pub fn observe(&mut self, node: &Name, devices: &BTreeMap<Name, Device>) {
-        let is_heater = |it: &Device| it.config.block == "relay" && it.levels == [true.into()];
-        let wiring = Wiring {
-            devices: devices
-                .iter()
-                .map(|(app, it)| (app.clone(), it.config.block.clone()))
-                .collect(),
-            is_heating: devices.values().any(is_heater),
-        };
-        self.nodes.insert(node.clone(), wiring);
+        self.nodes.entry(node.clone()).or_default().clone_from(devices);
     }
 
     /// Lets a second pass, and gives each node's readings.
     pub fn tick(&mut self) -> Vec<(Name, Reading)> {
         self.seconds = self.seconds.wrapping_add(1);
-        let is_heating = self.nodes.values().any(|wiring| wiring.is_heating);
-        let gain = if is_heating { HEATING_PER_SECOND } else { 0.0 };
+        let devices =
+            self.nodes.iter().flat_map(|(node, it)| it.iter().map(move |device| (node, device)));
+        self.boilers.retain(|boiler, _| devices.clone().any(|(_, (app, _))| app == boiler));
+        let is_heating = devices
+            .clone()
+            .any(|(_, (_, it))| it.config.block == "relay" && it.levels == [true.into()]);
+        let radiators: f64 =
+            self.boilers.values().map(|boiler| (boiler.flow() - 20.0) * RADIATORS).sum();
+        let gain = radiators + if is_heating { HEATING_PER_SECOND } else { 0.0 };
         let sun = |lag: u32| {
             (TAU * (f64::from(self.seconds) / SECONDS_A_DAY - f64::from(lag) / 16.0)).cos()
         };
-        let devices = self
-            .nodes
-            .iter()
-            .flat_map(|(node, it)| it.devices.iter().map(move |device| (node, device)));
-
         let (mut readings, mut rooms) = (Vec::new(), 0);
-        for ((node, (app, block)), position) in devices.zip(0..) {
+        for ((node, (app, Device { config, levels })), position) in devices.zip(0..) {
+            let Some(block) = find(&config.block) else { continue };
+            let settings = block.settings(&config.with);
             let mut room = || {
                 let draught = f64::from(rooms % 3);
                 rooms += 1;
@@ -64,26 +60,48 @@ impl Surroundings {
                 *temperature += gain - (*temperature - OUTSIDE) * LOSS * (1.0 + 0.02 * draught);
                 tenths(*temperature)
             };
-            let values = match block.as_str() {
-                "ds18b20" => vec![("temp", room())],
-                "dht" => vec![("temp", room()), ("humidity", tenths(70.0 - 20.0 * sun(0)))],
-                "bmp180" => vec![
-                    ("temp", room()),
-                    ("pressure", tenths(1013.0 + sun(0))),
-                    ("altitude", 0.0.into()),
-                ],
-                "bh1750" => vec![("lux", tenths(400.0 * sun(0).max(0.0)))],
-                "adc" => vec![("out", tenths(0.5 + 0.4 * sun(position)))],
-                "digital_in" => vec![("out", (sun(position) < -0.3).into())],
-                "ping" => vec![("reachable", true.into())],
-                _ => vec![],
+            let in_order = |values: &[Value]| {
+                block.outputs.iter().map(|port| port.name.into()).zip(values.to_vec()).collect()
             };
-            let reading = |(port, value): (&str, _)| {
-                (node.clone(), Reading { app: app.clone(), port: port.into(), value })
+            let values: Vec<_> = match block.name {
+                "ds18b20" => in_order(&[room()]),
+                "dht" => in_order(&[room(), tenths(70.0 - 20.0 * sun(0))]),
+                "bmp180" => in_order(&[room(), tenths(1013.0 + sun(0)), 0.0.into()]),
+                "bh1750" => in_order(&[tenths(400.0 * sun(0).max(0.0))]),
+                "adc" => in_order(&[tenths(0.5 + 0.4 * sun(position))]),
+                "digital_in" => in_order(&[(sun(position) < -0.3).into()]),
+                "ping" => in_order(&[true.into()]),
+                "modbus_read" => settings
+                    .rows("fields")
+                    .zip(position..)
+                    .map(|(field, lag)| (field.text("name"), measured(field, sun(lag))))
+                    .collect(),
+                "opentherm" => {
+                    let boiler = self
+                        .boilers
+                        .entry(app.clone())
+                        .or_insert_with(|| SimulatedBoiler::new(settings));
+                    boiler.tick(levels, (OUTSIDE + 2.0 * sun(0)).round())
+                }
+                _ => Vec::new(),
             };
-            readings.extend(values.into_iter().map(reading));
+            readings.extend(
+                values
+                    .into_iter()
+                    .map(|(port, value)| (node.clone(), Reading { app: app.clone(), port, value })),
+            );
         }
         readings
+    }
+}
+
+/// A field's name is the only hint at what it measures.
+fn measured(field: Settings<'_>, swing: f64) -> Value {
+    match field.text("name") {
+        _ if field.text("type") == "bit" => f64::from(swing < 0.0).into(),
+        name if name.contains("pressure") => tenths(1013.0 + swing),
+        name if name.contains("humidity") => tenths(45.0 - 5.0 * swing),
+        _ => tenths(21.0 + swing),
     }
 }
 

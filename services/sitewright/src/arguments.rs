@@ -9,6 +9,7 @@ use sitewright_protocol::{HumanDuration, is_valid_name};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+use crate::commands::opentherm::OpenThermCommand;
 use crate::commands::repository::RepositoryCommand;
 use crate::commands::rollout::RolloutCommand;
 use crate::logging::LogFormat;
@@ -109,6 +110,9 @@ pub enum Command {
     },
     /// Run a site's nodes as simulated ones, over real MQTT
     Sim(Sim),
+    /// Decode OpenTherm logs, or simulate a gateway and its boiler; needs no server
+    #[command(subcommand)]
+    Opentherm(OpenThermCommand),
     /// Print the JSON Schema of a manifest, for editors
     Schema,
     /// Replace a lost operator token; run it on the server's machine

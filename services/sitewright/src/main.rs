@@ -14,7 +14,8 @@ use clap::Parser;
 
 use crate::arguments::{Arguments, Command, Files};
 use crate::commands::{
-    Verdict, demo, deploy, operate, plan, repository, rollout, serve, sim, test, validate,
+    Verdict, demo, deploy, opentherm, operate, plan, repository, rollout, serve, sim, test,
+    validate,
 };
 
 #[tokio::main]
@@ -58,6 +59,7 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
         Command::Credentials { site, node } => operate::credentials(&client, &site, &node).await,
         Command::Enrol { site, node } => operate::enrol(&client, site, node).await,
         Command::Sim(arguments) => sim::run(&client, arguments).await,
+        Command::Opentherm(command) => opentherm::run(command).await,
         Command::Schema => {
             output::json(&sitewright_manifest::json_schema());
             Ok(Verdict::Passed)

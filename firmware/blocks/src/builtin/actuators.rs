@@ -1,18 +1,14 @@
 use alloc::boxed::Box;
 use alloc::format;
-use core::time::Duration;
 
-use sitewright_protocol::{FaultKind, HumanDuration, Instant, Value};
+use sitewright_protocol::Value;
 
+use super::failsafe::{self, Failsafe};
 use super::kit::{block, stateful};
 use crate::{
     AppFault, Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PinClaim, PortSpec,
-    Settings, Silence,
+    Settings,
 };
-
-/// How long a fail-safe outlasts the silence. A node's sign of life comes straight, while its values
-/// may still be on their way through other nodes.
-const RECOVERY: Duration = Duration::from_secs(1);
 
 pub static RELAY: Descriptor = Descriptor {
     inputs: &[PortSpec::bool("state")],
@@ -26,10 +22,7 @@ pub static RELAY: Descriptor = Descriptor {
             "Its level after a boot, until its inputs have been heard.",
         ),
         ParamSpec::bool("failsafe", false, "Its level while a node that feeds it is silent."),
-        ParamSpec::new(
-            "failsafe_after",
-            ParamType::Duration { min: 1.0 },
-            Fallback::Absent,
+        failsafe::after(
             "How long any node upstream may be silent. Without it the relay keeps its level.",
         ),
     ],
@@ -50,29 +43,14 @@ fn relay(settings: Settings<'_>) -> Box<dyn Block> {
     let boot_level =
         Some(settings.text("on_boot")).filter(|mode| mode != "restore").map(|on| on == "on");
     let (safe_level, patience) = (settings.bool("failsafe"), settings.duration("failsafe_after"));
-    stateful(move |cx, safe_until: &mut Option<Instant>| {
+    stateful(move |cx, failsafe: &mut Failsafe| {
         let mut level = match (cx.settling, cx.was_running()) {
             (false, _) => cx.bool(0),
             (true, true) => cx.output(0).to_bool(),
             (true, false) => boot_level.unwrap_or(cx.retained(0).is_some_and(Value::to_bool)),
         };
-        // Retained, so that a reboot does not end a fail-safe whose cause is still there.
         let was_safe = cx.retained(1).is_some_and(Value::to_bool);
-        let silence = cx.silence;
-        let is_silent = |(patience, silence): &(_, &Silence)| {
-            cx.has_reached(silence.since + *patience) || was_safe && !silence.all_heard
-        };
-        let silence = patience.zip(silence).filter(is_silent);
-        if let Some((patience, Silence { node, .. })) = silence {
-            let message = format!(
-                "at its fail-safe level: `{node}` has been silent for {}",
-                HumanDuration(patience)
-            );
-            cx.fault(FaultKind::Failsafe, message);
-        }
-        *safe_until =
-            (was_safe && silence.is_none()).then(|| safe_until.unwrap_or(cx.now + RECOVERY));
-        let is_safe = silence.is_some() || safe_until.is_some_and(|until| !cx.has_reached(until));
+        let is_safe = failsafe.holds(cx, patience, was_safe, "at its fail-safe level");
         if is_safe {
             level = safe_level;
         }

@@ -1,14 +1,16 @@
 //! Devices on Modbus and OpenTherm.
 
+use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
 use alloc::format;
 
-use sitewright_protocol::is_valid_name;
+use sitewright_protocol::{Value, is_valid_name};
 
-use super::kit::{block, passive};
+use super::failsafe::{self, Failsafe};
+use super::kit::{passive, stateful};
 use super::sensors::interval;
 use crate::{
-    AppFault, Category, Descriptor, Fallback, Multiplicity, ParamSpec, ParamType, Platform,
+    AppFault, Block, Category, Descriptor, Fallback, Multiplicity, ParamSpec, ParamType, Platform,
     PortSpec, Settings,
 };
 
@@ -111,8 +113,8 @@ pub static MODBUS_WRITE: Descriptor = Descriptor {
     ..Descriptor::new(
         "modbus_write",
         Category::Actuators,
-        "Writes named fields over Modbus RTU or TCP.",
-        |_| block(|cx| cx.drive_inputs()),
+        "Writes named fields over Modbus RTU or TCP, once each has a value that fits its type.",
+        remote_actuator,
     )
 };
 
@@ -182,7 +184,20 @@ pub static OPENTHERM: Descriptor = Descriptor {
         UNIT,
         ParamSpec::new("rx", ParamType::Pin, Fallback::Absent, "From the adapter."),
         ParamSpec::new("tx", ParamType::Pin, Fallback::Absent, "To the adapter."),
-        ParamSpec::bool("inverted", false, "For an adapter of the other polarity."),
+        ParamSpec::bool(
+            "inverted",
+            false,
+            "For an adapter whose line is active while `tx` is high. `rx` may have either polarity.",
+        ),
+        ParamSpec::choice(
+            "mode",
+            &["controller", "sniffer", "passive"],
+            "The gateway's mode. In the last two a thermostat is in charge, and the inputs are not used.",
+        ),
+        interval(0.1, 2.0),
+        failsafe::after(
+            "How long any node upstream may be silent before the boiler is left to the gateway's fail-safe.",
+        ),
         ParamSpec::new(
             "raw",
             ParamType::Table { columns: RAW_ID, max: 16 },
@@ -192,6 +207,13 @@ pub static OPENTHERM: Descriptor = Descriptor {
     ],
     check: |settings| {
         let via_pins = settings.text("via") == "pins";
+        if via_pins && settings.text("mode") != "controller" {
+            return Err(AppFault::new(
+                "mode",
+                "an adapter on two pins has no thermostat to listen to",
+            )
+            .help("remove `mode`"));
+        }
         let wiring = [("port", !via_pins), ("rx", via_pins), ("tx", via_pins)];
         match wiring
             .into_iter()
@@ -204,12 +226,26 @@ pub static OPENTHERM: Descriptor = Descriptor {
             None => check_port_names(settings, "raw"),
         }
     },
-    ..Descriptor::new("opentherm", Category::Actuators, "A boiler on OpenTherm.", |_| {
-        // A boiler that is told nothing keeps what it was told last, which is what holding means here.
-        block(|cx| {
-            if !cx.settling {
-                cx.drive_inputs();
-            }
-        })
-    })
+    ..Descriptor::new(
+        "opentherm",
+        Category::Actuators,
+        "A boiler on OpenTherm. A NaN `flow_setpoint` turns the heating off, and other NaN inputs are not sent.",
+        remote_actuator,
+    )
 };
+
+/// A device that is told nothing keeps what it was told last, which is what holding means here. In a
+/// fail-safe it is told nothing either, so that its own takes over.
+fn remote_actuator(settings: Settings<'_>) -> Box<dyn Block> {
+    let patience = settings.duration("failsafe_after");
+    stateful(move |cx, failsafe: &mut Failsafe| {
+        let was_safe = cx.retained(0).is_some_and(Value::to_bool);
+        let is_safe = failsafe.holds(cx, patience, was_safe, "left to the gateway's fail-safe");
+        cx.retain(is_safe.then_some(true.into()).as_slice());
+        if is_safe {
+            cx.drive(&[]);
+        } else if !cx.settling {
+            cx.drive_inputs();
+        }
+    })
+}

@@ -2,6 +2,7 @@ mod actuators;
 mod arithmetic;
 mod control;
 mod counters;
+mod failsafe;
 mod fieldbus;
 mod flow;
 pub(crate) mod kit;

@@ -1,6 +1,7 @@
 //! Each driver against a mock of its bus, with the worked examples of its data sheet.
 
 mod buses;
+mod fieldbus;
 mod pins;
 mod wires;
 

@@ -198,6 +198,13 @@ impl Board for Pins {
             "ds18b20" => ds18b20(settings, OpenDrain::new(pin)),
             "dht" => dht(settings, OpenDrain::new(pin)),
             "adc" => buses::convert(pin).map(|_| adc(settings, move || buses::convert(pin)))?,
+            "opentherm" if settings.text("via") == "pins" => super::opentherm::open(settings)?,
+            "opentherm" => {
+                return Err(
+                    "this board has no serial port for a gateway; use an adapter, `via: pins`"
+                        .into(),
+                );
+            }
             other => return Err(format!("this board has no driver for `{other}`")),
         })
     }

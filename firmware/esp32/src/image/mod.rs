@@ -2,6 +2,7 @@ mod board;
 mod buses;
 mod chip;
 mod network;
+mod opentherm;
 mod radio;
 
 use alloc::format;
@@ -48,7 +49,9 @@ async fn main(_spawner: Spawner) -> ! {
     esp_alloc::heap_allocator!(size: HEAP_BYTES);
     esp_rtos::start(TimerGroup::new(chip.TIMG0).timer0, chip.FROM_CPU_INTR0);
 
-    let esp = Esp::new(TimerGroup::new(chip.TIMG1).wdt, chip.RNG, chip.ADC1.reborrow());
+    let timers = TimerGroup::new(chip.TIMG1);
+    opentherm::prepare(timers.timer0, chip.IO_MUX);
+    let esp = Esp::new(timers.wdt, chip.RNG, chip.ADC1.reborrow());
     let flash = FlashStorage::new(esp_storage::FlashStorage::new(chip.FLASH), STATE);
     let (stacks, traffic) = Stacks::new(esp.seed());
     select(

@@ -3,6 +3,7 @@
 mod apart;
 mod gpio;
 mod kernel;
+mod modbus;
 mod ping;
 
 use std::path::PathBuf;
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use linux_embedded_hal::spidev::SpidevOptions;
 use linux_embedded_hal::{I2cdev, SpidevDevice};
 use sitewright_blocks::Settings;
-use sitewright_drivers::{Board, Driver, Inputs, Opened, Pin, Pull};
+use sitewright_drivers::{Board, Driver, Inputs, Opened, Pin, Pull, boiler_on_modbus};
 use tokio::sync::Notify;
 
 use self::apart::Apart;
@@ -67,10 +68,24 @@ impl Board for LinuxBoard {
     }
 
     fn own_driver(&mut self, settings: Settings<'_>) -> Opened {
-        let driver = match settings.block.name {
-            "ping" => ping::open(settings),
-            _ => kernel::open("/sys/bus".into(), settings)?,
-        };
+        let driver =
+            match settings.block.name {
+                "ping" => ping::open(settings),
+                "modbus_read" => {
+                    sitewright_drivers::modbus::reader(settings, modbus::connect(settings))?
+                }
+                "modbus_write" => {
+                    sitewright_drivers::modbus::writer(settings, modbus::connect(settings))?
+                }
+                "opentherm" if settings.text("via") == "modbus" => {
+                    boiler_on_modbus(settings, modbus::connect(settings))
+                }
+                "opentherm" => return Err(
+                    "Linux cannot keep OpenTherm's timing on pins; use a gateway, `via: modbus`"
+                        .into(),
+                ),
+                _ => kernel::open("/sys/bus".into(), settings)?,
+            };
         self.set_apart(driver)
     }
 

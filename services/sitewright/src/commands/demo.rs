@@ -24,7 +24,7 @@ macro_rules! examples {
 }
 
 const EXAMPLES: &[(&str, &str)] = examples! {
-    "heating" "valves" "lighting" "pumps" "greenhouse"
+    "heating" "valves" "lighting" "pumps" "greenhouse" "weather" "laboratory"
     "flats/flat" "flats/sites/flat-1" "flats/sites/flat-2" "flats/sites/flat-3"
 };
 const WATCHED: &str = "heating";

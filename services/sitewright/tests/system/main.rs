@@ -22,6 +22,7 @@ mod heating;
 mod home_assistant;
 mod linux;
 mod oidc;
+mod opentherm;
 mod outages;
 #[cfg(feature = "peers")]
 mod peers;

@@ -20,8 +20,8 @@ async fn every_example_has_a_scenario_that_passes() {
     let sites = files.filter(|name| name.ends_with(".yaml") && !name.ends_with(".test.yaml"));
     let scenarios: Vec<_> = sites.map(|name| name.replace(".yaml", ".test.yaml")).collect();
     let (code, printed) = test(&examples, &scenarios).await;
-    assert_eq!((code, printed.lines().last()), (Some(0), Some("5 passed, 0 failed")), "{printed}");
-    assert!(test(&examples, &[".".into()]).await.1.ends_with("6 passed, 0 failed"));
+    assert_eq!((code, printed.lines().last()), (Some(0), Some("7 passed, 0 failed")), "{printed}");
+    assert!(test(&examples, &[".".into()]).await.1.ends_with("8 passed, 0 failed"));
 }
 
 #[tokio::test]

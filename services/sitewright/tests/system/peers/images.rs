@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use sitewright_manifest::Manifest;
+use sitewright_opentherm::modbus::checksum;
 use sitewright_protocol::{Batch, BootId, Message, NodeConfig, Request, Session, Ticket};
 
 use crate::harness::{HEATING, Heating, Node, Process, Server, Tap};
@@ -38,11 +39,17 @@ async fn on_bare_metal(manifest: &str, heap: usize, steps: &str) -> String {
             String::from_utf8(batch.encode()).unwrap()
         );
     }
+    emulate("riscv32", "virt -bios none", "emulated-node.elf", (script + steps).as_bytes()).await
+}
+
+async fn emulate(processor: &str, machine: &str, program: &str, script: &[u8]) -> String {
     let directory = tempfile::tempdir().unwrap();
-    std::fs::write(directory.path().join("script"), script + steps).unwrap();
-    let mut qemu = Command::new("qemu-system-riscv32");
-    qemu.args("-machine virt -bios none -nodefaults -display none -semihosting -kernel".split(' '));
-    let mut qemu = Process::spawn(qemu.arg(image("emulated-node.elf")).current_dir(&directory));
+    std::fs::write(directory.path().join("script"), script).unwrap();
+    let mut qemu = Command::new(format!("qemu-system-{processor}"));
+    qemu.args(
+        format!("-machine {machine} -nodefaults -display none -semihosting -kernel").split(' '),
+    );
+    let mut qemu = Process::spawn(qemu.arg(image(program)).current_dir(&directory));
     assert_eq!(qemu.exit_code().await, Some(0));
     let printed = qemu.stdout();
     println!("{printed}");
@@ -91,6 +98,31 @@ routes:
     .await;
     assert_eq!(after("fan: ", &printed), ["false", "true", "false"]);
     assert!(after("stack ", &printed)[0].parse::<usize>().unwrap() < 72 << 10);
+}
+
+#[tokio::test]
+async fn the_gateways_core_sniffs_controls_and_hands_back_on_a_cortex_m0_with_8_kib() {
+    let steps = [
+        ([1, 3, 0x03, 0xF3, 0, 1], 20, "01, 03, 02, 00, 01"),
+        ([1, 3, 0, 27, 0, 1], 1, "01, 03, 02, FA, C0"),
+        ([1, 5, 0, 0, 0xFF, 0], 1, "01, 05, 00, 00, FF, 00"),
+        ([1, 6, 0, 1, 0x3D, 0x80], 2, "01, 06, 00, 01, 3D, 80"),
+        ([1, 4, 0, 200, 0, 1], 70, "01, 84, 02"),
+        ([1, 3, 0x03, 0xF9, 0, 3], 1, "01, 03, 06, 00, 00, 00, 00, 00, 00"),
+    ];
+    let script =
+        steps.map(|(frame, seconds, _)| [&frame[..], &checksum(&frame), &[seconds]].concat());
+    let printed = emulate("arm", "microbit", "emulated-gateway.elf", &script.concat()).await;
+    let replies: Vec<_> =
+        after("reply [", &printed).iter().map(|reply| &reply[..reply.len() - 9]).collect();
+    assert_eq!(replies, steps.map(|(.., reply)| reply));
+    let mut setpoints: Vec<_> = after("boiler heard ", &printed)
+        .iter()
+        .filter_map(|it| it[1..].strip_prefix("001"))
+        .collect();
+    setpoints.dedup();
+    assert_eq!(setpoints, ["2800", "3D80", "2800"]);
+    assert!(after("thermostat heard Ok", &printed).len() > 20 && !printed.contains("Err"));
 }
 
 #[tokio::test]

@@ -1,15 +1,23 @@
 //! Against programs that others wrote. `.ci/run` installs them.
 
 mod contract;
+mod frames;
 mod git;
 mod home_assistant;
 mod images;
 mod isolation;
 mod lan;
+mod modbus;
 mod mosquitto;
 mod outside;
 
 /// For a program that cannot take port 0 and say what it got.
 fn free_port() -> u16 {
     std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+/// A file of the specifications' folder.
+fn shared(file: &str) -> std::path::PathBuf {
+    let folder = std::env::var("SITEWRIGHT_SHARED").unwrap_or_else(|_| "../shared".into());
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(folder).join(file)
 }

@@ -1,0 +1,176 @@
+//! The blocks `modbus_read` and `modbus_write`. Their transport blocks, so a board sets them apart.
+
+mod client;
+mod fields;
+
+use alloc::boxed::Box;
+use alloc::format;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sitewright_blocks::Settings;
+use sitewright_opentherm::modbus::function::{WRITE_COIL, WRITE_REGISTER};
+use sitewright_protocol::{Instant, Value};
+
+pub(crate) use self::client::Client;
+pub use self::client::{Failure, Transport};
+use self::fields::Field;
+use crate::{Driver, Findings, Opened};
+
+/// A dead unit takes the bus for one time-out at most this often.
+const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
+
+/// When to try, and when to give a unit up.
+struct Pace {
+    interval: Duration,
+    retries: u32,
+    due: Instant,
+    /// In a row.
+    failures: u32,
+}
+
+impl Pace {
+    /// Gives the result once it is final.
+    fn conclude<T>(
+        &mut self,
+        result: Result<T, Failure>,
+        now: Instant,
+    ) -> Option<Result<T, String>> {
+        self.failures = if result.is_ok() { 0 } else { self.failures.saturating_add(1) };
+        let wait = match &result {
+            Err(Failure::Silence(_) | Failure::Garbled(_) | Failure::Link(_))
+                if self.failures <= self.retries =>
+            {
+                return None;
+            }
+            Err(Failure::Silence(_)) => {
+                let doubled = self.interval * (1 << (self.failures - self.retries - 1).min(10));
+                doubled.min(LONGEST_BACKOFF).max(self.interval)
+            }
+            _ => self.interval,
+        };
+        // From the time that was due, so that readings do not drift.
+        self.due = Some(self.due + wait).filter(|next| *next > now).unwrap_or(now + wait);
+        Some(result.map_err(|failure| failure.to_string()))
+    }
+}
+
+struct Device {
+    client: Client,
+    function: u8,
+    address: u16,
+    fields: Vec<Field>,
+    pace: Pace,
+}
+
+impl Device {
+    fn new(settings: Settings<'_>, transport: Box<dyn Transport>) -> Result<Self, String> {
+        let device = Self {
+            client: Client::new(settings, transport),
+            function: settings.int("function") as u8,
+            address: settings.int("address") as u16,
+            fields: settings.rows("fields").map(Field::new).collect(),
+            pace: Pace {
+                interval: settings.duration("interval").unwrap_or_default(),
+                retries: settings.int("retries").unsigned_abs(),
+                due: Instant::ORIGIN,
+                failures: 0,
+            },
+        };
+        device
+            .address
+            .checked_add(device.width() - 1)
+            .ok_or("its fields run past the last address, 65535")?;
+        Ok(device)
+    }
+
+    fn width(&self) -> u16 {
+        self.fields.iter().map(|field| field.width() as u16).sum()
+    }
+}
+
+struct Reader(Device);
+
+pub fn reader(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
+    Ok(Box::new(Reader(Device::new(settings, transport)?)))
+}
+
+impl Driver for Reader {
+    fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
+        let Self(device) = self;
+        if device.pace.due <= now {
+            let result = device.client.read(device.function, device.address, device.width());
+            if let Some(result) = device.pace.conclude(result, now) {
+                let mut words = result.as_deref().unwrap_or_default();
+                for field in &device.fields {
+                    let number = words
+                        .split_off(..field.width())
+                        .map_or(f64::NAN, |words| field.decode(words));
+                    findings.read(&field.name, number);
+                }
+                findings.fault = result.err();
+            }
+        }
+        Some(device.pace.due)
+    }
+}
+
+struct Writer {
+    device: Device,
+    levels: Vec<Value>,
+    has_news: bool,
+}
+
+pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
+    Ok(Box::new(Writer {
+        device: Device::new(settings, transport)?,
+        levels: Vec::new(),
+        has_news: false,
+    }))
+}
+
+impl Writer {
+    fn send(&mut self) -> Result<(), Failure> {
+        let Device { client, function, address, fields, .. } = &mut self.device;
+        let mut words = Vec::new();
+        for (field, level) in fields.iter().zip(&self.levels) {
+            let unfit = || {
+                Failure::Refused(format!(
+                    "nothing is written, since `{}` is {level}, which does not fit its type",
+                    field.name
+                ))
+            };
+            words.extend(field.encode(level.to_real()).ok_or_else(unfit)?);
+        }
+        let at_once =
+            if matches!(*function, WRITE_COIL | WRITE_REGISTER) { 1 } else { words.len() };
+        words
+            .chunks(at_once)
+            .zip(*address..=u16::MAX)
+            .try_for_each(|(words, address)| client.write(*function, address, words))
+    }
+}
+
+impl Driver for Writer {
+    fn write(&mut self, levels: &[Value]) {
+        (self.levels, self.has_news) = (levels.into(), true);
+    }
+
+    fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
+        if self.levels.is_empty() {
+            return None;
+        }
+        // News does not end a dead unit's back-off, or a restless input would take the whole bus.
+        if core::mem::take(&mut self.has_news) && !self.device.client.is_silent {
+            self.device.pace.due = now;
+        }
+        if self.device.pace.due <= now {
+            let result = self.send();
+            if let Some(result) = self.device.pace.conclude(result, now) {
+                findings.fault = result.err();
+            }
+        }
+        Some(self.device.pace.due)
+    }
+}

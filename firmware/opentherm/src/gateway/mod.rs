@@ -1,0 +1,286 @@
+//! The gateway between a thermostat, a controller and a boiler. Whatever they do, it goes on talking to
+//! the boiler, since some take a silent master for a call for full heat.
+
+mod boiler;
+mod cache;
+mod registers;
+mod rota;
+mod thermostat;
+
+use heapless::Vec;
+
+use self::boiler::{Conversation, Origin};
+use self::cache::Cache;
+pub use self::registers::register;
+use self::rota::{Rota, Turn};
+use self::thermostat::Thermostat;
+use crate::data::{CONTROL_SETPOINT, STATUS, is_write_only, status};
+use crate::modbus::Exception;
+use crate::{Frame, Heard, Kind, Micros, Mode, Settings};
+
+const WAITING_ASKS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Boiler = 0,
+    Thermostat = 1,
+}
+
+/// Whose demand the boiler gets. The numbers are those in the register.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Charge {
+    Controller = 0,
+    Thermostat = 1,
+    SafeDemand = 2,
+}
+
+/// The values of IDs 0 and 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Demand {
+    pub flags: u16,
+    pub setpoint: u16,
+}
+
+impl Demand {
+    pub(crate) fn follow(&mut self, request: Frame) {
+        match (request.id(), request.kind()) {
+            (STATUS, _) => self.flags = request.value() & status::MASTER,
+            (CONTROL_SETPOINT, Kind::WriteData) => self.setpoint = request.value(),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn request(self, id: u8) -> Frame {
+        match id {
+            STATUS => Frame::new(Kind::ReadData, STATUS, self.flags),
+            _ => Frame::new(Kind::WriteData, CONTROL_SETPOINT, self.setpoint),
+        }
+    }
+}
+
+/// What the controller wants of the boiler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ask {
+    pub id: u8,
+    /// `None` for a read.
+    pub write: Option<u16>,
+}
+
+/// It wraps, as Modbus counters do.
+#[derive(Clone, Copy, Default)]
+pub struct Counter(pub u16);
+
+impl Counter {
+    pub fn count(&mut self) {
+        self.0 = self.0.wrapping_add(1);
+    }
+}
+
+pub struct Gateway {
+    settings: Settings,
+    cache: Cache,
+    boiler: Conversation,
+    thermostat: Thermostat,
+    rota: Rota,
+    /// It carries over from the thermostat to the controller, so that the burner does not flick.
+    demand: Demand,
+    last_write: Option<Micros>,
+    asks: Vec<Ask, WAITING_ASKS>,
+    outcome: Option<(Ask, Option<Frame>)>,
+}
+
+impl Gateway {
+    /// Its clock starts at 0. It is `const`, since a board with 8 KiB has no room for a copy on its stack.
+    pub const fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            cache: Cache::new(),
+            boiler: Conversation::new(),
+            thermostat: Thermostat::new(),
+            rota: Rota::new(),
+            demand: settings.safe_demand(),
+            last_write: None,
+            asks: Vec::new(),
+            outcome: None,
+        }
+    }
+
+    /// Takes stored settings after a boot. The controller is in charge only once it has written.
+    pub fn restore(&mut self, settings: Settings) {
+        (self.settings, self.demand) = (settings, settings.safe_demand());
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// To select controller mode takes charge, as a write does.
+    pub fn configure(&mut self, settings: Settings, now: Micros) {
+        if settings.mode() != self.settings.mode() {
+            self.last_write = (settings.mode() == Mode::Controller).then_some(now);
+        }
+        self.settings = settings;
+    }
+
+    pub fn charge(&self, now: Micros) -> Charge {
+        if self.last_write.is_some_and(|at| now < at + self.settings.failsafe_after()) {
+            Charge::Controller
+        } else if self.thermostat.may_be_there(now) {
+            Charge::Thermostat
+        } else {
+            Charge::SafeDemand
+        }
+    }
+
+    pub fn is_boiler_online(&self) -> bool {
+        self.boiler.is_online()
+    }
+
+    pub(crate) fn is_boiler_silent(&self) -> bool {
+        self.boiler.is_silent()
+    }
+
+    pub fn handle(&mut self, side: Side, heard: Heard, now: Micros) {
+        match (side, heard) {
+            (Side::Boiler, _) => {
+                if let Some((request, answer, origin)) = self.boiler.hear(heard, now) {
+                    self.cache.record_answer(request, answer, now);
+                    self.conclude(origin, Some(answer));
+                }
+            }
+            (Side::Thermostat, Ok(request)) if request.kind().is_request() => {
+                self.thermostat.hear(request, self.charge(now) != Charge::Controller, now)
+            }
+            (Side::Thermostat, _) => self.thermostat.bad_frames.count(),
+        }
+    }
+
+    fn conclude(&mut self, origin: Origin, answer: Option<Frame>) {
+        match (origin, answer) {
+            (Origin::Controller(ask), _) => self.outcome = Some((ask, answer)),
+            (Origin::Thermostat(asked_at), Some(answer)) => {
+                self.thermostat.pass_back(answer, asked_at)
+            }
+            _ => {}
+        }
+    }
+
+    /// The next frame to send. Call it until there is none.
+    pub fn poll(&mut self, now: Micros) -> Option<(Side, Frame)> {
+        if let Some((_, origin)) = self.boiler.expire(now) {
+            self.conclude(origin, None);
+        }
+        if self.stand_in_at().is_some_and(|at| at <= now) {
+            self.thermostat.stand_in(&self.cache, now);
+        }
+        if let Some(answer) = self.thermostat.answer.take() {
+            return Some((Side::Thermostat, answer));
+        }
+        if now < self.boiler.free_at(self.settings.pause()) {
+            return None;
+        }
+        let (request, origin) = match self.charge(now) {
+            Charge::Thermostat => self.relayed_request(now)?,
+            charge => self.own_request(charge, now),
+        };
+        self.cache.record_request(request, now);
+        self.rota.note_sent(request.id(), now);
+        self.boiler.begin(request, origin, now);
+        Some((Side::Boiler, request))
+    }
+
+    /// When to poll again, unless something is heard before.
+    pub fn deadline(&self, now: Micros) -> Micros {
+        let times = [Some(self.boiler.free_at(self.settings.pause())), self.stand_in_at()];
+        times
+            .into_iter()
+            .flatten()
+            .filter(|at| *at > now)
+            .fold(self.boiler.must_speak_at(), Micros::min)
+    }
+
+    /// A thermostat must get to see that the boiler is dead.
+    fn stand_in_at(&self) -> Option<Micros> {
+        self.thermostat
+            .stand_in_at()
+            .filter(|_| self.settings.mode() != Mode::Passive && !self.boiler.is_silent())
+    }
+
+    fn relayed_request(&mut self, now: Micros) -> Option<(Frame, Origin)> {
+        self.asks.clear();
+        if let Some((request, at)) =
+            self.thermostat.waiting.take().zip(self.thermostat.last_request)
+        {
+            self.demand.follow(request);
+            return Some((request, Origin::Thermostat(at)));
+        }
+        let done_at = now + self.boiler.slowest() + self.settings.pause();
+        let has_room = self.settings.mode() != Mode::Passive
+            && self.thermostat.expected_at().is_some_and(|at| done_at < at);
+        (has_room || self.boiler.must_speak_at() <= now)
+            .then(|| (self.rota.next_poll(&self.cache, now), Origin::Gateway))
+    }
+
+    fn own_request(&mut self, charge: Charge, now: Micros) -> (Frame, Origin) {
+        self.thermostat.waiting = None;
+        if charge == Charge::SafeDemand {
+            self.demand = self.settings.safe_demand();
+        }
+        match self.rota.next_turn(!self.asks.is_empty(), now) {
+            Turn::Demand(id) => (self.demand.request(id), Origin::Gateway),
+            Turn::Poll => (self.rota.next_poll(&self.cache, now), Origin::Gateway),
+            Turn::Ask => {
+                let ask = self.asks.remove(0);
+                let request = match ask {
+                    Ask { id: STATUS | CONTROL_SETPOINT, .. } => self.demand.request(ask.id),
+                    Ask { id, write: Some(value) } => Frame::new(Kind::WriteData, id, value),
+                    Ask { id, write: None } => Frame::new(Kind::ReadData, id, 0),
+                };
+                (request, Origin::Controller(ask))
+            }
+        }
+    }
+
+    /// Sends a value to the boiler at the next turn, and keeps the controller in charge.
+    pub fn write(&mut self, id: u8, value: u16, now: Micros) -> Result<(), Exception> {
+        if self.settings.mode() != Mode::Controller {
+            return Err(Exception::Busy);
+        }
+        let queued = self.queue(Ask { id, write: Some(value) });
+        // The demand goes out often in any case.
+        if id > CONTROL_SETPOINT {
+            queued?;
+        }
+        self.demand.follow(Frame::new(Kind::WriteData, id, value));
+        self.last_write = Some(now);
+        Ok(())
+    }
+
+    /// Has an ID read from the boiler at the next turn. False if the cache must do.
+    pub(crate) fn fetch(&mut self, id: u8, now: Micros) -> bool {
+        let is_master =
+            self.settings.mode() == Mode::Controller && self.charge(now) != Charge::Thermostat;
+        is_master && !is_write_only(id) && self.queue(Ask { id, write: None }).is_ok()
+    }
+
+    /// Adds an ID to those that are read in turns.
+    pub fn want(&mut self, id: u8) {
+        self.rota.want(id);
+    }
+
+    fn queue(&mut self, ask: Ask) -> Result<(), Exception> {
+        self.outcome = None;
+        // Modbus has one request open at a time, so nobody waits for an earlier read.
+        self.asks.retain(|earlier| earlier.write.is_some());
+        match self.asks.iter_mut().find(|earlier| earlier.id == ask.id && ask.write.is_some()) {
+            Some(earlier) => *earlier = ask,
+            None => self.asks.push(ask).map_err(|_| Exception::Busy)?,
+        }
+        Ok(())
+    }
+
+    /// Once the exchange is over: the boiler's answer, if it gave one.
+    pub(crate) fn take_outcome(&mut self, ask: Ask) -> Option<Option<Frame>> {
+        self.outcome.take_if(|(concluded, _)| *concluded == ask).map(|(_, answer)| answer)
+    }
+}
