@@ -5,7 +5,7 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
 # Installs Debian's packages, npm's, and Python's into a virtual environment under $1.
 install_peers() {
-    local packages=(build-essential chromium curl git jq mbpoll mosquitto mosquitto-clients openssh-server postgresql python3-venv shellcheck socat)
+    local packages=(build-essential chromium curl git jq mbpoll mosquitto mosquitto-clients openssh-server poppler-utils postgresql python3-venv shellcheck socat)
     # For the boards: Debian's Rust can compile the standard library for targets that rustup lacks.
     packages+=(cargo-web iproute2 libc6-armhf-cross libgcc-s1-armhf-cross lld-19 qemu-system-arm qemu-system-misc qemu-user rust-web-clippy rust-web-src rustc-web)
     command -v npm >/dev/null || packages+=(nodejs npm)

@@ -53,3 +53,8 @@ points:
   optics_pressure: {port: optics.pressure, unit: hPa, title: Optics, group: Air pressure}
   samples_pressure: {port: samples.pressure, unit: hPa, title: Sample archive, group: Air pressure}
   office_pressure: {port: office.pressure, unit: hPa, title: Office, group: Air pressure}
+alerts:
+  clean_room: {point: clean_t0, below: 18, above: 24, for: 10m, hysteresis: 0.5, title: Clean room out of range}
+  damp: {point: [optics_humidity, samples_humidity], above: 60, for: 30m, hysteresis: 2, title: Too damp}
+  sensor: {when: fault, for: 1m, title: A sensor does not answer}
+  logger: {when: offline, title: The logger is offline}

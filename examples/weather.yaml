@@ -39,6 +39,10 @@ points:
   pressure: {port: boiler.pressure, unit: bar, title: Pressure, group: Boiler}
   flame: {port: boiler.flame, title: Flame, group: Boiler}
   fault: {port: boiler.fault, title: Fault, group: Boiler}
+alerts:
+  boiler: {point: fault, is: true, title: The boiler has failed}
+  pressure: {point: pressure, below: 1.0, for: 10m, hysteresis: 0.2, title: Top up the water}
+  silent: {when: stale, point: flow, title: The boiler does not answer}
 homeAssistant:
   enabled: true
   title: House

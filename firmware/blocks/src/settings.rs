@@ -4,7 +4,7 @@ use core::time::Duration;
 
 use sitewright_protocol::{HumanDuration, Name, Param, Params, Value};
 
-use crate::{Descriptor, Multiplicity, ParamSpec, ParamType, Port, PortSpec, Ports};
+use crate::{Descriptor, Multiplicity, ParamSpec, ParamType, Port, PortSpec, Ports, Role};
 
 /// An app's parameters, or one row of a table among them, with the defaults behind them.
 #[derive(Clone, Copy)]
@@ -85,6 +85,14 @@ impl<'a> Settings<'a> {
     /// What an input holds while no route feeds it.
     pub fn idle_value(self, input: &Port) -> Value {
         self.get(&input.name).map_or_else(|| input.ty.initial(), |value| value.convert(input.ty))
+    }
+
+    /// How often a sensor gives this output a reading, changed or not.
+    pub fn cadence(self, port: &Port) -> Option<Duration> {
+        let is_measured = port.role == Role::Reading
+            && self.block.source.is_empty()
+            && !self.get("deadband").is_some_and(|it| it.to_real() > 0.0);
+        self.duration("interval").filter(|_| is_measured)
     }
 
     pub fn ports(self) -> Ports {

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use sitewright_runtime::{Record, Storage};
 
+const BACKLOG: &str = "backlog";
+
 /// Replaces a file so that a power cut leaves the old or the new one, whole. Only its owner can
 /// read it.
 pub fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
@@ -63,6 +65,24 @@ impl Storage for StateDirectory {
 
     fn save(&mut self, record: Record, bytes: &[u8]) -> Result<(), String> {
         write_durably(&self.file_of(record), bytes).map_err(|error| error.to_string())
+    }
+
+    fn load_pages(&mut self) -> Vec<(u64, Vec<u8>)> {
+        let page = |file: fs::DirEntry| {
+            Some((file.file_name().to_str()?.parse().ok()?, fs::read(file.path()).ok()?))
+        };
+        fs::read_dir(self.file(BACKLOG)).into_iter().flatten().flatten().filter_map(page).collect()
+    }
+
+    fn save_page(&mut self, number: u64, bytes: &[u8]) -> Result<(), String> {
+        let folder = self.file(BACKLOG);
+        fs::create_dir_all(&folder)
+            .and_then(|()| write_durably(&folder.join(number.to_string()), bytes))
+            .map_err(|error| error.to_string())
+    }
+
+    fn remove_page(&mut self, number: u64) {
+        _ = fs::remove_file(self.file(BACKLOG).join(number.to_string()));
     }
 }
 

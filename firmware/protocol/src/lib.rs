@@ -14,6 +14,7 @@ pub mod home;
 mod lan;
 mod message;
 mod name;
+pub mod packed;
 mod script;
 #[cfg(test)]
 mod tests;
@@ -27,8 +28,8 @@ pub use config::{AppConfig, Endpoint, NodeConfig, Param, Params, Route, Watch};
 pub use hash::ConfigHash;
 pub use lan::{Datagram, LAN_GROUP, MAX_DATAGRAM_BYTES, SiteKey};
 pub use message::{
-    Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Peer, PortValues,
-    PortalMode, Refusal, Report, Request, Routed, Sample, Session, Ticket,
+    Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Numbering, Peer,
+    PortValues, PortalMode, Refusal, Report, Request, Routed, Sample, Session, Ticket,
 };
 pub use name::{NAME_PATTERN, Name, is_valid_name};
 pub use script::{Declaration, Declared, Interface, Script};

@@ -86,6 +86,11 @@ pub enum Request {
         port: Endpoint,
         action: Intervention,
     },
+    /// Answers a [`Data`] with no samples: that boot's readings before `next` are durable.
+    Stored {
+        boot: BootId,
+        next: u64,
+    },
 }
 
 /// Where the set-up portal is served.
@@ -176,9 +181,12 @@ pub struct Report {
     /// The id of its key for the LAN.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub key: Option<u32>,
-    /// Messages and samples lost to full queues since the boot.
+    /// Messages lost to full queues since the boot.
     #[serde(default)]
     pub dropped: u64,
+    /// Readings lost to a full backlog since the boot.
+    #[serde(default)]
+    pub lost_readings: u64,
 }
 
 impl Report {
@@ -259,6 +267,30 @@ pub struct Data {
     /// When this was sent. Samples are dated on the same clock, so a node needs no calendar.
     pub uptime_ms: u64,
     pub samples: Vec<Sample>,
+    /// From a node that keeps a backlog. With no samples, it asks for [`Request::Stored`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub numbering: Option<Numbering>,
+    /// The values are only told again, and are no new readings.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub repeat: bool,
+}
+
+/// The readings of a boot are numbered from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Numbering {
+    /// Of the first sample.
+    pub from: u64,
+    /// The node cannot send those before this again.
+    pub oldest: u64,
+    /// They come from the backlog, and say nothing of what holds now.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub late: bool,
+    /// The boot has ended, so `uptime_ms` says nothing of it.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub earlier: bool,
+    /// When an earlier boot began, in milliseconds since 1970, if the node ever knew.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub booted_at: Option<i64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -266,6 +298,11 @@ pub struct Sample {
     pub point: Name,
     pub value: Value,
     pub at_ms: u64,
+}
+
+impl Sample {
+    /// A point that no sensor measures is sampled at least this often, so that silence means a gap.
+    pub const RESTATE_INTERVAL: Duration = Duration::from_secs(50);
 }
 
 /// What the nodes of a site write to each other's `in/` topics.

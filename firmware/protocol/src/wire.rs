@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Command, Data, Datagram, Event, Peer, Request};
+use crate::{BootId, Command, Data, Datagram, Event, Numbering, Peer, Request, Sample};
 
 /// The `v` of every payload. Added fields and message types leave it as it is.
 pub const PROTOCOL_VERSION: u32 = 1;
@@ -48,7 +48,34 @@ macro_rules! messages {
     )*};
 }
 
-messages!(Request, Event, Data, Peer, Datagram);
+messages!(Request, Event, Peer, Datagram);
+
+impl Message for Data {
+    fn encode(&self) -> Vec<u8> {
+        to_json(&Envelope { v: PROTOCOL_VERSION, body: self })
+    }
+
+    /// Without the envelope, whose `flatten` would copy every sample once more.
+    fn decode(payload: &[u8]) -> Result<Self, DecodeError> {
+        #[derive(Deserialize)]
+        struct Flat {
+            v: u32,
+            boot: BootId,
+            seq: u64,
+            uptime_ms: u64,
+            samples: Vec<Sample>,
+            numbering: Option<Numbering>,
+            #[serde(default)]
+            repeat: bool,
+        }
+        match serde_json::from_slice(payload).map_err(|error| malformed(&error))? {
+            Flat { v: PROTOCOL_VERSION, boot, seq, uptime_ms, samples, numbering, repeat } => {
+                Ok(Self { boot, seq, uptime_ms, samples, numbering, repeat })
+            }
+            Flat { v, .. } => Err(DecodeError::Version(v)),
+        }
+    }
+}
 
 /// serde quotes the offending input, which may be as long as the payload.
 fn malformed(error: &serde_json::Error) -> DecodeError {

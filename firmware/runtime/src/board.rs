@@ -36,6 +36,8 @@ pub struct Profile {
     pub buffer: u32,
     /// The largest batch that it can hold while the parts arrive, in bytes.
     pub batch_limit: usize,
+    /// How much it keeps of readings that the server has not confirmed, in bytes.
+    pub backlog: usize,
     pub start: Start,
     /// Whether its datagrams are sent and received.
     pub lan: bool,
@@ -45,15 +47,16 @@ pub struct Profile {
 impl Profile {
     /// With the limits that suit the platform's memory.
     pub fn new(id: NodeId, platform: Platform) -> Self {
-        let (buffer, batch_limit) = match platform {
-            Platform::Linux | Platform::Pi => (64 << 10, 16 << 20),
-            Platform::Esp32c6 | Platform::Esp32c3 | Platform::Mpos => (4 << 10, 32 << 10),
+        let (buffer, batch_limit, backlog) = match platform {
+            Platform::Linux | Platform::Pi => (64 << 10, 16 << 20, 16 << 20),
+            Platform::Esp32c6 | Platform::Esp32c3 | Platform::Mpos => (4 << 10, 32 << 10, 16 << 10),
         };
         Self {
             id,
             platform,
             buffer,
             batch_limit,
+            backlog,
             start: Start::Unguarded,
             lan: false,
             portal: false,
@@ -115,4 +118,16 @@ pub trait Storage {
 
     /// Returns once the record is durable. A power cut leaves the old or the new one, whole.
     fn save(&mut self, record: Record, bytes: &[u8]) -> Result<(), String>;
+
+    /// The backlog of readings, by number. Storage that would wear out keeps none.
+    fn load_pages(&mut self) -> Vec<(u64, Vec<u8>)> {
+        Vec::new()
+    }
+
+    fn save_page(&mut self, _number: u64, _bytes: &[u8]) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// One that comes back after a power cut does no harm.
+    fn remove_page(&mut self, _number: u64) {}
 }

@@ -6,6 +6,7 @@
 
 extern crate alloc;
 
+mod backlog;
 mod backoff;
 mod board;
 mod engine;

@@ -94,6 +94,8 @@ impl Hardware for SimulatedHardware {
 pub struct MemoryStorage {
     pub records: BTreeMap<Record, Vec<u8>>,
     pub writes: usize,
+    pub pages: BTreeMap<u64, Vec<u8>>,
+    pub page_writes: usize,
     /// Makes every write fail.
     pub full: bool,
 }
@@ -110,5 +112,19 @@ impl Storage for MemoryStorage {
         self.writes += 1;
         self.records.insert(record, bytes.to_vec());
         Ok(())
+    }
+
+    fn load_pages(&mut self) -> Vec<(u64, Vec<u8>)> {
+        self.pages.clone().into_iter().collect()
+    }
+
+    fn save_page(&mut self, number: u64, bytes: &[u8]) -> Result<(), String> {
+        self.page_writes += 1;
+        self.pages.insert(number, bytes.into());
+        Ok(())
+    }
+
+    fn remove_page(&mut self, number: u64) {
+        self.pages.remove(&number);
     }
 }

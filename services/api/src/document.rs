@@ -18,6 +18,8 @@ use crate::{idempotency, routes};
         (name = "sites", description = "Manifests and their revisions. A viewer reads, and an editor writes."),
         (name = "edits", description = "One change to a manifest, as one revision. For editors."),
         (name = "operation", description = "A running site. A viewer reads, and the role `operator` sets variables, injects and forces."),
+        (name = "history", description = "Readings over time, reports and floor plans. A viewer reads, and an editor changes a plan."),
+        (name = "alerts", description = "A viewer reads, and the role `operator` acknowledges and silences."),
         (name = "blocks", description = "Built-in blocks, and a tenant's library. A viewer reads, and an editor whose role is not narrowed publishes."),
         (name = "nodes", description = "Credentials and enrolment, for admins. The role `operator` may restart a node."),
         (name = "git", description = "Repositories that own sites. A viewer reads, an editor syncs and an admin connects, each with a role that is not narrowed."),

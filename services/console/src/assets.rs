@@ -9,12 +9,14 @@ macro_rules! assets {
 }
 
 const ASSETS: &[(&str, &str)] = assets! {
-    "console.css" "editor.css" "icon.svg"
+    "console.css" "editor.css" "history.css" "icon.svg"
     "api.js" "console.js" "dialog.js" "dom.js" "forms.js" "live.js"
     "editor/arrange.js" "editor/canvas.js" "editor/catalogue.js" "editor/definition.js"
     "editor/deploy.js" "editor/draft.js" "editor/editor.js" "editor/edits.js" "editor/fields.js"
     "editor/graph.js" "editor/inspector.js" "editor/json.js" "editor/keys.js" "editor/main.js"
     "editor/merge.js" "editor/monitor.js" "editor/palette.js" "editor/pointer.js" "editor/source.js"
+    "history/charts.js" "history/plan.js" "history/plot.js" "history/report.js"
+    "vendor/uplot/uPlot.esm.js" "vendor/uplot/uPlot.min.css"
 };
 
 pub async fn serve(Path(path): Path<String>) -> Response {

@@ -141,3 +141,15 @@ export async function assertAccessible(page) {
     [],
   );
 }
+
+/** With SITEWRIGHT_SCREENSHOTS set to a folder, each page is also saved there. */
+export async function inspect(page, name) {
+  const folder = process.env.SITEWRIGHT_SCREENSHOTS;
+  if (folder) await page.screenshot({ path: `${folder}/${name.replaceAll("/", "_")}.png`, fullPage: true });
+  await assertAccessible(page);
+  assert.equal(
+    await page.evaluate(() => document.documentElement.scrollWidth - innerWidth),
+    0,
+    `${name} scrolls sideways`,
+  );
+}

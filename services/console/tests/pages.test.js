@@ -7,11 +7,11 @@ import { after, before, test } from "node:test";
 import {
   Installation,
   PASSWORD,
-  assertAccessible,
   block,
   confirm,
   eventually,
   example,
+  inspect,
   openEditor,
   port,
   press,
@@ -24,6 +24,12 @@ const PAGES = [
   "/sites/heating/nodes/cellar",
   "/sites/lighting/revisions/1",
   "/sites/flat-1",
+  "/sites/weather",
+  "/sites/laboratory/charts",
+  "/sites/weather/report",
+  "/sites/weather/plan",
+  "/sites/weather/alerts",
+  "/alerts",
   "/rollouts",
   "/git",
   "/boards",
@@ -45,18 +51,6 @@ async function enter(options) {
   return page;
 }
 
-/** With SITEWRIGHT_SCREENSHOTS set to a folder, each page is also saved there. */
-async function inspect(page, name) {
-  const folder = process.env.SITEWRIGHT_SCREENSHOTS;
-  if (folder) await page.screenshot({ path: `${folder}/${name.replaceAll("/", "_")}.png`, fullPage: true });
-  await assertAccessible(page);
-  assert.equal(
-    await page.evaluate(() => document.documentElement.scrollWidth - innerWidth),
-    0,
-    `${name} scrolls sideways`,
-  );
-}
-
 for (const [look, options] of Object.entries({
   desktop: { colorScheme: "light" },
   phone: { colorScheme: "dark", viewport: { width: 390, height: 800 } },
@@ -65,6 +59,7 @@ for (const [look, options] of Object.entries({
     const page = await enter(options);
     for (const path of [...PAGES.map((it) => `/t/default${it}`), "/account", "/sign-in", "/join"]) {
       await page.goto(`/console${path}`);
+      if (path.endsWith("charts")) await page.locator("canvas").first().waitFor();
       await inspect(page, look + path);
     }
   });

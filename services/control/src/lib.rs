@@ -4,6 +4,7 @@
 //! faces on them.
 
 mod access;
+mod alerts;
 mod bucket;
 mod chores;
 mod column;
@@ -11,7 +12,9 @@ mod draft;
 mod enrolment;
 mod error;
 mod fleet;
+mod floor_plan;
 mod git;
+mod history;
 mod home_assistant;
 mod intervene;
 mod journal;
@@ -36,20 +39,25 @@ mod time;
 mod values;
 mod vault;
 
+pub use sitewright_integrations::mail::Mailer;
+
 pub use crate::access::{
     ApiToken, BROWSER_SESSION_LIFETIME, Caller, DEFAULT_TENANT, Grant, Invitation,
     IssuedInvitation, IssuedToken, Me, Member, Membership, NewInvitation, NewToken, OidcSettings,
     Role, SessionTokens, User, replace_operator_token,
 };
+pub use crate::alerts::{Alert, Silence};
 pub use crate::draft::Draft;
 pub use crate::enrolment::{
     Adoption, Device, Enrolled, Enrolment, IssuedEnrolment, NewEnrolment, Unclaimed,
 };
 pub use crate::error::{Error, Result};
+pub use crate::floor_plan::{FloorPlan, Mark};
 pub use crate::git::{
     ConnectedRepository, FileFault, NewRepository, Repository, RepositorySettings, SyncState,
     SyncStatus,
 };
+pub use crate::history::{Export, History, HistoryQuery, ReportQuery, Retention};
 pub use crate::home_assistant::HomeAssistantCredentials;
 pub use crate::journal::{
     AuditEntry, EventKind, EventStream, IssuedWebhook, NewWebhook, SiteEvent, StreamItem, Webhook,

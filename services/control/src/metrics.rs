@@ -19,6 +19,7 @@ pub struct Metrics {
     deployments: Histogram<f64>,
     webhook_attempts: Counter<u64>,
     dropped_events: Counter<u64>,
+    readings: Counter<u64>,
 }
 
 fn meter() -> Meter {
@@ -46,6 +47,7 @@ impl Metrics {
                 .with_unit("s")
                 .with_boundaries(DURATION_BUCKETS.into())
                 .build(),
+            readings: counter("sitewright.readings", "Readings on their way into history"),
             webhook_attempts: counter("sitewright.webhook.attempts", "Calls of webhooks"),
             dropped_events: counter(
                 "sitewright.events.dropped",
@@ -95,6 +97,10 @@ impl Metrics {
 
     pub fn webhook_attempt(&self, is_delivered: bool) {
         self.webhook_attempts.add(1, &outcome(if is_delivered { "delivered" } else { "failed" }));
+    }
+
+    pub fn readings(&self, fate: &'static str, count: usize) {
+        self.readings.add(count as u64, &outcome(fate));
     }
 
     pub fn events_dropped(&self, count: usize) {

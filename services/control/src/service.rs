@@ -21,13 +21,14 @@ use crate::locks::KeyedLocks;
 use crate::metrics::Metrics;
 use crate::secret::Kind;
 use crate::tenants::Registry;
-use crate::{Error, OidcSettings, Result, Vault};
+use crate::{Error, Mailer, OidcSettings, Result, Vault};
 
 /// Manifests that are parsed and compiled at once. Each can take a core and tens of megabytes.
 const HEAVY_JOBS: usize = 4;
 /// What one tenant can hold at once, so that some is always left for the others.
 const HEAVY_JOBS_PER_TENANT: usize = 1;
 const UPLOADS_PER_TENANT: usize = 4;
+const ARCHIVE_READERS_PER_TENANT: usize = 2;
 const STREAMS_PER_TENANT: usize = 100;
 const STREAM_RETRY: Duration = Duration::from_secs(5);
 
@@ -47,6 +48,7 @@ pub struct Settings {
     /// For the OpenID provider, webhooks and repositories.
     pub trust: Trust,
     pub vault: Vault,
+    pub mailer: Option<Mailer>,
 }
 
 /// A running control plane. Clones share it.
@@ -67,6 +69,9 @@ pub struct Shared {
     pub(crate) courier: Courier,
     pub(crate) syncer: Syncer,
     pub(crate) vault: Vault,
+    pub(crate) mailer: Option<Mailer>,
+    pub(crate) merge_locks: KeyedLocks<SiteId>,
+    pub(crate) archive_readers: KeyedLocks<Name, ARCHIVE_READERS_PER_TENANT>,
 
     /// Held from reading a site until the fleet has its new state, so that changes arrive in order.
     pub(crate) site_locks: KeyedLocks<SiteId>,
@@ -122,6 +127,9 @@ impl Control {
                 ca_file: settings.trust.file().map(Into::into),
             }),
             vault: settings.vault,
+            mailer: settings.mailer,
+            merge_locks: KeyedLocks::default(),
+            archive_readers: KeyedLocks::default(),
             site_locks: KeyedLocks::default(),
             uploads: KeyedLocks::default(),
             streams: KeyedLocks::default(),
@@ -155,6 +163,11 @@ impl Control {
         control.spawn(control.clone().poll_repositories());
         control.spawn(control.clone().drive_rollouts());
         control.spawn(control.clone().serve_households(households));
+        control.spawn(control.clone().take_in_readings());
+        control.spawn(control.clone().keep_pruning());
+        control.spawn(control.clone().watch_alerts());
+        control.spawn(control.clone().end_silences());
+        control.spawn(control.clone().send_mail());
         Ok(control)
     }
 
@@ -168,6 +181,7 @@ impl Control {
         self.tasks.close();
         self.tasks.wait().await;
         self.do_pending_chores().await;
+        self.store_readings().await;
         self.store.close().await;
     }
 

@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::Manifest;
 use sitewright_protocol::{Name, SiteId, Value};
-use sitewright_store::{HomeAssistantRow, NodeRow, Revision, RevisionInfo, SiteRow, VariableRow};
+use sitewright_store::{
+    AlertFilter, AlertRow, HomeAssistantRow, NodeRow, Revision, RevisionInfo, SiteRow, VariableRow,
+};
 use utoipa::ToSchema;
 
 use crate::fleet::Declared;
@@ -58,6 +60,7 @@ pub(crate) struct StoredSite {
     pub variables: Vec<VariableRow>,
     pub nodes: Vec<NodeRow>,
     pub home_assistant: Option<HomeAssistantRow>,
+    pub firing: Vec<AlertRow>,
     pub changed_at: Timestamp,
 }
 
@@ -122,6 +125,12 @@ impl Shared {
         };
         let (variables, nodes) = (reader.variables(&id.site).await?, reader.nodes(&id.site).await?);
         let home_assistant = reader.get(&id.site).await?;
+        let filter = AlertFilter {
+            sites: Some(std::slice::from_ref(&row.name)),
+            is_firing: true,
+            ..AlertFilter::default()
+        };
+        let firing = reader.alerts(filter, u32::MAX.into()).await?;
         drop(reader);
         let changed_at = revision.info.created_at.into();
         Ok(Some(StoredSite {
@@ -130,6 +139,7 @@ impl Shared {
             variables,
             nodes,
             home_assistant,
+            firing,
             changed_at,
         }))
     }

@@ -38,6 +38,9 @@ pub struct NodeStatus {
     pub free_memory: Option<u64>,
     /// Messages that the node lost to full queues since its boot.
     pub dropped: Option<u64>,
+    /// Readings that found no room in its backlog since its boot.
+    #[serde(default)]
+    pub lost_readings: Option<u64>,
     /// Such as `lan` and `portal`. Empty before its first report.
     pub capabilities: Vec<String>,
 }

@@ -2,4 +2,5 @@
 
 pub mod git;
 pub mod home_assistant;
+pub mod mail;
 pub mod targets;

@@ -1,6 +1,7 @@
 //! A site's manifest: read it, say all that is wrong with it, and compile it to one configuration
 //! for each node. No I/O.
 
+mod alert;
 mod catalogue;
 mod compile;
 mod decode;
@@ -20,6 +21,7 @@ mod tests;
 mod tree;
 mod yaml;
 
+pub use alert::{Alert, Trigger};
 pub use catalogue::block_catalogue;
 pub use diagnostic::{Diagnostic, Diagnostics, Position};
 pub use edit::{Edit, EditError};

@@ -5,7 +5,7 @@ use sitewright_blocks::{BLOCKS, Descriptor, Multiplicity, ParamSpec, ParamType, 
 use sitewright_protocol::{HumanDuration, NAME_PATTERN, NodeId};
 
 use crate::read::API_VERSION;
-use crate::{MAX_APPS, MAX_NODES};
+use crate::{MAX_APPS, MAX_NODES, Trigger};
 
 /// It checks shapes only. Names, routes and pins need `sitewright validate`.
 pub fn json_schema() -> Json {
@@ -100,6 +100,27 @@ pub fn json_schema() -> Json {
         }),
     );
     home_assistant["type"] = json!(["object", "null"]);
+    let names = |description: &str| json!({"anyOf": [word(description), {"type": "array", "items": word(description)}]});
+    let mut duration = of_type(ParamType::Duration { min: 0.0 });
+    duration["description"] =
+        "How long it must last. For `reboot_loop`, the time in which boots are counted.".into();
+    let alert = record(
+        &[],
+        json!({
+            "when": {"enum": Trigger::NAMES, "default": "threshold"},
+            "point": names("For `threshold` and `stale`."),
+            "node": names("For `offline`, `reboot_loop` and `stuck`. Without it, each node."),
+            "app": names("For `fault`. Without it, any app."),
+            "above": number("It fires above this."),
+            "below": number("It fires below this."),
+            "is": {"type": "boolean", "description": "It fires at this level."},
+            "hysteresis": number("How far back inside its limits the value must come."),
+            "boots": {"type": "integer", "minimum": 2, "maximum": 100, "default": 3},
+            "for": duration,
+            "title": word("The name to show."),
+            "email": names("Who is told."),
+        }),
+    );
     let mut nodes = named(node, "The boards of the site.");
     nodes["maxProperties"] = MAX_NODES.into();
     nodes["propertyNames"]["not"] = json!({"enum": NodeId::RESERVED_NAMES});
@@ -125,6 +146,7 @@ pub fn json_schema() -> Json {
             "apps": apps,
             "routes": routes,
             "points": named(point, "Ports that are reported to the cloud."),
+            "alerts": {"anyOf": [named(alert, "What people are told of."), {"type": "array", "maxItems": 0}]},
             "layout": {"type": ["object", "null"], "description": "Editor positions. They never cause a deployment."},
         }),
     );

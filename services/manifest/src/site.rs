@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
+use std::time::Duration;
 
-use sitewright_blocks::{Platform, Port, Ports};
+use sitewright_blocks::{Platform, Port, Ports, find};
 use sitewright_protocol::{
-    AppConfig, Endpoint, MAX_TEXT_BYTES, Name, Route, Script, Value, ValueType, Watch,
+    AppConfig, Endpoint, MAX_TEXT_BYTES, Name, Route, Sample, Script, Value, ValueType, Watch,
 };
 
-use crate::{Reference, suggest};
+use crate::{Alert, Reference, suggest};
 
 #[derive(Debug, Default)]
 pub struct Site {
@@ -22,6 +23,7 @@ pub struct Site {
     /// The endpoints name no nodes. A variable is the app [`Endpoint::variable_app`].
     pub routes: Vec<Route>,
     pub points: BTreeMap<Name, Point>,
+    pub alerts: BTreeMap<Name, Alert>,
     /// `None` unless it is enabled.
     pub home_assistant: Option<HomeAssistant>,
     /// The template that the site is made of, and the manifest that this comes to.
@@ -218,6 +220,32 @@ impl Site {
         names
             .filter(|name| self.port(name).is_ok_and(|it| self.home(&it.endpoint.app).is_some()))
             .map(Name::from)
+    }
+
+    /// The points, and the variables that routes feed: all that nodes report.
+    pub fn reported(&self) -> impl Iterator<Item = (&Name, Point)> {
+        let fed = self.variables.iter().filter(|(_, variable)| variable.host.is_some()).map(
+            |(name, variable)| {
+                let (port, unit, ty) = (
+                    Endpoint::variable_output(name),
+                    variable.unit.clone(),
+                    variable.default.value_type(),
+                );
+                (name, Point { port, unit, title: None, group: None, ty, is_event: false })
+            },
+        );
+        self.points.iter().map(|(name, point)| (name, point.clone())).chain(fed)
+    }
+
+    /// The longest that a working node leaves between two readings of a port.
+    pub fn cadence(&self, Endpoint { app, port, .. }: &Endpoint) -> Duration {
+        let measured = || {
+            let config = &self.apps.get(app)?.config;
+            find(&config.block)?
+                .settings(&config.with)
+                .cadence(self.ports.get(app)?.output(port)?.1)
+        };
+        measured().unwrap_or(Sample::RESTATE_INTERVAL)
     }
 
     /// The apps that lead to `app`, itself included.

@@ -9,6 +9,7 @@ mod boiler;
 mod gateway;
 mod history;
 mod live;
+mod past;
 mod scenario;
 mod surroundings;
 #[cfg(test)]
@@ -19,6 +20,7 @@ mod world;
 pub use gateway::VirtualPort;
 pub use history::Change;
 pub use live::{SimulatedNode, run_site};
+pub use past::made_up_past;
 pub use scenario::{Failure, Passed, run_scenario, run_scenario_until};
 pub use wire::Faults;
 pub use world::{VirtualNode, World};

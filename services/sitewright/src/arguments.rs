@@ -259,6 +259,18 @@ pub struct ServerOptions {
     /// Encrypts repositories' credentials; 32 or more random characters [default: the data directory's secret-key file]
     #[arg(long, env = "SITEWRIGHT_SECRET_KEY", hide_env_values = true, value_name = "KEY")]
     pub secret_key: Option<String>,
+    /// Mail alerts through this server, as smtps://USER:PASSWORD@HOST, smtp://USER:PASSWORD@HOST?tls=required or smtp://HOST:PORT
+    #[arg(
+        long,
+        env = "SITEWRIGHT_SMTP_URL",
+        hide_env_values = true,
+        value_name = "URL",
+        requires = "mail_from"
+    )]
+    pub smtp_url: Option<String>,
+    /// The sender of that mail
+    #[arg(long, env = "SITEWRIGHT_MAIL_FROM", value_name = "ADDRESS", requires = "smtp_url")]
+    pub mail_from: Option<String>,
     /// Send traces and metrics to this OTLP/HTTP collector, such as http://localhost:4318
     #[arg(long, env = "SITEWRIGHT_OTLP_ENDPOINT", value_name = "URL", value_parser = http_url)]
     pub otlp_endpoint: Option<Url>,

@@ -7,8 +7,16 @@ use crate::scope::{insert, is};
 use crate::{Connection, Millis, Result};
 
 /// Tables whose rows are of no use once `expires_at` has passed.
-const EXPIRING: [&str; 6] =
-    ["rollouts", "sessions", "signing_keys", "invitations", "enrolments", "replays"];
+const EXPIRING: [&str; 8] = [
+    "rollouts",
+    "sessions",
+    "signing_keys",
+    "invitations",
+    "enrolments",
+    "replays",
+    "silences",
+    "mails",
+];
 
 record! {
     /// Enough of a site to tell whether a copy in memory is current.

@@ -6,9 +6,6 @@ use crate::record::{Record, record, select, with_tenant};
 use crate::scope::{insert, is, of_sites};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
-/// Keeps a statement under both databases' limits on bound values.
-const ROWS_PER_INSERT: usize = 100;
-
 record! {
     /// The store assigns `id`.
     AuditRow in "audit" {
@@ -109,21 +106,15 @@ impl Writer {
     }
 
     /// Gives the id of the last.
-    pub async fn add_events(&mut self, mut events: Vec<EventRow>) -> Result<i64> {
-        let mut last = self.last_event().await?;
-        for chunk in events.chunks_mut(ROWS_PER_INSERT) {
-            let mut statement = Query::insert();
-            statement
-                .into_table("events")
-                .columns(EventRow::COLUMNS.iter().copied().chain(["tenant"]));
-            for event in chunk {
-                last += 1;
-                event.id = last;
-                let values = event.values().into_iter().map(|(_, value)| Expr::from(value));
-                statement.values_panic(values.chain([self.name().into()]));
-            }
-            self.connection.execute(&statement).await?;
-        }
+    pub async fn add_events(&mut self, events: Vec<EventRow>) -> Result<i64> {
+        let before = self.last_event().await?;
+        let last = before + events.len() as i64;
+        let rows: Vec<_> = events
+            .into_iter()
+            .zip(before + 1..)
+            .map(|(event, id)| EventRow { id, ..event }.values())
+            .collect();
+        self.insert_all("events", rows, None).await?;
         let statement = self.update("tenants").value("last_event", last).take();
         self.connection.execute(&statement).await.map(|_| last)
     }

@@ -4,8 +4,11 @@
 //! every statement. A bare [`Connection`] reaches what belongs to the installation, and answers the
 //! few questions that come before a tenant is known.
 
+mod alerts;
 mod database;
 mod enrolments;
+mod floor_plans;
+mod history;
 mod installation;
 mod integrations;
 mod journal;
@@ -22,8 +25,11 @@ mod tenants;
 mod tests;
 mod variables;
 
+pub use alerts::{AlertFilter, AlertRow, MailRow, SilenceRow};
 pub use database::{Connection, Store};
 pub use enrolments::EnrolmentRow;
+pub use floor_plans::{FloorMarksRow, FloorPlanRow};
+pub use history::{ChunkRow, CursorRow, RetentionRow};
 pub use installation::{ReplayRow, SiteVersion};
 pub use integrations::{HomeAssistantRow, RepositoryRow};
 pub use journal::{AuditRow, EventRow, WebhookRow};

@@ -1,12 +1,15 @@
 use std::ops::{Deref, DerefMut};
 
 use sea_query::{
-    DeleteStatement, Expr, ExprTrait, InsertStatement, Query, SelectStatement, UpdateStatement,
-    Value,
+    DeleteStatement, Expr, ExprTrait, InsertStatement, OnConflict, Query, SelectStatement,
+    UpdateStatement, Value,
 };
 
 use crate::database::Connection;
 use crate::{Error, Result, Store};
+
+/// Keeps a statement under both databases' limits on bound values.
+const ROWS_PER_INSERT: usize = 100;
 
 /// Reads one tenant's rows.
 pub struct Reader {
@@ -87,6 +90,30 @@ impl Writer {
         row: impl IntoIterator<Item = (&'static str, Value)>,
     ) -> InsertStatement {
         insert(table, [("tenant", self.tenant.as_str().into())].into_iter().chain(row))
+    }
+
+    /// Every row has the same columns.
+    pub(crate) async fn insert_all(
+        &mut self,
+        table: &'static str,
+        rows: Vec<Vec<(&'static str, Value)>>,
+        upsert: Option<OnConflict>,
+    ) -> Result<()> {
+        let mut rows = rows.into_iter().peekable();
+        while let Some(first) = rows.peek() {
+            let mut statement = Query::insert();
+            statement
+                .into_table(table)
+                .columns(first.iter().map(|(column, _)| *column).chain(["tenant"]));
+            for row in rows.by_ref().take(ROWS_PER_INSERT) {
+                statement.values_panic(
+                    row.into_iter().map(|(_, value)| Expr::from(value)).chain([self.name().into()]),
+                );
+            }
+            upsert.iter().for_each(|upsert| _ = statement.on_conflict(upsert.clone()));
+            self.connection.execute(&statement).await?;
+        }
+        Ok(())
     }
 
     pub(crate) fn update(&self, table: &'static str) -> UpdateStatement {

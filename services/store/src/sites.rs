@@ -12,6 +12,8 @@ pub struct SiteRow {
     pub generation: i64,
     /// The repository that owns it.
     pub repository: Option<String>,
+    /// Made-up readings have been loaded into its history.
+    pub simulated: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,7 +31,7 @@ pub struct Revision {
     pub manifest: String,
 }
 
-const SITE: &[&str] = &["site", "revision", "generation", "repository"];
+const SITE: &[&str] = &["site", "revision", "generation", "repository", "simulated"];
 const REVISION_INFO: &[&str] = &["revision", "author", "summary", "git_commit", "created_at"];
 
 fn site_row(row: &Row) -> Result<SiteRow> {
@@ -38,6 +40,7 @@ fn site_row(row: &Row) -> Result<SiteRow> {
         revision: row.get("revision")?,
         generation: row.get("generation")?,
         repository: row.get("repository")?,
+        simulated: row.get("simulated")?,
     })
 }
 

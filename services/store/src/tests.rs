@@ -87,7 +87,13 @@ async fn what_was_committed_is_there_after_reopening_and_the_rest_is_not() {
     let mut reader = it.read().await;
     assert_eq!(
         reader.site("house").await.unwrap(),
-        Some(SiteRow { repository: None, name: "house".into(), revision: 1, generation: 2 })
+        Some(SiteRow {
+            repository: None,
+            simulated: false,
+            name: "house".into(),
+            revision: 1,
+            generation: 2
+        })
     );
     assert_eq!(reader.revision("house", 1).await.unwrap(), Some(revision(1)));
     assert_eq!(reader.revision("house", 2).await.unwrap(), None);

@@ -5,7 +5,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use sitewright_blocks::{
-    AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings, Silence,
+    AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings, Silence, find,
 };
 use sitewright_protocol::{AppConfig, Endpoint, Instant, Name, Param, Params, Value};
 
@@ -199,6 +199,14 @@ impl App {
             Slot::Input(index) => &self.ports.inputs[index],
             Slot::Output(index) => &self.ports.outputs[index],
         }
+    }
+
+    /// Whether the port's value stays true until it changes. A measured one is true only when it is taken.
+    pub fn holds(&self, slot: Slot) -> bool {
+        let port = self.port(slot);
+        let is_measured = find(&self.config.block)
+            .is_some_and(|block| block.settings(&self.config.with).cadence(port).is_some());
+        !port.event && !is_measured && !matches!(self.device, Device::Subscriber(_))
     }
 
     fn position(&self, slot: Slot) -> usize {

@@ -174,7 +174,11 @@ impl Engine {
             });
         }
         for point in app.links.points.iter().filter(|point| point.slot == Slot::Output(output)) {
-            self.effects.push(Effect::Sample { point: point.name.clone(), value: true.into() });
+            self.effects.push(Effect::Sample {
+                point: point.name.clone(),
+                value: true.into(),
+                repeat: false,
+            });
         }
     }
 
@@ -219,8 +223,14 @@ impl Engine {
             let value = point.slot.of(&app.io);
             if point.reported.as_ref() != Some(value) {
                 point.reported = Some(value.clone());
-                self.effects
-                    .push(Effect::Sample { point: point.name.clone(), value: value.clone() });
+                // An event that has not happened is no reading.
+                let repeat =
+                    matches!(point.slot, Slot::Output(output) if app.ports.outputs[output].event);
+                self.effects.push(Effect::Sample {
+                    point: point.name.clone(),
+                    value: value.clone(),
+                    repeat,
+                });
             }
         }
     }

@@ -29,7 +29,7 @@ pub const SETTLE_LIMIT: Duration = Duration::from_secs(5);
 pub enum Effect {
     Export { from: Endpoint, to: Endpoint, value: Value, repeat: bool },
     Publish { topic: Name, value: Value },
-    Sample { point: Name, value: Value },
+    Sample { point: Name, value: Value, repeat: bool },
 }
 
 /// Methods that take in a change only mark apps; [`Engine::settle`] does the work.
@@ -189,9 +189,26 @@ impl Engine {
         }
     }
 
-    pub fn resample(&mut self) {
+    /// Tells each point's last value again, for a server that may have missed it.
+    pub fn repeat_points(&mut self) {
+        for point in self.apps.iter().flat_map(|app| &app.links.points) {
+            self.effects.extend(point.reported.clone().map(|value| Effect::Sample {
+                point: point.name.clone(),
+                value,
+                repeat: true,
+            }));
+        }
+    }
+
+    /// Samples the points that only change, to show that they still hold.
+    pub fn restate(&mut self) {
         for index in 0..self.apps.len() {
-            self.apps[index].links.points.iter_mut().for_each(|point| point.reported = None);
+            let app = &mut self.apps[index];
+            for position in 0..app.links.points.len() {
+                if app.holds(app.links.points[position].slot) {
+                    app.links.points[position].reported = None;
+                }
+            }
             self.sample_states(index);
         }
     }

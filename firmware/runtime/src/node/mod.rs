@@ -4,6 +4,7 @@ mod deploy;
 mod guard;
 mod monitor;
 mod peers;
+mod readings;
 #[cfg(test)]
 mod tests;
 
@@ -22,6 +23,8 @@ use sitewright_protocol::{
 use self::guard::CrashGuard;
 use self::monitor::Monitor;
 use self::peers::PeerTimers;
+use self::readings::Readings;
+use crate::backlog::Backlog;
 use crate::engine::{Effect, Engine};
 use crate::lan::Lan;
 use crate::outbox::{Outbox, Transmit};
@@ -49,6 +52,7 @@ pub struct Node<H, S> {
     storage_fault: Option<String>,
 
     outbox: Outbox,
+    readings: Readings,
     peers: PeerTimers,
     lan: Lan,
     guard: CrashGuard,
@@ -65,12 +69,13 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     /// `date` is as for [`Node::set_date`]. It is given here so that no schedule starts on its fallback.
     pub fn boot(
         profile: Profile,
-        (hardware, storage): (H, S),
+        (hardware, mut storage): (H, S),
         boot: BootId,
         date: Option<i64>,
         now: Instant,
     ) -> Self {
         let mut node = Self {
+            readings: Readings::new(Backlog::restore(boot, profile.backlog, &mut storage), now),
             lan: Lan::new(profile.id.node.clone(), boot),
             guard: CrashGuard::default(),
             device_faults: Vec::new(),
@@ -93,7 +98,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             last_report: now,
             restart_requested: false,
         };
-        node.engine.set_date(date, now);
+        node.take_date(date, now);
         node.restore(now);
         node.advance(now);
         node
@@ -104,6 +109,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.engine.shut_down(&mut self.hardware, now);
         // Nobody is left to tell, and the last good record stands.
         _ = self.persistence.save_retained(self.engine.retained(), now);
+        _ = self.readings.backlog.save(&mut self.persistence.storage);
         (self.hardware, self.persistence.storage)
     }
 
@@ -166,10 +172,20 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         Ok(())
     }
 
-    /// Milliseconds since 1970, or `None` while the board does not know. Only schedules use it.
+    /// Milliseconds since 1970, or `None` while the board does not know. Schedules use it,
+    /// and so do readings that outlast this boot.
     pub fn set_date(&mut self, date: Option<i64>, now: Instant) {
-        self.engine.set_date(date, now);
+        self.take_date(date, now);
         self.advance(now);
+    }
+
+    fn take_date(&mut self, date: Option<i64>, now: Instant) {
+        self.engine.set_date(date, now);
+        if let Some(date) = date {
+            self.readings
+                .backlog
+                .set_booted_at(date.saturating_sub_unsigned(now.millis_since(self.booted)));
+        }
     }
 
     /// Also call this when a device has news before its deadline.
@@ -192,12 +208,13 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        let server = [Some(self.report_due()), self.outbox.deadline(), self.monitor_deadline()];
+        let server = [Some(self.report_due()), self.monitor_deadline()];
         let local = [
             self.engine.deadline(),
             self.hardware.deadline(),
             self.staging.deadline(),
             self.persistence.deadline(),
+            self.readings_deadline(),
             self.guard.proof_due,
             self.lan.deadline(),
             self.peers.deadline().filter(|_| self.reaches_peers()),
@@ -278,6 +295,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             forced: self.engine.forced().take(Report::MAX_LISTED).collect(),
             key: self.lan.key().map(SiteKey::id),
             dropped: self.outbox.dropped,
+            lost_readings: self.readings.backlog.lost,
         }
     }
 
@@ -311,6 +329,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             Ok(Request::Intervene { session, id, port, action }) => {
                 self.intervene(session, id, &port, action, now)
             }
+            Ok(Request::Stored { boot, next }) => self.handle_stored(boot, next, now),
             Err(error) => self.log(format!("ignored a command: {error}")),
         }
     }
@@ -327,7 +346,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
 
     fn announce(&mut self, now: Instant) {
         self.send_report(Event::NewNode, now);
-        self.engine.resample();
+        self.engine.repeat_points();
+        self.readings.ask_soon(now);
     }
 
     fn send_event(&mut self, event: &Event) {
@@ -360,12 +380,15 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     /// Does all that the last event, or the passing of time, has made due.
     fn advance(&mut self, now: Instant) {
         self.engine.settle(&mut self.hardware, now);
+        self.restate_points(now);
         self.send_effects(now);
+        self.tend_readings(now);
         if take(&mut self.engine.retained_changed) {
             self.persistence.schedule_retained(now);
         }
         if self.persistence.deadline().is_some_and(|due| due <= now) {
-            self.save_retained(now);
+            let saved = self.persistence.save_retained(self.engine.retained(), now);
+            self.note_save("retained values cannot be saved", saved);
         }
         self.lan.tend(now);
         if self.reaches_peers() {
@@ -373,8 +396,6 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
         if self.outbox.is_online() {
             self.tend_monitor(now);
-            let uptime_ms = now.millis_since(self.booted);
-            self.outbox.flush_samples(&self.profile.id, self.ticket.session.boot, uptime_ms, now);
             if self.report_due() <= now {
                 self.send_report(Event::Status, now);
             }
@@ -391,25 +412,22 @@ impl<H: Hardware, S: Storage> Node<H, S> {
                     let topic = self.profile.id.site.external().topic(Channel::External(topic));
                     self.outbox.push(Transmit { topic, payload: value.to_string().into() });
                 }
-                Effect::Sample { point, value } => {
-                    self.outbox.record(Sample {
-                        point,
-                        value,
-                        at_ms: now.millis_since(self.booted),
-                    });
-                }
+                Effect::Sample { point, value, repeat } => self.record(
+                    Sample { point, value, at_ms: now.millis_since(self.booted) },
+                    repeat,
+                    now,
+                ),
             }
         }
     }
 
-    fn save_retained(&mut self, now: Instant) {
-        const PROBLEM: &str = "retained values cannot be saved";
-        match self.persistence.save_retained(self.engine.retained(), now) {
-            Err(reason) => self.set_storage_fault(Some(format!("{PROBLEM}: {reason}"))),
+    fn note_save(&mut self, problem: &str, saved: Result<(), String>) {
+        match saved {
+            Err(reason) => self.set_storage_fault(Some(format!("{problem}: {reason}"))),
             Ok(())
-                if self.storage_fault.as_ref().is_some_and(|fault| fault.starts_with(PROBLEM)) =>
+                if self.storage_fault.as_ref().is_some_and(|fault| fault.starts_with(problem)) =>
             {
-                self.set_storage_fault(None);
+                self.set_storage_fault(None)
             }
             Ok(()) => {}
         }

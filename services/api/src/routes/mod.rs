@@ -1,8 +1,10 @@
 mod accounts;
+mod alerts;
 mod blocks;
 mod edits;
 mod enrolment;
 mod events;
+mod history;
 mod integrations;
 mod members;
 mod meta;
@@ -32,6 +34,8 @@ pub fn guarded() -> Routes {
         edits::routes,
         operation::routes,
         ports::routes,
+        history::routes,
+        alerts::routes,
         blocks::library_routes,
         enrolment::routes,
         events::routes,

@@ -3,7 +3,7 @@
 use askama::Template;
 use sitewright_api::Query;
 use sitewright_control::{
-    ApiToken, AuditEntry, Invitation, Member, Page, Paging, Role, Tally, Tenant, Webhook,
+    ApiToken, AuditEntry, Invitation, Member, Page, Paging, Retention, Role, Tally, Tenant, Webhook,
 };
 
 use crate::visit::{Shown, Visit, show};
@@ -59,12 +59,18 @@ struct Quotas {
     visit: Visit,
     tenant: Tenant,
     used: Tally,
+    retention: Retention,
 }
 
 pub async fn quotas(visit: Visit) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let used = control.overview(caller, tenant, &Default::default())?.total;
-    show(Quotas { tenant: control.tenant(caller, tenant).await?, visit, used })
+    show(Quotas {
+        retention: control.retention(caller, tenant).await?,
+        tenant: control.tenant(caller, tenant).await?,
+        visit,
+        used,
+    })
 }
 
 #[derive(Template)]

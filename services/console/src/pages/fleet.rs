@@ -1,13 +1,15 @@
 use askama::Template;
 use sitewright_api::Query;
-use sitewright_control::{Health, Overview, Search};
+use sitewright_control::{Alert, Health, Overview, Search};
 
+use super::alerts;
 use crate::visit::{Shown, Visit, show};
 
 #[derive(Template)]
 #[template(path = "fleet.html")]
 struct Fleet {
     overview: Overview,
+    firing: Vec<Alert>,
     visit: Visit,
     search: Search,
 }
@@ -15,6 +17,7 @@ struct Fleet {
 pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
     show(Fleet {
         overview: visit.control.overview(&visit.caller, &visit.tenant, &search)?,
+        firing: alerts::firing(&visit, alerts::AT_A_GLANCE).await?,
         visit,
         search,
     })

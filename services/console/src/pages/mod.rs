@@ -1,8 +1,10 @@
 mod account;
 mod admin;
+mod alerts;
 mod delivery;
 mod editor;
 mod fleet;
+mod history;
 mod node;
 mod site;
 
@@ -15,10 +17,15 @@ pub fn routes() -> Routes {
         .route("/", get(site::overview))
         .route("/revisions/{revision}", get(site::revision))
         .route("/nodes/{node}", get(node::node))
+        .route("/charts", get(history::charts))
+        .route("/report", get(history::report))
+        .route("/plan", get(history::plan))
+        .route("/alerts", get(alerts::alerts))
         .route("/editor", get(editor::editor))
         .route("/draft", post(editor::check_draft));
     let of_a_tenant = Routes::new()
         .route("/", get(fleet::fleet))
+        .route("/alerts", get(alerts::alerts))
         .route("/boards", get(node::boards))
         .route("/git", get(delivery::repositories))
         .route("/rollouts", get(delivery::rollouts))

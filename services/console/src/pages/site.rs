@@ -5,11 +5,12 @@ use serde::Deserialize;
 use similar::{ChangeTag, TextDiff};
 use sitewright_api::{Path, Query};
 use sitewright_control::{
-    Page, Paging, Reading, RevisionSummary, SiteEvent, SiteStatus, StoredManifest,
+    Alert, Page, Paging, Reading, RevisionSummary, SiteEvent, SiteStatus, StoredManifest,
 };
-use sitewright_manifest::Variable;
+use sitewright_manifest::{Point, Variable};
 use sitewright_protocol::Value;
 
+use super::alerts;
 use crate::visit::{Refusal, Shown, Visit, show};
 
 const REVISIONS_PER_PAGE: u64 = 10;
@@ -22,6 +23,7 @@ const DIFF_TIME: std::time::Duration = std::time::Duration::from_millis(200);
 struct Site {
     visit: Visit,
     status: SiteStatus,
+    firing: Vec<Alert>,
     points: Vec<(String, Option<Reading>)>,
     controls: Vec<Setting>,
     events: Vec<SiteEvent>,
@@ -46,7 +48,7 @@ impl Setting {
 }
 
 /// A sensor's last digits are noise.
-fn brief(reading: &Reading) -> Value {
+pub fn brief(reading: &Reading) -> Value {
     match reading.value.0 {
         Value::Real(number) if (1.0..1e9).contains(&number.abs()) => {
             ((number * 1e3).round() / 1e3).into()
@@ -59,17 +61,15 @@ pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
     let manifest = control.manifest(caller, &id, None).await?.manifest;
     let mut values = control.values(caller, &id)?.values;
-    let titled =
-        manifest.site.points.iter().map(|(name, it)| (name, it.title.as_ref().unwrap_or(name)));
-    let computed = manifest
+    let title = |name: &str, point: &Point| {
+        // Titles may repeat from one group to the next.
+        let group = point.group.iter().map(|group| format!("{group} · "));
+        group.chain([point.title.as_deref().unwrap_or(name).into()]).collect()
+    };
+    let points = manifest
         .site
-        .variables
-        .iter()
-        .filter(|(_, it)| it.host.is_some())
-        .map(|(name, _)| (name, name));
-    let points = titled
-        .chain(computed)
-        .map(|(name, title)| (title.to_string(), values.remove(name.as_str())))
+        .reported()
+        .map(|(name, point)| (title(name, &point), values.remove(name.as_str())))
         .collect();
     let controls = manifest.site.variables.iter().filter_map(|(name, variable)| {
         let value = values.remove(name.as_str())?.value.0;
@@ -77,6 +77,7 @@ pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     });
     let paging = Paging { limit: Some(REVISIONS_PER_PAGE), ..paging };
     show(Site {
+        firing: alerts::firing(&visit, alerts::AT_A_GLANCE).await?,
         status: control.status(caller, &id)?,
         template: manifest.site.template.as_ref().map(|(reference, _)| reference.to_string()),
         git_notice: control.git_notice(caller, &id).await?,

@@ -128,6 +128,20 @@ impl Caller {
         }
     }
 
+    /// `site` if it may be seen, or with none all that may be. `None` stands for every site.
+    pub(crate) fn visible_sites(
+        &self,
+        tenant: &str,
+        site: Option<&str>,
+    ) -> Result<Option<Vec<String>>> {
+        match site {
+            Some(site) => self
+                .require(&SiteId::new(tenant, site), Role::Viewer)
+                .map(|()| Some(vec![site.into()])),
+            None => Ok(self.require_in_tenant(tenant, Role::Viewer)?.sites.clone()),
+        }
+    }
+
     pub fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
         self.require_for_all_sites(tenant, Role::Admin)
     }

@@ -7,6 +7,7 @@ mod index;
 mod keys;
 mod observer;
 mod ports;
+mod readings;
 mod site;
 mod views;
 
@@ -33,6 +34,7 @@ pub use self::ports::{Ports, RENEWAL};
 pub use self::site::Declared;
 use self::site::LiveSite;
 use crate::chores::Chores;
+use crate::history::Intake;
 use crate::metrics::Metrics;
 use crate::tenants::Registry;
 use crate::{Error, Overview, Result, Search, SiteSummary, secret};
@@ -40,6 +42,8 @@ use crate::{Error, Overview, Result, Search, SiteSummary, secret};
 pub struct Fleet {
     state: Mutex<State>,
     pub link: Arc<Link>,
+    linked_at: Mutex<Instant>,
+    pub intake: Intake,
     tenants: Arc<Registry>,
     metrics: Metrics,
     /// Every site's key for the LAN is derived from it.
@@ -71,6 +75,8 @@ impl Fleet {
         Self {
             state: Mutex::default(),
             link,
+            linked_at: Mutex::default(),
+            intake: Intake::default(),
             tenants,
             metrics,
             lan_root,
@@ -305,6 +311,7 @@ impl Fleet {
 
 impl Inbox for Fleet {
     fn connected(&self) {
+        *self.linked_at.lock() = self.now();
         let sites: Vec<SiteId> = self.state.lock().sites.keys().cloned().collect();
         for id in sites {
             self.update(&id, |site, now| {
@@ -329,11 +336,9 @@ impl Inbox for Fleet {
                 });
             }),
             // Values do not concern the planner.
-            Channel::Data => Data::decode(payload).map(|data| {
-                if let Some(site) = self.state.lock().sites.get_mut(&id) {
-                    site.handle_data(&node, data);
-                }
-            }),
+            Channel::Data => {
+                Data::decode(payload).map(|data| self.receive_data(id.node(node), data))
+            }
             _ => return,
         };
         self.metrics.message(handled.is_ok());

@@ -1,20 +1,23 @@
 //! What is kept in memory of one site.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
 
 use sitewright_integrations::home_assistant::Device;
+use sitewright_manifest::Alert;
 use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
-    SiteId, SiteKey, Value,
+    Sample, SiteId, SiteKey, Value,
 };
-use sitewright_store::{BootRow, NodeRow, SiteRow};
+use sitewright_store::{BootRow, Millis, NodeRow, SiteRow};
 use tracing::debug;
 
 use super::household::Household;
 use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::PortBoard;
+use crate::alerts::{Lookout, Outlook};
 use crate::sites::StoredSite;
 use crate::{JsonValue, Reading, Timestamp};
 
@@ -28,6 +31,10 @@ pub struct Declared {
     configs: BTreeMap<Name, NodeConfig>,
     nodes: Vec<NodeRow>,
     gauges: BTreeMap<Name, Gauge>,
+    timezone: Name,
+    alerts: BTreeMap<Name, Alert>,
+    /// By subject and rule.
+    firing: BTreeSet<(Name, Name)>,
     /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
     pub(super) household: Option<(Device, Option<String>)>,
 }
@@ -35,31 +42,35 @@ pub struct Declared {
 /// A point or a variable.
 struct Gauge {
     unit: Option<Name>,
-    is_reported: bool,
+    /// `None` for a variable that operators set, which no node reports.
+    cadence: Option<Duration>,
     latest: Option<(Value, Timestamp)>,
 }
 
 impl Declared {
     pub fn compile(id: &SiteId, stored: StoredSite) -> Self {
         let (site, values) = (&stored.current.manifest.site, stored.set_values());
-        let points = site.points.iter().map(|(name, point)| {
-            (name.clone(), Gauge { unit: point.unit.clone(), is_reported: true, latest: None })
-        });
-        let variables = site.variables.iter().map(|(name, variable)| {
-            let set_at =
-                stored.variables.iter().find(|row| row.name == *name).map(|row| row.set_at.into());
-            let latest =
-                (variable.effective(values.get(name)), set_at.unwrap_or(stored.changed_at));
-            let is_reported = variable.host.is_some();
+        let reported = site.reported().map(|(name, point)| {
             (
                 name.clone(),
-                Gauge {
-                    unit: variable.unit.clone(),
-                    is_reported,
-                    latest: (!is_reported).then_some(latest),
-                },
+                Gauge { cadence: Some(site.cadence(&point.port)), unit: point.unit, latest: None },
             )
         });
+        let set = site.variables.iter().filter(|(_, variable)| variable.host.is_none()).map(
+            |(name, variable)| {
+                let set_at = stored
+                    .variables
+                    .iter()
+                    .find(|row| row.name == *name)
+                    .map(|row| row.set_at.into());
+                let latest =
+                    (variable.effective(values.get(name)), set_at.unwrap_or(stored.changed_at));
+                (
+                    name.clone(),
+                    Gauge { unit: variable.unit.clone(), cadence: None, latest: Some(latest) },
+                )
+            },
+        );
         let device = Device::of(id, site)
             .or_else(|| stored.home_assistant.as_ref().map(|_| Device::absent(id)));
         Self {
@@ -71,7 +82,14 @@ impl Declared {
                 .map(|(key, value)| (key.to_string(), value.to_string()))
                 .collect(),
             configs: site.compile(&values),
-            gauges: points.chain(variables).collect(),
+            gauges: reported.chain(set).collect(),
+            timezone: site.timezone.clone(),
+            alerts: site.alerts.clone(),
+            firing: stored
+                .firing
+                .into_iter()
+                .map(|row| (row.subject.into(), row.rule.into()))
+                .collect(),
             nodes: stored.nodes,
             row: stored.row,
         }
@@ -92,6 +110,8 @@ pub struct LiveSite {
     pub observer: Observer,
     pub ports: PortBoard,
     pub household: Option<Household>,
+    pub lookout: Lookout,
+    pub timezone: Name,
     last_intervention: u64,
     pub(super) lan_key: Option<SiteKey>,
     /// `None` once the site is deleted.
@@ -107,11 +127,14 @@ impl LiveSite {
     }
 
     pub fn declare(&mut self, declared: Declared, now: Instant) {
-        let Declared { row, labels, configs, nodes, mut gauges, .. } = declared;
+        let Declared { row, labels, configs, nodes, mut gauges, timezone, alerts, firing, .. } =
+            declared;
+        self.timezone = timezone;
+        self.lookout.declare(alerts, &firing, now);
         // A point that no node reports any more, because its app is disabled, has no value.
         for name in configs.values().flat_map(|config| config.points.keys()) {
             if let (Some(gauge), Some(earlier)) = (gauges.get_mut(name), self.gauges.remove(name)) {
-                gauge.latest = earlier.latest.filter(|_| earlier.is_reported);
+                gauge.latest = earlier.latest.filter(|_| earlier.cadence.is_some());
             }
         }
         let boots = |name: &str| {
@@ -200,20 +223,27 @@ impl LiveSite {
         self.planner.send(node, |session| Request::Intervene { session, id, port, action });
     }
 
-    /// A node can only report its own points.
-    pub fn handle_data(&mut self, node: &str, data: Data) {
-        let Some(status) = self.planner.node(node) else { return };
+    pub(super) fn handle_data(&mut self, data: &Data, received: Millis, outlook: Outlook) {
         self.household.iter().for_each(Household::touch);
-        let received = Timestamp::now().millis();
-        for sample in
-            data.samples.into_iter().filter(|it| status.desired.points.contains_key(&it.point))
-        {
-            let age =
-                i64::try_from(data.uptime_ms.saturating_sub(sample.at_ms)).unwrap_or(i64::MAX);
-            if let Some(gauge) = self.gauges.get_mut(&sample.point) {
-                gauge.latest = Some((sample.value, received.saturating_sub(age).into()));
+        for Sample { point, value, at_ms } in &data.samples {
+            if let Some(gauge) = self.gauges.get_mut(point) {
+                gauge.latest = Some((
+                    value.clone(),
+                    received.saturating_sub_unsigned(data.uptime_ms.saturating_sub(*at_ms)).into(),
+                ));
+                self.lookout.hear(point, value, data.repeat, outlook);
             }
         }
+    }
+
+    /// Whether it has such a point or variable.
+    pub fn shows(&self, name: &str) -> bool {
+        self.gauges.contains_key(name)
+    }
+
+    /// `None` unless a node reports it.
+    pub fn cadence(&self, name: &str) -> Option<Duration> {
+        self.gauges.get(name)?.cadence
     }
 
     pub(super) fn latest(&self, name: &str) -> Option<&Value> {

@@ -136,6 +136,7 @@ impl LiveSite {
                 report.uptime_ms.saturating_add(now.millis_since(node.heard_at)) / 1000
             }),
             free_memory: node.report.and_then(|report| report.free_memory),
+            lost_readings: node.report.map(|report| report.lost_readings),
             dropped: node.report.map(|report| report.dropped),
             capabilities: node
                 .report

@@ -46,6 +46,14 @@ pub enum EventKind {
     NodeCredentialsIssued,
     #[serde(rename = "node.credentials_revoked")]
     NodeCredentialsRevoked,
+    #[serde(rename = "alert.fired")]
+    AlertFired,
+    #[serde(rename = "alert.resolved")]
+    AlertResolved,
+    #[serde(rename = "alert.acknowledged")]
+    AlertAcknowledged,
+    #[serde(rename = "alert.silenced")]
+    AlertSilenced,
 }
 
 impl EventKind {

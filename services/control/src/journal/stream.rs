@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use sitewright_protocol::SiteId;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::events::Batch;
-use crate::{Caller, Control, Error, Result, Role, SiteEvent};
+use crate::{Control, Error, Result, SiteEvent};
 
 /// How often a quiet stream checks that its token still holds.
 const RECHECK: Duration = Duration::from_secs(5);
@@ -31,16 +30,6 @@ pub struct EventStream {
     _place: OwnedSemaphorePermit,
 }
 
-/// The sites whose events the caller gets, or `None` for all.
-fn visible_sites(caller: &Caller, tenant: &str, site: Option<&str>) -> Result<Option<Vec<String>>> {
-    match site {
-        Some(site) => caller
-            .require(&SiteId::new(tenant, site), Role::Viewer)
-            .map(|()| Some(vec![site.into()])),
-        None => Ok(caller.require_in_tenant(tenant, Role::Viewer)?.sites.clone()),
-    }
-}
-
 impl Control {
     /// The events of a site or a tenant, from now or from `after` an id. It takes the token itself,
     /// because the stream outlasts the check of it.
@@ -51,7 +40,7 @@ impl Control {
         site: Option<&str>,
         after: Option<i64>,
     ) -> Result<EventStream> {
-        visible_sites(&self.authenticate(token).await?, tenant, site)?;
+        self.authenticate(token).await?.visible_sites(tenant, site)?;
         let place = self.place_for_stream(tenant)?;
         let news = self.tenants.follow_events(tenant)?;
 
@@ -88,7 +77,7 @@ impl EventStream {
                 return Err(Error::not_found("tenant", &self.tenant));
             }
             let caller = self.control.authenticate(&self.token).await?;
-            let sites = visible_sites(&caller, &self.tenant, self.site.as_deref())?;
+            let sites = caller.visible_sites(&self.tenant, self.site.as_deref())?;
             let Batch { events, end, missed } =
                 self.control.events_after(&self.tenant, self.position, sites.as_deref()).await?;
             (self.position, self.is_behind) = (end, !events.is_empty());

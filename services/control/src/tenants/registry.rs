@@ -66,6 +66,10 @@ impl Registry {
         suspended
     }
 
+    pub fn names(&self) -> Vec<Name> {
+        self.tenants.lock().keys().cloned().collect()
+    }
+
     fn state(&self, tenant: &str) -> Option<TenantState> {
         self.tenants.lock().get(tenant).map(|live| live.state)
     }

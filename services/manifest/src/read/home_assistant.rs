@@ -49,7 +49,12 @@ pub fn read(reader: &mut Reader, node: &Node, site: &Site) -> Option<HomeAssista
     is_enabled.then_some(home)
 }
 
-fn pick(reader: &mut Reader, node: &Node, what: &str, fitting: &BTreeSet<Name>) -> Option<Name> {
+pub(super) fn pick(
+    reader: &mut Reader,
+    node: &Node,
+    what: &str,
+    fitting: &BTreeSet<Name>,
+) -> Option<Name> {
     let name = reader.text(node)?;
     if !fitting.contains(&name) {
         reader.unknown(node.at, what, &name, fitting.iter().map(Name::as_str));

@@ -1,5 +1,6 @@
 //! From a tree to a [`Site`], with every fault noted on the way.
 
+mod alerts;
 mod apps;
 mod assembly;
 mod definitions;
@@ -38,9 +39,6 @@ const KEYS: &[&str] = &[
     "alerts",
     "homeAssistant",
 ];
-/// Keys of the contract that this release does not act on. To take them in silence would let
-/// someone rely on an alert that never fires.
-const UNSUPPORTED_KEYS: &[&str] = &["alerts"];
 
 /// Another kind of file would only give a flood of unknown keys.
 pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
@@ -144,7 +142,6 @@ fn plain_site(
             return None;
         }
     }
-    refuse_unsupported(root, reader);
     reader.within("layout", |reader| reader.entries(root.get("layout")));
 
     let mut platforms = BTreeMap::new();
@@ -176,6 +173,7 @@ fn plain_site(
     if !reader.has_faults() {
         site.home_assistant = reader
             .field(root, "homeAssistant", |reader, node| home_assistant::read(reader, node, &site));
+        site.alerts = alerts::read(reader, root, &site);
     }
     Some(site)
 }
@@ -196,23 +194,6 @@ fn section<T>(
         });
         named.collect()
     })
-}
-
-fn refuse_unsupported(root: &Node, reader: &mut Reader) {
-    for entry in
-        reader.entries(Some(root)).iter().filter(|it| UNSUPPORTED_KEYS.contains(&it.key.as_str()))
-    {
-        let is_empty = match &entry.value.kind {
-            Kind::Scalar(_) => entry.value.is_null(),
-            Kind::List(items) => items.is_empty(),
-            Kind::Map(entries) => entries.is_empty(),
-        };
-        if !is_empty {
-            reader
-                .fault(entry.at, format!("`{}` is not supported by this release", entry.key))
-                .help("remove it");
-        }
-    }
 }
 
 fn name(reader: &mut Reader, node: &Node, expected: Option<&str>) -> Option<Name> {

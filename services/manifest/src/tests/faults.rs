@@ -72,7 +72,7 @@ fn names_and_keys_are_checked() {
         "duplicate key `x` | it is also on line 6",
     );
     check("apps: {^a/b: {node: a, block: not}}", "not a valid name");
-    check("^alerts: {cold: {}}", "not supported by this release");
+
     check(
         "variables: {v: {default: 1}}\napps: {x: {node: a, block: not}}\npoints: {^v: {port: x.out}}",
         "a variable is also called",

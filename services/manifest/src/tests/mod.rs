@@ -1,3 +1,4 @@
+mod alerts;
 mod compiling;
 mod custom;
 mod edits;

@@ -2,12 +2,14 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use sitewright_control::{Caller, Control, DEFAULT_TENANT, NodeCredentials, WriteOptions};
+use sitewright_control::{
+    Caller, Control, DEFAULT_TENANT, NodeCredentials, Timestamp, WriteOptions,
+};
 use sitewright_link::Trust;
 use sitewright_manifest::{Folder, Library, Manifest};
 use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_protocol::SiteId;
-use sitewright_simulator::{SimulatedNode, run_site};
+use sitewright_simulator::{SimulatedNode, made_up_past, run_site};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;
@@ -114,6 +116,9 @@ async fn declare(
     );
 
     control.apply(caller, &id, example.text().into(), &WriteOptions::default()).await?;
+    control
+        .load_readings(caller, &id, made_up_past(&example.site, Timestamp::now().millis()), true)
+        .await?;
     let mut nodes = Vec::new();
     for (name, spec) in &example.site.nodes {
         let NodeCredentials { client_id, username, password, topic_prefix, .. } =

@@ -11,7 +11,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use sitewright_api::Scrape;
 use sitewright_control::{
-    BrokerChoice, Control, OidcSettings, Settings, Vault, replace_operator_token,
+    BrokerChoice, Control, Mailer, OidcSettings, Settings, Vault, replace_operator_token,
 };
 use sitewright_link::{Broker, Trust};
 use sitewright_mqtt::{Listen, TlsFiles};
@@ -172,6 +172,11 @@ fn control_settings(
         url.as_deref().map(str::parse::<Broker>).transpose().context(flag)
     };
     let oidc = options.oidc_issuer.clone().zip(options.oidc_audience.clone());
+    let mailer = options
+        .smtp_url
+        .as_deref()
+        .zip(options.mail_from.as_deref())
+        .map(|(url, from)| Mailer::new(url, from));
     Ok(Settings {
         broker: match address(&options.broker_url, "--broker-url")? {
             Some(broker) => BrokerChoice::Outside(broker.trusting(&trust)),
@@ -190,6 +195,10 @@ fn control_settings(
         allow_private_targets: options.allow_private_targets,
         trust,
         vault,
+        mailer: mailer
+            .transpose()
+            .map_err(anyhow::Error::msg)
+            .context("--smtp-url and --mail-from")?,
     })
 }
 

@@ -20,6 +20,8 @@ def before_call(ctx, case, kwargs):
         elif not is_destructive and key in FIXTURES and NAME.fullmatch(str(value)):
             case.path_parameters[key] = FIXTURES[key]
 
+    if case.query and "point" in case.query and NAME.fullmatch(str(case.query["point"])):
+        case.query["point"] = "bedroom"
     # The server calls a webhook's or a repository's URL, so it must never get a made-up one.
     if isinstance(case.body, dict) and isinstance(case.body.get("url"), str):
         case.body["url"] = os.environ["WEBHOOK_RECEIVER"]

@@ -7,6 +7,7 @@ use self::Need::*;
 use crate::harness::{Api, HEATING, Mock, PASSWORD, Reply, Server};
 use crate::rollouts::{flat, template};
 
+const IMAGE: &str = "RIFF....WEBP";
 const ROLES: [&str; 4] = ["viewer", "operator", "editor", "admin"];
 
 #[derive(Clone, Copy)]
@@ -36,6 +37,13 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
 
         "get_tenant" | "list_sites" | "follow_tenant" | "list_library" | "get_library_block" => (Tenant("viewer"), 200),
         "get_site" | "list_revisions" | "get_revision" | "get_status" | "get_values" | "follow_site" | "monitor" => (Site("viewer"), 200),
+        "get_history" | "get_report" | "get_floor_plan" | "get_floor_plan_image" | "list_site_alerts" => (Site("viewer"), 200),
+        "get_retention" | "list_alerts" | "list_silences" => (Tenant("viewer"), 200),
+        "set_retention" => (WholeTenant("admin"), 200),
+        "set_floor_plan_image" | "delete_floor_plan" | "place_mark" | "remove_mark" => (Site("editor"), 204),
+        "silence_rule" | "end_silence" => (Site("operator"), 204),
+        // Nothing has fired. alerts.rs acknowledges one that has.
+        "acknowledge_alert" => (Site("operator"), 404),
         "set_variable" => (Site("operator"), 200),
         // The node is offline, which only a caller who may act on it is told.
         "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),
@@ -141,7 +149,11 @@ impl Stage<'_> {
             }
             api.put("sites/flat", flat("flat", "flat@1", "here")).await.ok();
         }
+        if operation.contains("floor_plan") || operation.ends_with("_mark") {
+            api.put("sites/heating/floor-plan/image", IMAGE).await.ok();
+        }
         let id = match operation {
+            "acknowledge_alert" => json!("absent"),
             "get_repository"
             | "change_repository"
             | "sync_repository"
@@ -198,6 +210,10 @@ impl Stage<'_> {
             "add_route" => json!({"from": "limit", "to": "target.set"}),
             "remove_route" => json!({"from": "demand.out", "to": "boiler.state"}),
             "open_portal" => json!({"mode": "settingsweb"}),
+            "set_retention" => json!({"raw_days": 1}),
+            "place_mark" => json!({"x": 0, "y": 1}),
+            "silence_rule" => json!({"for": "1h"}),
+            "set_floor_plan_image" => json!(IMAGE),
             "rollback" => json!({"revision": 1}),
             "set_variable" => json!({"value": 5}),
             "inject" => json!({"port": "warmer.pressed"}),
@@ -229,7 +245,7 @@ impl Stage<'_> {
         let (need, success) =
             expectation(operation).unwrap_or_else(|| panic!("`{operation}` has no expectation"));
         self.operator
-            .put("sites/heating", format!("{HEATING}variables: {{limit: {{default: 1}}}}\nhomeAssistant: {{enabled: true}}"))
+            .put("sites/heating", format!("{HEATING}variables: {{limit: {{default: 1}}}}\nhomeAssistant: {{enabled: true}}\nalerts: {{limit: {{when: offline}}}}"))
             .await
             .ok();
         let (caller, (id, body)) = (self.caller(who).await, self.props(operation).await);
@@ -248,7 +264,14 @@ impl Stage<'_> {
             .fold(path.to_owned(), |url, (name, value)| url.replace(&format!("{{{name}}}"), value));
         let request =
             caller.request(Method::from_bytes(method.to_uppercase().as_bytes()).unwrap(), &url);
-        let request = if body.is_null() { request } else { request.json(&body) };
+        let request = match body {
+            Value::Null if operation == "get_history" => {
+                caller.request(Method::GET, &format!("{url}?point=bedroom"))
+            }
+            Value::Null => request,
+            Value::String(raw) => request.body(raw),
+            body => request.json(&body),
+        };
 
         let before = self.audit_logs().await;
         match refusal(need, who, path.contains("{tenant}")) {

@@ -6,6 +6,7 @@
 #![expect(clippy::unwrap_used, reason = "helpers may panic, as the tests that call them do")]
 
 mod abuse;
+mod alerts;
 mod api;
 mod authorisation;
 mod blocks;
@@ -19,6 +20,7 @@ mod folders;
 mod generated;
 mod harness;
 mod heating;
+mod history;
 mod home_assistant;
 mod linux;
 mod oidc;

@@ -5,6 +5,7 @@ mod crashes;
 mod evaluation;
 mod lan;
 mod operators;
+mod readings;
 mod restarts;
 
 use core::time::Duration;
@@ -16,7 +17,7 @@ use crate::{Node, Platform, Profile};
 
 const NEVER: [bool; 0] = [];
 
-/// Reads `app name block key=json…`, `route from to [event]`, `var name json` and `watch source app`,
+/// Reads `app name block key=json…`, `route from to [event]`, `var name json`, `point name port` and `watch source app`,
 /// separated by semicolons.
 fn config(text: &str) -> NodeConfig {
     let commands =
@@ -39,6 +40,9 @@ fn config(text: &str) -> NodeConfig {
             }),
             ["var", name, json] => {
                 Command::AddVar { name: name.into(), value: serde_json::from_str(json).unwrap() }
+            }
+            ["point", name, port] => {
+                Command::AddPoint { name: name.into(), port: port.parse().unwrap() }
             }
             ["watch", source, app] => Command::AddWatch(Watch {
                 source: source.into(),

@@ -10,6 +10,7 @@ mod lan;
 mod modbus;
 mod mosquitto;
 mod outside;
+mod reports;
 
 /// For a program that cannot take port 0 and say what it got.
 fn free_port() -> u16 {
@@ -20,4 +21,13 @@ fn free_port() -> u16 {
 fn shared(file: &str) -> std::path::PathBuf {
     let folder = std::env::var("SITEWRIGHT_SHARED").unwrap_or_else(|_| "../shared".into());
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(folder).join(file)
+}
+
+/// Runs a script below tests/.
+fn python(script: &str) -> std::process::Command {
+    let mut python = std::process::Command::new("python3");
+    python
+        .env("PYTHONUTF8", "1")
+        .arg(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(script));
+    python
 }

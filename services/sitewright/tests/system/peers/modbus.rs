@@ -1,19 +1,12 @@
 //! With mbpoll and pymodbus, over pseudo-terminals.
 
-use std::path::Path;
 use std::process::Command;
 
 use serde_json::{Value, json};
 
-use super::free_port;
+use super::{free_port, python};
 use crate::harness::{Node, Process, Server, eventually};
 use crate::opentherm::gateway;
-
-fn python(script: &str) -> Command {
-    let mut python = Command::new("python3");
-    python.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/modbus").join(script));
-    python
-}
 
 #[tokio::test]
 async fn pymodbus_gets_every_function_and_exception() {
@@ -21,7 +14,7 @@ async fn pymodbus_gets_every_function_and_exception() {
     let ports = ["live", "silent"].map(|name| directory.path().join(name));
     let _gateways =
         (gateway(&ports[0], &[]).await, gateway(&ports[1], &["--answer-time", "never"]).await);
-    assert_eq!(Process::spawn(python("client.py").args(&ports)).exit_code().await, Some(0));
+    assert_eq!(Process::spawn(python("modbus/client.py").args(&ports)).exit_code().await, Some(0));
 }
 
 #[tokio::test]
@@ -67,7 +60,7 @@ async fn plug_in(server: &Server, tcp_port: u16) -> [Process; 2] {
             .args(ends.each_ref().map(|end| format!("pty,raw,echo=0,link={}", end.display()))),
     );
     eventually("socat made its links", async || ends.iter().all(|end| end.exists())).await;
-    let unit = Process::spawn(python("server.py").arg(&ends[1]).arg(tcp_port.to_string()));
+    let unit = Process::spawn(python("modbus/server.py").arg(&ends[1]).arg(tcp_port.to_string()));
     unit.word_after("ready").await;
     [cable, unit]
 }

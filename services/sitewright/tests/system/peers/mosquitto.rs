@@ -6,6 +6,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 use crate::harness::{Heating, Process, Server, eventually};
+use crate::history::{logger, measure, until_stored};
 use crate::outages::values_cross_nodes_without_the_server;
 
 pub struct Mosquitto {
@@ -99,4 +100,20 @@ async fn a_retained_command_does_not_run_again() {
         site.server.api.get("sites/heating/status").await.ok()["nodes"]["cellar"]["boots"],
         boots + 1
     );
+}
+
+#[tokio::test]
+async fn killing_the_broker_or_the_server_alone_in_mid_stream_loses_and_doubles_no_reading() {
+    let mut broker = Mosquitto::start().await;
+    let mut server = Server::start_with(&["--broker-url", &broker.url()]).await;
+    let mut node = logger(&server).await;
+    measure(&mut node, 0..200).await;
+    server.kill();
+    measure(&mut node, 200..400).await;
+    server.restart().await;
+    measure(&mut node, 400..600).await;
+    broker.process.kill();
+    measure(&mut node, 600..800).await;
+    broker.process = Mosquitto::launch(&broker.directory, broker.port).await;
+    until_stored(&server.api, 800).await;
 }

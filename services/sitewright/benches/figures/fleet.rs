@@ -11,12 +11,11 @@ use sitewright_link::Broker;
 use sitewright_node::{Credentials, Host, Senses};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Platform, Profile};
-use tempfile::TempDir;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use crate::server::Server;
+use crate::server::{Database, Engine, Server};
 
 pub const NODES_PER_SITE: usize = 10;
 /// Clients that are between connecting and getting their commands. More would overflow the kernel's
@@ -87,7 +86,7 @@ pub async fn wiped_node(
 }
 
 pub struct Declared {
-    data: TempDir,
+    data: Database,
     credentials: Vec<Credentials>,
 }
 
@@ -98,9 +97,9 @@ pub struct Run {
 }
 
 impl Declared {
-    pub async fn new(nodes: usize) -> Result<Self> {
-        let data = tempfile::tempdir()?;
-        let mut server = Server::start(data.path()).await?;
+    pub async fn new(engine: Engine, nodes: usize) -> Result<Self> {
+        let data = Database::new(engine)?;
+        let mut server = Server::start(&data).await?;
         let mut credentials = Vec::new();
         for site in (0..nodes / NODES_PER_SITE).map(|site| format!("s{site}")) {
             server
@@ -121,7 +120,7 @@ impl Declared {
 
     /// From the first connection until the API lists every site as converged.
     pub async fn converge(&self) -> Result<Run> {
-        let mut server = Server::start(self.data.path()).await?;
+        let mut server = Server::start(&self.data).await?;
         let (window, mut nodes) = (Arc::new(Semaphore::new(WINDOW)), JoinSet::new());
         let (cpu_before, started) = (server.cpu_time()?, Instant::now());
         for credentials in &self.credentials {

@@ -1,7 +1,8 @@
-//! How fast wiped nodes converge, beside baselines from the same run. See docs/performance.md.
+//! The server's figures, beside baselines from the same run. See docs/performance.md.
 
 mod bare;
 mod fleet;
+mod history;
 mod round_trip;
 mod server;
 
@@ -9,6 +10,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use crate::server::Engine;
 
 const ROUNDS: usize = 5;
 
@@ -20,8 +23,29 @@ async fn main() -> Result<()> {
         return bare::serve(clients.parse()?).await;
     }
 
-    let small = measure(1_000).await?;
-    let large = measure(10_000).await?;
+    // Words after `--` narrow the run: `converge` or `history`, and `sqlite` or `postgres`.
+    let is_chosen = |one: &str, other: &str| {
+        std::env::args().any(|it| it == one) || std::env::args().all(|it| it != other)
+    };
+    let engines = [
+        (Engine::Sqlite, is_chosen("sqlite", "postgres")),
+        (Engine::Postgres, is_chosen("postgres", "sqlite")),
+    ];
+    for (engine, _) in engines.into_iter().filter(|(_, is_chosen)| *is_chosen) {
+        if is_chosen("converge", "history") {
+            converge(engine).await?;
+        }
+        if is_chosen("history", "converge") {
+            history::report(engine).await?;
+        }
+    }
+    if is_chosen("converge", "history") { round_trip::report().await } else { Ok(()) }
+}
+
+async fn converge(engine: Engine) -> Result<()> {
+    println!("{engine:?}:");
+    let small = measure(engine, 1_000).await?;
+    let large = measure(engine, 10_000).await?;
     println!(
         "10,000 nodes: {:.2} times the bare loop (goal: 3)",
         large.time.div_duration_f64(large.bare)
@@ -33,7 +57,7 @@ async fn main() -> Result<()> {
         large.cpu.div_duration_f64(small.cpu),
         large.peak_megabytes / small.peak_megabytes,
     );
-    round_trip::report().await
+    Ok(())
 }
 
 struct Figures {
@@ -44,8 +68,8 @@ struct Figures {
 }
 
 /// Baseline and product take turns, so that both meet the same state of the machine.
-async fn measure(nodes: usize) -> Result<Figures> {
-    let declared = fleet::Declared::new(nodes).await?;
+async fn measure(engine: Engine, nodes: usize) -> Result<Figures> {
+    let declared = fleet::Declared::new(engine, nodes).await?;
     let (mut bare, mut runs) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         bare.push(bare::run(nodes).await?);

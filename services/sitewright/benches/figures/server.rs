@@ -1,13 +1,14 @@
 //! The server under test, as a process of its own.
 
-use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use reqwest::Method;
+use rustix::process::{Pid, Signal, kill_process};
 use serde::de::DeserializeOwned;
 use sitewright_link::Broker;
+use tempfile::TempDir;
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::process::{Child, ChildStdout, Command};
 
@@ -35,6 +36,48 @@ impl Process {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum Engine {
+    Sqlite,
+    Postgres,
+}
+
+/// A server's data directory, and its own database on the PostgreSQL server if it uses that.
+pub struct Database {
+    directory: TempDir,
+    url: Option<String>,
+}
+
+fn psql(url: &str, statement: &str) -> Result<String> {
+    let output = std::process::Command::new("psql").args([url, "-Atqc", statement]).output()?;
+    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8(output.stdout)?.trim().into())
+}
+
+impl Database {
+    pub fn new(engine: Engine) -> Result<Self> {
+        let mut database = Self { directory: tempfile::tempdir()?, url: None };
+        if let Engine::Postgres = engine {
+            let (server, name) = (
+                std::env::var("SITEWRIGHT_TEST_DATABASE_URL")
+                    .context("set SITEWRIGHT_TEST_DATABASE_URL to a PostgreSQL server")?,
+                format!("bench{}", fastrand::u64(..)),
+            );
+            psql(&server, &format!("CREATE DATABASE {name}"))?;
+            database.url = server.rsplit_once('/').map(|(server, _)| format!("{server}/{name}"));
+        }
+        Ok(database)
+    }
+
+    /// With indexes and free pages, and without the write-ahead log.
+    pub fn bytes(&self) -> Result<u64> {
+        Ok(match &self.url {
+            Some(url) => psql(url, "SELECT pg_database_size(current_database())")?.parse()?,
+            None => self.directory.path().join("sitewright.db").metadata()?.len(),
+        })
+    }
+}
+
 pub struct Server {
     pub process: Process,
     pub broker: Broker,
@@ -44,7 +87,7 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn start(data: &Path) -> Result<Self> {
+    pub async fn start(database: &Database) -> Result<Self> {
         let mut command = Command::new(env!("CARGO_BIN_EXE_sitewright"));
         command.args([
             "serve",
@@ -56,7 +99,10 @@ impl Server {
             "error",
             "--data-dir",
         ]);
-        let mut process = Process::spawn(command.arg(data))?;
+        command
+            .arg(database.directory.path())
+            .args(database.url.iter().map(|url| format!("--database-url={url}")));
+        let mut process = Process::spawn(&mut command)?;
         let _console = process.next_value().await?;
         let (url, broker) = (process.next_value().await?, process.next_value().await?.parse()?);
         let token = std::fs::read_to_string(process.next_value().await?)?.trim().into();
@@ -67,22 +113,36 @@ impl Server {
         Ok(Self { process, broker, url, token, http })
     }
 
+    pub async fn bytes(&self, method: Method, path: &str, body: String) -> Result<Vec<u8>> {
+        let url = format!("{}/api/v1/tenants/default/{path}", self.url);
+        let answer = self
+            .http
+            .request(method, url.trim_end_matches('/'))
+            .bearer_auth(&self.token)
+            .body(body)
+            .send()
+            .await?;
+        Ok(answer.error_for_status()?.bytes().await?.into())
+    }
+
     pub async fn call<T: DeserializeOwned>(
         &self,
         method: Method,
         path: &str,
         body: String,
     ) -> Result<T> {
-        let request =
-            self.http.request(method, format!("{}/api/v1/tenants/default/{path}", self.url));
-        Ok(request
-            .bearer_auth(&self.token)
-            .body(body)
-            .send()
-            .await?
-            .error_for_status()?
-            .json()
-            .await?)
+        Ok(serde_json::from_slice(&self.bytes(method, path, body).await?)?)
+    }
+
+    pub async fn stop(mut self) -> Result<()> {
+        let id = self
+            .process
+            .child
+            .id()
+            .and_then(|id| Pid::from_raw(id.cast_signed()))
+            .context("the server ended")?;
+        kill_process(id, Signal::TERM)?;
+        Ok(self.process.child.wait().await.map(drop)?)
     }
 
     fn proc_path(&self) -> Result<String> {

@@ -19,15 +19,15 @@ use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 
 use crate::fleet::{manifest, wiped_node};
-use crate::server::Server;
+use crate::server::{Database, Engine, Server};
 use crate::{bare, median};
 
 const ROUND_TRIP: Duration = Duration::from_millis(50);
 const ROUNDS: usize = 9;
 
 pub async fn report() -> Result<()> {
-    let data = tempfile::tempdir()?;
-    let server = Server::start(data.path()).await?;
+    let data = Database::new(Engine::Sqlite)?;
+    let server = Server::start(&data).await?;
     let manifest = manifest("slow", 1);
     server.call::<Value>(Method::PUT, "sites/slow", manifest.clone()).await?;
     let credentials: Credentials =

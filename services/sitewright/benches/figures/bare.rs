@@ -65,19 +65,26 @@ pub async fn serve(clients: usize) -> Result<()> {
         if payload == ACKNOWLEDGE && acknowledged.fetch_add(1, Relaxed) + 1 == clients {
             println!("done");
         }
-        (payload == ANNOUNCE).then(|| COMMANDS.into())
+        // Readings are discarded. A question about them gets an answer, which paces their sender.
+        let is_question = payload.len() < 140 && String::from_utf8_lossy(payload).contains("[]");
+        (payload == ANNOUNCE).then(|| COMMANDS.into()).or(is_question.then(Vec::new))
     })
     .await?;
     println!("Broker mqtt://{}", broker.address);
     std::future::pending().await
 }
 
-/// From the first connection until the server has the last acknowledgement.
-pub async fn run(clients: usize) -> Result<Duration> {
+pub async fn start(clients: usize) -> Result<(Process, Broker)> {
     let mut server = Process::spawn(
         Command::new(std::env::current_exe()?).env(SERVER_VARIABLE, clients.to_string()),
     )?;
-    let broker: Broker = server.next_value().await?.parse()?;
+    let broker = server.next_value().await?.parse()?;
+    Ok((server, broker))
+}
+
+/// From the first connection until the server has the last acknowledgement.
+pub async fn run(clients: usize) -> Result<Duration> {
+    let (mut server, broker) = start(clients).await?;
     let (window, mut tasks) = (Arc::new(Semaphore::new(WINDOW)), JoinSet::new());
     let started = Instant::now();
     for index in 0..clients {

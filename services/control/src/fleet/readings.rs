@@ -1,0 +1,64 @@
+//! What nodes' points bring to a live site: latest values, news for its alerts, and history.
+
+use sitewright_history::Delivery;
+use sitewright_protocol::{Data, MAX_TEXT_BYTES, NodeId, SiteId, Value};
+
+use super::Fleet;
+use crate::Timestamp;
+use crate::alerts::{Change, Outlook};
+
+impl Fleet {
+    fn outlook(&self) -> Outlook {
+        Outlook { now: self.now(), linked: self.link.is_up().then(|| *self.linked_at.lock()) }
+    }
+
+    pub(super) fn receive_data(&self, id: NodeId, mut data: Data) {
+        let (received, outlook) = (Timestamp::now().millis(), self.outlook());
+        {
+            let mut state = self.state.lock();
+            let Some(site) = state.sites.get_mut(&id.site) else { return };
+            let Some(node) = site.planner.node(&id.node) else { return };
+            let is_late = data.numbering.is_some_and(|it| it.late);
+            // A node reports only its own points. Its backlog may also hold those that it had then.
+            for sample in &mut data.samples {
+                let is_own = node.desired.points.contains_key(&sample.point)
+                    || is_late && site.cadence(&sample.point).is_some();
+                if !is_own
+                    || matches!(&sample.value, Value::Text(text) if text.len() > MAX_TEXT_BYTES)
+                {
+                    // It keeps its place, since readings are known by their numbers.
+                    (sample.point, sample.value) = ("".into(), Value::NAN);
+                }
+            }
+            if !is_late {
+                site.handle_data(&data, received, outlook);
+            }
+        }
+        let Data { boot, numbering, uptime_ms, repeat, samples, .. } = data;
+        let count = samples.len();
+        if !repeat
+            && !self.intake.offer(id, Delivery { boot, numbering, uptime_ms, received, samples })
+        {
+            self.metrics.readings("deferred", count);
+        }
+    }
+
+    /// Lets time pass for all alerts, and takes what has fired or resolved.
+    pub fn look_out(&self) -> Vec<(SiteId, Vec<Change>)> {
+        let (outlook, mut found) = (self.outlook(), Vec::new());
+        for (id, site) in &mut self.state.lock().sites {
+            site.lookout.look(&site.planner, outlook);
+            if !site.lookout.changes.is_empty() {
+                found.push((id.clone(), std::mem::take(&mut site.lookout.changes)));
+            }
+        }
+        found
+    }
+
+    /// For another try.
+    pub fn keep_changes(&self, id: &SiteId, changes: Vec<Change>) {
+        if let Some(site) = self.state.lock().sites.get_mut(id).filter(|site| site.exists()) {
+            site.lookout.changes.splice(..0, changes);
+        }
+    }
+}
