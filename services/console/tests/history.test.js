@@ -12,7 +12,7 @@ async function visit(path, options) {
   const page = await site.open(options);
   await page.goto(site.link);
   await page.waitForURL("**/t/default");
-  await page.goto(`/console/t/default/${path}`);
+  if (path) await page.goto(`/console/t/default/${path}`);
   return page;
 }
 
@@ -133,7 +133,7 @@ test("a floor plan is uploaded, and a live value is placed, dragged and moved wi
 });
 
 test("an alert shows on the fleet, and is acknowledged and silenced", async () => {
-  const page = await visit("");
+  const page = await visit();
   await site.api(
     "PUT",
     "sites/heating",
