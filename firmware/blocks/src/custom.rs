@@ -6,7 +6,8 @@ use alloc::vec::Vec;
 use sitewright_protocol::{Declaration, Declared, Interface, NodeConfig, ValueType};
 
 use crate::{
-    Category, Descriptor, Fallback, ParamSpec, ParamType, Platform, PortSpec, Role, find, script,
+    Category, Descriptor, Fallback, ParamSpec, ParamType, Platform, PortSpec, Role, find, python,
+    script,
 };
 
 #[derive(Debug, PartialEq, Eq)]
@@ -26,6 +27,7 @@ pub enum Blueprint<'a> {
 pub struct Custom<'a> {
     name: &'a str,
     source: Option<&'a str>,
+    is_python: bool,
     inputs: Vec<PortSpec<'a>>,
     outputs: Vec<PortSpec<'a>>,
     params: Vec<ParamSpec<'a>>,
@@ -84,20 +86,26 @@ impl<'a> Blueprint<'a> {
                 "",
             )
         };
+        // To the runtime, which scenarios use, a template's outputs come from outside.
+        let output = |it| if interface.python { port(it).reading() } else { port(it) };
         Self::Custom(Custom {
             name,
             source,
+            is_python: interface.python,
             inputs: interface.inputs.iter().map(port).collect(),
-            outputs: interface.outputs.iter().chain(pins).map(port).collect(),
+            outputs: interface.outputs.iter().chain(pins).map(output).collect(),
             params: interface.params.iter().map(param).collect(),
         })
     }
 
     pub fn descriptor(&self) -> Descriptor<'_> {
-        let Custom { name, source, inputs, outputs, params } = match self {
+        let Custom { name, source, is_python, inputs, outputs, params } = match self {
             Self::BuiltIn(descriptor) => return **descriptor,
             Self::Custom(custom) => custom,
         };
+        if let (true, Some(source)) = (is_python, source) {
+            return Descriptor { name, inputs, outputs, source, ..python::TEMPLATE };
+        }
         let has_pins = outputs.iter().any(|output| output.role != Role::Plain);
         let category = if has_pins { Category::Actuators } else { Category::Custom };
         let declared = Descriptor {

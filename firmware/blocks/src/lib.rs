@@ -12,6 +12,7 @@ mod descriptor;
 mod param;
 mod pins;
 mod platform;
+mod python;
 #[cfg_attr(not(target_has_atomic = "ptr"), path = "script/absent.rs")]
 mod script;
 mod settings;
@@ -26,6 +27,7 @@ pub use descriptor::{Category, Descriptor, Multiplicity, Port, PortSpec, Ports, 
 pub use param::{Fallback, ParamSpec, ParamType};
 pub use pins::{PinClaim, PinMap};
 pub use platform::Platform;
+pub use python::{BRACES, NO_BRACES, template_class};
 pub use script::check_script;
 pub use settings::Settings;
 pub use validate::{AppFault, ConfigError, MAX_DECLARED, check_app, check_config};

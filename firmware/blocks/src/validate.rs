@@ -11,6 +11,7 @@ use sitewright_protocol::{
 
 use crate::{
     Blueprint, Descriptor, Fallback, ParamSpec, PinMap, Platform, Ports, VARIABLE, check_script,
+    template_class,
 };
 
 /// How many inputs, outputs and parameters a block can declare, of each.
@@ -132,6 +133,9 @@ pub fn check_config(
 }
 
 fn check_loaded(Script { interface, source }: &Script, platform: Platform) -> Result<(), String> {
+    if interface.python && platform == Platform::Mpos {
+        return template_class(source).map(drop).map_err(|error| error.message);
+    }
     if !Platform::SCRIPTED.contains(&platform) {
         return Err("this firmware runs no scripts".into());
     }

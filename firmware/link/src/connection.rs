@@ -4,7 +4,7 @@ use rumqttc::{
     AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, LastWill, MqttOptions,
     NetworkOptions, Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
 };
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::{Broker, Login};
@@ -67,7 +67,30 @@ impl From<ConnectionError> for LinkError {
 pub struct Connection {
     client: AsyncClient,
     incoming: mpsc::Receiver<Result<Incoming, LinkError>>,
+    /// Changes with each answer to a subscription, and says whether it was granted.
+    answers: watch::Receiver<bool>,
     _pump: AbortOnDropHandle<()>,
+}
+
+/// Changes what a [`Connection`] receives, which must go on receiving meanwhile.
+pub struct Subscriber {
+    client: AsyncClient,
+    answers: watch::Receiver<bool>,
+}
+
+impl Subscriber {
+    /// Returns once the broker has answered.
+    pub async fn subscribe(&mut self, filters: &[String]) -> Result<(), LinkError> {
+        let filters = filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QOS));
+        self.client.subscribe_many(filters).await.map_err(|_| LinkError::Closed)?;
+        let answered = tokio::time::timeout(HANDSHAKE_TIME, self.answers.changed()).await;
+        answered.map_err(|_| LinkError::Timeout)?.map_err(|_| LinkError::Closed)?;
+        if *self.answers.borrow() { Ok(()) } else { Err(LinkError::Subscription) }
+    }
+
+    pub async fn unsubscribe(&self, filter: &str) -> Result<(), LinkError> {
+        self.client.unsubscribe(filter).await.map_err(|_| LinkError::Closed)
+    }
 }
 
 impl Connection {
@@ -103,12 +126,19 @@ impl Connection {
                 .await
                 .map_err(|_| LinkError::Timeout)??;
         }
-        let (sender, incoming) = mpsc::channel(QUEUE);
+        let ((sender, incoming), (answered, answers)) =
+            (mpsc::channel(QUEUE), watch::channel(true));
         Ok(Self {
             client,
             incoming,
-            _pump: AbortOnDropHandle::new(tokio::spawn(pump(events, sender))),
+            answers,
+            _pump: AbortOnDropHandle::new(tokio::spawn(pump(events, sender, answered))),
         })
+    }
+
+    /// There must be only one.
+    pub fn subscriber(&self) -> Subscriber {
+        Subscriber { client: self.client.clone(), answers: self.answers.clone() }
     }
 
     /// The next message. Retained ones are left out: their moment has passed. Cancel-safe.
@@ -143,11 +173,18 @@ async fn granted(events: &mut EventLoop) -> Result<(), LinkError> {
 }
 
 /// In a task of its own, because rumqttc's `poll` must not be cancelled halfway.
-async fn pump(mut events: EventLoop, sender: mpsc::Sender<Result<Incoming, LinkError>>) {
+async fn pump(
+    mut events: EventLoop,
+    sender: mpsc::Sender<Result<Incoming, LinkError>>,
+    answered: watch::Sender<bool>,
+) {
     loop {
         match events.poll().await {
             Ok(Event::Incoming(Packet::Publish(message))) if !message.retain => {
                 _ = sender.send(Ok(Incoming(message))).await;
+            }
+            Ok(Event::Incoming(Packet::SubAck(ack))) => {
+                answered.send_replace(!ack.return_codes.contains(&SubscribeReasonCode::Failure));
             }
             Ok(_) => {}
             Err(error) => {

@@ -6,5 +6,5 @@ mod connection;
 mod trust;
 
 pub use address::{AddressError, Broker, Login};
-pub use connection::{Connection, Incoming, LinkError, MAX_PACKET_BYTES, Will};
+pub use connection::{Connection, Incoming, LinkError, MAX_PACKET_BYTES, Subscriber, Will};
 pub use trust::{Trust, TrustError};

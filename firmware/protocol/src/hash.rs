@@ -27,7 +27,7 @@ impl NodeConfig {
             form.tag(b'A').text(name).text(&app.block).params(&app.with);
         }
         for (name, Script { interface, source }) in scripts {
-            form.tag(b'S').text(name).text(source);
+            form.tag(if interface.python { b'Y' } else { b'S' }).text(name).text(source);
             for declarations in [&interface.inputs, &interface.outputs, &interface.params] {
                 form.count(declarations.len());
                 for Declaration { name, ty, default } in declarations {

@@ -187,6 +187,9 @@ pub struct Report {
     /// Readings lost to a full backlog since the boot.
     #[serde(default)]
     pub lost_readings: u64,
+    /// It has taken the configuration on, and its board does not run all of it yet. Only for MPOS.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub catching_up: bool,
 }
 
 impl Report {

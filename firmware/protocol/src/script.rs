@@ -10,7 +10,7 @@ use crate::{Name, Value};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Script {
     pub interface: Interface,
-    /// Rhai.
+    /// Rhai, unless the interface says Python.
     pub source: String,
 }
 
@@ -23,6 +23,9 @@ pub struct Interface {
     pub outputs: Vec<Declaration>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub params: Vec<Declaration>,
+    /// The source is a template for MPOS boards.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub python: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -23,6 +23,10 @@ impl SiteId {
         self.node(NodeId::EXTERNAL)
     }
 
+    pub fn mpos_bridge(&self) -> NodeId {
+        self.node(NodeId::MPOS)
+    }
+
     pub fn home_assistant(&self) -> NodeId {
         self.node(NodeId::HOME_ASSISTANT)
     }
@@ -37,12 +41,19 @@ pub struct NodeId {
 
 impl NodeId {
     /// Branches of a site's topic tree that are not nodes.
-    pub const RESERVED_NAMES: [&str; 2] = [Self::EXTERNAL, "mpos"];
+    pub const RESERVED_NAMES: [&str; 2] = [Self::EXTERNAL, Self::MPOS];
+    /// The branch of the bridge to a site's MPOS boards, and the name that it signs in under.
+    pub const MPOS: &str = "mpos";
     /// The branch for other programs, and the name that they sign in under.
     pub const EXTERNAL: &str = "ext";
 
     /// The name that Home Assistant signs in under. No node can have it.
     pub const HOME_ASSISTANT: &str = "_ha";
+
+    /// Whether it is a login that no manifest declares.
+    pub fn is_reserved(name: &str) -> bool {
+        Self::RESERVED_NAMES.contains(&name)
+    }
 
     pub fn is_home_assistant(&self) -> bool {
         self.node == Self::HOME_ASSISTANT
@@ -101,7 +112,7 @@ impl NodeId {
             Channel::Commands => false,
             Channel::Events | Channel::Data => node == *self,
             Channel::Input { .. } | Channel::Peer => {
-                node.site == self.site && self.node != Self::EXTERNAL
+                node.site == self.site && !Self::is_reserved(&self.node)
             }
             Channel::External(_) => node.site == self.site,
         }

@@ -10,7 +10,7 @@ macro_rules! assets {
 
 const ASSETS: &[(&str, &str)] = assets! {
     "console.css" "editor.css" "history.css" "icon.svg"
-    "api.js" "console.js" "dialog.js" "dom.js" "forms.js" "live.js"
+    "api.js" "console.js" "dialog.js" "dom.js" "forms.js" "import.js" "live.js"
     "editor/arrange.js" "editor/canvas.js" "editor/catalogue.js" "editor/definition.js"
     "editor/deploy.js" "editor/draft.js" "editor/editor.js" "editor/edits.js" "editor/fields.js"
     "editor/graph.js" "editor/inspector.js" "editor/json.js" "editor/keys.js" "editor/main.js"

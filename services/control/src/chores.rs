@@ -27,6 +27,8 @@ pub struct Chores {
     pub boots: BTreeMap<NodeId, BootRow>,
     pub generations: BTreeMap<SiteId, u64>,
     pub releases: HashSet<NodeId>,
+    /// Of MPOS nodes, each with its version.
+    pub ledgers: BTreeMap<NodeId, (u64, String)>,
     events: BTreeMap<Name, Vec<EventRow>>,
 }
 
@@ -35,6 +37,7 @@ impl Chores {
         self.boots.is_empty()
             && self.generations.is_empty()
             && self.releases.is_empty()
+            && self.ledgers.is_empty()
             && self.events.is_empty()
     }
 
@@ -58,13 +61,21 @@ impl Control {
 
     /// If one fails, planners ask again and the next boot stores the count. Only events are lost.
     pub(crate) async fn do_pending_chores(&self) {
-        let Chores { boots, generations, releases, events } = self.fleet.take_chores();
+        let Chores { boots, generations, releases, ledgers, events } = self.fleet.take_chores();
         if let Some(broker) = &self.broker {
             join_all(releases.iter().map(|node| broker.disconnect(node))).await;
         }
         for (site, past) in generations {
             if let Err(cause) = self.advance_generation(&site, past).await {
                 error!(tenant = %site.tenant, site = %site.site, "cannot advance the generation: {cause}");
+            }
+        }
+        for (node, (version, ledger)) in ledgers {
+            match self.store_ledger(&node, &ledger).await {
+                Ok(()) => self.fleet.ledger_stored(&node, version),
+                Err(cause) => {
+                    error!(node = node.client_id(), "cannot store what the board holds: {cause}")
+                }
             }
         }
         let boots: Vec<_> = boots.into_iter().collect();
@@ -85,6 +96,12 @@ impl Control {
                 }
             }
         }
+    }
+
+    async fn store_ledger(&self, NodeId { site, node }: &NodeId, ledger: &str) -> Result<()> {
+        let mut writer = self.store.write(&site.tenant).await?;
+        writer.set_ledger(&site.site, node, ledger).await?;
+        Ok(writer.commit().await?)
     }
 
     async fn record_events(&self, tenant: &Name, events: &[EventRow]) -> Result<()> {

@@ -248,7 +248,7 @@ impl Control {
             .node
             .as_deref()
             .or(device.name.as_deref())
-            .filter(|name| *name != NodeId::EXTERNAL)?;
+            .filter(|name| !NodeId::is_reserved(name))?;
         let has_credentials = self.fleet.read(site, |site| site.has_credentials(name)).ok()??;
         (row.node.is_some() || !has_credentials).then(|| site.node(name))
     }

@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use sitewright_integrations::home_assistant::{
-    Announcer, Components, Publication, Wish, bridge_configuration,
-};
+use sitewright_integrations::bridge;
+use sitewright_integrations::home_assistant::{Announcer, Components, Publication, Wish};
 use sitewright_protocol::{SiteId, home};
 use sitewright_store::{HomeAssistantRow, Writer};
 use tokio::sync::mpsc;
@@ -68,8 +67,11 @@ impl Control {
             ));
         }
         let (password, login) = (Kind::HomeAssistant.generate()?, id.home_assistant().client_id());
-        let bridge =
-            bridge_configuration(id, &self.broker_url.parse().map_err(Error::internal)?, &password);
+        let bridge = bridge::for_home_assistant(
+            id,
+            &self.broker_url.parse().map_err(Error::internal)?,
+            &password,
+        );
         self.set_home_secret(
             caller,
             id,

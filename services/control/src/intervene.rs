@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::json;
+use sitewright_blocks::Platform;
 use sitewright_manifest::PortRef;
 use sitewright_protocol::{HumanDuration, Intervention, SiteId, Value};
 
@@ -76,6 +77,13 @@ impl Control {
             home.ok_or_else(|| Error::Conflict(format!("the app of `{name}` is disabled")))?
                 .clone(),
         );
+        let is_mpos =
+            manifest.site.nodes.get(&node.node).is_some_and(|it| it.platform == Platform::Mpos);
+        if is_mpos && !(port.is_input && action == Intervention::Inject) {
+            return Err(Error::Conflict(format!(
+                "`{name}` is on an MPOS board, where only inputs can be fired and nothing can be held"
+            )));
+        }
         self.fleet.require_reachable(&node)?;
 
         let (kind, details) = match &action {

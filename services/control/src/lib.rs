@@ -16,6 +16,7 @@ mod floor_plan;
 mod git;
 mod history;
 mod home_assistant;
+mod imports;
 mod intervene;
 mod journal;
 mod library;
@@ -59,13 +60,14 @@ pub use crate::git::{
 };
 pub use crate::history::{Export, History, HistoryQuery, ReportQuery, Retention};
 pub use crate::home_assistant::HomeAssistantCredentials;
+pub use crate::imports::{ImportOutcome, LoadedReadings, LogColumns, NewImport};
 pub use crate::journal::{
     AuditEntry, EventKind, EventStream, IssuedWebhook, NewWebhook, SiteEvent, StreamItem, Webhook,
 };
 pub use crate::library::LibraryEntry;
 pub use crate::metrics::DURATION_BUCKETS;
 pub use crate::monitor::{PortChanges, PortStream};
-pub use crate::nodes::{NodeCredentials, Portal};
+pub use crate::nodes::{Bridge, NewBridge, NodeCredentials, Portal};
 pub use crate::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use crate::page::{Page, Paging};
 pub use crate::preview::{Files, Preview};
@@ -78,7 +80,9 @@ pub use crate::rollouts::{
 pub use crate::service::{BrokerChoice, Control, Settings};
 use crate::service::{Shared, blocking};
 pub use crate::sites::{RevisionSummary, SiteSummary, StoredManifest};
-pub use crate::status::{AppFault, ConfigEntry, NodeDetail, NodeStatus, SiteStatus};
+pub use crate::status::{
+    AppFault, ConfigEntry, NodeDetail, NodeStatus, SiteStatus, UnclaimedBoard,
+};
 pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange, TenantState};
 pub use crate::time::{Lifetime, Timestamp};
 pub use crate::values::{JsonValue, Reading, SiteValues};

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use sitewright_protocol::{NodeId, Report, Request, is_valid_name};
+use sitewright_integrations::bridge;
+use sitewright_protocol::{NodeId, Report, Request, SiteId, is_valid_name};
 use sitewright_store::Writer;
 use utoipa::ToSchema;
 
@@ -19,6 +20,23 @@ pub struct NodeCredentials {
     pub topic_prefix: String,
     /// The broker's URL.
     pub broker: String,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewBridge {
+    /// The one that the boards share; `pnos` by default.
+    #[schema(pattern = "^[A-Za-z0-9/_.:-]{1,200}$")]
+    pub topic: Option<String>,
+}
+
+/// The way in for a site's MPOS boards.
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct Bridge {
+    #[serde(flatten)]
+    pub credentials: NodeCredentials,
+    /// For the Mosquitto that the boards use. It holds the password.
+    pub configuration: String,
 }
 
 /// Where a board serves its set-up portal.
@@ -41,6 +59,33 @@ impl Control {
         caller.require(&id.site, Role::Admin)?;
         let _turn = self.site_locks.lock(&id.site).await;
         self.replace_credentials(self.store.write(&id.site.tenant).await?, caller.name(), id).await
+    }
+
+    /// Replaces the bridge's credentials. They are revoked as those of the node `mpos`.
+    pub async fn issue_bridge(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        NewBridge { topic }: NewBridge,
+    ) -> Result<Bridge> {
+        caller.require(id, Role::Admin)?;
+        let topic = Some(topic.unwrap_or("pnos".into())).filter(|it| bridge::is_plain_topic(it));
+        let topic = topic.ok_or_else(|| {
+            Error::Invalid("the topic has up to 200 letters, digits and `/_-.:`".into())
+        })?;
+        let _turn = self.site_locks.lock(id).await;
+        let mut writer = self.store.write(&id.tenant).await?;
+        writer.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
+        writer.add_bridge(&id.site).await?;
+        writer.advance_generation(&id.site, 0).await?;
+        let credentials =
+            self.replace_credentials(writer, caller.name(), &id.mpos_bridge()).await?;
+        self.reload_or_log(id).await;
+        let broker = self.broker_url.parse().map_err(Error::internal)?;
+        Ok(Bridge {
+            configuration: bridge::for_mpos(id, &broker, &credentials.password, &topic),
+            credentials,
+        })
     }
 
     /// Ends the node's connection. It goes on running what it has.

@@ -14,6 +14,16 @@ pub struct SiteStatus {
     /// Whether every node is online and runs what it should.
     pub converged: bool,
     pub nodes: BTreeMap<String, NodeStatus>,
+    /// The MPOS boards behind the site's bridge that no node stands for.
+    #[serde(default)]
+    pub unclaimed: Vec<UnclaimedBoard>,
+}
+
+/// What it says of itself, which is not verified.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct UnclaimedBoard {
+    pub name: Option<String>,
+    pub address: String,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -72,6 +82,7 @@ impl NodeStatus {
 
 pub struct NodeDetail {
     pub status: NodeStatus,
+    pub is_mpos: bool,
     pub configuration: Vec<ConfigEntry>,
     /// The last lines since the server started, the newest first.
     pub log: Vec<(Timestamp, String)>,

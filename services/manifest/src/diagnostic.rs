@@ -13,7 +13,7 @@ impl Position {
     pub const START: Self = Self { line: 1, column: 1 };
 
     /// The position just past `text`.
-    pub(crate) fn after(text: &str) -> Self {
+    pub fn after(text: &str) -> Self {
         let last_line = text.rsplit('\n').next().unwrap_or_default();
         let (line, column) = (text.matches('\n').count() + 1, last_line.chars().count() + 1);
         Self { line: line as u32, column: column as u32 }

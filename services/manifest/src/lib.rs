@@ -23,6 +23,7 @@ mod yaml;
 
 pub use alert::{Alert, Trigger};
 pub use catalogue::block_catalogue;
+pub use decode::decode;
 pub use diagnostic::{Diagnostic, Diagnostics, Position};
 pub use edit::{Edit, EditError};
 pub use folder::{Content, Folder, place_of};

@@ -18,6 +18,8 @@ pub fn json_schema() -> Json {
         json!({
             "platform": {"enum": Platform::ALL.map(Platform::name)},
             "address": {"type": "string", "description": "The IP address of an `mpos` node."},
+            "alias": word("What an `mpos` board calls itself, if that is not the node's name."),
+            "activate": {"enum": ["template_first", "name_first"], "description": "The order in which an `mpos` board takes them."},
         }),
     );
     let variable = record(
@@ -75,6 +77,7 @@ pub fn json_schema() -> Json {
             "outputs": named(port_type, "Names and types."),
             "params": named(json!({"anyOf": [param_type, record(&[], json!({"type": param_type, "default": word("Without it the parameter is required.")}))]}), "What `with` can give."),
             "script": {"type": "string", "description": "Rhai, with the hooks init, on_input, on_tick and on_stop."},
+            "python": {"type": "string", "description": "A template for `mpos` nodes. Its apps take `args`."},
             "apps": named(inner_app, "What a composite is made of."),
             "routes": routes,
             "variables": variables,

@@ -50,7 +50,12 @@ pub(crate) fn port_app(composite: &str, port: &str) -> Name {
 #[derive(Clone, Debug)]
 pub struct NodeSpec {
     pub platform: Platform,
+    /// The rest is for `mpos` nodes.
     pub address: Option<IpAddr>,
+    /// What the board calls itself, where that is not the node's name.
+    pub alias: Option<Name>,
+    /// Whether its `activate` takes the app's name before the template's.
+    pub is_name_first: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -99,6 +104,15 @@ pub struct Variable {
     /// The node that computes it, if a route feeds it. Otherwise operators set it, and each node
     /// that reads it has a copy.
     pub host: Option<Name>,
+}
+
+impl NodeSpec {
+    /// For an `mpos` node called `name`: the address or the name that its board answers to.
+    pub fn handle(&self, name: &str) -> Option<Name> {
+        let named = || self.alias.as_deref().unwrap_or(name).into();
+        (self.platform == Platform::Mpos)
+            .then(|| self.address.map_or_else(named, |it| it.to_string().into()))
+    }
 }
 
 impl Variable {

@@ -84,9 +84,10 @@ impl EmbeddedBroker {
 
         let (address, scheme) =
             (public.address, if public.tls.is_some() { "mqtts" } else { "mqtt" });
-        let public =
-            listen(public, 1024).with_context(|| format!("cannot listen for MQTT on {address}"))?;
-        let internal = listen(SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into(), 100_000)?;
+        let public = listen(public, 1024, MAX_SUBSCRIPTIONS)
+            .with_context(|| format!("cannot listen for MQTT on {address}"))?;
+        let internal =
+            listen(SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into(), 100_000, usize::MAX)?;
         let addresses @ [address, internal_address] =
             [public.local_addr()?, internal.local_addr()?];
 
@@ -129,7 +130,7 @@ pub(crate) async fn kick(context: &ServerContext, client_id: &str) {
     }
 }
 
-fn listen(Listen { address, tls }: Listen, queue: usize) -> Result<Listener> {
+fn listen(Listen { address, tls }: Listen, queue: usize, subscriptions: usize) -> Result<Listener> {
     let text = |path: &Path| path.to_string_lossy().into_owned();
     let listener = Builder::new()
         .laddr(address)
@@ -143,7 +144,7 @@ fn listen(Listen { address, tls }: Listen, queue: usize) -> Result<Listener> {
         .max_packet_size(MAX_PACKET_BYTES as u32)
         .max_mqueue_len(queue)
         .max_clientid_len(255)
-        .max_subscriptions(MAX_SUBSCRIPTIONS)
+        .max_subscriptions(subscriptions)
         .max_topic_levels(32)
         // Nothing waits for a client that is away: commands must not outlive their moment.
         .session_expiry_interval(Duration::ZERO)

@@ -3,6 +3,7 @@
 //! The link is an ordinary client, so the embedded broker and an outside one take the same path.
 
 mod broker;
+mod followed;
 mod guard;
 mod link;
 mod retained;

@@ -1,15 +1,18 @@
 //! The control plane's two connections to the broker. They are separate so that a flood of reports
 //! cannot hold commands up, nor the other way round.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use sitewright_link::{Broker, Connection, LinkError, Login, MAX_PACKET_BYTES, Will};
-use sitewright_protocol::{Topic, home};
+use sitewright_protocol::{SiteId, Topic, home};
 use sitewright_runtime::Backoff;
 use tokio::sync::mpsc;
 use tracing::warn;
+
+use crate::followed::{Followed, Subscriptions};
 
 /// Room for a command to every node of a large fleet.
 const QUEUE: usize = 100_000;
@@ -20,6 +23,10 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 pub trait Inbox: Send + Sync {
     /// Both connections are up. Whatever nodes said before may have been missed.
     fn connected(&self);
+
+    /// What [`Link::follow`] was given for the site has been subscribed to.
+    fn following(&self, _site: &SiteId) {}
+
     fn received(&self, topic: &str, payload: &[u8]);
 }
 
@@ -36,19 +43,30 @@ pub struct Link {
     is_receiving: AtomicBool,
     is_sending: AtomicBool,
     dropped: AtomicU64,
+    followed: Followed,
 }
 
 impl Link {
     /// Nothing moves until [`Link::run`] gets the second half.
     pub fn new() -> (Arc<Self>, Outgoing) {
         let (queue, outgoing) = mpsc::channel(QUEUE);
-        let link =
-            Self { queue, is_receiving: false.into(), is_sending: false.into(), dropped: 0.into() };
+        let link = Self {
+            queue,
+            is_receiving: false.into(),
+            is_sending: false.into(),
+            dropped: 0.into(),
+            followed: Followed::default(),
+        };
         (Arc::new(link), Outgoing(outgoing))
     }
 
     pub fn is_up(&self) -> bool {
         self.is_receiving.load(Relaxed) && self.is_sending.load(Relaxed)
+    }
+
+    /// Makes these the site's own subscriptions.
+    pub fn follow(&self, site: &SiteId, filters: Vec<String>) {
+        self.followed.set(site, filters);
     }
 
     /// Commands lost to a full queue.
@@ -79,6 +97,35 @@ impl Link {
         self.publish_to(home::SERVER_TOPIC.into(), b"1".into(), true);
     }
 
+    async fn take_in(
+        &self,
+        connection: &mut Connection,
+        inbox: &dyn Inbox,
+    ) -> Result<Infallible, LinkError> {
+        loop {
+            let message = connection.receive().await?;
+            match (message.topic(), message.payload()) {
+                // The will of an earlier connection, or of another replica.
+                (home::SERVER_TOPIC, b"0") => self.say_alive(),
+                (topic, payload) => inbox.received(topic, payload),
+            }
+        }
+    }
+
+    async fn keep_following(
+        &self,
+        mut subscriptions: Subscriptions<'_>,
+        inbox: &dyn Inbox,
+        ready: impl FnOnce(),
+    ) -> Result<Infallible, LinkError> {
+        subscriptions.catch_up().await?;
+        ready();
+        loop {
+            self.followed.changed.notified().await;
+            subscriptions.catch_up().await?.iter().for_each(|site| inbox.following(site));
+        }
+    }
+
     /// Keeps both connections up for as long as the future runs.
     pub async fn run(
         self: Arc<Self>,
@@ -103,19 +150,10 @@ impl Link {
         let receiving = async {
             loop {
                 let mut connection = receiver.connect(|| None).await;
-                set(&self.is_receiving, true);
-                let error = loop {
-                    match connection.receive().await {
-                        // The will of an earlier connection can come late.
-                        Ok(message)
-                            if message.topic() == home::SERVER_TOPIC
-                                && message.payload() == b"0" =>
-                        {
-                            self.say_alive()
-                        }
-                        Ok(message) => inbox.received(message.topic(), message.payload()),
-                        Err(error) => break error,
-                    }
+                let subscriptions = Subscriptions::new(&self.followed, connection.subscriber());
+                let Err(error) = tokio::select! {
+                    ended = self.take_in(&mut connection, &*inbox) => ended,
+                    ended = self.keep_following(subscriptions, &*inbox, || set(&self.is_receiving, true)) => ended,
                 };
                 set(&self.is_receiving, false);
                 receiver.pause_after(&error).await;

@@ -163,7 +163,10 @@ impl NodeState {
                 if detour.as_ref().is_some_and(|detour| detour.poll) {
                     question = Some(send(Request::Status { inventory: false }));
                 }
-                start_failures(report).next().or(detour.map(|detour| detour.reason))
+                start_failures(report)
+                    .next()
+                    .or(report.catching_up.then_some(Reason::Deploying))
+                    .or(detour.map(|detour| detour.reason))
             }
             Some(report) if report.generation > generation => {
                 question = Some(Action::AdvanceGeneration { past: report.generation });

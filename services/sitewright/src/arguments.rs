@@ -9,6 +9,7 @@ use sitewright_protocol::{HumanDuration, is_valid_name};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+use crate::commands::import::ImportCommand;
 use crate::commands::opentherm::OpenThermCommand;
 use crate::commands::repository::RepositoryCommand;
 use crate::commands::rollout::RolloutCommand;
@@ -107,6 +108,17 @@ pub enum Command {
         /// Print them as a bridge configuration for Home Assistant's own Mosquitto
         #[arg(long, env = "SITEWRIGHT_BRIDGE", value_parser = BoolishValueParser::new())]
         bridge: bool,
+    },
+    /// Take over MPOS save files, OpenPLC programs, and a sensor logger's settings and readings
+    #[command(subcommand)]
+    Import(ImportCommand),
+    /// Print the Mosquitto bridge for a site's MPOS boards, with new credentials; its earlier ones stop working
+    Bridge {
+        #[arg(value_parser = name)]
+        site: String,
+        /// The topic that the boards share [default: pnos]
+        #[arg(long, env = "SITEWRIGHT_TOPIC")]
+        topic: Option<String>,
     },
     /// Run a site's nodes as simulated ones, over real MQTT
     Sim(Sim),

@@ -21,6 +21,23 @@ pub fn read(file: &Path) -> Result<Vec<u8>, Diagnostics> {
     read.map(|_| bytes).map_err(fault)
 }
 
+/// The files below a folder, in order, without the hidden ones.
+pub fn walk(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let (mut entries, mut files) =
+        (entries.with_context(|| format!("cannot list {}", folder.display()))?, Vec::new());
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries.iter().filter(|entry| !Folder::is_hidden(entry.file_name().as_ref())) {
+        // A link to a folder is not followed, since it can make a loop.
+        files.extend(if entry.file_type()?.is_dir() {
+            walk(&entry.path())?
+        } else {
+            vec![entry.path()]
+        });
+    }
+    Ok(files)
+}
+
 pub fn render(file: &Path, faults: &Diagnostics) -> String {
     faults.0.iter().map(|fault| fault.render(&file.display().to_string())).collect()
 }
@@ -40,7 +57,13 @@ impl Sources {
         for path in paths {
             if path.is_dir() {
                 let before = sources.paths.len();
-                sources.walk(path)?;
+                for file in walk(path)?.into_iter().filter(|file| Folder::has_known_extension(file))
+                {
+                    match read(&file) {
+                        Ok(bytes) if Folder::is_foreign(&bytes) => {}
+                        content => sources.add(file, content, false),
+                    }
+                }
                 ensure!(
                     sources.paths.len() > before,
                     "{} holds no manifest, template, block or scenario",
@@ -59,25 +82,6 @@ impl Sources {
             Ok(bytes) => _ = self.contents.insert(path, bytes),
             Err(faults) => self.unreadable.push((path, faults)),
         }
-    }
-
-    fn walk(&mut self, folder: &Path) -> Result<()> {
-        let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-        let mut entries = entries.with_context(|| format!("cannot list {}", folder.display()))?;
-        entries.sort_by_key(std::fs::DirEntry::file_name);
-        for entry in entries.iter().filter(|entry| !Folder::is_hidden(entry.file_name().as_ref())) {
-            let path = entry.path();
-            // A link to a folder is not followed, since it can make a loop.
-            if entry.file_type()?.is_dir() {
-                self.walk(&path)?;
-            } else if Folder::has_known_extension(&path) {
-                match read(&path) {
-                    Ok(bytes) if Folder::is_foreign(&bytes) => {}
-                    content => self.add(path, content, false),
-                }
-            }
-        }
-        Ok(())
     }
 
     pub fn read(&self, library: Library) -> Folder {

@@ -14,7 +14,7 @@ use clap::Parser;
 
 use crate::arguments::{Arguments, Command, Files};
 use crate::commands::{
-    Verdict, demo, deploy, opentherm, operate, plan, repository, rollout, serve, sim, test,
+    Verdict, demo, deploy, import, opentherm, operate, plan, repository, rollout, serve, sim, test,
     validate,
 };
 
@@ -58,6 +58,8 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
         }
         Command::Credentials { site, node } => operate::credentials(&client, &site, &node).await,
         Command::Enrol { site, node } => operate::enrol(&client, site, node).await,
+        Command::Import(command) => import::run(&client, command).await,
+        Command::Bridge { site, topic } => operate::bridge(&client, &site, topic).await,
         Command::Sim(arguments) => sim::run(&client, arguments).await,
         Command::Opentherm(command) => opentherm::run(command).await,
         Command::Schema => {

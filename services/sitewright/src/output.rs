@@ -24,6 +24,11 @@ pub fn line(text: impl Display) {
     _ = writeln!(std::io::stdout(), "{}", printable(text));
 }
 
+/// For a file's content, whose tabs must stay.
+pub fn verbatim(text: &str) {
+    _ = std::io::stdout().write_all(text.as_bytes());
+}
+
 pub fn json(value: &impl Serialize) {
     _ = writeln!(std::io::stdout(), "{:#}", serde_json::json!(value));
 }

@@ -1,16 +1,22 @@
 use std::collections::BTreeSet;
 
-use sea_query::{Expr, ExprTrait, Order};
+use sea_query::{Expr, ExprTrait, OnConflict, Order};
 
 use crate::database::Row;
 use crate::scope::is;
 use crate::{Reader, Result, Writer};
+
+/// The row of a site's bridge. No manifest declares it, so no revision removes it.
+const BRIDGE: &str = "mpos";
+/// The rows that are logins and no nodes.
+pub(crate) const LOGINS: [&str; 2] = ["ext", BRIDGE];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeRow {
     pub name: String,
     pub secret_digest: Option<String>,
     pub boot: BootRow,
+    pub ledger: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -26,14 +32,21 @@ fn node_row(row: &Row) -> Result<NodeRow> {
         id: row.get("boot_id")?,
         real_hardware: row.get("real_hardware")?,
     };
-    Ok(NodeRow { name: row.get("node")?, secret_digest: row.get("secret_digest")?, boot })
+    Ok(NodeRow {
+        name: row.get("node")?,
+        secret_digest: row.get("secret_digest")?,
+        boot,
+        ledger: row.get("ledger")?,
+    })
 }
 
 impl Reader {
     /// By name.
     pub async fn nodes(&mut self, site: &str) -> Result<Vec<NodeRow>> {
-        let mut query =
-            self.select("nodes", &["node", "secret_digest", "boots", "boot_id", "real_hardware"]);
+        let mut query = self.select(
+            "nodes",
+            &["node", "secret_digest", "boots", "boot_id", "real_hardware", "ledger"],
+        );
         self.connection
             .all(query.and_where(is("site", site)).order_by("node", Order::Asc), node_row)
             .await
@@ -45,7 +58,8 @@ impl Writer {
     /// Returns true if there are more than before.
     pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<bool> {
         let present = self.nodes(site).await?;
-        let present: BTreeSet<&str> = present.iter().map(|node| node.name.as_str()).collect();
+        let present: BTreeSet<&str> =
+            present.iter().map(|node| node.name.as_str()).filter(|name| *name != BRIDGE).collect();
         if !present.is_subset(names) {
             let mut statement = self.delete("nodes");
             statement
@@ -58,6 +72,24 @@ impl Writer {
             self.connection.execute(&statement).await?;
         }
         Ok(names.len() > present.len())
+    }
+
+    pub async fn add_bridge(&mut self, site: &str) -> Result<()> {
+        let mut statement = self.insert("nodes", [("site", site.into()), ("node", BRIDGE.into())]);
+        self.connection
+            .execute(statement.on_conflict(OnConflict::new().do_nothing().to_owned()))
+            .await
+            .map(drop)
+    }
+
+    pub async fn set_ledger(&mut self, site: &str, node: &str, ledger: &str) -> Result<()> {
+        let statement = self
+            .update("nodes")
+            .value("ledger", ledger)
+            .and_where(is("site", site))
+            .and_where(is("node", node))
+            .take();
+        self.connection.execute(&statement).await.map(drop)
     }
 
     /// Returns false if there is no such node.

@@ -40,9 +40,10 @@ impl Reader {
         self.count_rows("sites").await
     }
 
-    /// Without the row that each site has for its outside client.
     pub async fn node_count(&mut self) -> Result<i64> {
-        Ok(self.count_rows("nodes").await? - self.site_count().await?)
+        let nodes =
+            Expr::case(Expr::col("node").is_not_in(crate::nodes::LOGINS), Expr::col("node"));
+        Ok(self.aggregate("nodes", Expr::Case(nodes.into()).count()).await?.unwrap_or(0))
     }
 }
 

@@ -148,8 +148,8 @@ async fn nodes_that_stay_keep_their_credentials_and_boots() {
     writer.record_boot("house", "a", boot.clone()).await.unwrap();
     writer.set_nodes("house", &BTreeSet::from(["a", "c"])).await.unwrap();
     let expected = [
-        NodeRow { name: "a".into(), secret_digest: Some("digest".into()), boot },
-        NodeRow { name: "c".into(), secret_digest: None, boot: BootRow::default() },
+        NodeRow { ledger: None, name: "a".into(), secret_digest: Some("digest".into()), boot },
+        NodeRow { ledger: None, name: "c".into(), secret_digest: None, boot: BootRow::default() },
     ];
     assert_eq!(writer.nodes("house").await.unwrap(), expected);
 }

@@ -1,6 +1,6 @@
 //! IEC 61131-3's counters. They count rising edges, and stop at the 32-bit limits.
 
-use super::kit::{Edge, stateful};
+use super::kit::{Edge, PLC, scanned, stateful};
 use crate::{Category, Descriptor, PortSpec};
 
 const Q_AND_CV: &[PortSpec] = &[PortSpec::bool("q"), PortSpec::int("cv")];
@@ -8,13 +8,16 @@ const Q_AND_CV: &[PortSpec] = &[PortSpec::bool("q"), PortSpec::int("cv")];
 pub static CTU: Descriptor = Descriptor {
     inputs: &[PortSpec::bool("cu"), PortSpec::bool("reset"), PortSpec::int("pv")],
     outputs: Q_AND_CV,
+    params: &[PLC],
     ..Descriptor::new(
         "ctu",
         Category::Counters,
         "Counts up from 0. `q` is true from `pv` on.",
-        |_| {
-            stateful(|cx, up: &mut Edge| {
-                let counted = cx.output(1).to_int().saturating_add(up.rose(cx, 0).into());
+        |settings| {
+            scanned(settings, |cx, up: &mut Edge, plc| {
+                let (before, end) = (cx.output(1).to_int(), if plc { cx.int(2) } else { i32::MAX });
+                let counted =
+                    before + i32::from(up.starting_at(false, plc).rose(cx, 0) && before < end);
                 let count = if cx.bool(1) { 0 } else { counted };
                 cx.set(0, count >= cx.int(2));
                 cx.set(1, count);
@@ -26,13 +29,16 @@ pub static CTU: Descriptor = Descriptor {
 pub static CTD: Descriptor = Descriptor {
     inputs: &[PortSpec::bool("cd"), PortSpec::bool("load"), PortSpec::int("pv")],
     outputs: Q_AND_CV,
+    params: &[PLC],
     ..Descriptor::new(
         "ctd",
         Category::Counters,
         "Counts down from `pv`, which `load` loads. `q` is true from 0 down.",
-        |_| {
-            stateful(|cx, down: &mut Edge| {
-                let counted = cx.output(1).to_int().saturating_sub(down.rose(cx, 0).into());
+        |settings| {
+            scanned(settings, |cx, down: &mut Edge, plc| {
+                let (before, end) = (cx.output(1).to_int(), if plc { 0 } else { i32::MIN });
+                let counted =
+                    before - i32::from(down.starting_at(false, plc).rose(cx, 0) && before > end);
                 let count = if cx.bool(1) { cx.int(2) } else { counted };
                 cx.set(0, count <= 0);
                 cx.set(1, count);

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 
 use sitewright_protocol::{Instant, Value};
 
-use super::kit::{Edge, block, stateful};
+use super::kit::{Edge, PLC, block, scanned, stateful};
 use super::timers::after;
 use crate::{
     Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Role, Settings,
@@ -16,12 +16,13 @@ const D_AND_C: &[PortSpec] = &[PortSpec::any("d"), PortSpec::bool("c")];
 pub static REGISTER: Descriptor = Descriptor {
     inputs: D_AND_C,
     outputs: &[PortSpec::any("q")],
+    params: &[PLC],
     ..Descriptor::new(
         "register",
         Category::Flow,
         "Follows `d` while `c` is true, and holds otherwise.",
-        |_| {
-            block(|cx| {
+        |settings| {
+            scanned(settings, |cx, (), _| {
                 if cx.bool(1) {
                     cx.set(0, cx.value(0));
                 }

@@ -35,6 +35,25 @@ pub fn stateful<S: Default + Send + 'static>(
     Box::new(Closure(S::default(), evaluate))
 }
 
+pub const PLC: ParamSpec<'static> = ParamSpec::bool(
+    "plc",
+    false,
+    "As in OpenPLC: it waits for its inputs after a boot, their first level can be an edge, and a count stops at its end.",
+);
+
+/// A block with the parameter [`PLC`], which `evaluate` is told.
+pub fn scanned<S: Default + Send + 'static>(
+    settings: Settings<'_>,
+    evaluate: impl Fn(&mut Context<'_>, &mut S, bool) + Send + 'static,
+) -> Box<dyn Block> {
+    let plc = settings.bool(PLC.name);
+    stateful(move |cx, state| {
+        if !(plc && cx.settling) {
+            evaluate(cx, state, plc);
+        }
+    })
+}
+
 /// For a block whose outputs all come from outside.
 pub fn passive(_: Settings<'_>) -> Box<dyn Block> {
     block(|_| {})
@@ -45,6 +64,12 @@ pub fn passive(_: Settings<'_>) -> Box<dyn Block> {
 pub struct Edge(Option<bool>);
 
 impl Edge {
+    /// On a PLC, the level before the first is taken to have been `level`.
+    pub fn starting_at(&mut self, level: bool, plc: bool) -> &mut Self {
+        self.0 = self.0.or(plc.then_some(level));
+        self
+    }
+
     /// The input's level, if it has just changed.
     pub fn change(&mut self, cx: &Context<'_>, input: usize) -> Option<bool> {
         let level = (!cx.settling).then(|| cx.bool(input));

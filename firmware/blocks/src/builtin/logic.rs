@@ -1,6 +1,6 @@
 use sitewright_protocol::Value;
 
-use super::kit::{Edge, block, stateful};
+use super::kit::{Edge, PLC, block, scanned};
 use crate::descriptor::Build;
 use crate::{Category, Descriptor, Multiplicity, ParamSpec, PortSpec};
 
@@ -47,15 +47,23 @@ pub static LATCH: Descriptor =
         })
     });
 
-pub static SR: Descriptor =
-    bistable("sr", "Remembers `set` until `reset`. With both true, `set` wins.", |_| {
-        block(|cx| cx.set(0, cx.bool(0) || cx.output(0).to_bool() && !cx.bool(1)))
-    });
+pub static SR: Descriptor = Descriptor {
+    params: &[PLC],
+    ..bistable("sr", "Remembers `set` until `reset`. With both true, `set` wins.", |settings| {
+        scanned(settings, |cx, (), _| {
+            cx.set(0, cx.bool(0) || cx.output(0).to_bool() && !cx.bool(1))
+        })
+    })
+};
 
-pub static RS: Descriptor =
-    bistable("rs", "Remembers `set` until `reset`. With both true, `reset` wins.", |_| {
-        block(|cx| cx.set(0, !cx.bool(1) && (cx.bool(0) || cx.output(0).to_bool())))
-    });
+pub static RS: Descriptor = Descriptor {
+    params: &[PLC],
+    ..bistable("rs", "Remembers `set` until `reset`. With both true, `reset` wins.", |settings| {
+        scanned(settings, |cx, (), _| {
+            cx.set(0, !cx.bool(1) && (cx.bool(0) || cx.output(0).to_bool()))
+        })
+    })
+};
 
 const fn bistable(name: &'static str, help: &'static str, build: Build) -> Descriptor<'static> {
     const INPUTS: &[PortSpec] = &[PortSpec::bool("set"), PortSpec::bool("reset")];
@@ -73,15 +81,16 @@ pub static F_TRIG: Descriptor = trigger::<false>("f_trig", "Fires when `clk` tur
 const fn trigger<const LEVEL: bool>(name: &'static str, help: &'static str) -> Descriptor<'static> {
     const INPUTS: &[PortSpec] = &[PortSpec::bool("clk")];
     const OUTPUTS: &[PortSpec] = &[PortSpec::event("q")];
-    let build: Build = |_| {
-        stateful(|cx, clock: &mut Edge| {
-            if clock.change(cx, 0) == Some(LEVEL) {
+    let build: Build = |settings| {
+        scanned(settings, |cx, clock: &mut Edge, plc| {
+            if clock.starting_at(!LEVEL, plc).change(cx, 0) == Some(LEVEL) {
                 cx.fire(0);
             }
         })
     };
     Descriptor {
         inputs: INPUTS,
+        params: &[PLC],
         outputs: OUTPUTS,
         ..Descriptor::new(name, Category::Logic, help, build)
     }

@@ -13,6 +13,7 @@ mod schedule;
 mod sensors;
 mod timers;
 
+pub(crate) use kit::passive;
 pub use messages::{MQTT_IN, MQTT_OUT};
 pub use plumbing::{EVENT_PORT, PORT, VARIABLE};
 pub use schedule::SCHEDULE;

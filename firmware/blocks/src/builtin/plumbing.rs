@@ -3,7 +3,7 @@
 use sitewright_protocol::{AppConfig, Params, Value};
 
 use super::kit::{Limits, block};
-use crate::{Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Role};
+use crate::{Category, Descriptor, Fallback, ParamSpec, ParamType, Platform, PortSpec, Role};
 
 /// What a manifest's variable is on a node.
 ///
@@ -18,6 +18,7 @@ pub static VARIABLE: Descriptor = Descriptor {
         Limits::MAX,
     ],
     check: Limits::check,
+    platforms: &Platform::ALL,
     ..Descriptor::new("$variable", Category::Flow, "A variable of the site.", |settings| {
         let limits = Limits::of(settings);
         block(move |cx| {

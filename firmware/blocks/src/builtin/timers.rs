@@ -5,7 +5,7 @@ use core::time::Duration;
 
 use sitewright_protocol::{HumanDuration, Instant};
 
-use super::kit::{Edge, stateful};
+use super::kit::{Edge, PLC, scanned, stateful};
 use crate::descriptor::Build;
 use crate::{Category, Context, Descriptor, ParamSpec, PortSpec};
 
@@ -37,7 +37,7 @@ const fn timer(
 ) -> Descriptor<'static> {
     const INPUTS: &[PortSpec] = &[PortSpec::bool("in"), PortSpec::real("pt")];
     const PARAMS: &[ParamSpec] =
-        &[ParamSpec::duration("pt", 0.0, 0.0, "The time. A route gives it in seconds.")];
+        &[ParamSpec::duration("pt", 0.0, 0.0, "The time. A route gives it in seconds."), PLC];
     Descriptor {
         inputs: INPUTS,
         outputs,
@@ -50,31 +50,35 @@ const Q: &[PortSpec] = &[PortSpec::bool("q")];
 const OUT: &[PortSpec] = &[PortSpec::bool("out")];
 
 pub static TON: Descriptor =
-    timer("ton", Q, "On-delay: true once `in` has been true for `pt`.", |_| {
-        stateful(|cx, since| follow(cx, since, |level| level))
+    timer("ton", Q, "On-delay: true once `in` has been true for `pt`.", |settings| {
+        scanned(settings, |cx, since, _| follow(cx, since, |level| level))
     });
 
 pub static TOF: Descriptor =
-    timer("tof", Q, "Off-delay: true while `in` is, and for `pt` after.", |_| {
-        stateful(|cx, since| follow(cx, since, |level| !level))
+    timer("tof", Q, "Off-delay: true while `in` is, and for `pt` after.", |settings| {
+        scanned(settings, |cx, since, _| follow(cx, since, |level| !level))
     });
 
 pub static DELAY: Descriptor =
-    timer("delay", OUT, "Follows `in` once that has held its level for `pt`.", |_| {
-        stateful(|cx, since| follow(cx, since, |_| true))
+    timer("delay", OUT, "Follows `in` once that has held its level for `pt`.", |settings| {
+        scanned(settings, |cx, since, _| follow(cx, since, |_| true))
     });
 
-pub static TP: Descriptor =
-    timer("tp", Q, "A pulse of `pt` when `in` turns true. Edges during it are ignored.", |_| {
-        stateful(|cx, (edge, since): &mut (Edge, Option<Instant>)| {
+pub static TP: Descriptor = timer(
+    "tp",
+    Q,
+    "A pulse of `pt` when `in` turns true. Edges during it are ignored.",
+    |settings| {
+        scanned(settings, |cx, (edge, since): &mut (Edge, Option<Instant>), plc| {
             since.take_if(|start| after(cx, *start, 1) <= cx.now);
-            if edge.rose(cx, 0) {
+            if edge.starting_at(false, plc).rose(cx, 0) {
                 since.get_or_insert(cx.now);
             }
             since.take_if(|start| cx.has_reached(after(cx, *start, 1)));
             cx.set(0, since.is_some());
         })
-    });
+    },
+);
 
 /// Whether a step of `interval` after `last` has come, and if so moves `last` on by it. Steps do not
 /// drift, and those missed while the node was stalled are not made up for.

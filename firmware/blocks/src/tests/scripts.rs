@@ -9,6 +9,7 @@ fn check(source: &str, steps: &[&str]) {
     assert_eq!(check_script(source), Ok(()), "{source}");
     let declare = |name: &str, ty| Declaration { name: name.into(), ty, default: None };
     let interface = Interface {
+        python: false,
         inputs: vec![declare("x", Declared::Real), declare("go", Declared::Event)],
         outputs: vec![declare("out", Declared::Real), declare("done", Declared::Event)],
         params: vec![

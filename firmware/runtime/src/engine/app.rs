@@ -209,6 +209,11 @@ impl App {
         !port.event && !is_measured && !matches!(self.device, Device::Subscriber(_))
     }
 
+    pub fn awaits_first_scan(&self) -> bool {
+        (self.settling || !self.io.running)
+            && find(&self.config.block).is_some_and(|it| it.settings(&self.config.with).bool("plc"))
+    }
+
     fn position(&self, slot: Slot) -> usize {
         match slot {
             Slot::Input(index) => index,

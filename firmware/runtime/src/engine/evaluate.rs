@@ -276,7 +276,11 @@ impl Engine {
     pub(super) fn update_settling(&mut self) {
         let sensors = (0..self.apps.len()).filter(|&i| self.apps[i].first_reading_due.is_some());
         let fed = self.feeds.values().filter(|feed| feed.holds_outputs()).map(|feed| feed.to.app);
-        let mut frontier: Vec<usize> = sensors.chain(fed).collect();
+        // A PLC reads all of its inputs before its first scan.
+        let is_reading = sensors.clone().next().is_some();
+        let scanned =
+            (0..self.apps.len()).filter(|&i| is_reading && self.apps[i].awaits_first_scan());
+        let mut frontier: Vec<usize> = sensors.chain(fed).chain(scanned).collect();
         let mut settling = vec![false; self.apps.len()];
         while let Some(index) = frontier.pop() {
             if !replace(&mut settling[index], true) {

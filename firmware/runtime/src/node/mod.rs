@@ -296,6 +296,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             key: self.lan.key().map(SiteKey::id),
             dropped: self.outbox.dropped,
             lost_readings: self.readings.backlog.lost,
+            catching_up: false,
         }
     }
 

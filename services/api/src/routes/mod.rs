@@ -5,6 +5,7 @@ mod edits;
 mod enrolment;
 mod events;
 mod history;
+mod imports;
 mod integrations;
 mod members;
 mod meta;
@@ -35,6 +36,7 @@ pub fn guarded() -> Routes {
         operation::routes,
         ports::routes,
         history::routes,
+        imports::routes,
         alerts::routes,
         blocks::library_routes,
         enrolment::routes,

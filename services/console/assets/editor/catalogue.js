@@ -26,6 +26,8 @@ function describeCustom(name, definition) {
     it.key,
     { default: it.default, description: it.type, type: it.type === "bool" && "boolean" },
   ]);
+  if ("python" in definition)
+    properties.push(["args", { type: "array", items: {}, description: "What follows the names in activate." }]);
   return {
     name,
     category: "custom",

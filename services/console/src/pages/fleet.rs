@@ -22,3 +22,13 @@ pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
         search,
     })
 }
+
+#[derive(Template)]
+#[template(path = "import.html")]
+struct Import {
+    visit: Visit,
+}
+
+pub async fn import(visit: Visit) -> Shown {
+    show(Import { visit })
+}

@@ -26,6 +26,7 @@ pub fn routes() -> Routes {
     let of_a_tenant = Routes::new()
         .route("/", get(fleet::fleet))
         .route("/alerts", get(alerts::alerts))
+        .route("/import", get(fleet::import))
         .route("/boards", get(node::boards))
         .route("/git", get(delivery::repositories))
         .route("/rollouts", get(delivery::rollouts))

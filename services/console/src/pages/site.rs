@@ -32,6 +32,7 @@ struct Site {
     /// Where to make changes, if git owns the site.
     git_notice: Option<String>,
     has_home_assistant: bool,
+    has_mpos_nodes: bool,
 }
 
 /// A variable that operators set.
@@ -81,6 +82,7 @@ pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
         status: control.status(caller, &id)?,
         template: manifest.site.template.as_ref().map(|(reference, _)| reference.to_string()),
         git_notice: control.git_notice(caller, &id).await?,
+        has_mpos_nodes: manifest.site.nodes.iter().any(|(name, node)| node.handle(name).is_some()),
         has_home_assistant: manifest.site.home_assistant.is_some(),
         points,
         controls: controls.collect(),

@@ -5,6 +5,7 @@ mod checkup;
 mod household;
 mod index;
 mod keys;
+mod mpos;
 mod observer;
 mod ports;
 mod readings;
@@ -118,41 +119,14 @@ impl Fleet {
     ) -> Option<T> {
         let State { sites, deadlines, chores, index } = state;
         let site = sites.get_mut(id)?;
-        let before = site.planner.next_deadline();
-        let now = self.now();
+        let (before, now) = (site.next_deadline(), self.now());
         let result = change(site, now);
         site.household.iter().for_each(Household::touch);
-
-        if let Some(revision) = site.revision {
-            site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
-                if !chores.add_event(&id.tenant, kind.row(&id.site, &data)) {
-                    self.metrics.events_dropped(1);
-                }
-            });
+        self.carry_out(id, site, chores, now);
+        while self.carry_out_for_boards(id, site, chores, now) {
+            self.carry_out(id, site, chores, now);
         }
-        while let Some(action) = site.planner.poll_action() {
-            match action {
-                Action::Send { node, request } => {
-                    let node = id.node(node);
-                    if let Request::Batch(batch) = &request {
-                        site.observer.sending(&node, batch, &self.metrics, now);
-                    }
-                    self.link.publish(&node.topic(Channel::Commands), request.encode());
-                }
-                Action::Booted { node } => {
-                    chores.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
-                }
-                Action::AdvanceGeneration { past } => {
-                    _ = chores.generations.insert(id.clone(), past)
-                }
-                Action::Release { node } => _ = chores.releases.insert(id.node(node)),
-            }
-        }
-        if !chores.is_empty() {
-            self.chores_waiting.notify_one();
-        }
-
-        let after = site.planner.next_deadline();
+        let after = site.next_deadline().filter(|_| !site.has_ended());
         if before != after {
             if let Some(at) = before {
                 deadlines.remove(&(at, id.clone()));
@@ -169,10 +143,61 @@ impl Fleet {
         } else {
             index.remove(id)
         }
-        if !site.exists() && site.planner.is_empty() {
+        if site.has_ended() {
+            chores.releases.insert(id.mpos_bridge());
+            self.link.follow(id, Vec::new());
             sites.remove(id);
         }
+        if !chores.is_empty() {
+            self.chores_waiting.notify_one();
+        }
         Some(result)
+    }
+
+    fn carry_out(&self, id: &SiteId, site: &mut LiveSite, chores: &mut Chores, now: Instant) {
+        if let Some(revision) = site.revision {
+            site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
+                if !chores.add_event(&id.tenant, kind.row(&id.site, &data)) {
+                    self.metrics.events_dropped(1);
+                }
+            });
+        }
+        while let Some(action) = site.planner.poll_action() {
+            match action {
+                Action::Send { node, request } => {
+                    let node = id.node(node);
+                    if let Request::Batch(batch) = &request {
+                        site.observer.sending(&node, batch, &self.metrics, now);
+                    }
+                    match site.mpos.as_mut().filter(|gateway| gateway.serves(&node.node)) {
+                        Some(gateway) => gateway.handle_request(&node.node, request, now),
+                        None => self.link.publish(&node.topic(Channel::Commands), request.encode()),
+                    }
+                }
+                Action::Booted { node } => {
+                    chores.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
+                }
+                Action::AdvanceGeneration { past } => {
+                    _ = chores.generations.insert(id.clone(), past)
+                }
+                Action::Release { node } => {
+                    // One that has been declared again at once stays.
+                    let gateway = site.mpos.as_mut().filter(|_| site.planner.node(&node).is_none());
+                    gateway.into_iter().for_each(|gateway| gateway.release(&node, now));
+                    chores.releases.insert(id.node(node));
+                }
+            }
+        }
+    }
+
+    fn receive_event(&self, NodeId { site: id, node }: &NodeId, event: Event) {
+        self.update(id, |site, now| {
+            // A native board may still have the credentials of a node that is an MPOS one now.
+            if !site.is_mpos(node) {
+                site.handle_event(node, event, now);
+                site.offer_key(node, &self.lan_root, now);
+            }
+        });
     }
 
     pub fn declare(&self, id: &SiteId, mut declared: Declared) {
@@ -185,6 +210,7 @@ impl Fleet {
         }
         self.update_in(&mut state, id, |site, now| {
             site.declare(declared, now);
+            self.link.follow(id, site.board_filters(id).collect());
             site.renew_key(&self.lan_root, now);
         });
     }
@@ -248,7 +274,7 @@ impl Fleet {
         let State { sites, chores, .. } = &mut *self.state.lock();
         for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
             chores.releases.extend(site.planner.nodes().map(|(name, _)| id.node(name.clone())));
-            chores.releases.extend([id.external(), id.home_assistant()]);
+            chores.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
         }
         self.chores_waiting.notify_one();
     }
@@ -293,7 +319,7 @@ impl Fleet {
             let first = self.state.lock().deadlines.first().cloned();
             match first {
                 Some((at, id)) if at <= self.now() => {
-                    self.update(&id, |site, now| site.planner.handle_timeout(now));
+                    self.update(&id, LiveSite::handle_timeout);
                     tokio::task::consume_budget().await;
                 }
                 Some((at, _)) => {
@@ -314,35 +340,32 @@ impl Inbox for Fleet {
         *self.linked_at.lock() = self.now();
         let sites: Vec<SiteId> = self.state.lock().sites.keys().cloned().collect();
         for id in sites {
-            self.update(&id, |site, now| {
-                site.planner.discover(now);
-                site.household.iter().for_each(|household| household.tell(Heard::Link));
-            });
+            self.update(&id, LiveSite::ask_afresh);
         }
+    }
+
+    fn following(&self, site: &SiteId) {
+        self.update(site, LiveSite::ask_afresh);
     }
 
     fn received(&self, topic: &str, payload: &[u8]) {
         if let Some((id, topic)) = home::parse(topic) {
             return self.receive_from_household(&id, topic, payload);
         }
-        let Some(Topic { node: NodeId { site: id, node }, channel }) = Topic::parse(topic) else {
-            return;
-        };
-        let handled = match channel {
-            Channel::Events => Event::decode(payload).map(|event| {
-                self.update(&id, |site, now| {
-                    site.handle_event(&node, event, now);
-                    site.offer_key(&node, &self.lan_root, now);
-                });
-            }),
-            // Values do not concern the planner.
-            Channel::Data => {
-                Data::decode(payload).map(|data| self.receive_data(id.node(node), data))
+        let Some(Topic { node, channel }) = Topic::parse(topic) else { return };
+        let is_valid = match channel {
+            Channel::Events if node.node != NodeId::MPOS => {
+                Event::decode(payload).map(|event| self.receive_event(&node, event)).is_ok()
             }
-            _ => return,
+            // Values do not concern the planner.
+            Channel::Data if node.node != NodeId::MPOS => {
+                Data::decode(payload).map(|data| self.receive_data(node, data)).is_ok()
+            }
+            Channel::Commands | Channel::External(_) => return,
+            _ => self.receive_for_boards(&node, channel, payload),
         };
-        self.metrics.message(handled.is_ok());
-        if handled.is_err() {
+        self.metrics.message(is_valid);
+        if !is_valid {
             debug!(topic, "ignored a malformed message");
         }
     }

@@ -4,6 +4,7 @@ use sitewright_history::Delivery;
 use sitewright_protocol::{Data, MAX_TEXT_BYTES, NodeId, SiteId, Value};
 
 use super::Fleet;
+use super::site::LiveSite;
 use crate::Timestamp;
 use crate::alerts::{Change, Outlook};
 
@@ -12,27 +13,30 @@ impl Fleet {
         Outlook { now: self.now(), linked: self.link.is_up().then(|| *self.linked_at.lock()) }
     }
 
-    pub(super) fn receive_data(&self, id: NodeId, mut data: Data) {
-        let (received, outlook) = (Timestamp::now().millis(), self.outlook());
+    pub(super) fn receive_data(&self, id: NodeId, data: Data) {
+        if let Some(site) =
+            self.state.lock().sites.get_mut(&id.site).filter(|site| !site.is_mpos(&id.node))
         {
-            let mut state = self.state.lock();
-            let Some(site) = state.sites.get_mut(&id.site) else { return };
-            let Some(node) = site.planner.node(&id.node) else { return };
-            let is_late = data.numbering.is_some_and(|it| it.late);
-            // A node reports only its own points. Its backlog may also hold those that it had then.
-            for sample in &mut data.samples {
-                let is_own = node.desired.points.contains_key(&sample.point)
-                    || is_late && site.cadence(&sample.point).is_some();
-                if !is_own
-                    || matches!(&sample.value, Value::Text(text) if text.len() > MAX_TEXT_BYTES)
-                {
-                    // It keeps its place, since readings are known by their numbers.
-                    (sample.point, sample.value) = ("".into(), Value::NAN);
-                }
+            self.take_data(site, id, data);
+        }
+    }
+
+    pub(super) fn take_data(&self, site: &mut LiveSite, id: NodeId, mut data: Data) {
+        let Some(node) = site.planner.node(&id.node) else { return };
+        let (received, is_late) =
+            (Timestamp::now().millis(), data.numbering.is_some_and(|it| it.late));
+        // A node reports only its own points. Its backlog may also hold those that it had then.
+        for sample in &mut data.samples {
+            let is_own = node.desired.points.contains_key(&sample.point)
+                || is_late && site.cadence(&sample.point).is_some();
+            if !is_own || matches!(&sample.value, Value::Text(text) if text.len() > MAX_TEXT_BYTES)
+            {
+                // It keeps its place, since readings are known by their numbers.
+                (sample.point, sample.value) = ("".into(), Value::NAN);
             }
-            if !is_late {
-                site.handle_data(&data, received, outlook);
-            }
+        }
+        if !is_late {
+            site.handle_data(&data, received, self.outlook());
         }
         let Data { boot, numbering, uptime_ms, repeat, samples, .. } = data;
         let count = samples.len();

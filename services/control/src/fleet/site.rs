@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use sitewright_integrations::home_assistant::Device;
 use sitewright_manifest::Alert;
+use sitewright_mpos::{Contact, Gateway};
 use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
@@ -13,7 +14,7 @@ use sitewright_protocol::{
 use sitewright_store::{BootRow, Millis, NodeRow, SiteRow};
 use tracing::debug;
 
-use super::household::Household;
+use super::household::{Heard, Household};
 use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::PortBoard;
@@ -29,6 +30,8 @@ pub struct Declared {
     row: SiteRow,
     labels: BTreeMap<String, String>,
     configs: BTreeMap<Name, NodeConfig>,
+    /// Of every node; `None` for a native one.
+    contacts: BTreeMap<Name, Option<Contact>>,
     nodes: Vec<NodeRow>,
     gauges: BTreeMap<Name, Gauge>,
     timezone: Name,
@@ -82,6 +85,17 @@ impl Declared {
                 .map(|(key, value)| (key.to_string(), value.to_string()))
                 .collect(),
             configs: site.compile(&values),
+            contacts: site
+                .nodes
+                .iter()
+                .map(|(name, spec)| {
+                    (
+                        name.clone(),
+                        spec.handle(name)
+                            .map(|handle| Contact { handle, is_name_first: spec.is_name_first }),
+                    )
+                })
+                .collect(),
             gauges: reported.chain(set).collect(),
             timezone: site.timezone.clone(),
             alerts: site.alerts.clone(),
@@ -107,6 +121,8 @@ pub(super) struct NodeRecord {
 #[derive(Default)]
 pub struct LiveSite {
     pub planner: SitePlanner,
+    /// For a site with MPOS nodes, or with a bridge to find some by.
+    pub mpos: Option<Box<Gateway>>,
     pub observer: Observer,
     pub ports: PortBoard,
     pub household: Option<Household>,
@@ -126,9 +142,46 @@ impl LiveSite {
         self.revision.is_some()
     }
 
+    /// Whether it is deleted, and its nodes have stopped.
+    pub fn has_ended(&self) -> bool {
+        !self.exists()
+            && self.planner.is_empty()
+            && self.mpos.as_ref().is_none_or(|it| it.is_empty())
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.planner
+            .next_deadline()
+            .into_iter()
+            .chain(self.mpos.as_ref().map(|it| it.next_deadline()))
+            .min()
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.planner.handle_timeout(now);
+        self.mpos.iter_mut().for_each(|gateway| gateway.handle_timeout(now));
+    }
+
+    /// Whatever its nodes have said until now may have been missed.
+    pub fn ask_afresh(&mut self, now: Instant) {
+        self.planner.discover(now);
+        self.mpos.iter_mut().for_each(|gateway| gateway.start_afresh(now));
+        self.household.iter().for_each(|household| household.tell(Heard::Link));
+    }
+
     pub fn declare(&mut self, declared: Declared, now: Instant) {
-        let Declared { row, labels, configs, nodes, mut gauges, timezone, alerts, firing, .. } =
-            declared;
+        let Declared {
+            row,
+            labels,
+            configs,
+            contacts,
+            nodes,
+            mut gauges,
+            timezone,
+            alerts,
+            firing,
+            ..
+        } = declared;
         self.timezone = timezone;
         self.lookout.declare(alerts, &firing, now);
         // A point that no node reports any more, because its app is disabled, has no value.
@@ -147,10 +200,11 @@ impl LiveSite {
             })
         };
         self.planner.set_desired(row.generation as u64, configs, boots, now);
+        self.declare_boards(&contacts, &nodes, now);
         self.observer.declared(&self.planner);
 
         let mut earlier = std::mem::take(&mut self.nodes);
-        let record = |NodeRow { name, secret_digest, boot }| {
+        let record = |NodeRow { name, secret_digest, boot, .. }| {
             let (real_hardware, log) =
                 earlier.remove(&*name).map_or((boot.real_hardware, VecDeque::new()), |known| {
                     (known.real_hardware, known.log)
@@ -164,7 +218,7 @@ impl LiveSite {
     pub fn withdraw(&mut self, now: Instant) {
         let mut planner = std::mem::take(&mut self.planner);
         planner.set_desired(planner.generation() + 1, BTreeMap::new(), |_| Boots::default(), now);
-        *self = Self { planner, ..Self::default() };
+        *self = Self { planner, mpos: self.mpos.take(), ..Self::default() };
     }
 
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {

@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use sitewright_mpos::Identity;
 use sitewright_planner::{self as planner, Reason};
-use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig};
+use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig, NodeId};
 use sitewright_store::SiteRow;
 
 use super::site::LiveSite;
 use crate::{
     ConfigEntry, Health, NodeDetail, NodeStatus, SiteGlance, SiteStatus, SiteSummary, Tally,
+    UnclaimedBoard,
 };
 
 const NODES_AT_A_GLANCE: usize = 8;
@@ -77,6 +79,7 @@ impl LiveSite {
     pub fn node_detail(&self, name: &str, now: Instant) -> Option<NodeDetail> {
         let node = self.planner.node(name)?;
         Some(NodeDetail {
+            is_mpos: self.is_mpos(name),
             status: self.node_status(name, &node, now),
             configuration: compare(node.desired, node.running.filter(|_| node.online)),
             log: self.nodes.get(name)?.log.iter().cloned().collect(),
@@ -105,24 +108,33 @@ impl LiveSite {
             .planner
             .nodes()
             .map(|(name, node)| (name.to_string(), self.node_status(name, &node, now)));
+        let unclaimed = |it: &Identity| UnclaimedBoard {
+            name: it.name.as_deref().map(Into::into),
+            address: it.address.to_string(),
+        };
         let nodes: BTreeMap<_, _> = nodes.collect();
         SiteStatus {
             revision: self.revision.unwrap_or(0),
             converged: nodes.values().all(|node| node.converged),
             nodes,
+            unclaimed: self.mpos.iter().flat_map(|it| it.unclaimed()).map(unclaimed).collect(),
         }
     }
 
     fn node_status(&self, name: &str, node: &planner::NodeStatus<'_>, now: Instant) -> NodeStatus {
         let (record, live) = (self.nodes.get(name), node.report.filter(|_| node.online));
-        let lacks_credentials = self.has_credentials(name) == Some(false);
+        let lack = match self.is_mpos(name) {
+            true => (self.has_credentials(NodeId::MPOS) != Some(true))
+                .then_some("the site has no bridge"),
+            false => (self.has_credentials(name) == Some(false)).then_some("has no credentials"),
+        };
         NodeStatus {
             online: node.online,
             converged: node.reason.is_none(),
             boots: node.boots.count,
-            error: node.reason.map(|reason| match reason {
-                Reason::NeverConnected | Reason::Offline if lacks_credentials => {
-                    format!("{reason}, and has no credentials")
+            error: node.reason.map(|reason| match (reason, lack) {
+                (Reason::NeverConnected | Reason::Offline, Some(lack)) => {
+                    format!("{reason}, and {lack}")
                 }
                 _ => reason.to_string(),
             }),

@@ -55,7 +55,7 @@ pub(crate) fn check_fit(
 ) -> std::result::Result<(), String> {
     let site = &next.site;
     let is_removed = |node: &&NodeRow| {
-        node.name != NodeId::EXTERNAL && !site.nodes.contains_key(node.name.as_str())
+        !NodeId::is_reserved(&node.name) && !site.nodes.contains_key(node.name.as_str())
     };
     if let Some(NodeRow { name, .. }) = nodes.iter().find(is_removed) {
         return Err(format!(

@@ -4,12 +4,10 @@
 //! Home Assistant writes `set/<entity>` and `status`.
 
 mod announcer;
-mod bridge;
 mod device;
 #[cfg(test)]
 mod tests;
 mod units;
 
 pub use announcer::{Announcer, Components, Publication, Readings};
-pub use bridge::bridge_configuration;
 pub use device::{Device, Wish};

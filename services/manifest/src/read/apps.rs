@@ -1,6 +1,8 @@
 use std::rc::Rc;
 
-use sitewright_blocks::{BLOCKS, Blueprint, Descriptor, EVENT_PORT, PORT, Port, Ports, Settings};
+use sitewright_blocks::{
+    BLOCKS, Blueprint, Descriptor, EVENT_PORT, PORT, Platform, Port, Ports, Settings,
+};
 use sitewright_protocol::{AppConfig, Name, Param, Params, Script, ValueType};
 
 use super::assembly::{Assembly, Composite, Level};
@@ -150,6 +152,8 @@ impl Assembly {
         }
         let lack = if block.source.is_empty() {
             format!("has no block `{}`", block.name)
+        } else if block.platforms == [Platform::Mpos] {
+            format!("runs no Python, and `{}` is written in it", block.name)
         } else {
             format!("runs no scripts, and `{}` is one", block.name)
         };

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use sitewright_blocks::{Blueprint, MAX_DECLARED, ParamType, check_script};
+use sitewright_blocks::{Blueprint, MAX_DECLARED, ParamType, check_script, template_class};
 use sitewright_protocol::{Declaration, Declared, Interface, Name, ValueType};
 
 use super::assembly::{Assembly, Level};
@@ -12,8 +12,8 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Node};
 use crate::{Position, Reference};
 
-pub const KEYS: [&str; 8] =
-    ["help", "inputs", "outputs", "params", "script", "apps", "routes", "variables"];
+pub const KEYS: [&str; 9] =
+    ["help", "inputs", "outputs", "params", "script", "python", "apps", "routes", "variables"];
 pub const MAX_NESTING: usize = 16;
 
 const VALUE_TYPES: [Declared; 5] =
@@ -121,19 +121,33 @@ impl<'t> Definitions<'t> {
         let faults_before = reader.fault_count();
         // Only the editor shows it, so it is checked and not kept.
         reader.field(source, "help", Reader::text);
-        let is_script = source.get("script").is_some();
+        let language = ["script", "python"].into_iter().find(|key| source.get(key).is_some());
+        let (is_script, is_python) = (language.is_some(), language == Some("python"));
+        let read_source =
+            |key| reader.field(source, key, |reader, node| script(reader, node, is_python));
         let mut definition = Definition {
             name,
-            interface: interface(reader, source, is_script),
-            script: is_script.then(|| reader.field(source, "script", script).unwrap_or_default()),
+            script: language.map(read_source).map(Option::unwrap_or_default),
+            interface: interface(reader, source, is_script, is_python),
             source,
             in_library,
             is_faulty: false,
         };
-        match ["apps", "routes", "variables"].into_iter().find_map(|key| source.get(key)) {
+        if let Some(params) = source.get("params").filter(|_| is_python) {
+            reader
+                .fault(params.at, "a Python block declares no `params`")
+                .help("give each app `with: {args: […]}`");
+        }
+        let others = ["python", "apps", "routes", "variables"]
+            .into_iter()
+            .filter(|key| Some(*key) != language);
+        match others.filter_map(|key| source.get(key)).next() {
             Some(body) if is_script => {
                 _ = reader
-                    .fault(body.at, "a block is a script or a composite, not both")
+                    .fault(
+                        body.at,
+                        "a block is a script or a composite, not both, and has one source",
+                    )
                     .help("remove one")
             }
             None if !is_script => {
@@ -152,12 +166,16 @@ impl<'t> Definitions<'t> {
     }
 }
 
-fn script(reader: &mut Reader, node: &Node) -> Option<String> {
+fn script(reader: &mut Reader, node: &Node, is_python: bool) -> Option<String> {
     let Some(scalar) = node.as_scalar().filter(|_| !node.is_null()) else {
-        return reader.mismatch(node, "Rhai source");
+        return reader.mismatch(node, if is_python { "Python source" } else { "Rhai source" });
     };
     scalar.is_text.set(true);
-    if let Err(error) = check_script(&scalar.text) {
+    let (checked, help) = match is_python {
+        true => (template_class(&scalar.text).map(drop), "docs/migrating.md shows a template"),
+        false => (check_script(&scalar.text), "docs/custom-blocks.md shows what a script can do"),
+    };
+    if let Err(error) = checked {
         let (at, place) = match scalar.is_verbatim {
             true => (
                 Position {
@@ -168,14 +186,12 @@ fn script(reader: &mut Reader, node: &Node) -> Option<String> {
             ),
             false => (node.at, format!(", on its line {}", error.line)),
         };
-        reader
-            .fault(at, format!("in the script{place}: {}", error.message))
-            .help("docs/custom-blocks.md shows what a script can do");
+        reader.fault(at, format!("in the script{place}: {}", error.message)).help(help);
     }
     Some(scalar.text.to_string())
 }
 
-fn interface(reader: &mut Reader, source: &Node, is_script: bool) -> Interface {
+fn interface(reader: &mut Reader, source: &Node, is_script: bool, python: bool) -> Interface {
     let port_types = [&VALUE_TYPES[..], &[Declared::Event]].concat();
     let pins =
         if is_script { &[Declared::InputPin, Declared::OutputPin][..] } else { &[Declared::Pin] };
@@ -183,6 +199,10 @@ fn interface(reader: &mut Reader, source: &Node, is_script: bool) -> Interface {
 
     let mut taken = BTreeSet::new();
     let mut list = |key: &str, types: &[Declared]| {
+        // Templates often send on the port that they receive on.
+        if python {
+            taken.clear();
+        }
         reader.within(key, |reader| {
             let entries = reader.entries(source.get(key));
             if let Some(extra) = entries.get(MAX_DECLARED) {
@@ -210,6 +230,7 @@ fn interface(reader: &mut Reader, source: &Node, is_script: bool) -> Interface {
         inputs: list("inputs", &port_types),
         outputs: list("outputs", &port_types),
         params: list("params", &param_types),
+        python,
     }
 }
 

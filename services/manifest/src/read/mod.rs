@@ -5,6 +5,7 @@ mod apps;
 mod assembly;
 mod definitions;
 mod home_assistant;
+mod nodes;
 mod template;
 mod variables;
 mod watches;
@@ -13,14 +14,13 @@ mod with;
 
 use std::collections::BTreeMap;
 
-use sitewright_blocks::Platform;
-use sitewright_protocol::{Name, NodeId, Value};
+use sitewright_protocol::{Name, Value};
 
 use self::assembly::{Assembly, Level};
 use self::definitions::Definitions;
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
-use crate::{Library, MAX_APPS, MAX_NODES, NodeSpec, Reference, Site, yaml};
+use crate::{Library, MAX_APPS, MAX_NODES, Reference, Site, yaml};
 
 pub const API_VERSION: &str = "sitewright/v1";
 const KEYS: &[&str] = &[
@@ -144,10 +144,10 @@ fn plain_site(
     }
     reader.within("layout", |reader| reader.entries(root.get("layout")));
 
-    let mut platforms = BTreeMap::new();
+    let (mut platforms, mut boards) = (BTreeMap::new(), BTreeMap::new());
     let site = Site {
         nodes: section(reader, root, "nodes", |reader, entry| {
-            let spec = node(reader, entry);
+            let spec = nodes::read(reader, entry, &mut boards);
             platforms.insert(entry.key.clone(), spec.as_ref().map(|spec| spec.platform));
             spec
         }),
@@ -219,28 +219,4 @@ fn timezone(reader: &mut Reader, node: &Node) -> Option<Name> {
         reader.fault(node.at, format!("unknown time zone `{name}`")).help(help);
     }
     Some(name)
-}
-
-fn node(reader: &mut Reader, entry: &Entry) -> Option<NodeSpec> {
-    if NodeId::RESERVED_NAMES.contains(&entry.key.as_str()) {
-        reader
-            .fault(entry.at, format!("no node can be called `{}`", entry.key))
-            .help("choose another name");
-    }
-    reader.record(&entry.value, &["platform", "address"], 1)?;
-    let platform = reader.field(&entry.value, "platform", |reader, node| {
-        let name = reader.text(node)?;
-        let platform = Platform::from_name(&name);
-        if platform.is_none() {
-            reader.unknown(node.at, "platform", &name, Platform::ALL.map(Platform::name));
-        }
-        platform
-    })?;
-    let address = reader.field(&entry.value, "address", |reader, node| {
-        if platform != Platform::Mpos {
-            reader.fault(node.at, "only an `mpos` node has an `address`").help("remove it");
-        }
-        reader.text(node)?.parse().ok().or_else(|| reader.mismatch(node, "an IP address"))
-    });
-    Some(NodeSpec { platform, address })
 }

@@ -185,11 +185,9 @@ impl Assembly {
     pub fn host_variables(&mut self, reader: &mut Reader) {
         const MAX_CHAIN: usize = 32;
         let Self { site, fed, .. } = self;
-        let any_node = site
-            .nodes
-            .iter()
-            .find(|(_, node)| node.platform != Platform::Mpos)
-            .map(|(name, _)| name);
+        let is_native =
+            |node: &&Name| site.nodes.get(*node).is_none_or(|it| it.platform != Platform::Mpos);
+        let any_node = site.nodes.keys().find(is_native);
         for (name, variable) in &mut site.variables {
             let feeder = |app: &Name| fed.get(&Endpoint::local(app.clone(), "in"));
             let Some((first, at)) = feeder(&Endpoint::variable_app(name)) else { continue };
@@ -199,11 +197,13 @@ impl Assembly {
             let chain: Vec<&Endpoint> =
                 std::iter::successors(Some(first), upstream).take(MAX_CHAIN + 1).collect();
             let origin = chain.last().and_then(|end| site.apps.get(&end.app));
-            variable.host = origin.map(|app| &app.node).or(any_node).cloned();
+            variable.host = origin.map(|app| &app.node).filter(is_native).or(any_node).cloned();
             if chain.len() > MAX_CHAIN {
                 reader.fault(*at, format!("`{name}` is fed by a loop of variables, or by more than {MAX_CHAIN} in a row")).help("feed it from an app");
             } else if variable.host.is_none() {
-                reader.fault(*at, format!("no node could compute `{name}`")).help("add a node");
+                reader
+                    .fault(*at, format!("no node could compute `{name}`"))
+                    .help("add a node that is no `mpos` one");
             }
         }
     }

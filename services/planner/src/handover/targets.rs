@@ -34,10 +34,10 @@ pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
 
     let mut detours = BTreeMap::new();
     for (node, (target, reason)) in targets.drafts {
+        let is_mpos = target.scripts.values().any(|script| script.interface.python);
+        let platform = if is_mpos { Platform::Mpos } else { Platform::Linux };
         // An old copy gives way if, say, a new app needs its pin.
-        if target != *view.nodes[&node].desired
-            && check_config(&target, &node, Platform::Linux).is_ok()
-        {
+        if target != *view.nodes[&node].desired && check_config(&target, &node, platform).is_ok() {
             detours.insert(
                 node,
                 Detour { target: Hashed::new(target), reason: reason.clone(), poll: false },

@@ -65,9 +65,9 @@ pub async fn serve(clients: usize) -> Result<()> {
         if payload == ACKNOWLEDGE && acknowledged.fetch_add(1, Relaxed) + 1 == clients {
             println!("done");
         }
-        // Readings are discarded. A question about them gets an answer, which paces their sender.
+        // Readings are discarded. A question about them is sent back, which paces their sender.
         let is_question = payload.len() < 140 && String::from_utf8_lossy(payload).contains("[]");
-        (payload == ANNOUNCE).then(|| COMMANDS.into()).or(is_question.then(Vec::new))
+        (payload == ANNOUNCE).then(|| COMMANDS.into()).or(is_question.then(|| payload.into()))
     })
     .await?;
     println!("Broker mqtt://{}", broker.address);

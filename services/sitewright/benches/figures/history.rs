@@ -25,7 +25,6 @@ const YEAR: u64 = 365 * 8640;
 struct Load {
     credentials: Credentials,
     runs: Vec<Vec<Vec<u8>>>,
-    readings: u64,
 }
 
 impl Load {
@@ -54,29 +53,28 @@ impl Load {
         let runs = samples
             .chunks(per_message * per_run)
             .map(|run| run.chunks(per_message).chain([&[][..]]).map(&mut encode).collect());
-        Self {
-            credentials: credentials.clone(),
-            runs: runs.collect(),
-            readings: samples.len() as u64,
-        }
+        Self { credentials: credentials.clone(), runs: runs.collect() }
     }
 
-    /// At most two runs are unanswered, so no queue overflows. Gives the last answer.
-    async fn send(self, mut connection: Connection) -> Result<Vec<u8>> {
-        let (topic, mut answer) =
-            (self.credentials.node()?.topic(Channel::Data).to_string(), Vec::new());
-        for (index, run) in self.runs.iter().chain([&Vec::new()]).enumerate() {
+    /// At most two runs are unconfirmed, so no queue overflows. It ends once all of them are confirmed.
+    async fn send(self, mut connection: Connection) -> Result<()> {
+        let (topic, mut confirmed, mut due) =
+            (self.credentials.node()?.topic(Channel::Data).to_string(), 0, 0);
+        for run in self.runs.iter().chain([&Vec::new()]) {
             for message in run {
                 connection.publish(topic.clone(), message.clone()).await?;
             }
-            if index > 0 {
-                answer = tokio::time::timeout(Duration::from_secs(60), connection.receive())
-                    .await??
-                    .payload()
-                    .into();
+            while confirmed < due {
+                let answer =
+                    tokio::time::timeout(Duration::from_secs(60), connection.receive()).await??;
+                confirmed = match Request::decode(answer.payload()) {
+                    Ok(Request::Stored { next, .. }) => next,
+                    _ => Data::decode(answer.payload())?.seq,
+                };
             }
+            due = run.last().map_or(Ok(0), |question| Data::decode(question).map(|it| it.seq))?;
         }
-        Ok(answer)
+        Ok(())
     }
 }
 
@@ -89,7 +87,7 @@ fn sample(point: String, step: u64) -> Sample {
     }
 }
 
-async fn send_all(loads: &[Load], broker: &Broker, is_stored: bool) -> Result<Instant> {
+async fn send_all(loads: &[Load], broker: &Broker) -> Result<Instant> {
     let (mut ready, mut nodes) = (Vec::new(), JoinSet::new());
     for load in loads {
         ready.push((
@@ -105,11 +103,7 @@ async fn send_all(loads: &[Load], broker: &Broker, is_stored: bool) -> Result<In
     }
     let started = Instant::now();
     for (load, connection) in ready {
-        nodes.spawn(async move {
-            let (readings, answer) = (load.readings, load.send(connection).await?);
-            ensure!(!is_stored || matches!(Request::decode(&answer)?, Request::Stored { next, .. } if next == readings), "not all was stored");
-            Ok(())
-        });
+        nodes.spawn(load.send(connection));
     }
     nodes.join_all().await.into_iter().collect::<Result<()>>().map(|()| started)
 }
@@ -175,8 +169,8 @@ async fn rates(
             }
         }
         let (_discarder, broker) = bare::start(0).await?;
-        bare_times.push(send_all(&loads, &broker, false).await?.elapsed());
-        let started = send_all(&loads, &server.broker, true).await?;
+        bare_times.push(send_all(&loads, &broker).await?.elapsed());
+        let started = send_all(&loads, &server.broker).await?;
         for site in 0..SITES {
             server
                 .call::<Value>(
@@ -204,7 +198,7 @@ async fn year(engine: Engine) -> Result<()> {
     let loads: Vec<_> = slices
         .map(|(credentials, samples)| Load::new(credentials, 1, samples, YEAR * STEP_MS, (256, 8)))
         .collect();
-    send_all(&loads, &server.broker, true).await?;
+    send_all(&loads, &server.broker).await?;
     let report: Value = server
         .call(Method::GET, "sites/lab/report?point=n0_0&from=2000-01-01", String::new())
         .await?;

@@ -1,5 +1,6 @@
 pub mod demo;
 pub mod deploy;
+pub mod import;
 pub mod opentherm;
 pub mod operate;
 pub mod plan;

@@ -1,4 +1,4 @@
-//! `status`, `set`, `credentials`, `enrol` and `home-assistant`.
+//! `status`, `set`, `credentials`, `enrol`, `bridge` and `home-assistant`.
 
 use std::time::Duration;
 
@@ -6,8 +6,8 @@ use anyhow::Result;
 use reqwest::Method;
 use serde_json::{Value, json};
 use sitewright_control::{
-    HomeAssistantCredentials, IssuedEnrolment, NewEnrolment, NodeCredentials, Page, Reading,
-    SiteStatus, SiteSummary, SiteValues,
+    Bridge, HomeAssistantCredentials, IssuedEnrolment, NewBridge, NewEnrolment, NodeCredentials,
+    Page, Reading, SiteStatus, SiteSummary, SiteValues,
 };
 use sitewright_protocol::{HumanDuration, ValueType};
 
@@ -63,6 +63,13 @@ pub async fn site_status(options: &ClientOptions, site: &str) -> Result<Verdict>
         node.forced.iter().for_each(|port| output::line(format!("forced on {name}: {port}")));
     }
 
+    for board in &status.unclaimed {
+        output::line(format!(
+            "unclaimed board: {} at {}",
+            board.name.as_deref().unwrap_or("unnamed"),
+            board.address
+        ));
+    }
     let SiteValues { values } = client.get(&format!("sites/{site}/values")).await?;
     if !values.is_empty() {
         output::line("");
@@ -125,6 +132,23 @@ pub async fn enrol(
         output::line(format!(
             "sitewright-node --url {url} --enrol-token {token} --state-dir sitewright-state"
         ));
+    }
+    Ok(Verdict::Passed)
+}
+
+pub async fn bridge(options: &ClientOptions, site: &str, topic: Option<String>) -> Result<Verdict> {
+    let client = Client::new(options)?;
+    let bridge: Bridge = client
+        .send(
+            client
+                .request(Method::POST, &format!("sites/{site}/bridge"))
+                .json(&NewBridge { topic }),
+        )
+        .await?;
+    if options.json {
+        output::json(&bridge)
+    } else {
+        output::line(bridge.configuration.trim_end())
     }
     Ok(Verdict::Passed)
 }

@@ -22,7 +22,12 @@ pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
     let source = client.get::<Value>(&format!("sites/{site}")).await?.to_string().into_bytes();
     let declared =
         Manifest::parse_with(&source, None, &client.library_for(&[&source]).await?)?.site.nodes;
-    let names = choose(&arguments, &client.get(&format!("sites/{site}/status")).await?)?;
+    let mut status: SiteStatus = client.get(&format!("sites/{site}/status")).await?;
+    // Only a board can run an MPOS node's Python.
+    status
+        .nodes
+        .retain(|name, _| declared.get(name.as_str()).is_none_or(|it| it.handle(name).is_none()));
+    let names = choose(&arguments, &status)?;
 
     let mut nodes = Vec::new();
     for name in &names {
@@ -49,7 +54,7 @@ fn choose(Sim { site, nodes, replace, .. }: &Sim, status: &SiteStatus) -> Result
         *replace || status.nodes.get(name).is_some_and(|it| !it.online && !it.real_hardware)
     };
     for name in nodes {
-        ensure!(status.nodes.contains_key(name), "`{site}` has no node `{name}`");
+        ensure!(status.nodes.contains_key(name), "`{site}` has no node `{name}` to simulate");
         ensure!(is_free(name), "`{name}` is online or on a real board; --replace takes it over");
     }
     let free = || status.nodes.keys().filter(|name| is_free(name)).cloned().collect();

@@ -38,7 +38,7 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "get_tenant" | "list_sites" | "follow_tenant" | "list_library" | "get_library_block" => (Tenant("viewer"), 200),
         "get_site" | "list_revisions" | "get_revision" | "get_status" | "get_values" | "follow_site" | "monitor" => (Site("viewer"), 200),
         "get_history" | "get_report" | "get_floor_plan" | "get_floor_plan_image" | "list_site_alerts" => (Site("viewer"), 200),
-        "get_retention" | "list_alerts" | "list_silences" => (Tenant("viewer"), 200),
+        "import_files" | "get_retention" | "list_alerts" | "list_silences" => (Tenant("viewer"), 200),
         "set_retention" => (WholeTenant("admin"), 200),
         "set_floor_plan_image" | "delete_floor_plan" | "place_mark" | "remove_mark" => (Site("editor"), 204),
         "silence_rule" | "end_silence" => (Site("operator"), 204),
@@ -48,9 +48,9 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         // The node is offline, which only a caller who may act on it is told.
         "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),
         "open_portal" => (Site("admin"), 409),
-        "put_site" | "put_app" | "delete_app" | "add_route" | "remove_route" | "rollback" => (Site("editor"), 200),
+        "load_log" | "put_site" | "put_app" | "delete_app" | "add_route" | "remove_route" | "rollback" => (Site("editor"), 200),
         "delete_site" => (Site("editor"), 204),
-        "issue_credentials" | "issue_home_assistant_credentials" | "create_enrolment" => (Site("admin"), 201),
+        "issue_bridge" | "issue_credentials" | "issue_home_assistant_credentials" | "create_enrolment" => (Site("admin"), 201),
         "adopt" => (Site("admin"), 202),
         "revoke_credentials" | "revoke_home_assistant_credentials" | "revoke_enrolment" => (Site("admin"), 204),
         "list_enrolments" | "list_unclaimed" => (Tenant("admin"), 200),
@@ -210,6 +210,9 @@ impl Stage<'_> {
             "add_route" => json!({"from": "limit", "to": "target.set"}),
             "remove_route" => json!({"from": "demand.out", "to": "boiler.state"}),
             "open_portal" => json!({"mode": "settingsweb"}),
+            "import_files" => json!({"source": "st", "files": {}}),
+            "issue_bridge" => json!({}),
+            "load_log" => json!("2020-01-01 00:00:00,1"),
             "set_retention" => json!({"raw_days": 1}),
             "place_mark" => json!({"x": 0, "y": 1}),
             "silence_rule" => json!({"for": "1h"}),
@@ -267,6 +270,9 @@ impl Stage<'_> {
         let request = match body {
             Value::Null if operation == "get_history" => {
                 caller.request(Method::GET, &format!("{url}?point=bedroom"))
+            }
+            Value::String(raw) if operation == "load_log" => {
+                caller.request(Method::PUT, &format!("{url}?points=bedroom")).body(raw)
             }
             Value::Null => request,
             Value::String(raw) => request.body(raw),

@@ -22,6 +22,7 @@ mod harness;
 mod heating;
 mod history;
 mod home_assistant;
+mod imports;
 mod linux;
 mod oidc;
 mod opentherm;

@@ -9,6 +9,7 @@ mod isolation;
 mod lan;
 mod modbus;
 mod mosquitto;
+mod mpos;
 mod outside;
 mod reports;
 

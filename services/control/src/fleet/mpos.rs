@@ -1,0 +1,106 @@
+//! What joins a site's MPOS gateway to the broker, the planner and the database.
+
+use std::collections::BTreeMap;
+
+use sitewright_mpos::{Contact, Gateway, Output};
+use sitewright_protocol::{Channel, Endpoint, Instant, Message, Name, NodeId, Peer, SiteId};
+use sitewright_store::NodeRow;
+
+use super::Fleet;
+use super::site::LiveSite;
+use crate::chores::Chores;
+
+impl LiveSite {
+    pub(super) fn is_mpos(&self, node: &str) -> bool {
+        self.mpos.as_ref().is_some_and(|gateway| gateway.serves(node))
+    }
+
+    pub(super) fn declare_boards(
+        &mut self,
+        contacts: &BTreeMap<Name, Option<Contact>>,
+        rows: &[NodeRow],
+        now: Instant,
+    ) {
+        let row = |name: &str| rows.iter().find(|row| row.name == name);
+        if contacts.values().any(Option::is_some) || row(NodeId::MPOS).is_some() {
+            self.mpos.get_or_insert_with(|| Gateway::new(fastrand::u64(..)).into());
+        }
+        if let Some(gateway) = &mut self.mpos {
+            gateway.declare(contacts, |node| row(node)?.ledger.as_deref(), now);
+        }
+    }
+
+    /// What native nodes send to MPOS ones.
+    pub(super) fn board_filters(&self, id: &SiteId) -> impl Iterator<Item = String> {
+        self.mpos
+            .iter()
+            .flat_map(|gateway| gateway.nodes())
+            .map(|node| id.node(node.clone()).topic_prefix() + "in/#")
+    }
+}
+
+impl Fleet {
+    /// Returns false if the message is malformed.
+    pub(super) fn receive_for_boards(
+        &self,
+        NodeId { site: id, node }: &NodeId,
+        channel: Channel,
+        payload: &[u8],
+    ) -> bool {
+        let take = |site: &mut LiveSite, now| {
+            let gateway = site.mpos.as_mut()?;
+            let input = match channel {
+                Channel::Events => return Some(gateway.handle_message(payload, now)),
+                Channel::Data => {
+                    gateway.handle_bridge(payload == b"1", now);
+                    return Some(true);
+                }
+                Channel::Input { app, port } => Some(Endpoint::local(app, port)),
+                _ => None,
+            };
+            Some(
+                Peer::decode(payload)
+                    .map(|message| gateway.handle_peer(node, input, message, now))
+                    .is_ok(),
+            )
+        };
+        self.update(id, take).flatten().unwrap_or(true)
+    }
+
+    /// Returns true if there was anything, and so the planner may have more to do.
+    pub(super) fn carry_out_for_boards(
+        &self,
+        id: &SiteId,
+        site: &mut LiveSite,
+        chores: &mut Chores,
+        now: Instant,
+    ) -> bool {
+        let outputs = site.mpos.as_mut().map(|gateway| gateway.take_outputs()).unwrap_or_default();
+        let is_any = !outputs.is_empty();
+        for output in outputs {
+            match output {
+                Output::Down(message) => {
+                    self.link.publish(&id.mpos_bridge().topic(Channel::Commands), message.into())
+                }
+                Output::Event(node, event) => site.handle_event(&node, event, now),
+                Output::Data(node, data) => self.take_data(site, id.node(node), data),
+                Output::Peer { to, input, message } => {
+                    let channel = input.map_or(Channel::Peer, |Endpoint { app, port, .. }| {
+                        Channel::Input { app, port }
+                    });
+                    self.link.publish(&id.node(to).topic(channel), message.encode());
+                }
+                Output::Store { node, version, record } => {
+                    _ = chores.ledgers.insert(id.node(node), (version, record))
+                }
+            }
+        }
+        is_any
+    }
+
+    pub fn ledger_stored(&self, id: &NodeId, version: u64) {
+        self.update(&id.site, |site, now| {
+            site.mpos.as_mut().map(|it| it.stored(&id.node, version, now))
+        });
+    }
+}

@@ -1,0 +1,3 @@
+mod brace;
+mod fake;
+mod sites;
