@@ -2,9 +2,11 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Name, home, is_valid_name};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct SiteId {
     pub tenant: Name,
     pub site: Name,
@@ -33,7 +35,7 @@ impl SiteId {
 }
 
 /// A node's identity, from which its topics and its rights follow.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct NodeId {
     pub site: SiteId,
     pub node: Name,
@@ -93,9 +95,10 @@ impl NodeId {
     }
 
     /// What the node subscribes to.
-    pub fn filters(&self) -> [String; 3] {
+    pub fn filters(&self) -> [String; 4] {
         [
             self.topic_prefix() + "cmd",
+            self.topic_prefix() + "ack",
             self.topic_prefix() + "in/#",
             self.site.external().topic_prefix() + "#",
         ]
@@ -109,7 +112,7 @@ impl NodeId {
         }
         let Some(Topic { node, channel }) = Topic::parse(topic) else { return false };
         match channel {
-            Channel::Commands => false,
+            Channel::Commands | Channel::Acknowledgements => false,
             Channel::Events | Channel::Data => node == *self,
             Channel::Input { .. } | Channel::Peer => {
                 node.site == self.site && !Self::is_reserved(&self.node)
@@ -133,6 +136,8 @@ impl NodeId {
 pub enum Channel {
     /// `cmd`
     Commands,
+    /// `ack`: how far its readings are stored.
+    Acknowledgements,
     /// `evt`
     Events,
     /// `data`
@@ -161,6 +166,7 @@ impl Topic {
         let channel = match levels.next()? {
             tail if node.node == NodeId::EXTERNAL => Channel::External(tail.into()),
             "cmd" => Channel::Commands,
+            "ack" => Channel::Acknowledgements,
             "evt" => Channel::Events,
             "data" => Channel::Data,
             "in/_node" => Channel::Peer,
@@ -178,6 +184,7 @@ impl fmt::Display for Topic {
         f.write_str(&self.node.topic_prefix())?;
         match &self.channel {
             Channel::Commands => f.write_str("cmd"),
+            Channel::Acknowledgements => f.write_str("ack"),
             Channel::Events => f.write_str("evt"),
             Channel::Data => f.write_str("data"),
             Channel::Input { app, port } => write!(f, "in/{app}/{port}"),
@@ -197,7 +204,8 @@ mod tests {
 
     #[test]
     fn topics_and_identities_round_trip() {
-        for tail in ["cmd", "evt", "data", "in/_node", "in/panel/line1", "in/outer/inner/in"] {
+        for tail in ["cmd", "ack", "evt", "data", "in/_node", "in/panel/line1", "in/outer/inner/in"]
+        {
             let text = format!("sw/acme/house/hall/{tail}");
             assert_eq!(Topic::parse(&text).unwrap().to_string(), text);
         }

@@ -15,10 +15,12 @@ use crate::problem::{Problem, Result};
 const KEY: HeaderName = HeaderName::from_static("idempotency-key");
 const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
 
-/// Signing in is left out: its body holds a password, of which no quick hash may be stored.
+/// Signing in, also to the broker, is left out: its body holds a password, of which no quick hash may be stored.
 /// So are git webhooks, which GitLab sends with a key and which are harmless to repeat.
 pub fn applies_to(path: &str) -> bool {
-    !path.starts_with("/api/v1/auth/") && !path.ends_with("/webhook")
+    !path.starts_with("/api/v1/auth/")
+        && !path.starts_with("/api/v1/broker/")
+        && !path.ends_with("/webhook")
 }
 
 #[derive(Serialize, Deserialize)]

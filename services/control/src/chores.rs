@@ -5,11 +5,13 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use sitewright_protocol::{Name, NodeId, SiteId};
-use sitewright_store::{BootRow, EventRow};
+use sitewright_store::{BootRow, EventRow, Writer};
 use tracing::error;
 
-use crate::{Control, Result, Shared, Timestamp};
+use crate::cluster::{Duty, MOVING, Shard};
+use crate::{Control, Error, Result, Shared, Timestamp};
 
 /// How long chores gather, so that a fleet's boots take a few transactions and not thousands.
 const GATHER: Duration = Duration::from_millis(50);
@@ -18,6 +20,8 @@ const EVENTS_PER_TRANSACTION: usize = 2_000;
 const MAX_WAITING_EVENTS: usize = 50_000;
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_secs(60);
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
+const SYNC_RETRY: Duration = Duration::from_secs(1);
+const LOADS_AT_ONCE: usize = 3;
 /// A node cannot push a site's generation to where it could grow no further.
 const MAX_GENERATION: u64 = 1 << 62;
 
@@ -99,7 +103,7 @@ impl Control {
     }
 
     async fn store_ledger(&self, NodeId { site, node }: &NodeId, ledger: &str) -> Result<()> {
-        let mut writer = self.store.write(&site.tenant).await?;
+        let mut writer = self.write_as_holder(site).await?;
         writer.set_ledger(&site.site, node, ledger).await?;
         Ok(writer.commit().await?)
     }
@@ -121,7 +125,7 @@ impl Control {
         let mut writer = self.store.write(&id.tenant).await?;
         writer.advance_generation(&id.site, past.min(MAX_GENERATION) as i64).await?;
         writer.commit().await?;
-        self.reload(id).await
+        self.load(id).await
     }
 
     pub(crate) async fn keep_house(self) {
@@ -141,32 +145,56 @@ impl Control {
     }
 
     pub(crate) async fn keep_in_sync(self) {
+        let mut pause = SYNC_INTERVAL;
         loop {
-            tokio::time::sleep(SYNC_INTERVAL).await;
-            if let Err(cause) = self.resync().await {
-                error!("cannot compare the sites with the database: {cause}");
-            }
+            _ = tokio::time::timeout(pause, self.share_changed.notified()).await;
+            let synced = self
+                .resync()
+                .await
+                .inspect_err(|cause| error!("cannot compare the sites with the database: {cause}"));
+            pause = if synced.is_ok() { SYNC_INTERVAL } else { SYNC_RETRY };
         }
     }
 }
 
 impl Shared {
-    /// Loads the tenants, and each site whose copy in memory is not the database's.
+    /// Loads the tenants, and each site of this replica whose copy in memory is not the database's.
     pub(crate) async fn resync(&self) -> Result<()> {
+        let duties: Vec<_> = Shard::all().filter_map(|shard| self.share.duty(shard)).collect();
         self.reload_tenants().await?;
-        let mut loaded = self.fleet.generations();
-        let mut stale = Vec::new();
+        let (mut loaded, mut stale) = (self.fleet.generations(), Vec::new());
         let versions = self.store.connect().await?.site_versions().await?;
         for version in versions {
             let id = SiteId::new(version.tenant, version.site);
-            if loaded.remove(&id) != Some(version.generation as u64) {
+            if loaded.remove(&id) != Some(version.generation as u64)
+                && self.share.holds(Shard::of(&id))
+            {
                 stale.push(id);
             }
         }
-        for id in stale.into_iter().chain(loaded.into_keys()) {
-            let _turn = self.site_locks.lock(&id).await;
-            self.reload_or_log(&id).await;
-        }
+        let load = async |id: SiteId| match self.lock_and_load(&id).await {
+            // One that cannot be read must not keep the others from loading.
+            Err(Error::Internal(cause) | Error::NotFound(cause)) => {
+                error!(tenant = %id.tenant, site = %id.site, "cannot load the site: {cause}");
+                Ok(())
+            }
+            loaded => loaded,
+        };
+        stream::iter(stale.into_iter().chain(loaded.into_keys()))
+            .map(Ok)
+            .try_for_each_concurrent(LOADS_AT_ONCE, load)
+            .await?;
+        duties.iter().for_each(Duty::mark_loaded);
         Ok(())
+    }
+
+    /// For what only the replica that has the site may write. A replica that has lost it cannot overwrite its successor.
+    pub(crate) async fn write_as_holder(&self, id: &SiteId) -> Result<Writer> {
+        let writer = self.store.write(&id.tenant).await?;
+        if self.share.holds(Shard::of(id)) {
+            Ok(writer)
+        } else {
+            Err(Error::Unavailable(MOVING.into()))
+        }
     }
 }

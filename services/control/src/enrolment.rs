@@ -12,6 +12,7 @@ use sitewright_protocol::{NodeId, SiteId};
 use sitewright_store::EnrolmentRow;
 use utoipa::ToSchema;
 
+use crate::fleet::Outline;
 use crate::journal::Entry;
 use crate::secret::{self, Kind};
 use crate::{
@@ -119,6 +120,13 @@ fn entry(caller: &Caller, action: &'static str, row: EnrolmentRow) -> Result<Ent
     Ok(Entry::new(caller, action, json!(enrolment(row)?)).about(site))
 }
 
+/// A name that a board gives itself never takes a node from a board that has it.
+fn node_for<'a>(site: &Outline, row: &'a EnrolmentRow, device: &'a Device) -> Option<&'a str> {
+    let name = row.node.as_deref().or(device.name.as_deref())?;
+    let has_credentials = site.node(name).ok()?.has_credentials;
+    (row.node.is_some() || !has_credentials).then_some(name)
+}
+
 impl Control {
     pub async fn create_enrolment(
         &self,
@@ -129,8 +137,8 @@ impl Control {
         let NewEnrolment { site, node, expires_in } = new;
         require_admin(caller, tenant, site.as_deref())?;
         match (site.as_deref().map(|site| SiteId::new(tenant, site)), &node) {
-            (Some(site), Some(node)) => _ = self.fleet.is_online(&site.node(node.as_str()))?,
-            (Some(site), None) => self.fleet.read(&site, |_| ())?,
+            (Some(site), Some(node)) => _ = self.outline(&site).await?.node(node)?,
+            (Some(site), None) => _ = self.outline(&site).await?,
             (None, Some(_)) => return Err(Error::Invalid("`node` needs `site`".into())),
             (None, None) => {}
         }
@@ -200,13 +208,12 @@ impl Control {
     ) -> Result<Enrolment> {
         let Adoption { site, node, replace } = adoption;
         require_admin(caller, tenant, Some(&site))?;
+        let outline = self.outline(&SiteId::new(tenant, site.as_str())).await;
         let mut writer = self.store.write(tenant).await?;
         let row: EnrolmentRow = records::existing(&mut writer, "unclaimed board", id).await?;
         require_admin(caller, tenant, row.site.as_deref())?;
         row.device.as_ref().ok_or_else(|| Error::not_found("unclaimed board", id))?;
-        if self.fleet.is_online(&SiteId::new(tenant, site.as_str()).node(node.as_str()))?
-            && !replace
-        {
+        if outline?.node(&node)?.is_online && !replace {
             return Err(Error::Conflict(format!(
                 "`{node}` is online; with `replace` its board is shut out"
             )));
@@ -236,21 +243,16 @@ impl Control {
             Some(site) => Some(self.site_locks.lock(site).await),
             None => None,
         };
-        match site.and_then(|site| self.node_for(&site, &row, &device)) {
+        let node = match site {
+            Some(site) => {
+                node_for(&self.outline(&site).await?, &row, &device).map(|name| site.node(name))
+            }
+            None => None,
+        };
+        match node {
             Some(node) => self.claim(&node, &row).await.map(Enrolled::Claimed),
             None => self.keep_waiting(&tenant, row, token, &device).await.map(Enrolled::Unclaimed),
         }
-    }
-
-    /// A name that a board gives itself never takes a node from a board that has it.
-    fn node_for(&self, site: &SiteId, row: &EnrolmentRow, device: &Device) -> Option<NodeId> {
-        let name = row
-            .node
-            .as_deref()
-            .or(device.name.as_deref())
-            .filter(|name| !NodeId::is_reserved(name))?;
-        let has_credentials = self.fleet.read(site, |site| site.has_credentials(name)).ok()??;
-        (row.node.is_some() || !has_credentials).then(|| site.node(name))
     }
 
     async fn claim(&self, node: &NodeId, row: &EnrolmentRow) -> Result<NodeCredentials> {

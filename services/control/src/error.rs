@@ -49,7 +49,10 @@ impl From<sitewright_store::Error> for Error {
             sitewright_store::Error::NoTenant(name) => Self::not_found("tenant", name),
             other => {
                 tracing::error!("the database failed: {other}");
-                Self::Unavailable("the database failed; the server's log has the cause".into())
+                Self::Unavailable(match other.is_disk_full() {
+                    true => "the database's disk is full, so nothing was changed".into(),
+                    false => "the database failed; the server's log has the cause".into(),
+                })
             }
         }
     }

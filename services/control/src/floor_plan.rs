@@ -113,14 +113,12 @@ impl Control {
         if mark.is_some_and(|Mark { x, y }| ![x, y].iter().all(|it| (0.0..=1.0).contains(it))) {
             return Err(Error::Invalid("`x` and `y` are from 0 to 1".into()));
         }
+        let shown = self.outline(id).await?.cadences;
         let mut writer = self.store.write(&id.tenant).await?;
         let row: FloorMarksRow = existing(&mut writer, id).await?;
         let mut marks: BTreeMap<String, Mark> = column::from_json(&row.marks)?;
-        let is_known = self.fleet.read(id, |site| {
-            marks.retain(|other, _| other != name && site.shows(other));
-            site.shows(name)
-        })?;
-        if !is_known {
+        marks.retain(|other, _| other != name && shown.contains_key(other.as_str()));
+        if !shown.contains_key(name) {
             return Err(Error::not_found("point or variable", name));
         }
         marks.extend(mark.map(|mark| (name.into(), mark)));

@@ -15,9 +15,10 @@ use tracing::{error, info};
 use utoipa::ToSchema;
 
 use crate::access::Identity;
+use crate::cluster::Shard;
 use crate::fleet::{Heard, HouseholdFeed};
 use crate::journal::Entry;
-use crate::secret::{self, Kind};
+use crate::secret::Kind;
 use crate::{Caller, Control, Error, Grant, Result, Role, column};
 
 const ACTOR: &str = "home-assistant";
@@ -47,7 +48,12 @@ async fn update_row(
     change: impl FnOnce(&mut HomeAssistantRow),
 ) -> Result<()> {
     writer.site(site).await?.ok_or_else(|| Error::not_found("site", site))?;
-    let blank = HomeAssistantRow { id: site.into(), secret_digest: None, components: "{}".into() };
+    let blank = HomeAssistantRow {
+        id: site.into(),
+        secret_digest: None,
+        sealed_secret: None,
+        components: "{}".into(),
+    };
     let mut row = writer.remove(site).await?.unwrap_or(blank);
     change(&mut row);
     Ok(writer.add(&row).await?)
@@ -72,13 +78,8 @@ impl Control {
             &self.broker_url.parse().map_err(Error::internal)?,
             &password,
         );
-        self.set_home_secret(
-            caller,
-            id,
-            "home_assistant.credentials_issued",
-            Some(secret::digest(&password)),
-        )
-        .await?;
+        self.set_home_secret(caller, id, "home_assistant.credentials_issued", Some(&password))
+            .await?;
         let (discovery_prefix, broker) = (home::prefix(id), self.broker_url.clone());
         Ok(HomeAssistantCredentials {
             client_id: login.clone(),
@@ -104,35 +105,32 @@ impl Control {
         caller: &Caller,
         id: &SiteId,
         action: &'static str,
-        digest: Option<String>,
+        password: Option<&str>,
     ) -> Result<()> {
+        let secret = self.stored_forms(&id.home_assistant(), password)?;
         let _turn = self.site_locks.lock(id).await;
         let mut writer = self.store.write(&id.tenant).await?;
-        update_row(&mut writer, &id.site, |row| row.secret_digest = digest).await?;
+        update_row(&mut writer, &id.site, |row| (row.secret_digest, row.sealed_secret) = secret)
+            .await?;
         // So that the next sync loads the site, if that fails now.
         writer.advance_generation(&id.site, 0).await?;
         self.commit(writer, Entry::new(caller, action, json!({})).about(Some(id.site.to_string())))
             .await?;
         self.reload_or_log(id).await;
-        self.disconnect_household(id).await;
+        self.disconnect(&id.home_assistant()).await;
         Ok(())
-    }
-
-    async fn disconnect_household(&self, id: &SiteId) {
-        if let Some(broker) = &self.broker {
-            broker.disconnect(&id.home_assistant()).await;
-        }
     }
 
     pub(crate) async fn serve_households(self, mut feeds: mpsc::UnboundedReceiver<HouseholdFeed>) {
         while let Some(feed) = feeds.recv().await {
-            self.spawn(self.clone().serve_household(feed));
+            let (moved, serving) = (feed.moved.clone(), self.clone().serve_household(feed));
+            self.spawn(async move { _ = moved.run_until_cancelled(serving).await });
         }
     }
 
     async fn serve_household(
         self,
-        HouseholdFeed { site, mut device, mut messages }: HouseholdFeed,
+        HouseholdFeed { site, mut device, mut messages, .. }: HouseholdFeed,
     ) {
         let mut stored = loop {
             match self.known_components(&site).await {
@@ -177,12 +175,15 @@ impl Control {
             }
             tokio::time::sleep(GATHER).await;
         }
+        if !self.share.holds(Shard::of(&site)) {
+            return;
+        }
         self.publish_all(announcer.farewell());
         // A new site of the same name must not be shown to the old one's household.
         if self.fleet.read(&site, |_| ()).is_err() {
             tokio::time::sleep(FAREWELL_TIME).await;
         }
-        self.disconnect_household(&site).await;
+        self.disconnect(&site.home_assistant()).await;
         _ = self.fleet.read(&site, |site| {
             site.household.as_ref().map(|successor| successor.tell(Heard::Link))
         });

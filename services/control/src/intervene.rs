@@ -7,6 +7,7 @@ use sitewright_blocks::Platform;
 use sitewright_manifest::PortRef;
 use sitewright_protocol::{HumanDuration, Intervention, SiteId, Value};
 
+use crate::fleet::Order;
 use crate::journal::Entry;
 use crate::{Caller, Control, Error, EventKind, JsonValue, Result, Role};
 
@@ -84,7 +85,7 @@ impl Control {
                 "`{name}` is on an MPOS board, where only inputs can be fired and nothing can be held"
             )));
         }
-        self.fleet.require_reachable(&node)?;
+        self.outline(id).await?.reachable(&node.node)?;
 
         let (kind, details) = match &action {
             Intervention::Inject => (EventKind::PortInjected, json!({"port": name})),
@@ -97,9 +98,11 @@ impl Control {
                 )
             }
         };
-        let writer = self.store.write(&id.tenant).await?;
-        self.commit(writer, Entry::event(caller.name(), id, kind, details)).await?;
-        self.fleet.intervene(&node, port.endpoint, action);
-        Ok(())
+        self.order(
+            &node,
+            Entry::event(caller.name(), id, kind, details),
+            Order::Intervene(port.endpoint, action),
+        )
+        .await
     }
 }

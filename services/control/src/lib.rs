@@ -5,8 +5,10 @@
 
 mod access;
 mod alerts;
+mod brokers;
 mod bucket;
 mod chores;
+mod cluster;
 mod column;
 mod draft;
 mod enrolment;
@@ -48,6 +50,7 @@ pub use crate::access::{
     Role, SessionTokens, User, replace_operator_token,
 };
 pub use crate::alerts::{Alert, Silence};
+pub use crate::brokers::{HookRequest, HookVerdict};
 pub use crate::draft::Draft;
 pub use crate::enrolment::{
     Adoption, Device, Enrolled, Enrolment, IssuedEnrolment, NewEnrolment, Unclaimed,
@@ -77,7 +80,7 @@ pub use crate::rollouts::{
     Condition, NewRollout, Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally,
     Steer, Strategy, WaveSize,
 };
-pub use crate::service::{BrokerChoice, Control, Settings};
+pub use crate::service::{BrokerChoice, Control, OutsideBroker, Settings};
 use crate::service::{Shared, blocking};
 pub use crate::sites::{RevisionSummary, SiteSummary, StoredManifest};
 pub use crate::status::{

@@ -69,6 +69,13 @@ impl Metrics {
                 }
             })
             .build();
+        let (shards, sharing) = (meter.u64_observable_gauge("sitewright.shards"), fleet.clone());
+        shards
+            .with_description("Of the 256 shards of sites, those that this replica serves")
+            .with_callback(move |gauge| {
+                gauge.observe(sharing.upgrade().map_or(0, |it| it.shards_served() as u64), &[])
+            })
+            .build();
         let dropped = meter
             .u64_observable_counter("sitewright.commands.dropped")
             .with_description("Commands lost to a full queue");

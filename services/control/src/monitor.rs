@@ -9,11 +9,16 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::{Instant, sleep, timeout_at};
 use utoipa::ToSchema;
 
+use crate::cluster::Shard;
+use crate::cluster::questions::GetPorts;
 use crate::fleet::{Ports, RENEWAL};
-use crate::{Control, Error, JsonValue, Result, Role};
+use crate::{Control, JsonValue, Result, Role};
 
 /// Lets the reports of several nodes share one message.
 const GATHERING: Duration = Duration::from_millis(50);
+/// For a site that another replica has: how often that is asked, and how long it keeps watching after each time.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+const GLANCE_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, ToSchema)]
 pub struct PortChanges {
@@ -24,13 +29,20 @@ pub struct PortChanges {
 }
 
 pub struct PortStream {
+    control: Control,
+    site: SiteId,
     token: String,
-    ports: watch::Receiver<Ports>,
-    /// Declared after `ports`, so that this watcher has left when it is dropped.
-    lease: Lease,
+    /// While this replica has the site.
+    watcher: Option<Watcher>,
     renewal: Instant,
     sent: BTreeMap<Name, Value>,
     _place: OwnedSemaphorePermit,
+}
+
+struct Watcher {
+    ports: watch::Receiver<Ports>,
+    /// Declared after `ports`, so that this watcher has left when it is dropped.
+    _lease: Lease,
 }
 
 struct Lease {
@@ -44,19 +56,47 @@ impl Drop for Lease {
     }
 }
 
+impl Watcher {
+    fn values(&mut self) -> BTreeMap<Name, Value> {
+        self.ports
+            .borrow_and_update()
+            .iter()
+            .map(|(name, port)| (name.clone(), port.value.clone()))
+            .collect()
+    }
+}
+
 impl Control {
     /// It takes the token itself, because the stream outlasts the check of it.
     pub async fn monitor(&self, token: &str, id: &SiteId) -> Result<PortStream> {
         self.authenticate(token).await?.require(id, Role::Viewer)?;
         let place = self.place_for_stream(&id.tenant)?;
+        self.outline(id).await?;
         Ok(PortStream {
+            control: self.clone(),
+            site: id.clone(),
             token: token.into(),
-            ports: self.fleet.read(id, |site| site.ports.subscribe())?,
-            lease: Lease { control: self.clone(), site: id.clone() },
+            watcher: None,
             renewal: Instant::now(),
             sent: BTreeMap::new(),
             _place: place,
         })
+    }
+
+    fn watch_ports(&self, site: SiteId) -> Result<Watcher> {
+        let ports = self.fleet.read(&site, |site| site.ports.subscribe())?;
+        self.fleet.tend_ports(&site);
+        Ok(Watcher { ports, _lease: Lease { control: self.clone(), site } })
+    }
+
+    pub(crate) fn glance_at_ports(&self, site: SiteId) -> Result<BTreeMap<Name, Value>> {
+        let mut watcher = self.watch_ports(site)?;
+        let values = watcher.values();
+        self.spawn(async move {
+            sleep(GLANCE_TIME).await;
+            drop(watcher);
+        });
+        Ok(values)
     }
 }
 
@@ -64,33 +104,49 @@ impl PortStream {
     /// Waits for changes. An error ends the stream: the token or the site has gone.
     pub async fn next(&mut self) -> Result<PortChanges> {
         loop {
+            let Self { control, site, .. } = self;
             if Instant::now() >= self.renewal {
-                let Lease { control, site } = &self.lease;
                 control.authenticate(&self.token).await?.require(site, Role::Viewer)?;
                 control.fleet.tend_ports(site);
                 self.renewal = Instant::now() + RENEWAL;
             }
-            let values = self.take_changes();
+            if self.watcher.is_none() && control.share.serves(Shard::of(site)) {
+                self.watcher = Some(control.watch_ports(site.clone())?);
+            }
+            let ports = match &mut self.watcher {
+                Some(watcher) => watcher.values(),
+                None => control.ask(site, GetPorts { site: site.clone() }).await?,
+            };
+            let values = self.take_changes(ports);
             if !values.is_empty() {
                 return Ok(PortChanges { values });
             }
-            if let Ok(Err(_)) = timeout_at(self.renewal, self.ports.changed()).await {
-                return Err(Error::not_found("site", &self.lease.site.site));
-            }
-            sleep(GATHERING).await;
+            self.wait().await;
         }
     }
 
-    fn take_changes(&mut self) -> BTreeMap<String, Option<JsonValue>> {
-        let ports = self.ports.borrow_and_update();
-        let gone = self.sent.extract_if(.., |name, _| !ports.contains_key(name));
-        let mut changes: BTreeMap<_, _> = gone.map(|(name, _)| (name.into(), None)).collect();
-        for (name, port) in ports.iter() {
-            if self.sent.get(name) != Some(&port.value) {
-                self.sent.insert(name.clone(), port.value.clone());
-                changes.insert(name.to_string(), Some(JsonValue(port.value.clone())));
-            }
+    async fn wait(&mut self) {
+        let Some(watcher) = &mut self.watcher else { return sleep(POLL_INTERVAL).await };
+        if let Ok(Err(_)) = timeout_at(self.renewal, watcher.ports.changed()).await {
+            self.watcher = None;
         }
+        sleep(GATHERING).await;
+    }
+
+    fn take_changes(
+        &mut self,
+        ports: BTreeMap<Name, Value>,
+    ) -> BTreeMap<String, Option<JsonValue>> {
+        let gone = self
+            .sent
+            .keys()
+            .filter(|name| !ports.contains_key(*name))
+            .map(|name| (name.to_string(), None));
+        let news = ports.iter().filter(|(name, value)| self.sent.get(*name) != Some(value));
+        let changes = gone
+            .chain(news.map(|(name, value)| (name.to_string(), Some(JsonValue(value.clone())))))
+            .collect();
+        self.sent = ports;
         changes
     }
 }

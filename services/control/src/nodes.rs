@@ -3,12 +3,15 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_integrations::bridge;
-use sitewright_protocol::{NodeId, Report, Request, SiteId, is_valid_name};
+use sitewright_protocol::{NodeId, SiteId, is_valid_name};
 use sitewright_store::Writer;
 use utoipa::ToSchema;
 
+use crate::cluster::Shard;
+use crate::cluster::questions::{Relay, RenewKey, SetSecret};
+use crate::fleet::Order;
 use crate::journal::Entry;
-use crate::secret::{self, Kind};
+use crate::secret::Kind;
 use crate::{Caller, Control, Error, EventKind, Result, Role};
 
 /// What `sitewright-node --credentials` reads. The password is not stored, and is shown only here.
@@ -105,7 +108,7 @@ impl Control {
     ) -> Result<NodeCredentials> {
         let password = Kind::Node.generate()?;
         let entry = entry(actor, EventKind::NodeCredentialsIssued, id);
-        self.set_secret(writer, entry, id, Some(secret::digest(&password))).await?;
+        self.set_secret(writer, entry, id, Some(&password)).await?;
         Ok(NodeCredentials {
             client_id: id.client_id(),
             username: id.client_id(),
@@ -120,49 +123,49 @@ impl Control {
         mut writer: Writer,
         entry: Entry,
         id: &NodeId,
-        digest: Option<String>,
+        password: Option<&str>,
     ) -> Result<()> {
+        let (digest, sealed) = self.stored_forms(id, password)?;
         if !is_valid_name(&id.node)
-            || !writer.set_node_secret(&id.site.site, &id.node, digest.as_deref()).await?
+            || !writer
+                .set_node_secret(&id.site.site, &id.node, digest.as_deref(), sealed.as_deref())
+                .await?
         {
             return Err(Error::not_found("node", &id.node));
         }
-        self.commit(writer, entry).await?;
-        self.fleet.set_secret(id, digest);
-        if let Some(broker) = &self.broker {
-            broker.disconnect(id).await;
+        if self.cluster.is_some() {
+            // So that the site's replica finds the change, if it is not told.
+            writer.advance_generation(&id.site.site, 0).await?;
         }
-        self.fleet.renew_key(&id.site);
+        self.commit(writer, entry).await?;
+        self.tell_holder(Shard::of(&id.site), SetSecret { node: id.clone(), digest }).await;
+        self.disconnect(id).await;
+        self.tell_holder(Shard::of(&id.site), RenewKey { node: id.clone() }).await;
         Ok(())
+    }
+
+    /// Audits an order, and then sends it.
+    pub(crate) async fn order(&self, node: &NodeId, entry: Entry, order: Order) -> Result<()> {
+        self.commit(self.store.write(&node.site.tenant).await?, entry).await?;
+        self.ask(&node.site, Relay { node: node.clone(), order }).await
     }
 
     /// Asks a connected node to reboot. Nothing is kept for one that is offline.
     pub async fn restart_node(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Operator)?;
-        self.fleet.require_reachable(id)?;
-        let writer = self.store.write(&id.site.tenant).await?;
-        self.commit(writer, entry(caller.name(), EventKind::NodeRestartRequested, id)).await?;
-        self.fleet.send(id, |session| Request::Restart { session });
-        Ok(())
+        self.outline(&id.site).await?.reachable(&id.node)?;
+        self.order(id, entry(caller.name(), EventKind::NodeRestartRequested, id), Order::Restart)
+            .await
     }
 
     /// For admins, since whoever reaches the portal can erase the board.
     pub async fn open_portal(&self, caller: &Caller, id: &NodeId, mode: Portal) -> Result<()> {
         caller.require(&id.site, Role::Admin)?;
-        self.fleet.require_reachable(id)?;
-        let has_portal = self.fleet.read(&id.site, |site| {
-            Some(site.planner.node(&id.node)?.report?.can(Report::PORTAL))
-        })?;
-        if has_portal != Some(true) {
+        if !self.outline(&id.site).await?.reachable(&id.node)?.has_portal {
             return Err(Error::Conflict(format!("the node `{}` has no set-up portal", id.node)));
         }
         let data = json!({"node": id.node, "mode": mode});
         let entry = Entry::event(caller.name(), &id.site, EventKind::NodePortalRequested, data);
-        self.commit(self.store.write(&id.site.tenant).await?, entry).await?;
-        self.fleet.send(id, |session| match mode {
-            Portal::WifiApMode => Request::WifiApMode { session },
-            Portal::SettingsWeb => Request::SettingsWeb { session },
-        });
-        Ok(())
+        self.order(id, entry, Order::OpenPortal(mode)).await
     }
 }

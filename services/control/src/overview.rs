@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
+use crate::cluster::questions::GetOverview;
+use crate::fleet::{Part, SITES_PER_PAGE};
 use crate::{Caller, Control, Result, Role};
 
 /// From the best to the worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Health {
     Healthy,
@@ -35,7 +37,7 @@ impl Health {
 }
 
 /// How many sites there are, and how many of their nodes have each health.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tally {
     pub sites: usize,
     nodes: [usize; 4],
@@ -67,7 +69,7 @@ impl Tally {
     }
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Search {
     /// A part of the name of a site or a node, or of `label=value`, in any case.
@@ -78,14 +80,17 @@ pub struct Search {
     pub after: String,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Overview {
     /// Of all the sites that the caller may see, whatever the search.
     pub total: Tally,
     pub sites: Vec<SiteGlance>,
     pub continues_after: Option<String>,
+    /// Some sites are missing, because they are moving between replicas.
+    pub is_partial: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct SiteGlance {
     pub name: String,
     pub revision: i64,
@@ -96,8 +101,28 @@ pub struct SiteGlance {
 }
 
 impl Control {
-    pub fn overview(&self, caller: &Caller, tenant: &str, search: &Search) -> Result<Overview> {
-        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.as_deref();
-        Ok(self.fleet.overview(tenant, visible, search))
+    pub async fn overview(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        search: &Search,
+    ) -> Result<Overview> {
+        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.clone();
+        let parts = self
+            .ask_all(GetOverview { tenant: tenant.into(), visible, search: search.clone() })
+            .await?;
+        let (mut whole, mut has_more) =
+            (Overview { is_partial: !Part::cover_all(&parts), ..Overview::default() }, false);
+        for Part { found, .. } in parts {
+            whole.total = whole.total.exchange(Tally::default(), found.total);
+            has_more |= found.continues_after.is_some();
+            whole.sites.extend(found.sites);
+        }
+        whole.sites.sort_by(|a, b| a.name.cmp(&b.name));
+        has_more |= whole.sites.len() > SITES_PER_PAGE;
+        whole.sites.truncate(SITES_PER_PAGE);
+        whole.continues_after =
+            whole.sites.last().filter(|_| has_more).map(|last| last.name.clone());
+        Ok(whole)
     }
 }

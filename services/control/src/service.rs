@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use sitewright_integrations::git::Policy;
 use sitewright_link::Trust;
-use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Listen};
+use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Listen, Reach};
 use sitewright_protocol::{Name, SiteId};
 use sitewright_store::Store;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::access::{Passwords, Provider};
+use crate::brokers::{AccountKeeper, Hooks};
+use crate::cluster::{Cluster, Share};
 use crate::fleet::Fleet;
 use crate::git::Syncer;
 use crate::journal::Courier;
@@ -34,7 +36,16 @@ const STREAM_RETRY: Duration = Duration::from_secs(5);
 
 pub enum BrokerChoice {
     Embedded(Listen),
-    Outside(Broker),
+    /// With PostgreSQL, this makes the server one of any number of replicas.
+    Outside(OutsideBroker),
+}
+
+pub struct OutsideBroker {
+    pub address: Broker,
+    /// Whether it is a Mosquitto whose accounts are kept from here.
+    pub keeps_accounts: bool,
+    /// Opens the routes that EMQX asks.
+    pub hook_token: Option<String>,
 }
 
 pub struct Settings {
@@ -49,6 +60,10 @@ pub struct Settings {
     pub trust: Trust,
     pub vault: Vault,
     pub mailer: Option<Mailer>,
+    /// How long the other replicas wait for this one before they take its sites.
+    pub lease: Duration,
+    /// Stands for the data directory, so that a restart need not wait for its own lease to end.
+    pub home: String,
 }
 
 /// A running control plane. Clones share it.
@@ -59,6 +74,13 @@ pub struct Shared {
     pub(crate) store: Store,
     pub(crate) tenants: Arc<Registry>,
     pub(crate) fleet: Arc<Fleet>,
+    pub(crate) share: Arc<Share>,
+    /// Brings the next sync with the database forward.
+    pub(crate) share_changed: Notify,
+    /// `None` for a server on its own.
+    pub(crate) cluster: Option<Arc<Cluster>>,
+    pub(crate) accounts: Option<AccountKeeper>,
+    pub(crate) hooks: Option<Hooks>,
     pub(crate) broker: Option<EmbeddedBroker>,
     pub(crate) broker_url: String,
     pub(crate) metrics: Metrics,
@@ -95,11 +117,26 @@ impl Deref for Control {
 impl Control {
     /// OpenTelemetry's global providers must be in place before this.
     pub async fn start(store: Store, settings: Settings) -> anyhow::Result<Self> {
-        let (link, outgoing) = Link::new();
+        let outside =
+            if let BrokerChoice::Outside(broker) = &settings.broker { Some(broker) } else { None };
+        let cluster = outside
+            .and(store.coordination())
+            .map(|it| {
+                Cluster::new(it, settings.home, settings.vault.key_id(), settings.lease)
+                    .map(Arc::new)
+            })
+            .transpose()?;
+        let (share, reach) = if cluster.is_some() {
+            (Share::empty(), Reach::Followed)
+        } else {
+            (Share::whole(), Reach::EverySite)
+        };
+        let ((link, outgoing), share) = (Link::new(reach), Arc::new(share));
         let (tenants, metrics) = (Arc::new(Registry::default()), Metrics::new());
         let (new_households, households) = mpsc::unbounded_channel();
         let fleet = Arc::new(Fleet::new(
             Arc::clone(&link),
+            Arc::clone(&share),
             Arc::clone(&tenants),
             metrics.clone(),
             settings.vault.lan_root(),
@@ -115,6 +152,15 @@ impl Control {
             store,
             tenants,
             fleet: Arc::clone(&fleet),
+            share,
+            share_changed: Notify::new(),
+            cluster,
+            accounts: outside
+                .filter(|it| it.keeps_accounts)
+                .map(|it| AccountKeeper::new(it.address.clone())),
+            hooks: outside.and_then(|it| {
+                Some(Hooks::new(it.hook_token.as_ref()?, it.address.userinfo.as_ref()))
+            }),
             broker: None,
             broker_url: String::new(),
             metrics,
@@ -142,7 +188,9 @@ impl Control {
         shared.resync().await?;
 
         let (own, public) = match settings.broker {
-            BrokerChoice::Outside(broker) => (broker.clone(), broker.to_string()),
+            BrokerChoice::Outside(OutsideBroker { address, .. }) => {
+                (address.clone(), address.to_string())
+            }
             BrokerChoice::Embedded(listen) => {
                 let broker =
                     EmbeddedBroker::start(listen, fleet.clone(), Kind::Internal.generate()?)
@@ -154,6 +202,9 @@ impl Control {
         shared.broker_url = settings.public_broker_url.unwrap_or(public);
 
         let control = Self(Arc::new(shared));
+        if let Some(cluster) = &control.cluster {
+            control.join_cluster(cluster).await?;
+        }
         control.spawn(link.run(own, fleet.clone(), outgoing));
         control.spawn(fleet.keep_time());
         control.spawn(control.clone().do_chores());
@@ -168,6 +219,7 @@ impl Control {
         control.spawn(control.clone().watch_alerts());
         control.spawn(control.clone().end_silences());
         control.spawn(control.clone().send_mail());
+        control.spawn(control.clone().keep_accounts());
         Ok(control)
     }
 
@@ -182,6 +234,9 @@ impl Control {
         self.tasks.wait().await;
         self.do_pending_chores().await;
         self.store_readings().await;
+        if let Some(cluster) = &self.cluster {
+            self.leave_cluster(cluster).await;
+        }
         self.store.close().await;
     }
 

@@ -12,13 +12,15 @@ use sitewright_store::{
 };
 use utoipa::ToSchema;
 
-use crate::fleet::Declared;
+use crate::cluster::Shard;
+use crate::cluster::questions::{GetOutline, GetSummaries, Reload};
+use crate::fleet::{Declared, Outline};
 use crate::journal::Entry;
 use crate::{
     Caller, Control, Error, EventKind, Page, Paging, Precondition, Result, Role, Shared, Timestamp,
 };
 
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct SiteSummary {
     pub name: String,
     pub revision: i64,
@@ -149,7 +151,10 @@ impl Shared {
     }
 
     /// Hands the fleet what the database says of the site. The caller holds the site's lock.
-    pub(crate) async fn reload(&self, id: &SiteId) -> Result<()> {
+    pub(crate) async fn load(&self, id: &SiteId) -> Result<()> {
+        if !self.share.holds(Shard::of(id)) {
+            return Ok(());
+        }
         match self.stored_site(id).await? {
             Some(stored) => {
                 let site = id.clone();
@@ -163,16 +168,27 @@ impl Shared {
         Ok(())
     }
 
-    /// For where a failure must not spread: it would make a committed write look failed, or let one
-    /// site keep the others from loading. The next sync tries again.
-    pub(crate) async fn reload_or_log(&self, id: &SiteId) {
-        if let Err(error) = self.reload(id).await {
-            tracing::error!(tenant = %id.tenant, site = %id.site, "cannot load the site: {error}");
-        }
+    pub(crate) async fn lock_and_load(&self, id: &SiteId) -> Result<()> {
+        let _turn = self.site_locks.lock(id).await;
+        self.load(id).await
     }
 }
 
 impl Control {
+    /// Follows a committed change, with the site's lock held. A failure must not make that look failed, and
+    /// the next sync tries again.
+    pub(crate) async fn reload_or_log(&self, id: &SiteId) {
+        if !self.share.holds(Shard::of(id)) {
+            self.tell_other_holder(Shard::of(id), Reload { site: id.clone() }).await;
+        } else if let Err(error) = self.load(id).await {
+            tracing::error!(tenant = %id.tenant, site = %id.site, "cannot load the site: {error}");
+        }
+    }
+
+    pub(crate) async fn outline(&self, id: &SiteId) -> Result<Outline> {
+        self.ask(id, GetOutline { site: id.clone() }).await
+    }
+
     pub async fn list_sites(
         &self,
         caller: &Caller,
@@ -183,8 +199,27 @@ impl Control {
         let after = paging.key::<String>()?;
         let rows =
             self.store.read(tenant).await?.sites(visible, after.as_deref(), paging.rows()?).await?;
-        let summaries =
-            rows.into_iter().map(|row| self.fleet.summary(&SiteId::new(tenant, &*row.name), row));
+        let question = GetSummaries {
+            tenant: tenant.into(),
+            sites: rows.iter().map(|row| row.name.clone()).collect(),
+        };
+        let mut live: BTreeMap<_, _> = self
+            .ask_all(question)
+            .await?
+            .into_iter()
+            .flatten()
+            .map(|it| (it.name.clone(), it))
+            .collect();
+        let summaries = rows.into_iter().map(|SiteRow { name, revision, repository, .. }| {
+            let live = live.remove(&name).unwrap_or_default();
+            SiteSummary {
+                converged: live.converged && live.revision == revision,
+                name,
+                revision,
+                repository,
+                ..live
+            }
+        });
         Ok(paging.page(summaries, |site| site.name.clone()))
     }
 
@@ -248,7 +283,7 @@ impl Control {
             ),
         )
         .await?;
-        self.fleet.withdraw(id);
+        self.reload_or_log(id).await;
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use sitewright_protocol::{Fault, NodeId, SiteId};
 use utoipa::ToSchema;
 
+use crate::cluster::questions::{GetNode, GetStatus};
 use crate::{Caller, Control, Error, Health, Result, Role, Timestamp};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -80,6 +81,7 @@ impl NodeStatus {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct NodeDetail {
     pub status: NodeStatus,
     pub is_mpos: bool,
@@ -89,6 +91,7 @@ pub struct NodeDetail {
 }
 
 /// An app, a route or the like.
+#[derive(Serialize, Deserialize)]
 pub struct ConfigEntry {
     pub description: String,
     pub is_desired: bool,
@@ -97,17 +100,15 @@ pub struct ConfigEntry {
 }
 
 impl Control {
-    pub fn node_detail(&self, caller: &Caller, id: &NodeId) -> Result<NodeDetail> {
+    pub async fn node_detail(&self, caller: &Caller, id: &NodeId) -> Result<NodeDetail> {
         caller.require(&id.site, Role::Viewer)?;
-        let now = self.fleet.now();
-        self.fleet
-            .read(&id.site, |site| site.node_detail(&id.node, now))?
+        self.ask(&id.site, GetNode { node: id.clone() })
+            .await?
             .ok_or_else(|| Error::not_found("node", &id.node))
     }
 
-    pub fn status(&self, caller: &Caller, id: &SiteId) -> Result<SiteStatus> {
+    pub async fn status(&self, caller: &Caller, id: &SiteId) -> Result<SiteStatus> {
         caller.require(id, Role::Viewer)?;
-        let now = self.fleet.now();
-        self.fleet.read(id, |site| site.status(now))
+        self.ask(id, GetStatus { site: id.clone() }).await
     }
 }

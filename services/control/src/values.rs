@@ -8,6 +8,7 @@ use sitewright_store::VariableRow;
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
+use crate::cluster::questions::GetValues;
 use crate::journal::Entry;
 use crate::{Caller, Control, Error, EventKind, Result, Role, Timestamp};
 
@@ -68,9 +69,9 @@ pub struct SiteValues {
 }
 
 impl Control {
-    pub fn values(&self, caller: &Caller, id: &SiteId) -> Result<SiteValues> {
+    pub async fn values(&self, caller: &Caller, id: &SiteId) -> Result<SiteValues> {
         caller.require(id, Role::Viewer)?;
-        self.fleet.read(id, |site| SiteValues { values: site.readings() })
+        self.ask(id, GetValues { site: id.clone() }).await
     }
 
     /// The value holds through reboots and later revisions.

@@ -36,6 +36,11 @@ impl Vault {
         Ok(Self { cipher, key: *key })
     }
 
+    /// Tells two keys apart, and gives neither away.
+    pub(crate) fn key_id(&self) -> String {
+        secret::digest(SiteKey(self.key).derive(b"id").0)
+    }
+
     pub(crate) fn lan_root(&self) -> SiteKey {
         SiteKey(self.key).derive(b"lan")
     }

@@ -55,13 +55,8 @@ impl Guard {
                 AuthResult::BadUsernameOrPassword
             };
         }
-        // The client id must be the user name, or one node could throw another off by taking its id.
-        // Home Assistant makes its own up, which must then be none that a node or the server could have.
-        let id = client.client_id();
-        let is_made_up =
-            id.len() >= UNGUESSABLE_ID_BYTES && !id.contains('.') && !id.starts_with("sitewright-");
-        let node = identity(client.id())
-            .filter(|node| node.client_id() == **id || node.is_home_assistant() && is_made_up);
+        let node =
+            client.id().username.as_ref().and_then(|name| identify(name, client.client_id()));
         let Some(node) = node.filter(|node| self.gatekeeper.admits(node, password)) else {
             return AuthResult::BadUsernameOrPassword;
         };
@@ -103,6 +98,15 @@ impl Guard {
             tokio::spawn(async move { kick(&context, &id).await });
         }
     }
+}
+
+/// Who a client claims to be. Its id must be its user name, or one node could throw another off by taking its id.
+/// Home Assistant makes its own up, which must then be none that a node or the server could have.
+pub fn identify(username: &str, id: &str) -> Option<NodeId> {
+    let is_made_up =
+        id.len() >= UNGUESSABLE_ID_BYTES && !id.contains('.') && !id.starts_with("sitewright-");
+    NodeId::from_client_id(username)
+        .filter(|node| username == id || node.is_home_assistant() && is_made_up)
 }
 
 fn identity(client: &Id) -> Option<NodeId> {

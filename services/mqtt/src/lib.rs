@@ -6,10 +6,11 @@ mod broker;
 mod followed;
 mod guard;
 mod link;
+pub mod mosquitto;
 mod retained;
 mod sweep;
 
 pub use broker::{EmbeddedBroker, Listen, TlsFiles};
-pub use guard::Gatekeeper;
-pub use link::{Inbox, Link, Outgoing};
+pub use guard::{Gatekeeper, identify};
+pub use link::{Inbox, Link, Outgoing, Reach};
 pub use sitewright_link::{Broker, Login};

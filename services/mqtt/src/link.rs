@@ -30,6 +30,13 @@ pub trait Inbox: Send + Sync {
     fn received(&self, topic: &str, payload: &[u8]);
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    EverySite,
+    /// Only what [`Link::follow`] is given.
+    Followed,
+}
+
 struct Queued {
     topic: String,
     payload: Vec<u8>,
@@ -44,11 +51,12 @@ pub struct Link {
     is_sending: AtomicBool,
     dropped: AtomicU64,
     followed: Followed,
+    reach: Reach,
 }
 
 impl Link {
     /// Nothing moves until [`Link::run`] gets the second half.
-    pub fn new() -> (Arc<Self>, Outgoing) {
+    pub fn new(reach: Reach) -> (Arc<Self>, Outgoing) {
         let (queue, outgoing) = mpsc::channel(QUEUE);
         let link = Self {
             queue,
@@ -56,6 +64,7 @@ impl Link {
             is_sending: false.into(),
             dropped: 0.into(),
             followed: Followed::default(),
+            reach,
         };
         (Arc::new(link), Outgoing(outgoing))
     }
@@ -64,9 +73,22 @@ impl Link {
         self.is_receiving.load(Relaxed) && self.is_sending.load(Relaxed)
     }
 
-    /// Makes these the site's own subscriptions.
-    pub fn follow(&self, site: &SiteId, filters: Vec<String>) {
-        self.followed.set(site, filters);
+    /// Takes in what the site's nodes say, what its Home Assistant does if it has one, and `more`.
+    pub fn follow(&self, site: &SiteId, has_household: bool, more: impl Iterator<Item = String>) {
+        let household = home::CONTROL_FILTERS
+            .into_iter()
+            .filter(|it| has_household && *it != home::SERVER_TOPIC);
+        let usual = Topic::CONTROL_FILTERS
+            .into_iter()
+            .chain(household)
+            .filter(|_| self.reach == Reach::Followed);
+        let own = usual
+            .map(|filter| filter.replacen("+/+", &format!("{}/{}", site.tenant, site.site), 1));
+        self.followed.set(site, own.chain(more).collect());
+    }
+
+    pub fn unfollow(&self, site: &SiteId) {
+        self.followed.set(site, Vec::new());
     }
 
     /// Commands lost to a full queue.
@@ -136,6 +158,7 @@ impl Link {
         let filters: Vec<String> = Topic::CONTROL_FILTERS
             .into_iter()
             .chain(home::CONTROL_FILTERS)
+            .filter(|it| self.reach == Reach::EverySite || *it == home::SERVER_TOPIC)
             .map(Into::into)
             .collect();
         let (mut receiver, mut sender) =

@@ -1,8 +1,8 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use clap::builder::BoolishValueParser;
-use clap::{Args, Parser, Subcommand};
+use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use sitewright_control::DEFAULT_TENANT;
 use sitewright_link::Trust;
 use sitewright_protocol::{HumanDuration, is_valid_name};
@@ -127,6 +127,19 @@ pub enum Command {
     Opentherm(OpenThermCommand),
     /// Print the JSON Schema of a manifest, for editors
     Schema,
+    /// Copy the database into a file, also while servers run
+    Backup {
+        /// It must not exist yet
+        file: PathBuf,
+        #[command(flatten)]
+        data: Data,
+    },
+    /// Fill an empty data directory or PostgreSQL database from a backup of either
+    Restore {
+        file: PathBuf,
+        #[command(flatten)]
+        data: Data,
+    },
     /// Replace a lost operator token; run it on the server's machine
     RecoverToken(Data),
 }
@@ -244,6 +257,18 @@ pub struct ServerOptions {
     /// Use this broker, as mqtt://USER:PASSWORD@HOST:PORT, in place of the embedded one
     #[arg(long, env = "SITEWRIGHT_BROKER_URL", hide_env_values = true, value_name = "URL")]
     pub broker_url: Option<String>,
+    /// Keep that broker's accounts and rights, as the user in its URL
+    #[arg(long, env = "SITEWRIGHT_BROKER_ACCOUNTS", value_name = "KIND", requires = "broker_url")]
+    pub broker_accounts: Option<BrokerAccounts>,
+    /// A bearer token with which EMQX asks who may connect, publish and subscribe
+    #[arg(long, env = "SITEWRIGHT_BROKER_HOOK_TOKEN", hide_env_values = true, value_name = "TOKEN", requires = "broker_url", value_parser = NonEmptyStringValueParser::new())]
+    pub broker_hook_token: Option<String>,
+    /// How long other replicas wait for this one before they take its sites [default: 10s]
+    #[arg(long, env = "SITEWRIGHT_LEASE", value_name = "DURATION")]
+    pub lease: Option<HumanDuration>,
+    /// The operator's token for a first start: swo_ and 32 or more random characters [default: a new one, in the admin-token file]
+    #[arg(long, env = "SITEWRIGHT_OPERATOR_TOKEN", hide_env_values = true, value_name = "TOKEN")]
+    pub operator_token: Option<String>,
     /// The broker's address as nodes reach it, for their credentials
     #[arg(long, env = "SITEWRIGHT_PUBLIC_BROKER_URL", value_name = "URL")]
     pub public_broker_url: Option<String>,
@@ -268,7 +293,7 @@ pub struct ServerOptions {
     /// Let tenants' webhooks and repositories reach this machine's files, and loopback, private and link-local addresses
     #[arg(long, env = "SITEWRIGHT_ALLOW_PRIVATE_TARGETS", value_parser = BoolishValueParser::new())]
     pub allow_private_targets: bool,
-    /// Encrypts repositories' credentials; 32 or more random characters [default: the data directory's secret-key file]
+    /// Encrypts stored credentials; 32 or more random characters, the same for all replicas [default: the data directory's secret-key file]
     #[arg(long, env = "SITEWRIGHT_SECRET_KEY", hide_env_values = true, value_name = "KEY")]
     pub secret_key: Option<String>,
     /// Mail alerts through this server, as smtps://USER:PASSWORD@HOST, smtp://USER:PASSWORD@HOST?tls=required or smtp://HOST:PORT
@@ -295,6 +320,12 @@ pub struct ServerOptions {
     /// How to log
     #[arg(long, env = "SITEWRIGHT_LOG_FORMAT", value_name = "FORMAT", value_enum, default_value_t)]
     pub log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum BrokerAccounts {
+    /// Through its dynamic-security plugin
+    Mosquitto,
 }
 
 #[derive(Args)]

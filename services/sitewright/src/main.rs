@@ -14,8 +14,8 @@ use clap::Parser;
 
 use crate::arguments::{Arguments, Command, Files};
 use crate::commands::{
-    Verdict, demo, deploy, import, opentherm, operate, plan, repository, rollout, serve, sim, test,
-    validate,
+    Verdict, database, demo, deploy, import, opentherm, operate, plan, repository, rollout, serve,
+    sim, test, validate,
 };
 
 #[tokio::main]
@@ -33,7 +33,9 @@ async fn main() -> ExitCode {
 async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict> {
     match command {
         Command::Serve(arguments) => serve::run(*arguments, client.trust()?).await,
-        Command::RecoverToken(data) => serve::recover_token(&data).await,
+        Command::Backup { file, data } => database::back_up(&data, &file).await,
+        Command::Restore { file, data } => database::restore(&data, &file).await,
+        Command::RecoverToken(data) => database::recover_token(&data).await,
         Command::Demo(arguments) => demo::run(arguments).await,
         Command::Validate(Files { files, report, library }) => {
             validate::run(&files, files::library(&library)?, report.format(&client))

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use futures_util::stream::{BoxStream, StreamExt};
 use sea_query::{PostgresQueryBuilder, SqliteQueryBuilder};
 use sea_query_sqlx::SqlxBinder;
 use sqlx::pool::PoolConnection;
@@ -11,18 +12,21 @@ use sqlx::sqlite::{
     SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow, SqliteSynchronous,
 };
 use sqlx::{
-    AssertSqlSafe, Decode, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Transaction, Type,
+    AssertSqlSafe, Decode, Executor, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Transaction,
+    Type,
 };
 
 use crate::{Error, Result, migrations};
 
 const ACQUIRE_TIME: Duration = Duration::from_secs(10);
+/// A replica that freezes in a transaction would otherwise keep its tenant locked.
+const END_IDLE_TRANSACTIONS: &str = "SET idle_in_transaction_session_timeout = '5s'";
 
 #[derive(Clone)]
-pub struct Store(Pools);
+pub struct Store(pub(crate) Pools);
 
 #[derive(Clone)]
-enum Pools {
+pub(crate) enum Pools {
     /// SQLite takes one writer at a time. Queueing for its connection is fairer than retrying.
     Sqlite {
         readers: SqlitePool,
@@ -39,7 +43,11 @@ impl Store {
             Some(("postgres" | "postgresql", _)) => {
                 let options =
                     PgPoolOptions::new().max_connections(16).acquire_timeout(ACQUIRE_TIME);
+                let options = options.after_connect(|connection, _| {
+                    Box::pin(async { connection.execute(END_IDLE_TRANSACTIONS).await.map(drop) })
+                });
                 let pool = options.connect(url).await?;
+                // It takes an advisory lock, so replicas that start together take turns.
                 migrations::postgres().run(&pool).await?;
                 Ok(Self(Pools::Postgres(pool)))
             }
@@ -97,9 +105,9 @@ impl Store {
     }
 }
 
-pub struct Connection(Kind);
+pub struct Connection(pub(crate) Kind);
 
-enum Kind {
+pub(crate) enum Kind {
     Sqlite(PoolConnection<Sqlite>),
     SqliteWrite(Transaction<'static, Sqlite>),
     Postgres(PoolConnection<Postgres>),
@@ -140,6 +148,13 @@ impl Connection {
             .into_iter()
             .map(row)
             .collect()))
+    }
+
+    pub(crate) fn stream(&mut self, statement: &impl SqlxBinder) -> BoxStream<'_, Result<Row>> {
+        dispatch!(self, statement, |query, executor, row| query
+            .fetch(executor)
+            .map(move |it| Ok(row(it?)))
+            .boxed())
     }
 
     pub(crate) async fn all<T>(

@@ -24,6 +24,7 @@ record! {
     HomeAssistantRow in "home_assistants": TenantRecord {
         id: String,
         secret_digest: Option<String>,
+        sealed_secret: Option<String>,
         components: String,
     }
 }

@@ -5,6 +5,7 @@
 //! few questions that come before a tenant is known.
 
 mod alerts;
+mod backup;
 mod database;
 mod enrolments;
 mod floor_plans;
@@ -13,10 +14,12 @@ mod installation;
 mod integrations;
 mod journal;
 mod library;
+mod logins;
 mod migrations;
 mod nodes;
 mod people;
 mod record;
+mod replicas;
 mod rollouts;
 mod scope;
 mod sites;
@@ -26,6 +29,7 @@ mod tests;
 mod variables;
 
 pub use alerts::{AlertFilter, AlertRow, MailRow, SilenceRow};
+pub use backup::Place;
 pub use database::{Connection, Store};
 pub use enrolments::EnrolmentRow;
 pub use floor_plans::{FloorMarksRow, FloorPlanRow};
@@ -34,9 +38,11 @@ pub use installation::{ReplayRow, SiteVersion};
 pub use integrations::{HomeAssistantRow, RepositoryRow};
 pub use journal::{AuditRow, EventRow, WebhookRow};
 pub use library::LibraryRow;
+pub use logins::LoginRow;
 pub use nodes::{BootRow, NodeRow};
 pub use people::{InvitationRow, MemberRow, SessionRow, SigningKeyRow, TokenRow, UserRow};
 pub use record::TenantRecord;
+pub use replicas::{Coordination, Mailbox, ReplicaRow};
 pub use rollouts::{RolloutRow, RolloutSiteRow};
 pub use scope::{Reader, Writer};
 pub use sites::{Revision, RevisionInfo, SiteRow};
@@ -55,7 +61,16 @@ pub enum Error {
     #[error("cannot bring the database up to date: {0}")]
     Migration(#[from] sqlx::migrate::MigrateError),
     #[error("{0}")]
+    Refused(&'static str),
+    #[error("{0}")]
     Database(#[from] sqlx::Error),
+}
+
+impl Error {
+    pub fn is_disk_full(&self) -> bool {
+        // SQLite's code, and PostgreSQL's.
+        matches!(self, Self::Database(sqlx::Error::Database(cause)) if matches!(cause.code().as_deref(), Some("13" | "53100")))
+    }
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

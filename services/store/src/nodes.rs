@@ -98,10 +98,12 @@ impl Writer {
         site: &str,
         node: &str,
         digest: Option<&str>,
+        sealed: Option<&str>,
     ) -> Result<bool> {
         let mut statement = self.update("nodes");
         statement
             .value("secret_digest", digest)
+            .value("sealed_secret", sealed)
             .and_where(is("site", site))
             .and_where(is("node", node));
         Ok(self.connection.execute(&statement).await? > 0)

@@ -71,7 +71,7 @@ impl Fixture {
             .await
             .unwrap();
         writer.set_nodes(site, &BTreeSet::from(["a", "b"])).await.unwrap();
-        assert!(writer.set_node_secret(site, "a", Some("digest")).await.unwrap());
+        assert!(writer.set_node_secret(site, "a", Some("digest"), None).await.unwrap());
         writer.commit().await.unwrap();
     }
 }
@@ -117,7 +117,7 @@ async fn a_tenant_neither_sees_nor_touches_anothers_rows() {
     assert_eq!(writer.revision("house", 1).await.unwrap(), None);
     assert_eq!(writer.variables("house").await.unwrap(), []);
     assert_eq!(writer.nodes("house").await.unwrap(), []);
-    assert!(!writer.set_node_secret("house", "a", None).await.unwrap());
+    assert!(!writer.set_node_secret("house", "a", None, None).await.unwrap());
     writer.delete_site("house").await.unwrap();
     writer.commit().await.unwrap();
 
@@ -280,4 +280,19 @@ async fn deleting_a_tenant_takes_its_rows_and_the_users_of_no_other() {
     let rest = writer.installation();
     assert_eq!(rest.get::<UserRow>(&own).await.unwrap(), None);
     assert_eq!(rest.memberships(&shared).await.unwrap()[0].0, it.neighbour);
+}
+
+#[tokio::test]
+async fn a_backup_takes_every_table() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut connection =
+        Store::open_file(&folder.path().join("db")).await.unwrap().connect().await.unwrap();
+    let query = sea_query::Query::select()
+        .from("sqlite_schema")
+        .column("name")
+        .and_where(crate::scope::is("type", "table"))
+        .take();
+    let mut tables: Vec<String> = connection.all(&query, |row| row.get("name")).await.unwrap();
+    tables.retain(|name| !name.starts_with("sqlite_") && name != "_sqlx_migrations");
+    assert_eq!(tables, crate::backup::TABLES);
 }

@@ -143,7 +143,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let is_for_this_node =
             |topic: &Topic| topic.node == *id || topic.node == id.site.external();
         match Topic::parse(topic).filter(is_for_this_node).map(|topic| topic.channel) {
-            Some(Channel::Commands) => self.handle_request(payload, now),
+            Some(Channel::Commands | Channel::Acknowledgements) => {
+                self.handle_request(payload, now)
+            }
             Some(Channel::Input { app, port }) => {
                 self.handle_peer(Some(Endpoint::local(app, port)), Peer::decode(payload).ok(), now)
             }

@@ -1,6 +1,7 @@
 mod accounts;
 mod alerts;
 mod blocks;
+mod broker;
 mod edits;
 mod enrolment;
 mod events;
@@ -25,7 +26,10 @@ type Routes = OpenApiRouter<Control>;
 pub fn open() -> Routes {
     meta::routes().nest(
         "/api/v1",
-        accounts::open_routes().merge(enrolment::open_routes()).merge(integrations::open_routes()),
+        accounts::open_routes()
+            .merge(enrolment::open_routes())
+            .merge(integrations::open_routes())
+            .merge(broker::routes()),
     )
 }
 

@@ -32,7 +32,7 @@ async fn get_status(
     Bearer(caller): Bearer,
     Site(site): Site,
 ) -> Result<Json<SiteStatus>> {
-    Ok(Json(control.status(&caller, &site)?))
+    Ok(Json(control.status(&caller, &site).await?))
 }
 
 /// Get the latest value of each point and variable
@@ -42,7 +42,7 @@ async fn get_values(
     Bearer(caller): Bearer,
     Site(site): Site,
 ) -> Result<Json<SiteValues>> {
-    Ok(Json(control.values(&caller, &site)?))
+    Ok(Json(control.values(&caller, &site).await?))
 }
 
 #[derive(Deserialize, ToSchema)]

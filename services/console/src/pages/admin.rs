@@ -64,7 +64,7 @@ struct Quotas {
 
 pub async fn quotas(visit: Visit) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
-    let used = control.overview(caller, tenant, &Default::default())?.total;
+    let used = control.overview(caller, tenant, &Default::default()).await?.total;
     show(Quotas {
         retention: control.retention(caller, tenant).await?,
         tenant: control.tenant(caller, tenant).await?,

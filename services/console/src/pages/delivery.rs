@@ -83,10 +83,13 @@ pub async fn rollout(
     let Visit { control, caller, tenant, .. } = &visit;
     let Page { items, next_cursor } =
         control.list_rollout_sites(caller, tenant, &id, &paging).await?;
-    let with_health = |member: RolloutSite| {
-        let status = control.status(caller, &SiteId::new(&**tenant, &*member.site)).ok();
-        (member, status.and_then(|status| status.nodes.values().map(|node| node.health()).max()))
-    };
-    let sites = Page { items: items.into_iter().map(with_health).collect(), next_cursor };
+    let mut sites = Page { items: Vec::new(), next_cursor };
+    for member in items {
+        let status = control.status(caller, &SiteId::new(&**tenant, &*member.site)).await.ok();
+        sites.items.push((
+            member,
+            status.and_then(|status| status.nodes.values().map(|node| node.health()).max()),
+        ));
+    }
     show(OneRollout { rollout: control.rollout(caller, tenant, &id).await?, sites, visit })
 }

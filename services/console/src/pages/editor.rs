@@ -5,7 +5,7 @@ use axum::Json;
 use axum::extract::{FromRequest, Request};
 use serde_json::{Value, json};
 use sitewright_api::{Body, Problem, ProblemFault};
-use sitewright_control::Role;
+use sitewright_control::{Error, Role};
 
 use crate::visit::{Shown, Visit, show};
 
@@ -26,8 +26,8 @@ impl Editor {
 
 /// A site that does not exist yet opens as an empty draft, for those who could deploy it.
 pub async fn editor(visit: Visit) -> Shown {
-    let status = visit.control.status(&visit.caller, &visit.site_id());
-    let exists = status.is_ok();
+    let status = visit.control.status(&visit.caller, &visit.site_id()).await;
+    let exists = !matches!(status, Err(Error::NotFound(_)));
     if visit.caller.require(&visit.site_id(), Role::Editor).is_err() {
         status?;
     }

@@ -16,7 +16,7 @@ struct Fleet {
 
 pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
     show(Fleet {
-        overview: visit.control.overview(&visit.caller, &visit.tenant, &search)?,
+        overview: visit.control.overview(&visit.caller, &visit.tenant, &search).await?,
         firing: alerts::firing(&visit, alerts::AT_A_GLANCE).await?,
         visit,
         search,

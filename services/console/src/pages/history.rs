@@ -128,8 +128,10 @@ impl Plan {
 
 pub async fn plan(visit: Visit) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
-    let (manifest, readings) =
-        (control.manifest(caller, &id, None).await?.manifest, control.values(caller, &id)?.values);
+    let (manifest, readings) = (
+        control.manifest(caller, &id, None).await?.manifest,
+        control.values(caller, &id).await?.values,
+    );
     let plan = match control.floor_plan(caller, &id).await {
         Err(Error::NotFound(_)) => None,
         plan => Some(plan?),

@@ -37,7 +37,7 @@ pub struct Named {
 
 pub async fn node(visit: Visit, Path(Named { node: name }): Path<Named>) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
-    let node = control.node_detail(caller, &visit.site_id().node(&*name))?;
+    let node = control.node_detail(caller, &visit.site_id().node(&*name)).await?;
     let unclaimed = match visit.may_enrol() {
         true => control.list_enrolments(caller, tenant, true, &Paging::default()).await?.items,
         false => Vec::new(),

@@ -61,7 +61,7 @@ pub fn brief(reading: &Reading) -> Value {
 pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
     let manifest = control.manifest(caller, &id, None).await?.manifest;
-    let mut values = control.values(caller, &id)?.values;
+    let mut values = control.values(caller, &id).await?.values;
     let title = |name: &str, point: &Point| {
         // Titles may repeat from one group to the next.
         let group = point.group.iter().map(|group| format!("{group} · "));
@@ -79,7 +79,7 @@ pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let paging = Paging { limit: Some(REVISIONS_PER_PAGE), ..paging };
     show(Site {
         firing: alerts::firing(&visit, alerts::AT_A_GLANCE).await?,
-        status: control.status(caller, &id)?,
+        status: control.status(caller, &id).await?,
         template: manifest.site.template.as_ref().map(|(reference, _)| reference.to_string()),
         git_notice: control.git_notice(caller, &id).await?,
         has_mpos_nodes: manifest.site.nodes.iter().any(|(name, node)| node.handle(name).is_some()),

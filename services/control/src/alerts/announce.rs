@@ -10,6 +10,7 @@ use tracing::{error, warn};
 
 use super::{Change, silence_id};
 use crate::bucket::{Bucket, Rate};
+use crate::cluster::Shard;
 use crate::{Control, EventKind, Result, Timestamp, column, secret};
 
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
@@ -46,7 +47,7 @@ impl Control {
 
     /// A change that the database has already does nothing, so no alert is told twice.
     async fn store_changes(&self, id: &SiteId, changes: &[Change]) -> Result<()> {
-        let (mut writer, mut events) = (self.store.write(&id.tenant).await?, Vec::new());
+        let (mut writer, mut events) = (self.write_as_holder(id).await?, Vec::new());
         let (sites, now) = ([id.site.to_string()], Timestamp::now().millis());
         for Change { rule, subject, fired } in changes {
             let filter = AlertFilter {
@@ -176,9 +177,12 @@ impl Control {
     }
 
     async fn send_due_mail(&self, budgets: &mut HashMap<String, Bucket>) -> Result<()> {
-        let Some(mailer) = &self.mailer else { return Ok(()) };
+        let (Some(mailer), Some(duty)) = (&self.mailer, self.share.duty(Shard::INSTALLATION))
+        else {
+            return Ok(());
+        };
         let due = self.store.connect().await?.due_mails(Timestamp::now().millis(), 100).await?;
-        for (tenant, mut mail) in due {
+        for (tenant, mut mail) in due.into_iter().take_while(|_| duty.holds()) {
             let budget =
                 budgets.entry(tenant.clone()).or_insert_with(|| Bucket::full(Instant::now()));
             let pause = match budget.take(MAIL_RATE, 1.0, Duration::ZERO, Instant::now()) {

@@ -80,7 +80,7 @@ impl Control {
         paging: &Paging,
     ) -> Result<Page<Alert>> {
         let (sites, before) =
-            (self.visible_existing(caller, tenant, site)?, paging.key::<String>()?);
+            (self.visible_existing(caller, tenant, site).await?, paging.key::<String>()?);
         let filter = AlertFilter {
             sites: sites.as_deref(),
             is_firing,
@@ -98,8 +98,11 @@ impl Control {
         site: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<Silence>> {
-        let (sites, after, _) =
-            (self.visible_existing(caller, tenant, site)?, paging.key::<String>()?, paging.rows()?);
+        let (sites, after, _) = (
+            self.visible_existing(caller, tenant, site).await?,
+            paging.key::<String>()?,
+            paging.rows()?,
+        );
         let rows = self
             .store
             .read(tenant)
@@ -110,14 +113,21 @@ impl Control {
         Ok(paging.page(rows.map(Silence::from), |it| silence_id(&it.site, &it.rule)))
     }
 
-    fn visible_existing(
+    async fn visible_existing(
         &self,
         caller: &Caller,
         tenant: &str,
         site: Option<&str>,
     ) -> Result<Option<Vec<String>>> {
         let sites = caller.visible_sites(tenant, site)?;
-        site.map(|site| self.fleet.read(&SiteId::new(tenant, site), |_| ())).transpose()?;
+        if let Some(site) = site {
+            self.store
+                .read(tenant)
+                .await?
+                .site(site)
+                .await?
+                .ok_or_else(|| Error::not_found("site", site))?;
+        }
         Ok(sites)
     }
 
@@ -159,7 +169,7 @@ impl Control {
         duration: Option<Lifetime>,
     ) -> Result<()> {
         caller.require(id, Role::Operator)?;
-        if !self.fleet.read(id, |site| site.lookout.has_rule(rule))? {
+        if !self.outline(id).await?.alert_rules.contains(rule) {
             return Err(Error::not_found("alert rule", rule));
         }
         let (key, until) = (silence_id(&id.site, rule), duration.map(|it| Timestamp::now() + it.0));

@@ -2,24 +2,70 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
 use sitewright_planner::{Observation, Reason};
 use sitewright_protocol::{FaultKind, Name, SiteId};
 
 use super::Fleet;
 use super::site::LiveSite;
-use crate::{Condition, Health};
+use crate::cluster::Shard;
+use crate::{Condition, Error, Health};
 
+#[derive(Serialize, Deserialize)]
 pub struct Checkup {
+    #[serde(with = "Observed")]
     pub observation: Observation,
     pub boots: BTreeMap<Name, u64>,
-    /// The server has just started, and a node may yet turn out to be online.
+    /// The site has just been loaded, and a node may yet turn out to be online.
     pub is_awaited: bool,
     pub is_troubled: bool,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Observation")]
+enum Observed {
+    Healthy,
+    Unready(String),
+    Unmet(String),
+    Broken(String),
+    Offline,
+}
+
+impl Checkup {
+    /// Of a site that no replica has answered for.
+    pub fn unserved() -> Self {
+        Self {
+            observation: Observation::Unready("no replica serves it".into()),
+            boots: BTreeMap::new(),
+            is_awaited: true,
+            is_troubled: false,
+        }
+    }
+}
+
 impl Fleet {
+    /// Of those sites that this replica serves.
+    pub fn checkups(
+        &self,
+        tenant: &str,
+        sites: Vec<(String, Option<i64>)>,
+        conditions: &[Condition],
+    ) -> BTreeMap<String, Checkup> {
+        let checkup = |(name, revision): (String, _)| {
+            let id = Some(SiteId::new(tenant, name.as_str()))
+                .filter(|id| self.share.serves(Shard::of(id)))?;
+            Some((name, self.checkup(&id, revision, conditions)?))
+        };
+        sites.into_iter().filter_map(checkup).collect()
+    }
+
     /// The site is unready until it has loaded `revision`. One that does not exist is offline.
-    pub fn checkup(&self, id: &SiteId, revision: Option<i64>, conditions: &[Condition]) -> Checkup {
+    fn checkup(
+        &self,
+        id: &SiteId,
+        revision: Option<i64>,
+        conditions: &[Condition],
+    ) -> Option<Checkup> {
         let checkup = self.read(id, |site| Checkup {
             observation: site.observe(revision, conditions),
             boots: site
@@ -33,26 +79,14 @@ impl Fleet {
                 .any(|(_, node)| node.reason == Some(&Reason::AwaitingReport)),
             is_troubled: site.tally().worst() == Health::Faulty,
         });
-        checkup.unwrap_or(Checkup {
-            observation: Observation::Offline,
-            boots: BTreeMap::new(),
-            is_awaited: false,
-            is_troubled: false,
-        })
-    }
-
-    /// The tenant's sites that have all of these labels.
-    pub fn labelled(&self, tenant: &str, labels: &[(&str, &str)]) -> Vec<SiteId> {
-        let matches = |site: &LiveSite| {
-            labels.iter().all(|(key, value)| site.labels.get(*key).is_some_and(|it| it == value))
-        };
-        let state = self.state.lock();
-        state
-            .sites
-            .iter()
-            .filter(|(id, site)| id.tenant == tenant && matches(site))
-            .map(|(id, _)| id.clone())
-            .collect()
+        match checkup {
+            Err(Error::NotFound(_)) => Some(Checkup {
+                observation: Observation::Offline,
+                is_awaited: false,
+                ..Checkup::unserved()
+            }),
+            checkup => checkup.ok(),
+        }
     }
 }
 

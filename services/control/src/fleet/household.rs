@@ -5,6 +5,7 @@ use std::sync::Arc;
 use sitewright_integrations::home_assistant::{Device, Readings};
 use sitewright_protocol::{SiteId, home};
 use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
 
 use super::Fleet;
 use super::site::LiveSite;
@@ -29,6 +30,8 @@ pub struct Household {
     device: watch::Sender<Arc<Device>>,
     messages: mpsc::Sender<Heard>,
     pub secret_digest: Option<String>,
+    /// Ends the task with no farewell, since another replica takes over.
+    pub moved: CancellationToken,
 }
 
 /// The task's end.
@@ -36,6 +39,7 @@ pub struct HouseholdFeed {
     pub site: SiteId,
     pub device: watch::Receiver<Arc<Device>>,
     pub messages: mpsc::Receiver<Heard>,
+    pub moved: CancellationToken,
 }
 
 impl Household {
@@ -70,11 +74,14 @@ impl Fleet {
             None => {
                 let ((device, watcher), (messages, inbox)) =
                     (watch::channel(device), mpsc::channel(WAITING_MESSAGES));
-                site.household = Some(Household { device, messages, secret_digest });
+                let moved = CancellationToken::new();
+                site.household =
+                    Some(Household { device, messages, secret_digest, moved: moved.clone() });
                 _ = self.new_households.send(HouseholdFeed {
                     site: id.clone(),
                     device: watcher,
                     messages: inbox,
+                    moved,
                 });
             }
         }

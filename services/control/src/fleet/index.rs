@@ -9,7 +9,7 @@ use sitewright_protocol::{Name, SiteId};
 use super::site::LiveSite;
 use crate::{Overview, Search, Tally};
 
-const SITES_PER_PAGE: usize = 25;
+pub const SITES_PER_PAGE: usize = 25;
 
 #[derive(Default)]
 pub struct Index(HashMap<Name, TenantIndex>);
@@ -73,6 +73,6 @@ impl Index {
             .filter_map(|(name, _)| live(name)?.glance(name, &text));
         let sites: Vec<_> = found.by_ref().take(SITES_PER_PAGE).collect();
         let continues_after = found.next().and(sites.last()).map(|last| last.name.clone());
-        Overview { total, sites, continues_after }
+        Overview { total, sites, continues_after, is_partial: false }
     }
 }

@@ -3,48 +3,56 @@
 
 mod checkup;
 mod household;
+mod inbox;
 mod index;
 mod keys;
 mod mpos;
 mod observer;
+mod outline;
 mod ports;
 mod readings;
 mod site;
+mod surveys;
 mod views;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use sitewright_integrations::home_assistant::Device;
-use sitewright_mqtt::{Gatekeeper, Inbox, Link};
+use sitewright_mqtt::Link;
 use sitewright_planner::Action;
-use sitewright_protocol::{
-    Channel, Data, Endpoint, Event, Instant, Intervention, Message, NodeId, Request, Session,
-    SiteId, SiteKey, Topic, home,
-};
-use sitewright_store::SiteRow;
+use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, SiteKey};
 use tokio::sync::{Notify, mpsc};
-use tracing::debug;
 
+pub use self::checkup::Checkup;
 use self::household::Household;
 pub use self::household::{Heard, HouseholdFeed};
 use self::index::Index;
+pub use self::index::SITES_PER_PAGE;
+pub use self::outline::{Order, Outline};
 pub use self::ports::{Ports, RENEWAL};
 pub use self::site::Declared;
 use self::site::LiveSite;
+pub use self::surveys::Part;
 use crate::chores::Chores;
+use crate::cluster::{MOVING, Shard, Share};
 use crate::history::Intake;
 use crate::metrics::Metrics;
 use crate::tenants::Registry;
-use crate::{Error, Overview, Result, Search, SiteSummary, secret};
+use crate::{Error, Result};
+
+const UNLINKED: &str = "the broker is not connected";
+const LAPSED_PAUSE: Duration = Duration::from_millis(100);
 
 pub struct Fleet {
     state: Mutex<State>,
     pub link: Arc<Link>,
     linked_at: Mutex<Instant>,
     pub intake: Intake,
+    /// Once its lease has run out, the fleet neither acts nor answers.
+    pub share: Arc<Share>,
     tenants: Arc<Registry>,
     metrics: Metrics,
     /// Every site's key for the LAN is derived from it.
@@ -67,6 +75,7 @@ struct State {
 impl Fleet {
     pub fn new(
         link: Arc<Link>,
+        share: Arc<Share>,
         tenants: Arc<Registry>,
         metrics: Metrics,
         lan_root: SiteKey,
@@ -78,6 +87,7 @@ impl Fleet {
             link,
             linked_at: Mutex::default(),
             intake: Intake::default(),
+            share,
             tenants,
             metrics,
             lan_root,
@@ -94,12 +104,27 @@ impl Fleet {
 
     pub fn read<T>(&self, id: &SiteId, read: impl FnOnce(&LiveSite) -> T) -> Result<T> {
         let state = self.state.lock();
+        self.require_held(id)?;
         state
             .sites
             .get(id)
             .filter(|site| site.exists())
             .map(read)
             .ok_or_else(|| Error::not_found("site", &id.site))
+    }
+
+    fn require_held(&self, id: &SiteId) -> Result<()> {
+        if self.share.holds(Shard::of(id)) {
+            Ok(())
+        } else {
+            Err(Error::Unavailable(MOVING.into()))
+        }
+    }
+
+    /// [`Fleet::update`], for someone who must know whether it happened.
+    fn change(&self, id: &SiteId, change: impl FnOnce(&mut LiveSite, Instant)) -> Result<()> {
+        self.require_held(id)?;
+        self.update(id, change).ok_or_else(|| Error::not_found("site", &id.site))
     }
 
     /// Lets `change` act on a site, and carries out what its planner then wants.
@@ -118,7 +143,7 @@ impl Fleet {
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
         let State { sites, deadlines, chores, index } = state;
-        let site = sites.get_mut(id)?;
+        let site = sites.get_mut(id).filter(|_| self.share.is_valid())?;
         let (before, now) = (site.next_deadline(), self.now());
         let result = change(site, now);
         site.household.iter().for_each(Household::touch);
@@ -145,7 +170,7 @@ impl Fleet {
         }
         if site.has_ended() {
             chores.releases.insert(id.mpos_bridge());
-            self.link.follow(id, Vec::new());
+            self.link.unfollow(id);
             sites.remove(id);
         }
         if !chores.is_empty() {
@@ -190,19 +215,13 @@ impl Fleet {
         }
     }
 
-    fn receive_event(&self, NodeId { site: id, node }: &NodeId, event: Event) {
-        self.update(id, |site, now| {
-            // A native board may still have the credentials of a node that is an MPOS one now.
-            if !site.is_mpos(node) {
-                site.handle_event(node, event, now);
-                site.offer_key(node, &self.lan_root, now);
-            }
-        });
-    }
-
     pub fn declare(&self, id: &SiteId, mut declared: Declared) {
         let mut state = self.state.lock();
+        if self.require_held(id).is_err() {
+            return;
+        }
         let site = state.sites.entry(id.clone()).or_default();
+        site.loaded_at.get_or_insert(self.now());
         // One that is switched off is still served, to have its entities removed.
         let absent = || site.household.as_ref().map(|_| (Device::absent(id), None));
         if let Some((device, secret_digest)) = declared.household.take().or_else(absent) {
@@ -210,7 +229,7 @@ impl Fleet {
         }
         self.update_in(&mut state, id, |site, now| {
             site.declare(declared, now);
-            self.link.follow(id, site.board_filters(id).collect());
+            self.link.follow(id, site.household.is_some(), site.board_filters(id));
             site.renew_key(&self.lan_root, now);
         });
     }
@@ -222,39 +241,33 @@ impl Fleet {
         self.update_in(&mut state, id, LiveSite::withdraw);
     }
 
-    pub fn set_secret(&self, id: &NodeId, digest: Option<String>) {
-        self.update(&id.site, |site, now| {
+    /// Drops the sites of other shards, with no word to their nodes or households.
+    pub fn keep_only(&self, shards: &BTreeSet<Shard>) {
+        let State { sites, deadlines, index, .. } = &mut *self.state.lock();
+        deadlines.retain(|(_, id)| shards.contains(&Shard::of(id)));
+        for (id, site) in sites.extract_if(|id, _| !shards.contains(&Shard::of(id))) {
+            site.household.iter().for_each(|household| household.moved.cancel());
+            index.remove(&id);
+            self.link.unfollow(&id);
+        }
+    }
+
+    pub fn set_secret(&self, id: &NodeId, digest: Option<String>) -> Result<()> {
+        self.change(&id.site, |site, now| {
             site.hold_key(&id.node, &self.lan_root);
             site.set_secret(&id.node, digest, now);
-        });
+        })
     }
 
-    /// Follows [`Fleet::set_secret`], once the earlier board's connection has ended.
-    pub fn renew_key(&self, id: &SiteId) {
-        self.update(id, |site, now| site.renew_key(&self.lan_root, now));
-    }
-
-    /// Fails if the site declares no such node.
-    pub fn is_online(&self, id: &NodeId) -> Result<bool> {
-        let online =
-            self.read(&id.site, |site| site.planner.node(&id.node).map(|node| node.online))?;
-        online.ok_or_else(|| Error::not_found("node", &id.node))
-    }
-
-    /// Fails unless a request sent now should reach the node.
-    pub fn require_reachable(&self, id: &NodeId) -> Result<()> {
-        if !self.is_online(id)? {
-            return Err(Error::Conflict(format!("the node `{}` is offline", id.node)));
-        }
-        self.check_link()
-    }
-
-    pub fn send(&self, id: &NodeId, request: impl FnOnce(Session) -> Request) {
-        self.update(&id.site, |site, _| site.planner.send(&id.node, request));
-    }
-
-    pub fn intervene(&self, node: &NodeId, port: Endpoint, action: Intervention) {
-        self.update(&node.site, |site, _| site.intervene(&node.node, port, action));
+    /// Follows [`Fleet::set_secret`], once the earlier board's connection has ended. An outside broker
+    /// may end it with `no_will`.
+    pub fn renew_key(&self, id: &NodeId, no_will: bool) -> Result<()> {
+        self.change(&id.site, |site, now| {
+            site.renew_key(&self.lan_root, now);
+            if no_will && site.planner.node(&id.node).is_some_and(|node| node.online) {
+                site.planner.discover(now);
+            }
+        })
     }
 
     pub fn tend_ports(&self, id: &SiteId) {
@@ -262,11 +275,7 @@ impl Fleet {
     }
 
     pub fn check_link(&self) -> Result<()> {
-        if self.link.is_up() {
-            Ok(())
-        } else {
-            Err(Error::Unavailable("the broker is not connected".into()))
-        }
+        if self.link.is_up() { Ok(()) } else { Err(Error::Unavailable(UNLINKED.into())) }
     }
 
     /// Ends the connections of all the tenant's nodes.
@@ -277,31 +286,6 @@ impl Fleet {
             chores.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
         }
         self.chores_waiting.notify_one();
-    }
-
-    /// How many nodes are in each state.
-    pub fn census(&self) -> BTreeMap<&'static str, u64> {
-        let mut counts =
-            BTreeMap::from(["converged", "converging", "stuck", "offline"].map(|state| (state, 0)));
-        for (_, node) in self.state.lock().sites.values().flat_map(|site| site.planner.nodes()) {
-            let state = match node.reason {
-                None => "converged",
-                Some(reason) if reason.is_stuck() => "stuck",
-                Some(_) if node.online => "converging",
-                Some(_) => "offline",
-            };
-            *counts.entry(state).or_default() += 1;
-        }
-        counts
-    }
-
-    pub fn summary(&self, id: &SiteId, row: SiteRow) -> SiteSummary {
-        self.state.lock().sites.get(id).unwrap_or(&LiveSite::default()).summary(row)
-    }
-
-    pub fn overview(&self, tenant: &str, visible: Option<&[String]>, search: &Search) -> Overview {
-        let State { sites, index, .. } = &mut *self.state.lock();
-        index.overview(sites, tenant, visible, search)
     }
 
     pub fn generations(&self) -> HashMap<SiteId, u64> {
@@ -318,6 +302,7 @@ impl Fleet {
         loop {
             let first = self.state.lock().deadlines.first().cloned();
             match first {
+                _ if !self.share.is_valid() => tokio::time::sleep(LAPSED_PAUSE).await,
                 Some((at, id)) if at <= self.now() => {
                     self.update(&id, LiveSite::handle_timeout);
                     tokio::task::consume_budget().await;
@@ -332,55 +317,5 @@ impl Fleet {
                 None => self.earlier_deadline.notified().await,
             }
         }
-    }
-}
-
-impl Inbox for Fleet {
-    fn connected(&self) {
-        *self.linked_at.lock() = self.now();
-        let sites: Vec<SiteId> = self.state.lock().sites.keys().cloned().collect();
-        for id in sites {
-            self.update(&id, LiveSite::ask_afresh);
-        }
-    }
-
-    fn following(&self, site: &SiteId) {
-        self.update(site, LiveSite::ask_afresh);
-    }
-
-    fn received(&self, topic: &str, payload: &[u8]) {
-        if let Some((id, topic)) = home::parse(topic) {
-            return self.receive_from_household(&id, topic, payload);
-        }
-        let Some(Topic { node, channel }) = Topic::parse(topic) else { return };
-        let is_valid = match channel {
-            Channel::Events if node.node != NodeId::MPOS => {
-                Event::decode(payload).map(|event| self.receive_event(&node, event)).is_ok()
-            }
-            // Values do not concern the planner.
-            Channel::Data if node.node != NodeId::MPOS => {
-                Data::decode(payload).map(|data| self.receive_data(node, data)).is_ok()
-            }
-            Channel::Commands | Channel::External(_) => return,
-            _ => self.receive_for_boards(&node, channel, payload),
-        };
-        self.metrics.message(is_valid);
-        if !is_valid {
-            debug!(topic, "ignored a malformed message");
-        }
-    }
-}
-
-impl Gatekeeper for Fleet {
-    fn admits(&self, id: &NodeId, password: &[u8]) -> bool {
-        let digest = secret::digest(password);
-        self.tenants.admits_nodes(&id.site.tenant)
-            && self.read(&id.site, |site| site.has_secret(&id.node, &digest)).unwrap_or(false)
-    }
-
-    fn pace(&self, id: &NodeId, bytes: usize) -> Option<Duration> {
-        let wait = self.tenants.pace(id, bytes, std::time::Instant::now());
-        self.metrics.paced(wait);
-        wait
     }
 }

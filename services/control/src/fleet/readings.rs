@@ -9,13 +9,19 @@ use crate::Timestamp;
 use crate::alerts::{Change, Outlook};
 
 impl Fleet {
-    fn outlook(&self) -> Outlook {
-        Outlook { now: self.now(), linked: self.link.is_up().then(|| *self.linked_at.lock()) }
+    /// A site that has just come from another replica gets the same grace as after a restart.
+    fn outlook(&self, site: &LiveSite) -> Outlook {
+        let linked = self.link.is_up().then(|| *self.linked_at.lock());
+        Outlook { now: self.now(), linked: linked.map(|at| at.max(site.loaded_at.unwrap_or(at))) }
     }
 
     pub(super) fn receive_data(&self, id: NodeId, data: Data) {
-        if let Some(site) =
-            self.state.lock().sites.get_mut(&id.site).filter(|site| !site.is_mpos(&id.node))
+        if let Some(site) = self
+            .state
+            .lock()
+            .sites
+            .get_mut(&id.site)
+            .filter(|site| self.share.is_valid() && !site.is_mpos(&id.node))
         {
             self.take_data(site, id, data);
         }
@@ -36,7 +42,7 @@ impl Fleet {
             }
         }
         if !is_late {
-            site.handle_data(&data, received, self.outlook());
+            site.handle_data(&data, received, self.outlook(site));
         }
         let Data { boot, numbering, uptime_ms, repeat, samples, .. } = data;
         let count = samples.len();
@@ -49,8 +55,9 @@ impl Fleet {
 
     /// Lets time pass for all alerts, and takes what has fired or resolved.
     pub fn look_out(&self) -> Vec<(SiteId, Vec<Change>)> {
-        let (outlook, mut found) = (self.outlook(), Vec::new());
-        for (id, site) in &mut self.state.lock().sites {
+        let mut found = Vec::new();
+        for (id, site) in self.state.lock().sites.iter_mut().filter(|_| self.share.is_valid()) {
+            let outlook = self.outlook(site);
             site.lookout.look(&site.planner, outlook);
             if !site.lookout.changes.is_empty() {
                 found.push((id.clone(), std::mem::take(&mut site.lookout.changes)));

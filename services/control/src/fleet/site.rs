@@ -128,6 +128,8 @@ pub struct LiveSite {
     pub household: Option<Household>,
     pub lookout: Lookout,
     pub timezone: Name,
+    /// When this replica first had it.
+    pub(super) loaded_at: Option<Instant>,
     last_intervention: u64,
     pub(super) lan_key: Option<SiteKey>,
     /// `None` once the site is deleted.
@@ -290,9 +292,8 @@ impl LiveSite {
         }
     }
 
-    /// Whether it has such a point or variable.
-    pub fn shows(&self, name: &str) -> bool {
-        self.gauges.contains_key(name)
+    pub(super) fn cadences(&self) -> impl Iterator<Item = (Name, Option<Duration>)> {
+        self.gauges.iter().map(|(name, gauge)| (name.clone(), gauge.cadence))
     }
 
     /// `None` unless a node reports it.

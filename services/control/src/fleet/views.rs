@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use sitewright_mpos::Identity;
 use sitewright_planner::{self as planner, Reason};
 use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig, NodeId};
-use sitewright_store::SiteRow;
 
 use super::site::LiveSite;
 use crate::{
@@ -86,16 +85,17 @@ impl LiveSite {
         })
     }
 
-    pub fn summary(&self, row: SiteRow) -> SiteSummary {
+    /// Of the revision that is loaded, and without what only the database knows.
+    pub fn summary(&self, name: &str) -> SiteSummary {
         let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
             self.planner.nodes().filter(|(_, node)| wanted(node)).count()
         };
         let (nodes, nodes_converged) = (count(|_| true), count(|node| node.reason.is_none()));
         SiteSummary {
-            converged: self.revision == Some(row.revision) && nodes_converged == nodes,
-            name: row.name,
-            repository: row.repository,
-            revision: row.revision,
+            converged: nodes_converged == nodes,
+            name: name.into(),
+            repository: None,
+            revision: self.revision.unwrap_or(0),
             nodes,
             nodes_online: count(|node| node.online),
             nodes_converged,

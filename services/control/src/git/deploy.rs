@@ -9,6 +9,7 @@ use sitewright_protocol::SiteId;
 use sitewright_store::{RepositoryRow, Writer};
 
 use super::{FileFault, RepositorySettings, SyncState, SyncStatus};
+use crate::cluster::{Duty, MOVING};
 use crate::journal::Entry;
 use crate::revise::{Origin, Revisions};
 use crate::rollouts::{self, Subject};
@@ -109,13 +110,17 @@ impl<'a> Changes<'a> {
 impl Control {
     pub(super) async fn deploy_commit(
         &self,
-        tenant: &str,
+        (tenant, duty): (&str, &Duty),
         (row, settings): (&RepositoryRow, &RepositorySettings),
         (commit, message): (String, String),
         folder: &Folder,
     ) -> Result<SyncStatus> {
         let (name, author) = (row.id.as_str(), format!("git:{}", row.id));
         let mut writer = self.store.write(tenant).await?;
+        // Another replica may have stored a later commit.
+        if !duty.holds() {
+            return Err(Error::Unavailable(MOVING.into()));
+        }
         if writer.get::<RepositoryRow>(name).await?.is_none_or(|current| current.login != row.login)
         {
             return Ok(SyncStatus::default());

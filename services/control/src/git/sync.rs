@@ -12,6 +12,8 @@ use tracing::error;
 
 use super::review::review;
 use super::{Repository, RepositorySettings, SyncState, SyncStatus, place};
+use crate::cluster::questions::SyncRepository;
+use crate::cluster::{Duty, MOVING, Shard};
 use crate::locks::KeyedLocks;
 use crate::{Caller, Control, Error, Result, Role, Timestamp, blocking, column, records};
 
@@ -55,14 +57,20 @@ impl Control {
         name: &str,
     ) -> Result<Repository> {
         caller.require_for_all_sites(tenant, Role::Editor)?;
-        let turn = self.syncer.tenants.lock(&tenant.into()).await;
-        let (control, names) = (self.clone(), [tenant, name].map(String::from));
-        // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
-        let synced = tokio::spawn(async move {
-            (control.sync(&names[0], &names[1], Look::Afresh).await, turn).0
-        });
-        synced.await.map_err(Error::internal)??;
+        self.ask_holder(
+            Shard::of_tenant(tenant),
+            SyncRepository { tenant: tenant.into(), name: name.into() },
+        )
+        .await?;
         self.repository(caller, tenant, name).await
+    }
+
+    pub(crate) async fn sync_afresh(&self, tenant: String, name: String) -> Result<()> {
+        let (turn, control) = (self.syncer.tenants.lock(&tenant).await, self.clone());
+        // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
+        let synced =
+            tokio::spawn(async move { (control.sync(&tenant, &name, Look::Afresh).await, turn).0 });
+        synced.await.map_err(Error::internal)?
     }
 
     /// A forge says that something was pushed. Nothing else of what it says is believed.
@@ -103,9 +111,9 @@ impl Control {
 
     async fn start_due_syncs(&self) -> Result<()> {
         let due = self.store.connect().await?.due_repositories(Timestamp::now().millis()).await?;
-        for (tenant, RepositoryRow { id, .. }) in
-            due.into_iter().filter(|(tenant, _)| self.tenants.is_active(tenant))
-        {
+        for (tenant, RepositoryRow { id, .. }) in due.into_iter().filter(|(tenant, _)| {
+            self.tenants.is_active(tenant) && self.share.holds(Shard::of_tenant(tenant))
+        }) {
             let Some(turn) = self.syncer.tenants.try_lock(&tenant) else { continue };
             let control = self.clone();
             self.spawn(async move {
@@ -134,6 +142,10 @@ impl Control {
 
     async fn sync(&self, tenant: &str, name: &str, look: Look) -> Result<()> {
         let _place = self.syncer.syncs.acquire().await.map_err(Error::internal)?;
+        let duty = self
+            .share
+            .duty(Shard::of_tenant(tenant))
+            .ok_or_else(|| Error::Unavailable(MOVING.into()))?;
         let row = records::existing::<RepositoryRow>(
             &mut self.store.read(tenant).await?,
             "repository",
@@ -156,7 +168,7 @@ impl Control {
                 let commit = Some(snapshot.commit.clone());
                 Some(SyncStatus {
                     commit,
-                    ..self.take_commit(tenant, &row, &settings, snapshot).await?
+                    ..self.take_commit((tenant, &duty), &row, &settings, snapshot).await?
                 })
             }
         };
@@ -209,7 +221,7 @@ impl Control {
 
     async fn take_commit(
         &self,
-        tenant: &str,
+        (tenant, duty): (&str, &Duty),
         row: &RepositoryRow,
         settings: &RepositorySettings,
         snapshot: Snapshot,
@@ -228,7 +240,8 @@ impl Control {
             Ok(folder) => folder,
             Err(refusal) => return Ok(refusal),
         };
-        match self.deploy_commit(tenant, (row, settings), (commit, subject), &folder).await {
+        match self.deploy_commit((tenant, duty), (row, settings), (commit, subject), &folder).await
+        {
             Err(Error::Forbidden(quota)) => Ok(SyncStatus::refused(quota)),
             deployed => deployed,
         }

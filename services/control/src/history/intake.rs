@@ -191,7 +191,7 @@ impl Control {
             .into_iter()
             .for_each(|(site, bytes)| self.fleet.intake.note_unmerged(site.clone(), bytes));
         answers.into_iter().for_each(|(node, answer)| {
-            self.fleet.link.publish(&node.topic(Channel::Commands), answer.encode())
+            self.fleet.link.publish(&node.topic(Channel::Acknowledgements), answer.encode())
         });
         Ok(())
     }

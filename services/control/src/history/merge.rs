@@ -103,10 +103,8 @@ impl Control {
         is_simulated: bool,
     ) -> Result<usize> {
         caller.require(id, Role::Editor)?;
-        if let Some(unknown) = self
-            .fleet
-            .read(id, |site| readings.keys().find(|point| site.cadence(point).is_none()))?
-        {
+        let outline = self.outline(id).await?;
+        if let Some(unknown) = readings.keys().find(|point| outline.cadence(point).is_none()) {
             return Err(Error::Invalid(format!("the site has no point `{unknown}`")));
         }
         self.settle(id).await;

@@ -157,8 +157,8 @@ impl Control {
         id: &SiteId,
         query: &HistoryQuery,
     ) -> Result<(Period, Duration)> {
-        let (zone, cadence) =
-            self.fleet.read(id, |site| (site.timezone.clone(), site.cadence(&query.point)))?;
+        let outline = self.outline(id).await?;
+        let (cadence, zone) = (outline.cadence(&query.point), outline.timezone);
         if cadence.is_none() {
             let (mut reader, is_name) =
                 (self.open_archive(id).await?.reader, query.point.split('/').all(is_valid_name));

@@ -9,6 +9,7 @@ use sitewright_store::RetentionRow;
 use tracing::error;
 use utoipa::ToSchema;
 
+use crate::cluster::Shard;
 use crate::journal::Entry;
 use crate::{Caller, Control, Error, Result, Role, Timestamp};
 
@@ -78,7 +79,9 @@ impl Control {
 
     pub(crate) async fn keep_pruning(self) {
         loop {
-            for tenant in self.tenants.names() {
+            for tenant in
+                self.tenants.names().into_iter().filter(|it| self.share.holds(Shard::of_tenant(it)))
+            {
                 self.prune_or_log(&tenant).await;
             }
             tokio::time::sleep(PRUNE_INTERVAL).await;

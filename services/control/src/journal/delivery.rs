@@ -14,6 +14,7 @@ use tracing::error;
 
 use super::events::Batch;
 use super::webhooks::webhook;
+use crate::cluster::{Duty, Shard};
 use crate::locks::KeyedLocks;
 use crate::{Control, Result, SiteEvent, Timestamp, column, secret};
 
@@ -134,10 +135,14 @@ impl Control {
         for (tenant, WebhookRow { id, .. }) in
             due.into_iter().filter(|(tenant, _)| self.tenants.is_active(tenant))
         {
-            let Some(turn) = self.courier.under_way.try_lock(&id) else { continue };
+            let (Some(duty), Some(turn)) =
+                (self.share.duty(Shard::of_tenant(&tenant)), self.courier.under_way.try_lock(&id))
+            else {
+                continue;
+            };
             let control = self.clone();
             self.spawn(async move {
-                if let Err(cause) = control.catch_up(&tenant, &id).await {
+                if let Err(cause) = control.catch_up(&tenant, &id, &duty).await {
                     error!(tenant, webhook = id, "cannot go on with the webhook: {cause}");
                 }
                 drop(turn);
@@ -147,7 +152,7 @@ impl Control {
     }
 
     /// Delivers a batch of events. Progress is stored after each, so a restart repeats one at most.
-    async fn catch_up(&self, tenant: &str, id: &str) -> Result<()> {
+    async fn catch_up(&self, tenant: &str, id: &str, duty: &Duty) -> Result<()> {
         let hook = self.store.read(tenant).await?.get::<WebhookRow>(id).await?;
         let Some(mut hook) = hook.filter(|hook| Timestamp::has_passed(hook.retry_at)) else {
             return Ok(());
@@ -163,11 +168,11 @@ impl Control {
             self.events_after(tenant, hook.position, wanted.sites.as_deref()).await?;
         hook.skipped += missed;
 
-        for event in events.iter().filter(is_wanted) {
+        for event in events.iter().filter(is_wanted).take_while(|_| duty.holds()) {
             let outcome = self.courier.deliver(&hook, event).await;
             self.metrics.webhook_attempt(outcome.is_ok());
             hook = after_attempt(hook, event.id, outcome, Timestamp::now());
-            if !self.save_webhook(tenant, &hook).await?
+            if !self.save_webhook(tenant, &hook, duty).await?
                 || hook.failures > 0
                 || !self.tenants.is_active(tenant)
             {
@@ -175,16 +180,16 @@ impl Control {
             }
         }
         if hook.position != end {
-            self.save_webhook(tenant, &WebhookRow { position: end, ..hook }).await?;
+            self.save_webhook(tenant, &WebhookRow { position: end, ..hook }, duty).await?;
         }
         self.courier.wake();
         Ok(())
     }
 
-    /// Returns false if it has been deleted meanwhile.
-    async fn save_webhook(&self, tenant: &str, hook: &WebhookRow) -> Result<bool> {
+    /// Returns false if it has been deleted meanwhile, or has gone to another replica.
+    async fn save_webhook(&self, tenant: &str, hook: &WebhookRow, duty: &Duty) -> Result<bool> {
         let mut writer = self.store.write(tenant).await?;
-        let exists = writer.replace(&hook.id, hook).await?;
+        let exists = duty.holds() && writer.replace(&hook.id, hook).await?;
         writer.commit().await?;
         Ok(exists)
     }

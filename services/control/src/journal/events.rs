@@ -121,9 +121,14 @@ impl Control {
             writer.prune_events(last - KEPT_EVENTS).await?;
         }
         writer.commit().await?;
-        self.tenants.announce_events(&tenant);
-        self.courier.wake();
+        self.wake_followers(&tenant);
+        self.cluster.iter().for_each(|cluster| cluster.announce_events(&tenant));
         Ok(())
+    }
+
+    pub(crate) fn wake_followers(&self, tenant: &str) {
+        self.tenants.announce_events(tenant);
+        self.courier.wake();
     }
 
     pub(super) async fn events_after(

@@ -1,5 +1,6 @@
 //! Taking a rollout from wave to wave. Each step is one transaction, so it goes on after any restart.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde_json::json;
@@ -8,7 +9,10 @@ use sitewright_protocol::SiteId;
 use sitewright_store::{RepositoryRow, RolloutRow, RolloutSiteRow, Writer};
 use tracing::error;
 
-use super::{RolloutSiteState, RolloutState, Strategy, Subject};
+use super::{Condition, RolloutSiteState, RolloutState, Strategy, Subject};
+use crate::cluster::questions::GetCheckups;
+use crate::cluster::{Duty, Shard};
+use crate::fleet::Checkup;
 use crate::journal::Entry;
 use crate::locks::KeyedLocks;
 use crate::{Control, Result, SyncState, SyncStatus, Timestamp, column};
@@ -28,6 +32,7 @@ pub(super) struct Driver {
     pub row: RolloutRow,
     pub subject: Subject,
     pub strategy: Strategy,
+    duty: Duty,
     /// Only this driver changes them.
     members: Vec<RolloutSiteRow>,
     gate: Gate,
@@ -58,10 +63,14 @@ impl Control {
     async fn start_drivers(&self, driven: &KeyedLocks<String>) -> Result<()> {
         let under_way = self.store.connect().await?.rollouts_under_way().await?;
         for (tenant, row) in under_way {
-            let Some(turn) = driven.try_lock(&row.id) else { continue };
+            let (Some(duty), Some(turn)) =
+                (self.share.duty(Shard::of_tenant(&tenant)), driven.try_lock(&row.id))
+            else {
+                continue;
+            };
             let (control, id) = (self.clone(), row.id.clone());
             self.spawn(async move {
-                if let Err(cause) = Driver::run(control, tenant.clone(), row).await {
+                if let Err(cause) = Driver::run(control, duty, tenant.clone(), row).await {
                     error!(tenant, rollout = id, "cannot go on with the rollout: {cause}");
                 }
                 drop(turn);
@@ -72,12 +81,12 @@ impl Control {
 }
 
 impl Driver {
-    async fn run(control: Control, tenant: String, row: RolloutRow) -> Result<()> {
+    async fn run(control: Control, duty: Duty, tenant: String, row: RolloutRow) -> Result<()> {
         let (subject, strategy): (_, Strategy) =
             (Subject::of(&row)?, column::from_json(&row.strategy)?);
         let members = control.store.read(&tenant).await?.rollout_sites(&row.id).await?;
         let gate = Gate::new(strategy.soak.0, strategy.timeout.0);
-        let mut driver = Self { control, tenant, row, subject, strategy, members, gate };
+        let mut driver = Self { control, tenant, row, subject, strategy, duty, members, gate };
         loop {
             let row = driver
                 .control
@@ -86,7 +95,10 @@ impl Driver {
                 .await?
                 .get::<RolloutRow>(&driver.row.id)
                 .await?;
-            let Some(row) = row.filter(|row| row.expires_at.is_none()) else { return Ok(()) };
+            let Some(row) = row.filter(|row| row.expires_at.is_none() && driver.duty.holds())
+            else {
+                return Ok(());
+            };
             driver.row = row;
             if !driver.step().await? {
                 tokio::time::sleep(TICK).await;
@@ -98,10 +110,11 @@ impl Driver {
         SiteId::new(self.tenant.as_str(), member.site.as_str())
     }
 
-    /// `None` if the rollout has been steered since this step began.
+    /// `None` if the rollout has been steered since this step began, or has gone to another replica.
     pub async fn begin(&self) -> Result<Option<Writer>> {
         let mut writer = self.control.store.write(&self.tenant).await?;
-        Ok((writer.get(&self.row.id).await?.as_ref() == Some(&self.row)).then_some(writer))
+        Ok((self.duty.holds() && writer.get(&self.row.id).await?.as_ref() == Some(&self.row))
+            .then_some(writer))
     }
 
     fn some(&self, is_due: impl Fn(&RolloutSiteRow) -> bool) -> Vec<usize> {
@@ -125,7 +138,7 @@ impl Driver {
                 Ok(true)
             };
         }
-        if let Err(reason) = self.observe() {
+        if let Err(reason) = self.observe().await? {
             return self.halt(reason).await;
         }
         if state == RolloutState::Paused {
@@ -139,21 +152,47 @@ impl Driver {
         if drawn.is_empty() { self.conclude_wave().await } else { Ok(true) }
     }
 
-    fn observe(&mut self) -> std::result::Result<(), String> {
-        for member in self.members.iter().filter(|member| is(member, RolloutSiteState::Changed)) {
-            let look = self.control.fleet.checkup(
-                &self.id_of(member),
-                member.revision,
-                &self.strategy.conditions,
-            );
+    /// Of the members that `is_wanted`, each with its index.
+    async fn checkups(
+        &self,
+        is_wanted: impl Fn(&RolloutSiteRow) -> bool,
+        conditions: &[Condition],
+    ) -> Result<Vec<(usize, Checkup)>> {
+        let members: Vec<_> =
+            self.members.iter().enumerate().filter(|(_, member)| is_wanted(member)).collect();
+        let sites =
+            members.iter().map(|(_, member)| (member.site.clone(), member.revision)).collect();
+        let answers = self
+            .control
+            .ask_all(GetCheckups {
+                tenant: self.tenant.clone(),
+                sites,
+                conditions: conditions.into(),
+            })
+            .await?;
+        let mut found: BTreeMap<_, _> = answers.into_iter().flatten().collect();
+        Ok(members
+            .into_iter()
+            .map(|(index, member)| {
+                (index, found.remove(&member.site).unwrap_or_else(Checkup::unserved))
+            })
+            .collect())
+    }
+
+    /// The inner error says why the rollout must halt.
+    async fn observe(&mut self) -> Result<std::result::Result<(), String>> {
+        let checkups = self
+            .checkups(|member| is(member, RolloutSiteState::Changed), &self.strategy.conditions)
+            .await?;
+        Ok(checkups.into_iter().try_for_each(|(index, look)| {
+            let member = &self.members[index];
             self.gate.observe(
                 (&member.site, standing(member)),
                 look.observation,
                 &look.boots,
                 self.control.fleet.now(),
-            )?;
-        }
-        Ok(())
+            )
+        }))
     }
 
     async fn conclude_wave(&mut self) -> Result<bool> {
@@ -188,10 +227,7 @@ impl Driver {
     /// if the change `is_proven`: they get the revision, and run it when they return.
     async fn draw(&mut self, passed: i64, is_proven: bool) -> Result<bool> {
         let mut candidates = Vec::new();
-        for (index, member) in
-            self.members.iter().enumerate().filter(|(_, member)| member.wave.is_none())
-        {
-            let look = self.control.fleet.checkup(&self.id_of(member), None, &[]);
+        for (index, look) in self.checkups(|member| member.wave.is_none(), &[]).await? {
             let standing = match look.observation {
                 _ if look.is_awaited => return Ok(false),
                 Observation::Offline => Standing::Offline,

@@ -17,6 +17,9 @@ use utoipa::ToSchema;
 pub use self::strategy::{Condition, Strategy, WaveSize};
 pub(crate) use self::views::Subject;
 pub use self::views::{Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally};
+use crate::cluster::MOVING;
+use crate::cluster::questions::GetLabelled;
+use crate::fleet::Part;
 use crate::journal::Entry;
 use crate::{
     Caller, Control, Error, Page, Paging, Result, Role, Timestamp, column, records, secret,
@@ -138,7 +141,10 @@ impl Control {
     ) -> Result<Rollout> {
         caller.require_for_all_sites(tenant, Role::Editor)?;
         strategy.check()?;
-        let selector: Option<Vec<_>> = labels.iter().map(|label| label.split_once('=')).collect();
+        let selector: Option<Vec<_>> = labels
+            .iter()
+            .map(|label| label.split_once('=').map(|(key, value)| (key.into(), value.into())))
+            .collect();
         let selector =
             selector.ok_or_else(|| Error::Invalid("a label is written `key=value`".into()))?;
         let target = Reference::parse(&to)
@@ -146,7 +152,11 @@ impl Control {
         self.library_block(caller, tenant, &to).await?;
 
         let mut chosen = BTreeSet::new();
-        for id in self.fleet.labelled(tenant, &selector) {
+        let parts = self.ask_all(GetLabelled { tenant: tenant.into(), labels: selector }).await?;
+        if !Part::cover_all(&parts) {
+            return Err(Error::Unavailable(MOVING.into()));
+        }
+        for id in parts.into_iter().flat_map(|part| part.found) {
             let Some((_, text)) = self.current_text(&id).await? else { continue };
             let Some(text) = repoint(&text, &target) else { continue };
             if let Some(notice) = self.ownership_notice(&id).await? {

@@ -9,6 +9,7 @@ use sitewright_store::{TenantRow, Writer};
 use utoipa::ToSchema;
 
 pub(crate) use self::registry::Registry;
+use crate::cluster::questions::{ReloadTenants, Resync};
 use crate::journal::Entry;
 use crate::{Caller, Control, Error, Page, Paging, Result, Role, Shared, Timestamp, column};
 
@@ -168,7 +169,7 @@ impl Control {
         }
         let created = tenant(row)?;
         Entry::new(caller, "tenant.created", json!(created)).commit_global(transaction).await?;
-        self.reload_tenants().await?;
+        self.ask_all(ReloadTenants {}).await?;
         Ok(created)
     }
 
@@ -207,7 +208,8 @@ impl Control {
         let entry = Entry::new(caller, "tenant.changed", json!(changed));
         writer.installation().add_operator_audit(entry.row()).await?;
         self.commit(writer, entry).await?;
-        self.reload_tenants().await?;
+        self.ask_all(ReloadTenants {}).await?;
+        self.update_accounts().await;
         Ok(changed)
     }
 
@@ -222,7 +224,7 @@ impl Control {
             .add_operator_audit(Entry::new(caller, "tenant.deleted", json!({"name": name})).row())
             .await?;
         writer.commit().await?;
-        self.resync().await
+        self.ask_all(Resync {}).await.map(drop)
     }
 
     /// Counts a request against the tenant's rate. Only its own people do, so nobody else can use it up.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use sitewright_link::{Broker, Connection, Login, Will};
-use sitewright_mqtt::{EmbeddedBroker, Gatekeeper, Inbox, Link};
+use sitewright_mqtt::{EmbeddedBroker, Gatekeeper, Inbox, Link, Reach};
 use sitewright_protocol::{Channel, NodeId, SiteId, Topic};
 use tokio::process::Command;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -44,7 +44,7 @@ impl<F: Fn(&[u8]) -> Option<Vec<u8>> + Send + Sync> Inbox for Responder<F> {
 pub async fn respond(
     answer: impl Fn(&[u8]) -> Option<Vec<u8>> + Send + Sync + 'static,
 ) -> Result<EmbeddedBroker> {
-    let (link, outgoing) = Link::new();
+    let (link, outgoing) = Link::new(Reach::EverySite);
     let responder = Arc::new(Responder(Arc::clone(&link), answer));
     let broker = EmbeddedBroker::start(
         SocketAddr::from(([127, 0, 0, 1], 0)).into(),

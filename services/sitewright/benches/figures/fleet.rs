@@ -86,7 +86,7 @@ pub async fn wiped_node(
 }
 
 pub struct Declared {
-    data: Database,
+    pub data: Database,
     credentials: Vec<Credentials>,
 }
 
@@ -118,9 +118,16 @@ impl Declared {
         Ok(Self { data, credentials })
     }
 
-    /// From the first connection until the API lists every site as converged.
     pub async fn converge(&self) -> Result<Run> {
         let mut server = Server::start(&self.data).await?;
+        let (run, mut nodes) = self.converge_on(&server).await?;
+        server.process.child.kill().await?;
+        nodes.shutdown().await;
+        Ok(run)
+    }
+
+    /// From the first connection until the API lists every site as converged. The nodes go on running.
+    pub async fn converge_on(&self, server: &Server) -> Result<(Run, JoinSet<Result<()>>)> {
         let (window, mut nodes) = (Arc::new(Semaphore::new(WINDOW)), JoinSet::new());
         let (cpu_before, started) = (server.cpu_time()?, Instant::now());
         for credentials in &self.credentials {
@@ -143,9 +150,6 @@ impl Declared {
         let (time, cpu) = (started.elapsed(), server.cpu_time()?.saturating_sub(cpu_before));
         // The peak should include storing the boots, and the values that follow a deployment.
         tokio::time::sleep(Duration::from_secs(2)).await;
-        let peak_megabytes = server.peak_megabytes()?;
-        server.process.child.kill().await?;
-        nodes.shutdown().await;
-        Ok(Run { time, cpu, peak_megabytes })
+        Ok((Run { time, cpu, peak_megabytes: server.peak_megabytes()? }, nodes))
     }
 }

@@ -3,6 +3,7 @@
 mod bare;
 mod fleet;
 mod history;
+mod outside;
 mod round_trip;
 mod server;
 
@@ -14,6 +15,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use crate::server::Engine;
 
 const ROUNDS: usize = 5;
+const PARTS: [&str; 4] = ["converge", "outside", "history", "link"];
 
 #[tokio::main]
 async fn main() -> Result<()> {
@@ -23,23 +25,26 @@ async fn main() -> Result<()> {
         return bare::serve(clients.parse()?).await;
     }
 
-    // Words after `--` narrow the run: `converge` or `history`, and `sqlite` or `postgres`.
-    let is_chosen = |one: &str, other: &str| {
-        std::env::args().any(|it| it == one) || std::env::args().all(|it| it != other)
-    };
-    let engines = [
-        (Engine::Sqlite, is_chosen("sqlite", "postgres")),
-        (Engine::Postgres, is_chosen("postgres", "sqlite")),
-    ];
-    for (engine, _) in engines.into_iter().filter(|(_, is_chosen)| *is_chosen) {
-        if is_chosen("converge", "history") {
+    let engines = [(Engine::Sqlite, "sqlite"), (Engine::Postgres, "postgres")];
+    for (engine, _) in
+        engines.into_iter().filter(|(_, word)| is_chosen(word, &engines.map(|it| it.1)))
+    {
+        if is_chosen("converge", &PARTS) {
             converge(engine).await?;
         }
-        if is_chosen("history", "converge") {
+        if is_chosen("outside", &PARTS) {
+            outside::report(&fleet::Declared::new(engine, 10_000).await?).await?;
+        }
+        if is_chosen("history", &PARTS) {
             history::report(engine).await?;
         }
     }
-    if is_chosen("converge", "history") { round_trip::report().await } else { Ok(()) }
+    if is_chosen("link", &PARTS) { round_trip::report().await } else { Ok(()) }
+}
+
+/// Words after `--` narrow the run to some parts and to one engine.
+fn is_chosen(word: &str, of: &[&str]) -> bool {
+    std::env::args().any(|it| it == word) || std::env::args().all(|it| !of.contains(&it.as_str()))
 }
 
 async fn converge(engine: Engine) -> Result<()> {
@@ -47,7 +52,7 @@ async fn converge(engine: Engine) -> Result<()> {
     let small = measure(engine, 1_000).await?;
     let large = measure(engine, 10_000).await?;
     println!(
-        "10,000 nodes: {:.2} times the bare loop (goal: 3)",
+        "10,000 nodes: {:.2} times the bare loop (goal: 2)",
         large.time.div_duration_f64(large.bare)
     );
     println!("10,000 nodes: the server peaks at {:.0} MB (goal: 450)", large.peak_megabytes);

@@ -88,6 +88,10 @@ pub struct Server {
 
 impl Server {
     pub async fn start(database: &Database) -> Result<Self> {
+        Self::start_on(database, None).await
+    }
+
+    pub async fn start_on(database: &Database, outside: Option<&Broker>) -> Result<Self> {
         let mut command = Command::new(env!("CARGO_BIN_EXE_sitewright"));
         command.args([
             "serve",
@@ -101,7 +105,8 @@ impl Server {
         ]);
         command
             .arg(database.directory.path())
-            .args(database.url.iter().map(|url| format!("--database-url={url}")));
+            .args(database.url.iter().map(|url| format!("--database-url={url}")))
+            .args(outside.map(|broker| format!("--broker-url={broker}")));
         let mut process = Process::spawn(&mut command)?;
         let _console = process.next_value().await?;
         let (url, broker) = (process.next_value().await?, process.next_value().await?.parse()?);

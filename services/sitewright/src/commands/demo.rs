@@ -46,8 +46,8 @@ pub async fn run(Demo { data_dir, http, mqtt }: Demo) -> Result<Verdict> {
         server: ServerOptions::default(),
     };
     let server = Server::start(serve, Trust::default()).await?;
-    let token =
-        std::fs::read_to_string(&server.token_file).context("cannot read the admin-token file")?;
+    let token = std::fs::read_to_string(server.token_file.clone().unwrap_or_default())
+        .context("cannot read the admin-token file")?;
     let (token, control) = (token.trim(), server.control.clone());
     let caller = control.authenticate(token).await?;
 
@@ -108,6 +108,7 @@ async fn declare(
     // A data directory that has been in use may hold a real site of this name.
     let is_real = control
         .status(caller, &id)
+        .await
         .is_ok_and(|status| status.nodes.values().any(|node| node.real_hardware));
     anyhow::ensure!(
         !is_real,
@@ -132,7 +133,7 @@ async fn declare(
 async fn watch(control: Control, caller: Caller, stop: CancellationToken) {
     let id = SiteId::new(DEFAULT_TENANT, WATCHED);
     while stop.run_until_cancelled(tokio::time::sleep(WATCH_INTERVAL)).await.is_some() {
-        if let Ok(site) = control.values(&caller, &id) {
+        if let Ok(site) = control.values(&caller, &id).await {
             let values =
                 site.values.iter().map(|(name, reading)| format!("{name} {:7}", shown(reading)));
             output::line(values.collect::<Vec<_>>().join("   ").trim_end());

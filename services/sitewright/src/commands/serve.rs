@@ -1,4 +1,4 @@
-//! `serve` and `recover-token`.
+//! `serve`.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,24 +11,25 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use sitewright_api::Scrape;
 use sitewright_control::{
-    BrokerChoice, Control, Mailer, OidcSettings, Settings, Vault, replace_operator_token,
+    BrokerChoice, Control, Mailer, OidcSettings, OutsideBroker, Settings, Vault,
 };
 use sitewright_link::{Broker, Trust};
 use sitewright_mqtt::{Listen, TlsFiles};
-use sitewright_node::{StateDirectory, stop_on_signal, write_durably};
-use sitewright_store::Store;
+use sitewright_node::{StateDirectory, stop_on_signal};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;
 use tracing::{info, warn};
 
 use super::Verdict;
-use crate::arguments::{Data, Serve, ServerOptions};
+use super::database::{TOKEN_FILE, keep_token, open_store};
+use crate::arguments::{Serve, ServerOptions};
 use crate::telemetry::Telemetry;
 use crate::{logging, output};
 
-const DATABASE_FILE: &str = "sitewright.db";
-const TOKEN_FILE: &str = "admin-token";
+const HOME_FILE: &str = "replica";
+const LEASE: Duration = Duration::from_secs(10);
+const SHORTEST_LEASE: Duration = Duration::from_secs(2);
 const KEY_FILE: &str = "secret-key";
 const ACCESS_TOKEN_LIFETIME: Duration = Duration::from_secs(15 * 60);
 /// How long requests under way get to finish at shutdown.
@@ -42,59 +43,34 @@ pub async fn run(arguments: Serve, trust: Trust) -> Result<Verdict> {
         "Console {0}/console\nAPI     {0}\nBroker  {1}\nToken   {2}",
         server.url,
         server.control.broker_url(),
-        server.token_file.display()
+        server.token_file.as_deref().unwrap_or(Path::new("--operator-token")).display()
     ));
     server.serve(stop).await;
     Ok(Verdict::Passed)
 }
 
-/// It takes no lock on the directory, so it also works beside a running server.
-pub async fn recover_token(data: &Data) -> Result<Verdict> {
-    let is_there = data.database_url.is_some() || data.data_dir.join(DATABASE_FILE).exists();
-    ensure!(
-        is_there,
-        "{} holds no database; give the server's --data-dir or --database-url",
-        data.data_dir.display()
-    );
-    let (store, file) = (open_store(data).await?, data.data_dir.join(TOKEN_FILE));
-    replace_operator_token(&store, |token| keep_token(&file, token)).await?;
-    store.close().await;
-    output::line(format!(
-        "The operator's new token is in {}. The old one has stopped working.",
-        file.display()
-    ));
-    Ok(Verdict::Passed)
-}
-
-async fn open_store(Data { data_dir, database_url }: &Data) -> Result<Store> {
-    let store = match database_url {
-        Some(url) => Store::open(url).await,
-        None => Store::open_file(&data_dir.join(DATABASE_FILE)).await,
-    };
-    store.context("cannot open the database")
-}
-
-fn keep_token(file: &Path, token: &str) -> Result<()> {
-    write_durably(file, format!("{token}\n").as_bytes())
-        .with_context(|| format!("cannot write {}", file.display()))
-}
-
-fn open_vault(key: Option<&str>, file: &Path) -> Result<Vault> {
-    if let Some(key) = key {
-        return Vault::with_key(key).context("--secret-key");
-    }
+/// A random word that the file has, or is given now.
+fn kept_word(file: &Path) -> Result<String> {
     if !file.try_exists()? {
         keep_token(file, &Vault::new_key()?)?;
     }
-    let key = std::fs::read_to_string(file).map_err(anyhow::Error::from);
-    key.and_then(|key| Ok(Vault::with_key(&key)?))
-        .with_context(|| format!("cannot use {}", file.display()))
+    Ok(std::fs::read_to_string(file)?.trim().into())
+}
+
+fn open_vault(key: Option<&str>, file: &Path) -> Result<Vault> {
+    match key {
+        Some(key) => Vault::with_key(key).context("--secret-key"),
+        None => kept_word(file)
+            .and_then(|key| Ok(Vault::with_key(&key)?))
+            .with_context(|| format!("cannot use {}", file.display())),
+    }
 }
 
 pub struct Server {
     pub control: Control,
     pub url: String,
-    pub token_file: PathBuf,
+    /// `None` if the token is given.
+    pub token_file: Option<PathBuf>,
     listener: TcpListener,
     tls: Option<rustls::ServerConfig>,
     scrape: Scrape,
@@ -123,14 +99,16 @@ impl Server {
             Listen { address: mqtt, tls: files },
             trust.and_system(),
             vault,
+            kept_word(&lock.file(HOME_FILE))?,
         )?;
         let listener = TcpListener::bind(http)
             .await
             .with_context(|| format!("cannot listen for HTTP on {http}"))?;
         let telemetry = Telemetry::start(options.otlp_endpoint.as_ref())?;
         let control = Control::start(open_store(&data).await?, settings).await?;
-        let token_file = lock.file(TOKEN_FILE);
-        if control.bootstrap(|token| keep_token(&token_file, token)).await? {
+        let token_file = options.operator_token.is_none().then(|| lock.file(TOKEN_FILE));
+        let keep = |token: &str| token_file.iter().try_for_each(|file| keep_token(file, token));
+        if control.bootstrap(options.operator_token.as_deref(), keep).await? {
             info!("first start: made the tenant `default` and an operator token");
         }
 
@@ -167,7 +145,10 @@ fn control_settings(
     listen: Listen,
     trust: Trust,
     vault: Vault,
+    home: String,
 ) -> Result<Settings> {
+    let lease = options.lease.map_or(LEASE, |lease| lease.0);
+    ensure!(lease >= SHORTEST_LEASE, "--lease is at least 2s");
     let address = |url: &Option<String>, flag| {
         url.as_deref().map(str::parse::<Broker>).transpose().context(flag)
     };
@@ -179,7 +160,11 @@ fn control_settings(
         .map(|(url, from)| Mailer::new(url, from));
     Ok(Settings {
         broker: match address(&options.broker_url, "--broker-url")? {
-            Some(broker) => BrokerChoice::Outside(broker.trusting(&trust)),
+            Some(broker) => BrokerChoice::Outside(OutsideBroker {
+                address: broker.trusting(&trust),
+                keeps_accounts: options.broker_accounts.is_some(),
+                hook_token: options.broker_hook_token.clone(),
+            }),
             None => BrokerChoice::Embedded(listen),
         },
         public_broker_url: address(&options.public_broker_url, "--public-broker-url")?
@@ -195,6 +180,8 @@ fn control_settings(
         allow_private_targets: options.allow_private_targets,
         trust,
         vault,
+        lease,
+        home,
         mailer: mailer
             .transpose()
             .map_err(anyhow::Error::msg)

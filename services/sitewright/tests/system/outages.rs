@@ -51,16 +51,17 @@ impl Gatekeeper for AdmitAll {
     }
 }
 
+/// A broker that admits every node, and the server's URL for it.
+pub async fn outside_broker() -> (EmbeddedBroker, String) {
+    let listen = std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into();
+    let broker = EmbeddedBroker::start(listen, Arc::new(AdmitAll), "secret".into()).await.unwrap();
+    let url = format!("mqtt://sitewright:secret@127.0.0.1:{}", broker.internal.port);
+    (broker, url)
+}
+
 #[tokio::test]
 async fn with_an_outside_broker_values_cross_nodes_without_the_server() {
-    let broker = EmbeddedBroker::start(
-        std::net::SocketAddr::from(([127, 0, 0, 1], 0)).into(),
-        Arc::new(AdmitAll),
-        "secret".into(),
-    )
-    .await
-    .unwrap();
-    let url = format!("mqtt://sitewright:secret@127.0.0.1:{}", broker.internal.port);
+    let (broker, url) = outside_broker().await;
     values_cross_nodes_without_the_server(&url, &format!("mqtt://{}", broker.address)).await;
 }
 

@@ -33,7 +33,7 @@ impl Server {
                 }
                 if samples.is_empty() && !is_lost() {
                     self.answers += 1;
-                    rig.send("cmd", &Request::Stored { boot, next: *next });
+                    rig.send("ack", &Request::Stored { boot, next: *next });
                 }
             }
         }

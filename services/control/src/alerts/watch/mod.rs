@@ -174,7 +174,7 @@ impl Watch {
 /// All of one site's rules.
 #[derive(Default)]
 pub struct Lookout {
-    rules: BTreeSet<Name>,
+    pub rules: BTreeSet<Name>,
     /// By subject and rule.
     watches: BTreeMap<(Name, Name), Watch>,
     /// In order, until they are stored.
@@ -226,10 +226,6 @@ impl Lookout {
             subject,
             fired: None,
         }));
-    }
-
-    pub fn has_rule(&self, rule: &str) -> bool {
-        self.rules.contains(rule)
     }
 
     /// A repeated value says what holds, but not that its sensor lives.

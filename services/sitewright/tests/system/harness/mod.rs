@@ -6,6 +6,7 @@ mod server;
 mod stream;
 mod tap;
 
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use sitewright_link::{Broker, Connection, LinkError, Login};
@@ -13,12 +14,16 @@ use sitewright_link::{Broker, Connection, LinkError, Login};
 pub use http::{Api, PASSWORD, Reply};
 pub use mock::{Mock, Received};
 pub use node::{Heating, Node};
-pub use process::Process;
-pub use server::Server;
+pub use process::{Process, run};
+pub use server::{Server, own_database};
 pub use stream::Stream;
 pub use tap::Tap;
 
 pub const HEATING: &str = include_str!("../../../../../examples/heating.yaml");
+
+pub fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
 
 /// Waits for a condition. The deadline only keeps a failure from hanging; it measures nothing.
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {

@@ -92,8 +92,12 @@ impl Process {
         _ = self.child.wait();
     }
 
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
     pub async fn terminate(&mut self) -> Option<i32> {
-        kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+        self.signal(Signal::TERM);
         self.exit_code().await
     }
 
@@ -119,4 +123,15 @@ impl Drop for Process {
             );
         }
     }
+}
+
+/// Runs a program that must succeed, and gives its output.
+pub fn run(command: &mut Command) -> String {
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot start {:?}: {error}", command.get_program()));
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|it| String::from_utf8_lossy(&it).into_owned());
+    assert!(output.status.success(), "{stdout}{stderr}");
+    stdout.trim().into()
 }

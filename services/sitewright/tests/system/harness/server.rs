@@ -8,7 +8,7 @@ use sitewright_link::Login;
 use sitewright_node::Credentials;
 use tempfile::TempDir;
 
-use super::{Api, Process, eventually};
+use super::{Api, Process, eventually, run};
 
 pub struct Server {
     pub process: Process,
@@ -30,8 +30,13 @@ impl Server {
 
     /// If `directory` holds `ca.pem`, the clients trust that.
     pub async fn start_in(directory: TempDir, flags: &[&str]) -> Self {
-        let flags: Vec<String> =
-            flags.iter().map(|&flag| flag.into()).chain(own_database(&directory)).collect();
+        let has_database = flags.iter().any(|flag| flag.starts_with("--database-url="));
+        let database = if has_database {
+            None
+        } else {
+            own_database(&directory).map(|url| format!("--database-url={url}"))
+        };
+        let flags: Vec<String> = flags.iter().map(|&flag| flag.into()).chain(database).collect();
         let (process, api, broker) = launch(&directory, &flags).await;
         let server =
             Self { process, api, broker: Arc::new(Mutex::new(Some(broker))), flags, directory };
@@ -46,7 +51,7 @@ impl Server {
 
     /// `kill -9`
     pub fn kill(&mut self) {
-        if !self.flags.iter().any(|flag| flag == "--broker-url") {
+        if !self.flags.iter().any(|flag| flag.starts_with("--broker-url")) {
             *self.broker.lock() = None;
         }
         self.process.kill();
@@ -120,8 +125,11 @@ async fn launch(directory: &TempDir, flags: &[String]) -> (Process, Api, SocketA
     command.args(["serve", "--data-dir", "data", "--http", "127.0.0.1:0", "--mqtt", "127.0.0.1:0"]);
     let process = Process::spawn(command.current_dir(directory).args(flags));
     let (url, broker) = (process.word_after("API ").await, process.word_after("Broker ").await);
-    let token =
-        std::fs::read_to_string(directory.path().join(process.word_after("Token ").await)).unwrap();
+    let token = match flags.iter().find_map(|flag| flag.strip_prefix("--operator-token=")) {
+        Some(token) => token.into(),
+        None => std::fs::read_to_string(directory.path().join(process.word_after("Token ").await))
+            .unwrap(),
+    };
     let mut api = Api::new(url, token.trim().into());
     if let Ok(authority) = std::fs::read(directory.path().join("ca.pem")) {
         let authority = reqwest::Certificate::from_pem(&authority).unwrap();
@@ -130,13 +138,16 @@ async fn launch(directory: &TempDir, flags: &[String]) -> (Process, Api, SocketA
     (process, api, broker.split_once("://").unwrap().1.parse().unwrap())
 }
 
-fn own_database(directory: &TempDir) -> Option<String> {
+/// The URL of a new database, if the tests are to run on PostgreSQL.
+pub fn own_database(directory: &TempDir) -> Option<String> {
     let url = std::env::var("SITEWRIGHT_TEST_DATABASE_URL").ok()?;
     let name =
         directory.path().file_name().unwrap().to_string_lossy().replace('.', "").to_lowercase();
-    let created = Command::new("psql")
-        .args([&url, "--quiet", "--command", &format!("CREATE DATABASE {name}")])
-        .status();
-    assert!(created.expect("psql").success());
-    Some(format!("--database-url={}/{name}", url.rsplit_once('/').unwrap().0))
+    run(Command::new("psql").args([
+        &url,
+        "--quiet",
+        "--command",
+        &format!("CREATE DATABASE {name}"),
+    ]));
+    Some(format!("{}/{name}", url.rsplit_once('/').unwrap().0))
 }

@@ -1,13 +1,8 @@
 //! The API against its document and its guide.
 
-use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::harness::{HEATING, Mock, Server};
-
-fn in_repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
-}
+use crate::harness::{HEATING, Mock, Server, in_repository};
 
 /// Runs a program beside the server, with the variables that a user would have set.
 async fn succeed(server: &Server, command: &mut Command) {

@@ -14,24 +14,18 @@ use tempfile::TempDir;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::free_port;
-use crate::harness::{Api, HEATING, Heating, Process, Reply, Server, Tap, eventually};
+use crate::harness::{Api, HEATING, Heating, Process, Reply, Server, Tap, eventually, run};
 use crate::rollouts::{flat, power, template};
 
 const SCENARIO: &str = include_str!("../../../../../examples/heating.test.yaml");
 const TOKEN: &str = "a-token-of-the-forge";
 const PRIVATE: &[&str] = &["--allow-private-targets"];
 
-fn run(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap().trim().into()
-}
-
 /// A bare repository, and a work tree that pushes to it.
-struct Forge(TempDir);
+pub struct Forge(TempDir);
 
 impl Forge {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let forge = Self(tempfile::tempdir().unwrap());
         std::fs::create_dir_all(forge.path("work/sites")).unwrap();
         forge.git(&["init", "--bare", "../remote.git"]);
@@ -55,7 +49,7 @@ impl Forge {
     }
 
     /// Makes the folder exactly `files`. Every push is forced, and shares no history with the last.
-    fn push(&self, files: &[(&str, &str)]) -> String {
+    pub fn push(&self, files: &[(&str, &str)]) -> String {
         std::fs::remove_dir_all(self.path("work/sites")).unwrap();
         std::fs::create_dir(self.path("work/sites")).unwrap();
         files.iter().for_each(|(name, text)| {
@@ -72,7 +66,7 @@ impl Forge {
         commit
     }
 
-    fn settings(&self, more: Value) -> Value {
+    pub fn settings(&self, more: Value) -> Value {
         let mut settings = json!({"name": "repo", "url": self.path("remote.git"), "path": "sites", "poll_every": "1h"});
         settings.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         settings

@@ -1,15 +1,27 @@
-//! What a node's credential can do on the embedded broker, tried with Mosquitto's own clients.
+//! What a node's credential can do on the embedded broker and on Mosquitto, tried with Mosquitto's own clients.
 
 use std::process::Command;
 
 use sitewright_link::Login;
 
+use super::mosquitto::Mosquitto;
 use crate::harness::{HEATING, Process, Server, eventually};
 use crate::tls::secure_server;
 
 const VERSIONS: [&str; 2] = ["mqttv311", "mqttv5"];
 const HALL: &str = "sw/default/heating/hall";
 const CELLAR: &str = "sw/default/heating/cellar";
+
+/// Each version of MQTT, and whether the broker is Mosquitto.
+fn cases() -> impl Iterator<Item = (&'static str, bool)> {
+    VERSIONS.into_iter().flat_map(|version| [(version, false), (version, true)])
+}
+
+async fn start(is_mosquitto: bool) -> (Server, Option<Mosquitto>) {
+    let broker = if is_mosquitto { Some(Mosquitto::guarded().await) } else { None };
+    let flags = Vec::from_iter(broker.iter().flat_map(Mosquitto::flags));
+    (Server::start_with(&Vec::from_iter(flags.iter().map(String::as_str))).await, broker)
+}
 
 struct Client<'a> {
     server: &'a Server,
@@ -82,8 +94,8 @@ async fn neighbourhood<'a>(server: &'a Server, version: &'static str) -> [Client
 
 #[tokio::test]
 async fn a_node_cannot_read_another_node_site_or_tenant() {
-    for version in VERSIONS {
-        let server = Server::start().await;
+    for (version, is_mosquitto) in cases() {
+        let (server, _broker) = start(is_mosquitto).await;
         let [hall, ..] = neighbourhood(&server, version).await;
         for filter in [
             "#",
@@ -115,8 +127,8 @@ async fn a_node_cannot_read_another_node_site_or_tenant() {
 
 #[tokio::test]
 async fn a_node_cannot_write_commands_speak_as_another_or_reach_another_site() {
-    for version in VERSIONS {
-        let server = Server::start().await;
+    for (version, is_mosquitto) in cases() {
+        let (server, _broker) = start(is_mosquitto).await;
         let [hall, cellar, shed, foreign] = neighbourhood(&server, version).await;
         let prefixes = [CELLAR, "sw/default/shed/hall", "sw/other/heating/hall"];
         let listeners = [
@@ -151,8 +163,8 @@ async fn a_node_cannot_write_commands_speak_as_another_or_reach_another_site() {
 
 #[tokio::test]
 async fn a_node_cannot_plant_a_will_or_take_anothers_client_id() {
-    for version in VERSIONS {
-        let server = Server::start().await;
+    for (version, is_mosquitto) in cases() {
+        let (server, _broker) = start(is_mosquitto).await;
         let [hall, cellar, ..] = neighbourhood(&server, version).await;
         let listener = cellar.listen(CELLAR).await;
         let is_refused = |output: String| {
@@ -165,28 +177,36 @@ async fn a_node_cannot_plant_a_will_or_take_anothers_client_id() {
             "sw/other/heating/hall/in/a/b",
             "$SYS/x",
         ] {
-            assert!(
-                is_refused(
-                    hall.run(&format!("{subscribe} --will-payload x --will-topic {topic}")).await
-                ),
-                "{topic}"
-            );
+            // Mosquitto takes any will, and checks it when the client dies.
+            let mut client = hall.start(&format!(
+                "mosquitto_sub -d -t {HALL}/# --will-payload forbidden --will-topic {topic}"
+            ));
+            eventually("it had a verdict", async || {
+                is_refused(client.stderr())
+                    || is_mosquitto
+                        && (client.stdout().contains("Subscribed") || !client.stderr().is_empty())
+            })
+            .await;
+            client.kill();
         }
         assert!(!is_refused(
             hall.run(&format!("{subscribe} --will-payload x --will-topic {HALL}/evt")).await
         ));
 
         let client_id = cellar.login.client_id.clone();
-        for login in [
-            Login { client_id: client_id.clone(), ..hall.login.clone() },
-            Login { username: client_id.clone(), client_id, ..hall.login.clone() },
-        ] {
-            assert!(is_refused(Client { login, ..hall }.run(&subscribe).await));
-        }
+        let thief = Login { client_id: client_id.clone(), ..hall.login.clone() };
+        // Mosquitto gives it its user name for an id.
+        assert_eq!(
+            is_refused(Client { login: thief, ..hall }.run(&subscribe).await),
+            !is_mosquitto
+        );
+        let impostor = Login { username: client_id.clone(), client_id, ..hall.login.clone() };
+        assert!(is_refused(Client { login: impostor, ..hall }.run(&subscribe).await));
         hall.run(&format!("mosquitto_pub -q 1 -m still-here -t {CELLAR}/in/a/b")).await;
         eventually("the listener heard it", async || listener.stdout().contains("still-here"))
             .await;
         assert_eq!(listener.stdout().matches("sending CONNECT").count(), 1);
+        assert!(!listener.stdout().contains("forbidden"));
     }
 }
 

@@ -1,6 +1,10 @@
 //! Against programs that others wrote. `.ci/run` installs them.
 
+mod cluster;
 mod contract;
+mod deployment;
+mod disk;
+mod faults;
 mod frames;
 mod git;
 mod home_assistant;
@@ -11,6 +15,8 @@ mod modbus;
 mod mosquitto;
 mod mpos;
 mod outside;
+mod postgres;
+mod replicas;
 mod reports;
 
 /// For a program that cannot take port 0 and say what it got.
@@ -21,7 +27,7 @@ fn free_port() -> u16 {
 /// A file of the specifications' folder.
 fn shared(file: &str) -> std::path::PathBuf {
     let folder = std::env::var("SITEWRIGHT_SHARED").unwrap_or_else(|_| "../shared".into());
-    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(folder).join(file)
+    crate::harness::in_repository(&folder).join(file)
 }
 
 /// Runs a script below tests/.

@@ -3,15 +3,20 @@
 use std::net::TcpStream;
 use std::process::Command;
 
+use serde_json::json;
+use sitewright_link::{LinkError, Login};
 use tempfile::TempDir;
 
-use crate::harness::{Heating, Process, Server, eventually};
+use super::free_port;
+use crate::harness::{HEATING, Heating, Process, Server, connect, eventually, in_repository, run};
 use crate::history::{logger, measure, until_stored};
 use crate::outages::values_cross_nodes_without_the_server;
 
 pub struct Mosquitto {
-    process: Process,
+    pub process: Process,
+    /// For nodes.
     pub port: u16,
+    server_url: String,
     directory: TempDir,
 }
 
@@ -21,14 +26,62 @@ impl Mosquitto {
     }
 
     pub async fn start_with(settings: &str) -> Self {
-        let port = super::free_port();
-        let directory = tempfile::tempdir().unwrap();
-        std::fs::write(
-            directory.path().join("conf"),
-            format!("listener {port} 127.0.0.1\nallow_anonymous true\n{settings}"),
+        let port = free_port();
+        let settings = format!("listener {port} 127.0.0.1\nallow_anonymous true\n{settings}");
+        Self::configured(
+            tempfile::tempdir().unwrap(),
+            &settings,
+            port,
+            format!("mqtt://127.0.0.1:{port}"),
         )
-        .unwrap();
-        Self { process: Self::launch(&directory, port).await, port, directory }
+        .await
+    }
+
+    /// As docker-compose.yml runs it, for a server that keeps its accounts.
+    pub async fn guarded() -> Self {
+        let (directory, port, inner) = (tempfile::tempdir().unwrap(), free_port(), free_port());
+        run(Command::new("mosquitto_ctrl").current_dir(&directory).args([
+            "dynsec",
+            "init",
+            "accounts.json",
+            "sitewright",
+            "secret",
+        ]));
+        let settings = std::fs::read_to_string(in_repository("deploy/mosquitto.conf"))
+            .unwrap()
+            .replace("listener 1883", &format!("listener {port} 127.0.0.1"))
+            .replace("listener 1884", &format!("listener {inner} 127.0.0.1"))
+            .replace("/usr/lib/", "")
+            .replace("/mosquitto/data/", "");
+        let settings = format!(
+            "{settings}\n# Or it could not write to the directory.\nuser root\nlog_type warning\nlog_type error\n"
+        );
+        Self::configured(
+            directory,
+            &settings,
+            port,
+            format!("mqtt://sitewright:secret@127.0.0.1:{inner}"),
+        )
+        .await
+    }
+
+    /// For a server beside a [`Mosquitto::guarded`].
+    pub fn flags(&self) -> [String; 3] {
+        [
+            format!("--broker-url={}", self.server_url),
+            format!("--public-broker-url={}", self.url()),
+            "--broker-accounts=mosquitto".into(),
+        ]
+    }
+
+    async fn configured(directory: TempDir, settings: &str, port: u16, server_url: String) -> Self {
+        std::fs::write(directory.path().join("conf"), settings).unwrap();
+        Self { process: Self::launch(&directory, port).await, port, server_url, directory }
+    }
+
+    pub async fn restart(&mut self) {
+        self.process.kill();
+        self.process = Self::launch(&self.directory, self.port).await;
     }
 
     async fn launch(directory: &TempDir, port: u16) -> Process {
@@ -64,7 +117,7 @@ async fn commands_arrive_after_the_broker_restarts() {
     let site = Heating::burning(Server::start_with(&["--broker-url", &broker.url()]).await).await;
     broker.process.kill();
     site.server.api.delete("sites/heating/apps/boiler").await.ok();
-    broker.process = Mosquitto::launch(&broker.directory, broker.port).await;
+    broker.restart().await;
     site.cellar.until("boiler", "released").await;
 }
 
@@ -114,6 +167,37 @@ async fn killing_the_broker_or_the_server_alone_in_mid_stream_loses_and_doubles_
     measure(&mut node, 400..600).await;
     broker.process.kill();
     measure(&mut node, 600..800).await;
-    broker.process = Mosquitto::launch(&broker.directory, broker.port).await;
+    broker.restart().await;
     until_stored(&server.api, 800).await;
+}
+
+#[tokio::test]
+async fn accounts_follow_credentials_tenants_and_sites_and_come_back_when_the_broker_loses_them() {
+    let mut broker = Mosquitto::guarded().await;
+    let file = broker.directory.path().join("accounts.json");
+    let (no_accounts, address) = (std::fs::read(&file).unwrap(), broker.url().parse().unwrap());
+    let server = Server::start_with(&broker.flags().each_ref().map(String::as_str)).await;
+    let api = server.api.new_tenant("acme").await;
+    api.put("sites/heating", HEATING).await.ok();
+    let is_refused = async |login: &Login| {
+        matches!(connect(&address, login, &[]).await, Err(LinkError::Credentials))
+    };
+
+    let first = Server::login(&api, "heating", "hall").await;
+    let mut connection = connect(&address, &first, &[]).await.unwrap();
+    let second = Server::login(&api, "heating", "hall").await;
+    assert!(connection.receive().await.is_err());
+    assert!(is_refused(&first).await && !is_refused(&second).await);
+    assert!(!server.database_dump().contains(&second.password));
+
+    for (state, is_shut_out) in [("suspended", true), ("active", false)] {
+        api.patch("/api/v1/tenants/acme", json!({"state": state})).await.ok();
+        assert_eq!(is_refused(&second).await, is_shut_out);
+    }
+    broker.process.kill();
+    std::fs::write(file, no_accounts).unwrap();
+    broker.restart().await;
+    eventually("the account was made again", async || !is_refused(&second).await).await;
+    api.delete("sites/heating").await.ok();
+    eventually("the account went with its site", async || is_refused(&second).await).await;
 }

@@ -1,0 +1,146 @@
+//! Keeping Mosquitto's accounts the same as the database's logins. It compares the two, so a broker that has
+//! lost its file and a database that was restored both come right.
+
+use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
+
+use sitewright_mqtt::Broker;
+use sitewright_mqtt::mosquitto::Accounts;
+use sitewright_protocol::{NodeId, SiteId};
+use sitewright_store::LoginRow;
+use tokio::sync::Mutex;
+use tracing::warn;
+
+use super::place;
+use crate::cluster::{Duty, Shard};
+use crate::{Control, Error, Result, secret};
+
+const SYNC_INTERVAL: Duration = Duration::from_secs(10);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+/// A node that has left its manifest stays connected this long, to be told to stop its apps.
+const FAREWELL_TIME: Duration = Duration::from_secs(5);
+/// A request waits no longer for its change. The periodic sync finishes it.
+const REQUEST_TIME: Duration = Duration::from_secs(4);
+
+pub struct AccountKeeper {
+    broker: Broker,
+    session: Mutex<Option<Session>>,
+}
+
+struct Session {
+    duty: Duty,
+    accounts: Accounts,
+    /// The version of each account that the broker has.
+    known: HashMap<NodeId, String>,
+    /// Since when each has had no row.
+    orphans: HashMap<NodeId, Instant>,
+}
+
+impl AccountKeeper {
+    pub fn new(broker: Broker) -> Self {
+        Self { broker, session: Mutex::default() }
+    }
+}
+
+impl Control {
+    pub(crate) async fn keep_accounts(self) {
+        while self.accounts.is_some() {
+            let is_done = self
+                .compare_accounts()
+                .await
+                .inspect_err(|cause| warn!("cannot keep the broker's accounts: {cause:#}"));
+            tokio::time::sleep(if is_done.unwrap_or(false) { SYNC_INTERVAL } else { RETRY_PAUSE })
+                .await;
+        }
+    }
+
+    pub(crate) async fn sync_accounts(&self) -> Result<()> {
+        let control = self.clone();
+        let comparing = tokio::time::timeout(
+            REQUEST_TIME,
+            tokio::spawn(async move { control.compare_accounts().await }),
+        );
+        comparing
+            .await
+            .map_err(Error::internal)?
+            .map_err(Error::internal)?
+            .map(drop)
+            .map_err(Error::internal)
+    }
+
+    /// Returns false if it is another replica's duty, or there is more to do soon.
+    async fn compare_accounts(&self) -> anyhow::Result<bool> {
+        let (Some(keeper), Some(duty)) = (&self.accounts, self.share.duty(Shard::INSTALLATION))
+        else {
+            return Ok(false);
+        };
+        let mut kept = keeper.session.lock().await;
+        // After any error it is dropped, and the broker is asked afresh what it has.
+        let mut earlier = kept.take().filter(|session| session.duty.holds());
+        if let Some(session) = &mut earlier
+            && session.accounts.check().await.is_err()
+        {
+            earlier = None;
+        }
+        let mut session = match earlier {
+            Some(session) => session,
+            None => {
+                let mut accounts = Accounts::open(&keeper.broker).await?;
+                Session { duty, known: accounts.list().await?, accounts, orphans: HashMap::new() }
+            }
+        };
+        self.reload_tenants().await?;
+        let logins = self.store.connect().await?.logins().await?;
+        let mut declared = HashSet::new();
+        for LoginRow { tenant, site, node, secret_digest, sealed_secret } in logins {
+            let digest = secret_digest.filter(|_| self.tenants.admits_nodes(&tenant));
+            let login = SiteId::new(tenant, site).node(node);
+            // Anyone who can list the accounts sees it, so it is not the digest itself.
+            let version = digest
+                .filter(|_| sealed_secret.is_some())
+                .map(|it| format!("{:.16}", secret::digest(it)));
+            if session.known.get(&login) != version.as_ref() {
+                let password = sealed_secret
+                    .and_then(|it| String::from_utf8(self.vault.open(&place(&login), &it)?).ok());
+                session.set(&login, version.zip(password)).await?;
+            }
+            declared.insert(login);
+        }
+        session.remove_all_but(&declared).await?;
+        Ok(kept.insert(session).orphans.is_empty())
+    }
+}
+
+impl Session {
+    /// To a version with its password, or to none.
+    async fn set(
+        &mut self,
+        login: &NodeId,
+        wanted: Option<(String, String)>,
+    ) -> anyhow::Result<()> {
+        anyhow::ensure!(self.duty.holds(), "another replica has taken over");
+        match wanted {
+            Some((version, password)) => {
+                self.accounts.put(login, &version, &password).await?;
+                self.known.insert(login.clone(), version);
+            }
+            None if self.known.remove(login).is_some() => self.accounts.remove(login).await?,
+            None => {}
+        }
+        Ok(())
+    }
+
+    async fn remove_all_but(&mut self, declared: &HashSet<NodeId>) -> anyhow::Result<()> {
+        let since = |login: &NodeId| {
+            (login.clone(), self.orphans.get(login).copied().unwrap_or_else(Instant::now))
+        };
+        self.orphans =
+            self.known.keys().filter(|login| !declared.contains(login)).map(since).collect();
+        for (login, _) in
+            Vec::from_iter(self.orphans.extract_if(|_, since| since.elapsed() >= FAREWELL_TIME))
+        {
+            self.set(&login, None).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! Several replicas look like one server.
+
+use std::collections::BTreeMap;
+
+use futures_util::future::join_all;
+use serde_json::{Value, json};
+
+use super::cluster::{Cluster, metric, until_shared};
+use super::git::Forge;
+use crate::alerts::watched;
+use crate::harness::{Heating, Mock, Process, Stream, Tap, eventually};
+use crate::rollouts::{flat, power, template};
+
+#[tokio::test]
+async fn any_replica_answers_and_streams_for_a_site_whose_traffic_only_one_takes_in() {
+    let mut cluster = Cluster::start(&[]).await;
+    let mut apis = cluster.apis();
+    let mut site = Heating::burning(cluster.replicas.remove(0)).await;
+    let mut streams =
+        join_all(apis.iter().map(|api| Stream::open(api, "sites/heating/events", None))).await;
+    for (index, api) in apis.iter().enumerate() {
+        assert_eq!(api.column("sites", "nodes_converged").await, [3]);
+        api.until("sites/heating/values", "/values/burning/value", true).await;
+        let mut monitor = Stream::open(api, "sites/heating/monitor", None).await;
+        while monitor.next().await.unwrap().data["values"]["cold1.setpoint"] != 21.5 {}
+
+        api.put(
+            &format!("sites/heating/apps/spare{index}"),
+            json!({"node": "hall", "block": "not"}),
+        )
+        .await
+        .ok();
+        // What one has acknowledged, the next one shows at once.
+        assert_eq!(
+            apis[(index + 1) % 3].get("sites/heating/status").await.ok()["revision"],
+            index + 2
+        );
+        for stream in &mut streams {
+            while stream.next().await.unwrap().data["data"]["revision"] != index + 2 {}
+        }
+        api.converged("heating").await;
+    }
+    let heard =
+        join_all(apis.iter().map(|api| metric(api, "sitewright_node_messages_total"))).await;
+    assert_eq!(heard.iter().filter(|count| **count > 0).count(), 1, "{heard:?}");
+
+    let holder = heard.iter().position(|count| *count > 0).unwrap();
+    let server = if holder == 0 { &mut site.server } else { &mut cluster.replicas[holder - 1] };
+    assert_eq!(server.process.terminate().await, Some(0));
+    apis.remove(holder);
+    until_shared(&apis).await;
+    apis[0].converged("heating").await;
+    site.assert_boiler_ran_without_a_break().await;
+    assert_eq!(site.cellar.tap.batches(), 1);
+}
+
+#[tokio::test]
+async fn a_sync_a_rollout_an_alert_and_their_webhooks_happen_once() {
+    let (cluster, receiver, forge) =
+        (Cluster::start(&["--allow-private-targets"]).await, Mock::start().await, Forge::new());
+    let (apis, server) = (cluster.apis(), &cluster.replicas[0]);
+    apis[1].post("webhooks", json!({"url": receiver.url})).await.ok();
+
+    forge.push(&[(
+        "shed.yaml",
+        "apiVersion: sitewright/v1\nkind: Site\nname: shed\nnodes: {n: {platform: linux}}",
+    )]);
+    apis[2].post("repositories", forge.settings(json!({}))).await.ok();
+    for reply in join_all(apis.iter().map(|api| api.post("repositories/repo/sync", ""))).await {
+        reply.ok();
+    }
+
+    let (tap, mut nodes) = (Tap::start(server.broker.clone()).await, Vec::new());
+    for version in [1, 2] {
+        apis[0]
+            .put(&format!("library/flat@{version}"), template(version, version * 10, ""))
+            .await
+            .ok();
+    }
+    for name in (0..9).map(|number| format!("f{number}")) {
+        apis[1].put(&format!("sites/{name}"), flat(&name, "flat@1", "here")).await.ok();
+        nodes.push(power(server, &tap, &name).await);
+        apis[2].converged(&name).await;
+    }
+    let rollout = json!({"to": "flat@2", "labels": ["town=here"], "strategy": {"waves": [2], "soak": "1s", "conditions": ["level>=20"]}});
+    let id = apis[2].post("rollouts", rollout).await.field("id");
+    apis[0].until(&format!("rollouts/{id}"), "/state", "done").await;
+    assert_eq!(apis[1].column("sites", "revision").await, [2, 2, 2, 2, 2, 2, 2, 2, 2, 1]);
+
+    let mut logger = watched(server, "").await;
+    let counts = || {
+        let mut counts = BTreeMap::<_, usize>::new();
+        for request in receiver.received() {
+            let event: Value = serde_json::from_slice(&request.body).unwrap();
+            *counts.entry(event["type"].as_str().unwrap().to_owned()).or_default() += 1;
+        }
+        counts
+    };
+    for (degrees, event) in [(9, "alert.fired"), (5, "alert.resolved")] {
+        logger.process.type_line(&format!("probe.temp {degrees}"));
+        eventually(event, async || counts().contains_key(event)).await;
+    }
+    assert_eq!(["site.revised", "alert.fired"].map(|event| counts()[event]), [1 + 2 * 9 + 2, 1]);
+    let actions = apis[0].column("audit?limit=1000", "action").await;
+    for action in ["rollout.started", "rollout.ended"] {
+        assert_eq!(actions.iter().filter(|it| **it == action).count(), 1, "{action}: {actions:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_replica_with_another_secret_key_is_refused() {
+    let (cluster, directory) = (Cluster::start(&[]).await, tempfile::tempdir().unwrap());
+    let mut command = Process::ours("sitewright");
+    command.current_dir(&directory).args(["serve", "--http", "127.0.0.1:0"]);
+    let mut stranger = Process::spawn(
+        command.args(cluster.flags.iter().filter(|it| !it.starts_with("--secret-key"))),
+    );
+    assert_eq!(stranger.exit_code().await, Some(1));
+    assert!(stranger.stderr().contains("give all of them the same --secret-key"));
+}
