@@ -126,14 +126,14 @@ fn random_diagrams_behave_as_on_a_plc() {
         let (mut random, mut body) = (fastrand::Rng::with_seed(seed), String::new());
         let mut signals = vec!["a", "b", "c"];
         let mut calls = [
-            ("rise(CLK := #);", "rise.Q"),
-            ("fall(CLK := #);", "fall.Q"),
-            ("ton0(IN := #, PT := T#111ms);", "ton0.Q"),
-            ("tof0(IN := #, PT := T#123ms);", "tof0.Q"),
-            ("tp0(IN := #, PT := T#147ms);", "tp0.Q"),
-            ("sr0(S1 := #, R := #);", "sr0.Q1"),
-            ("up(CU := #, R := #, PV := 2); n := up.CV;", "up.Q"),
-            ("IF # THEN x := #; END_IF;", "x"),
+            ("rise(CLK := ?);", "rise.Q"),
+            ("fall(CLK := ?);", "fall.Q"),
+            ("ton0(IN := ?, PT := T#111ms);", "ton0.Q"),
+            ("tof0(IN := ?, PT := T#123ms);", "tof0.Q"),
+            ("tp0(IN := ?, PT := T#147ms);", "tp0.Q"),
+            ("sr0(S1 := ?, R := ?);", "sr0.Q1"),
+            ("up(CU := ?, R := ?, PV := 2); n := up.CV;", "up.Q"),
+            ("IF ? THEN x := ?; END_IF;", "x"),
         ];
         random.shuffle(&mut calls);
         for (call, output) in calls {
@@ -146,7 +146,7 @@ fn random_diagrams_behave_as_on_a_plc() {
             };
             body.extend(
                 call.chars().map(|c| {
-                    if c == '#' { format!("{} AND {}", pick(), pick()) } else { c.into() }
+                    if c == '?' { format!("{} AND {}", pick(), pick()) } else { c.into() }
                 }),
             );
             signals.push(output);

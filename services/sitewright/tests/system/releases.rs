@@ -15,7 +15,8 @@ fn holds(now: &Value, then: &Value) -> bool {
         (Value::Array(now), Value::Array(then)) => {
             now.len() == then.len() && now.iter().zip(then).all(|(now, then)| holds(now, then))
         }
-        _ => now == then,
+        (Value::Number(now), Value::Number(then)) => now.as_f64() == then.as_f64(),
+_ => now == then,
     }
 }
 
