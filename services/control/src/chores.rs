@@ -114,9 +114,11 @@ impl Control {
 
     async fn record_boots(&self, tenant: &Name, boots: &[(NodeId, BootRow)]) -> Result<()> {
         let mut writer = self.store.write(tenant).await?;
-        for (id, boot) in boots {
-            writer.record_boot(&id.site.site, &id.node, boot.clone()).await?;
-        }
+        writer
+            .record_boots(
+                boots.iter().map(|(id, boot)| ((&*id.site.site, &*id.node), boot)).collect(),
+            )
+            .await?;
         Ok(writer.commit().await?)
     }
 

@@ -1,10 +1,10 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sea_query::{Expr, ExprTrait, OnConflict, Order};
 
 use crate::database::Row;
 use crate::scope::is;
-use crate::{Reader, Result, Writer};
+use crate::{CursorRow, Reader, Result, Writer};
 
 /// The row of a site's bridge. No manifest declares it, so no revision removes it.
 const BRIDGE: &str = "mpos";
@@ -109,15 +109,27 @@ impl Writer {
         Ok(self.connection.execute(&statement).await? > 0)
     }
 
-    pub async fn record_boot(&mut self, site: &str, node: &str, boot: BootRow) -> Result<()> {
-        let mut statement = self.update("nodes");
-        statement
-            .value("boots", boot.count)
-            .value("boot_id", boot.id)
-            .value("real_hardware", boot.real_hardware);
-        self.connection
-            .execute(statement.and_where(is("site", site)).and_where(is("node", node)))
-            .await
-            .map(drop)
+    /// By site and node. A node that has left its manifest meanwhile is not brought back.
+    pub async fn record_boots(&mut self, boots: BTreeMap<(&str, &str), &BootRow>) -> Result<()> {
+        let [sites, nodes] = [
+            BTreeSet::from_iter(boots.keys().map(|it| it.0)),
+            boots.keys().map(|it| it.1).collect(),
+        ];
+        let known = self.cursors(Vec::from_iter(sites), Vec::from_iter(nodes)).await?;
+        let rows = known.iter().filter_map(|CursorRow { site, node, .. }| {
+            let BootRow { count, id, real_hardware } =
+                BootRow::clone(boots.get(&(site.as_str(), node.as_str()))?);
+            Some(vec![
+                ("site", site.into()),
+                ("node", node.into()),
+                ("boots", count.into()),
+                ("boot_id", id.into()),
+                ("real_hardware", real_hardware.into()),
+            ])
+        });
+        let upsert = OnConflict::columns(["tenant", "site", "node"])
+            .update_columns(["boots", "boot_id", "real_hardware"])
+            .to_owned();
+        self.insert_all("nodes", rows.collect(), Some(upsert)).await
     }
 }

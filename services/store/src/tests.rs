@@ -145,8 +145,9 @@ async fn nodes_that_stay_keep_their_credentials_and_boots() {
     it.furnish(&it.tenant, "house").await;
     let mut writer = it.write().await;
     let boot = BootRow { count: 3, id: Some("beef".into()), real_hardware: true };
-    writer.record_boot("house", "a", boot.clone()).await.unwrap();
+    writer.record_boots([(("house", "a"), &boot)].into()).await.unwrap();
     writer.set_nodes("house", &BTreeSet::from(["a", "c"])).await.unwrap();
+    writer.record_boots([(("house", "b"), &boot), (("gone", "a"), &boot)].into()).await.unwrap();
     let expected = [
         NodeRow { ledger: None, name: "a".into(), secret_digest: Some("digest".into()), boot },
         NodeRow { ledger: None, name: "c".into(), secret_digest: None, boot: BootRow::default() },

@@ -16,7 +16,7 @@ fn holds(now: &Value, then: &Value) -> bool {
             now.len() == then.len() && now.iter().zip(then).all(|(now, then)| holds(now, then))
         }
         (Value::Number(now), Value::Number(then)) => now.as_f64() == then.as_f64(),
-_ => now == then,
+        _ => now == then,
     }
 }
 
@@ -56,7 +56,7 @@ async fn the_database_and_node_state_of_every_release_open_whole() {
         server.api.converged("cellar").await;
         server.api.until("sites/cellar/values", "/values/heating/value", true).await;
         assert_eq!(node.stdout(), "heater: true");
-        assert!(node.stderr().contains("apps=5"), "{}", node.stderr());
+        assert!(node.stderr().contains("apps=4"), "{}", node.stderr());
         let unsent = async || {
             server.api.get("sites/cellar/history?point=air&format=csv").await.text.contains(",3.25")
         };
