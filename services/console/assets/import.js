@@ -17,7 +17,7 @@ function list(title, remarks) {
     make(
       "li",
       {},
-      make("div", {}, ...prose(message)),
+      make("div", {}, ...prose(message.replace("`--with ", "`"))),
       make("small", {}, [file, line && `line ${line}`].filter(Boolean).join(", ")),
     );
   return remarks.length ? [make("h3", {}, title), make("ul", { class: "rows" }, ...remarks.map(item))] : [];

@@ -35,12 +35,13 @@ test("an MPOS folder becomes a site, whose bridge is a click away", async () => 
   await openEditor(page, "house");
   await block(page, "temp1").click();
   assert.match(await page.getByLabel("args").inputValue(), /100, ?DS18B20, ?5/);
+  assert.equal(await page.getByText("Open the composite").count(), 0);
   await inspect(page, "mpos-editor");
 });
 
 test("a program lists what is still to fill in, and is no site until it is", async () => {
   const page = await convert("st", "lighting", sample("lighting.st"));
-  await page.getByText("--with Lamp.pin=").waitFor();
+  await page.getByText("give Lamp.pin=").waitFor();
   await press(page, "Create site");
   await page.getByRole("alert").getByText("needs the parameter").waitFor();
   await inspect(page, "import-st");

@@ -84,3 +84,6 @@ export function expandPorts(block, specs, params) {
     }));
   });
 }
+
+/** Whether it is made of apps, and not of code. @param {Mapping} definition */
+export const isComposite = (definition) => !("script" in definition || "python" in definition);

@@ -4,7 +4,7 @@ import { toast } from "../dialog.js";
 import { byId } from "../dom.js";
 import { arrange } from "./arrange.js";
 import { Canvas } from "./canvas.js";
-import { Catalogue } from "./catalogue.js";
+import { Catalogue, isComposite } from "./catalogue.js";
 import { Draft } from "./draft.js";
 import { Edit } from "./edits.js";
 import { buildGraph } from "./graph.js";
@@ -84,7 +84,7 @@ export class Editor extends EventTarget {
 
   /** @param {Item} item */
   openComposite({ name, block }) {
-    if (block?.definition && !("script" in block.definition))
+    if (block?.definition && isComposite(block.definition))
       this.openScope([...this.scope, { app: name, block: block.name }]);
   }
 

@@ -2,6 +2,7 @@
 
 import { toast } from "../dialog.js";
 import { button, byId, fill, make, prose } from "../dom.js";
+import { isComposite } from "./catalogue.js";
 import { definitionFields } from "./definition.js";
 import { freeName } from "./edits.js";
 import { checkField, choiceField, nameField, removableRow, schemaField, textField } from "./fields.js";
@@ -163,7 +164,7 @@ function render(editor) {
         : wire
           ? wireFields(editor, wire)
           : scopeFields(editor);
-  const isComposite = count === 1 && item?.block?.definition && !("script" in item.block.definition);
+  const canOpen = count === 1 && item?.block?.definition && isComposite(item.block.definition);
   const panel = byId("inspector");
   const controls = () => [
     .../** @type {NodeListOf<HTMLElement>} */ (panel.querySelectorAll("input, select, textarea, button")),
@@ -171,7 +172,7 @@ function render(editor) {
   const focused = controls().findIndex((control) => control === document.activeElement);
   fill(
     panel,
-    isComposite && button("Open the composite", () => editor.openComposite(item), { class: "primary" }),
+    canOpen && button("Open the composite", () => editor.openComposite(item), { class: "primary" }),
     make(
       "fieldset",
       { disabled: !editor.canEdit },

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::cluster::{Cluster, metric, until_shared};
 use super::git::Forge;
 use crate::alerts::watched;
-use crate::harness::{Heating, Mock, Process, Stream, Tap, eventually};
+use crate::harness::{HEATING, Heating, Mock, Process, Stream, Tap, eventually};
 use crate::rollouts::{flat, power, template};
 
 #[tokio::test]
@@ -105,6 +105,24 @@ async fn a_sync_a_rollout_an_alert_and_their_webhooks_happen_once() {
     for action in ["rollout.started", "rollout.ended"] {
         assert_eq!(actions.iter().filter(|it| **it == action).count(), 1, "{action}: {actions:?}");
     }
+}
+
+#[tokio::test]
+async fn edits_of_one_site_through_all_replicas_at_once_are_kept_or_refused() {
+    let cluster = Cluster::start(&[]).await;
+    let apis = cluster.apis();
+    apis[0].put("sites/heating", HEATING).await.ok();
+    let edit = async |number: usize| {
+        let app = json!({"node": "hall", "block": "not"});
+        apis[number % 3].put(&format!("sites/heating/apps/a{number}"), app).await.status
+    };
+    let statuses = join_all((0..30).map(edit)).await;
+    let stored = apis[1].get("sites/heating").await.ok();
+    for (number, status) in statuses.iter().enumerate() {
+        let outcome = (*status, stored["apps"][format!("a{number}")].is_object());
+        assert!([(200, true), (409, false)].contains(&outcome), "a{number}: {outcome:?}");
+    }
+    assert!(statuses.iter().filter(|status| **status == 200).count() >= 10, "{statuses:?}");
 }
 
 #[tokio::test]
