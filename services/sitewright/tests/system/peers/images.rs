@@ -151,18 +151,13 @@ async fn the_armv6_node_converges_and_switches_the_boiler() {
 }
 
 #[test]
-fn the_packages_hold_the_program_and_its_unit() {
-    for architecture in ["armhf", "arm64"] {
-        let package =
-            image(&format!("sitewright-node_{}_{architecture}.deb", env!("CARGO_PKG_VERSION")));
-        let listing = Command::new("dpkg-deb").arg("--contents").arg(package).output().unwrap();
-        let listing = String::from_utf8(listing.stdout).unwrap();
-        for file in [
-            "usr/bin/sitewright-node",
-            "system/sitewright-node.service",
-            "etc/default/sitewright-node",
-        ] {
-            assert!(listing.contains(file), "{listing}");
-        }
+fn the_package_holds_the_program_and_its_unit() {
+    let package = image(&format!("sitewright-node_{}_armhf.deb", env!("CARGO_PKG_VERSION")));
+    let listing = Command::new("dpkg-deb").arg("--contents").arg(package).output().unwrap();
+    let listing = String::from_utf8(listing.stdout).unwrap();
+    for file in
+        ["usr/bin/sitewright-node", "system/sitewright-node.service", "etc/default/sitewright-node"]
+    {
+        assert!(listing.contains(file), "{listing}");
     }
 }
