@@ -15,7 +15,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::access::{Passwords, Provider};
 use crate::brokers::{AccountKeeper, Hooks};
-use crate::cluster::{Cluster, Share};
+use crate::cluster::{Cluster, Share, SoleClaim};
 use crate::fleet::Fleet;
 use crate::git::Syncer;
 use crate::journal::Courier;
@@ -79,6 +79,7 @@ pub struct Shared {
     pub(crate) share_changed: Notify,
     /// `None` for a server on its own.
     pub(crate) cluster: Option<Arc<Cluster>>,
+    sole_claim: Option<Arc<SoleClaim>>,
     pub(crate) accounts: Option<AccountKeeper>,
     pub(crate) hooks: Option<Hooks>,
     pub(crate) broker: Option<EmbeddedBroker>,
@@ -119,13 +120,15 @@ impl Control {
     pub async fn start(store: Store, settings: Settings) -> anyhow::Result<Self> {
         let outside =
             if let BrokerChoice::Outside(broker) = &settings.broker { Some(broker) } else { None };
-        let cluster = outside
-            .and(store.coordination())
-            .map(|it| {
-                Cluster::new(it, settings.home, settings.vault.key_id(), settings.lease)
-                    .map(Arc::new)
-            })
-            .transpose()?;
+        let (home, lease) = (settings.home, settings.lease);
+        let (cluster, sole_claim) = match (store.coordination(), outside) {
+            (Some(database), Some(_)) => (
+                Some(Arc::new(Cluster::new(database, home, settings.vault.key_id(), lease)?)),
+                None,
+            ),
+            (Some(database), None) => (None, Some(SoleClaim::stake(database, home, lease).await?)),
+            (None, _) => (None, None),
+        };
         let (share, reach) = if cluster.is_some() {
             (Share::empty(), Reach::Followed)
         } else {
@@ -155,6 +158,7 @@ impl Control {
             share,
             share_changed: Notify::new(),
             cluster,
+            sole_claim,
             accounts: outside
                 .filter(|it| it.keeps_accounts)
                 .map(|it| AccountKeeper::new(it.address.clone())),
@@ -205,6 +209,9 @@ impl Control {
         if let Some(cluster) = &control.cluster {
             control.join_cluster(cluster).await?;
         }
+        if let Some(claim) = &control.sole_claim {
+            control.spawn(Arc::clone(claim).keep());
+        }
         control.spawn(link.run(own, fleet.clone(), outgoing));
         control.spawn(fleet.keep_time());
         control.spawn(control.clone().do_chores());
@@ -236,6 +243,9 @@ impl Control {
         self.store_readings().await;
         if let Some(cluster) = &self.cluster {
             self.leave_cluster(cluster).await;
+        }
+        if let Some(claim) = &self.sole_claim {
+            claim.give_up().await;
         }
         self.store.close().await;
     }

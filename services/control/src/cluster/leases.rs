@@ -8,6 +8,7 @@ use anyhow::ensure;
 use tokio::time::timeout;
 use tracing::{error, info, warn};
 
+use super::sole::{IN_USE, SOLE};
 use super::{Cluster, Shard};
 use crate::{Control, Error, Result};
 
@@ -32,16 +33,14 @@ impl Control {
     pub(crate) async fn join_cluster(&self, cluster: &Arc<Cluster>) -> anyhow::Result<()> {
         // This process has the data directory, so the one that had it before has ended.
         cluster.database.evict_home(&cluster.home).await?;
-        let is_at_odds = cluster
-            .database
-            .roster()
-            .await?
-            .iter()
-            .any(|it| it.key_id != cluster.key_id && it.silence < cluster.lease);
-        ensure!(
-            !is_at_odds,
-            "another replica has another secret key; give all of them the same --secret-key"
-        );
+        for other in cluster.database.roster().await?.iter().filter(|it| it.silence < cluster.lease)
+        {
+            ensure!(other.key_id != SOLE, IN_USE);
+            ensure!(
+                other.key_id == cluster.key_id,
+                "another replica has another secret key; give all of them the same --secret-key"
+            );
+        }
         self.spawn(
             self.clone().read_mail(Arc::clone(cluster), Some(cluster.open_mailbox().await?)),
         );

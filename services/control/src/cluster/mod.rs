@@ -9,6 +9,7 @@ mod leases;
 mod mail;
 pub mod questions;
 mod share;
+mod sole;
 
 use std::time::Duration;
 
@@ -20,6 +21,7 @@ pub use self::ask::MOVING;
 use self::mail::Mail;
 pub use self::questions::Question;
 pub use self::share::{Duty, Shard, Share};
+pub use self::sole::SoleClaim;
 use crate::{Result, secret};
 
 pub struct Cluster {

@@ -7,8 +7,10 @@ use serde_json::{Value, json};
 
 use super::cluster::{Cluster, metric, until_shared};
 use super::git::Forge;
+use super::mosquitto::Mosquitto;
+use super::postgres::Postgres;
 use crate::alerts::watched;
-use crate::harness::{HEATING, Heating, Mock, Process, Stream, Tap, eventually};
+use crate::harness::{HEATING, Heating, Mock, Process, Server, Stream, Tap, eventually};
 use crate::rollouts::{flat, power, template};
 
 #[tokio::test]
@@ -125,14 +127,35 @@ async fn edits_of_one_site_through_all_replicas_at_once_are_kept_or_refused() {
     assert!(statuses.iter().filter(|status| **status == 200).count() >= 10, "{statuses:?}");
 }
 
+/// What a server says that does not start.
+async fn refusal(flags: impl IntoIterator<Item = &str>) -> String {
+    let (directory, mut command) = (tempfile::tempdir().unwrap(), Process::ours("sitewright"));
+    command.current_dir(&directory).args(["serve", "--http=127.0.0.1:0", "--mqtt=127.0.0.1:0"]);
+    let mut server = Process::spawn(command.args(flags));
+    assert_eq!(server.exit_code().await, Some(1));
+    server.stderr()
+}
+
 #[tokio::test]
 async fn a_replica_with_another_secret_key_is_refused() {
-    let (cluster, directory) = (Cluster::start(&[]).await, tempfile::tempdir().unwrap());
-    let mut command = Process::ours("sitewright");
-    command.current_dir(&directory).args(["serve", "--http", "127.0.0.1:0"]);
-    let mut stranger = Process::spawn(
-        command.args(cluster.flags.iter().filter(|it| !it.starts_with("--secret-key"))),
-    );
-    assert_eq!(stranger.exit_code().await, Some(1));
-    assert!(stranger.stderr().contains("give all of them the same --secret-key"));
+    let cluster = Cluster::start(&[]).await;
+    let flags =
+        cluster.flags.iter().map(String::as_str).filter(|it| !it.starts_with("--secret-key"));
+    assert!(refusal(flags).await.contains("give all of them the same --secret-key"));
+}
+
+#[tokio::test]
+async fn a_server_with_the_embedded_broker_has_its_database_to_itself() {
+    let (database, broker) = (Postgres::start(), Mosquitto::guarded().await);
+    let (url, outside) = (format!("--database-url={}", database.url), broker.flags());
+    let flags = [&url, "--lease=4s", "--operator-token=swo_0123456789abcdef0123456789abcdef"];
+    let mut first = Server::start_with(&flags).await;
+    first.api.put("sites/heating", HEATING).await.ok();
+
+    let as_replica = flags.into_iter().chain(outside.iter().map(String::as_str));
+    for said in [refusal(flags).await, refusal(as_replica).await] {
+        assert!(said.contains("another server uses this database"), "{said}");
+    }
+    first.kill();
+    Server::start_with(&flags).await.api.get("sites/heating").await.ok();
 }
