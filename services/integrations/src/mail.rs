@@ -1,10 +1,14 @@
 //! Sending mail through the operator's SMTP server.
 
+use std::error::Error;
+use std::path::Path;
 use std::time::Duration;
 
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
+use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use url::Url;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 
@@ -22,12 +26,16 @@ pub struct Undelivered {
 
 impl Mailer {
     /// The error never holds the URL, which may have a password.
-    pub fn new(url: &str, from: &str) -> Result<Self, String> {
+    pub fn new(url: &str, from: &str, ca_file: Option<&Path>) -> Result<Self, String> {
         let expected = "expected smtps://USER:PASSWORD@HOST, smtp://USER:PASSWORD@HOST?tls=required, or smtp://HOST:PORT";
-        let transport =
-            AsyncSmtpTransport::<Tokio1Executor>::from_url(url).map_err(|_| expected)?.build();
+        let mut transport =
+            AsyncSmtpTransport::<Tokio1Executor>::from_url(url).map_err(|_| expected)?;
+        if let Some(file) = ca_file {
+            let tls = also_trusting(file, &url.parse().map_err(|_| expected)?);
+            transport = transport.tls(tls.map_err(|error| format!("{}: {error}", file.display()))?);
+        }
         Ok(Self {
-            transport,
+            transport: transport.build(),
             from: from.parse().map_err(|_| format!("`{from}` is no e-mail address"))?,
         })
     }
@@ -62,4 +70,18 @@ impl Mailer {
             }),
         }
     }
+}
+
+/// The encryption that the URL asks for, with private authorities beside the system's.
+fn also_trusting(ca_file: &Path, url: &Url) -> Result<Tls, Box<dyn Error>> {
+    let parameters = TlsParameters::builder(url.host_str().unwrap_or_default().into())
+        .add_root_certificate(Certificate::from_pem(&std::fs::read(ca_file)?)?)
+        .build()?;
+    let starttls = url.query_pairs().find(|(key, _)| key == "tls").map(|(_, mode)| mode);
+    Ok(match (url.scheme(), starttls.as_deref()) {
+        ("smtps", _) => Tls::Wrapper(parameters),
+        (_, None) => Tls::None,
+        (_, Some("opportunistic")) => Tls::Opportunistic(parameters),
+        (_, Some(_)) => Tls::Required(parameters),
+    })
 }

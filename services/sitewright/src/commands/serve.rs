@@ -157,7 +157,7 @@ fn control_settings(
         .smtp_url
         .as_deref()
         .zip(options.mail_from.as_deref())
-        .map(|(url, from)| Mailer::new(url, from));
+        .map(|(url, from)| Mailer::new(url, from, trust.file()));
     Ok(Settings {
         broker: match address(&options.broker_url, "--broker-url")? {
             Some(broker) => BrokerChoice::Outside(OutsideBroker {

@@ -1,14 +1,17 @@
-"""An SMTP server on loopback that prints each mail: server.py PORT
+"""An SMTP server on loopback that prints each mail: server.py PORT plain|starttls|smtps
 
-It turns the first one away for the moment, as greylisting does.
+With TLS it takes cert.pem and key.pem from the current folder, and wants a login.
+It turns the first mail away for the moment, as greylisting does.
 """
 
 import email
 import email.policy
+import ssl
 import sys
 import threading
 
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 
 class Printer:
@@ -23,6 +26,24 @@ class Printer:
         return "250 OK"
 
 
-Controller(Printer(), hostname="127.0.0.1", port=int(sys.argv[1])).start()
+def check_login(server, session, envelope, mechanism, login):
+    return AuthResult(success=tuple(login) == (b"alerts", b"p@ss"), handled=False)
+
+
+def encryption(mode):
+    if mode == "plain":
+        return {}
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain("cert.pem", "key.pem")
+    login = {"authenticator": check_login, "auth_required": True}
+    if mode == "smtps":
+        # aiosmtpd counts only STARTTLS as encryption.
+        return login | {"ssl_context": context, "auth_require_tls": False}
+    return login | {"tls_context": context, "require_starttls": True}
+
+
+Controller(
+    Printer(), hostname="127.0.0.1", port=int(sys.argv[1]), **encryption(sys.argv[2])
+).start()
 print("ready", flush=True)
 threading.Event().wait()

@@ -1,6 +1,7 @@
 //! TLS with a private certificate authority.
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use tempfile::TempDir;
 
 use crate::harness::{HEATING, Server, eventually};
 
@@ -11,7 +12,8 @@ fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
     CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
 }
 
-pub async fn secure_server() -> Server {
+/// `cert.pem` and `key.pem` for loopback, their authority `ca.pem`, and an unrelated one, `other.pem`.
+pub fn certificates() -> TempDir {
     let (directory, ours, key) =
         (tempfile::tempdir().unwrap(), authority("ours"), KeyPair::generate().unwrap());
     let certificate =
@@ -21,10 +23,15 @@ pub async fn secure_server() -> Server {
         ("other.pem", authority("other").pem()),
         ("cert.pem", certificate.pem()),
         ("key.pem", key.serialize_pem()),
-        ("heating.yaml", HEATING.into()),
     ] {
         std::fs::write(directory.path().join(file), content).unwrap();
     }
+    directory
+}
+
+pub async fn secure_server() -> Server {
+    let directory = certificates();
+    std::fs::write(directory.path().join("heating.yaml"), HEATING).unwrap();
     Server::start_in(directory, &["--tls-cert", "cert.pem", "--tls-key", "key.pem"]).await
 }
 

@@ -11,6 +11,7 @@ mod home_assistant;
 mod images;
 mod isolation;
 mod lan;
+mod mail;
 mod modbus;
 mod mosquitto;
 mod mpos;

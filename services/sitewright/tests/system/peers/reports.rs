@@ -1,12 +1,10 @@
-//! With pdftotext, and with an SMTP server.
+//! With pdftotext.
 
 use std::process::Command;
 
 use reqwest::Method;
 
-use super::{free_port, python};
-use crate::alerts::watched;
-use crate::harness::{Process, Server, eventually};
+use crate::harness::Server;
 use crate::history::with_both_nights;
 
 #[tokio::test]
@@ -39,25 +37,4 @@ async fn a_pdf_has_the_reports_words_and_figures() {
     ] {
         assert!(text.contains(expected), "{expected}: {text}");
     }
-}
-
-#[tokio::test]
-async fn an_alert_and_its_end_are_mailed_though_the_mail_server_refuses_at_first() {
-    let port = free_port().to_string();
-    let inbox = Process::spawn(python("mail/server.py").arg(&port));
-    inbox.word_after("ready").await;
-    let server = Server::start_with(&[
-        "--smtp-url",
-        &format!("smtp://127.0.0.1:{port}"),
-        "--mail-from",
-        "Sitewright <alerts@example.com>",
-    ])
-    .await;
-    let mut node = watched(&server, ", email: owner@example.com").await;
-    for (reading, word) in [("9.5", "Alert"), ("2", "Resolved")] {
-        node.process.type_line(&format!("probe.temp {reading}"));
-        let mail = format!("owner@example.com | {word} at lab: Příliš teplo | t is 9.5, above 8.");
-        eventually(&mail, async || inbox.stdout().contains(&mail)).await;
-    }
-    assert_eq!(inbox.stdout().matches("owner@").count(), 2);
 }
