@@ -33,7 +33,7 @@ async fn main() -> Result<()> {
             converge(engine).await?;
         }
         if is_chosen("outside", &PARTS) {
-            outside::report(&fleet::Declared::new(engine, 10_000).await?).await?;
+            outside::report(engine).await?;
         }
         if is_chosen("history", &PARTS) {
             history::report(engine).await?;

@@ -9,13 +9,14 @@ use tokio::process::Command;
 use tokio::time::{sleep, timeout};
 
 use crate::fleet::Declared;
-use crate::server::{Process, Server};
+use crate::server::{Engine, Process, Server};
 
 const SETTLING: Duration = Duration::from_secs(15);
 /// Longer than the time between a node's heartbeats.
 const REST: Duration = Duration::from_secs(120);
 
-pub async fn report(declared: &Declared) -> Result<()> {
+pub async fn report(engine: Engine) -> Result<()> {
+    let declared = Declared::new(engine, 10_000).await?;
     let (address, settings): (SocketAddr, _) =
         (TcpListener::bind("127.0.0.1:0")?.local_addr()?, tempfile::NamedTempFile::new()?);
     let lines =
@@ -47,10 +48,10 @@ pub async fn report(declared: &Declared) -> Result<()> {
     timeout(REST, counting).await.unwrap_or(anyhow::Ok(()))?;
     let busy = server.cpu_time()?.saturating_sub(before).div_duration_f64(REST);
     println!(
-        "on Mosquitto: converged in {:.2?}, for {:.2?} of the server's CPU",
+        "{engine:?} and Mosquitto: converged in {:.2?}, for {:.2?} of the server's CPU",
         run.time, run.cpu
     );
-    println!("on Mosquitto: the server peaks at {:.0} MB (goal: 150)", server.peak_megabytes()?);
+    println!("the server peaks at {:.0} MB (goal: 150)", server.peak_megabytes()?);
     println!("at rest for {REST:?}: {commands} commands, and {:.2} % of a core", busy * 100.0);
     server.stop().await?;
     nodes.shutdown().await;
