@@ -33,6 +33,16 @@ install_home_assistant() {
     "$1/bin/pip" install --quiet --disable-pip-version-check --no-compile homeassistant==2025.4.4 paho-mqtt==2.1.0
 }
 
+# Debian lacks these or has them too old, so they come from conda-forge.
+install_deployment_tools() {
+    if [ ! -x "$1/bin/helm" ]; then
+        command -v micromamba >/dev/null || { echo "the chart's tests need micromamba" >&2 && return 1; }
+        micromamba create --quiet --yes --prefix "$1" --channel conda-forge \
+            actionlint=1.7 docker-compose=5 etcd=3 kubernetes-helm=4 kubernetes-{client,server}=1.34
+    fi
+    PATH=$1/bin:$PATH
+}
+
 # PostgreSQL refuses to run as root.
 postgres_tool() {
     local tools=(/usr/lib/postgresql/*/bin/"$1")

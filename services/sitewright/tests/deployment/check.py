@@ -1,4 +1,4 @@
-"""Checks the chart, docker-compose.yml and the Dockerfile against Helm, Kubernetes and the program in argv[1]."""
+"""Checks the chart, docker-compose.yml and the Dockerfile against Helm, Kubernetes, Compose and the program in argv[1]."""
 
 import json
 import re
@@ -7,9 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import helm_python as helm
 import kubernetes_validate
 import yaml
+from api_server import api_server
 
 PROGRAM, CHART = sys.argv[1], "helm/sitewright"
 KEYS = {"secretKey": "k" * 32, "operatorToken": "swo_" + "t" * 32}
@@ -76,10 +76,19 @@ BAD = [
     ({"existingSecret": "own", "broker": "emqx"}, "publicBrokerUrl"),
 ]
 
-HELP = subprocess.run(
-    [PROGRAM, "serve", "--help"], capture_output=True, text=True, check=True
-).stdout
-VARIABLES = set(re.findall(r"env: (SITEWRIGHT_\w+)", HELP))
+
+def output(*command, given=None):
+    """What it prints. A warning, such as one of Kubernetes about a pod's security, counts as failure."""
+    ended = subprocess.run(command, input=given, capture_output=True, text=True, check=False)
+    assert ended.returncode == 0 and not ended.stderr, (command, ended.stdout, ended.stderr)
+    return ended.stdout
+
+
+def helm(values, *arguments):
+    return output("helm", *arguments, CHART, "--values=-", given=json.dumps(values))
+
+
+VARIABLES = set(re.findall(r"env: (SITEWRIGHT_\w+)", output(PROGRAM, "serve", "--help")))
 
 
 def check_settings(environment):
@@ -95,23 +104,9 @@ def check_settings(environment):
     assert ended.returncode == 1 and file.name in ended.stderr, ended.stderr
 
 
-def render(values):
-    with helm.Chart.load(CHART) as chart:
-        chart.validate_schema(values)
-        files = chart.render(values, name="home", namespace="control")
-    return [
-        it
-        for name, text in files.items()
-        if name.endswith(".yaml")
-        for it in yaml.safe_load_all(text)
-        if it
-    ]
-
-
 def check_chart(values, kinds):
-    report = helm.lint(CHART, values, strict=True, kube_version="v1.33.0")
-    assert report["total_charts_linted"] == 1 and not report.get("errors"), report
-    objects = render(values)
+    helm(values, "lint", "--strict")
+    objects = [it for it in yaml.safe_load_all(helm(values, "template", "home")) if it]
     assert sorted(it["kind"] for it in objects) == sorted(["Deployment", "Service", *kinds.split()])
     by_kind = {it["kind"]: it for it in objects}
     for it in objects:
@@ -150,25 +145,32 @@ def check_chart(values, kinds):
 
 def check_refusal(values, cause):
     try:
-        render(values)
-    except helm.HelmError as error:
+        helm(values, "template", "home")
+    except AssertionError as error:
         refusal = str(error)
     else:
         refusal = "it rendered"
     assert cause in refusal, (values, refusal)
 
 
+def check_upgrades():
+    """One release goes through every set of values, and back to the first."""
+    with api_server():
+        for values, _ in GOOD + GOOD[:1]:
+            helm(values, "upgrade", "--install", "home")
+        output("helm", "uninstall", "home")
+        assert output("kubectl", "get", "pvc", "--output=name"), (
+            "the database went with the release"
+        )
+
+
 def check_compose():
-    lines = subprocess.run(
-        ["scripts/compose-env"], capture_output=True, text=True, check=True
-    ).stdout.split()
-    given = dict(line.split("=") for line in lines)
-    text = re.sub(
-        r"\$\{(\w+):\?[^}]*\}", lambda name: given[name[1]], Path("docker-compose.yml").read_text()
-    )
+    with tempfile.NamedTemporaryFile("w") as variables:
+        print(output("scripts/compose-env"), file=variables, flush=True)
+        compose = output("docker-compose", f"--env-file={variables.name}", "config")
     in_image = dict(re.findall(r"(SITEWRIGHT_\w+)=(\S+)", Path("Dockerfile").read_text()))
     assert in_image
-    check_settings(in_image | yaml.safe_load(text)["services"]["sitewright"]["environment"])
+    check_settings(in_image | yaml.safe_load(compose)["services"]["sitewright"]["environment"])
 
 
 schema = json.loads(Path(CHART, "values.schema.json").read_text())
@@ -177,4 +179,5 @@ for case in GOOD:
     check_chart(*case)
 for case in BAD:
     check_refusal(*case)
+check_upgrades()
 check_compose()

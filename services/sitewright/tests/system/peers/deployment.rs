@@ -1,4 +1,4 @@
-//! The chart, the Compose file and the Dockerfile, as far as they can be checked with no cluster and no engine.
+//! The chart, the Compose file and the Dockerfile, as far as they can be checked without starting a container.
 
 use super::python;
 use crate::harness::{in_repository, run};
