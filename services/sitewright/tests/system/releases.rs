@@ -57,9 +57,10 @@ async fn the_database_and_node_state_of_every_release_open_whole() {
         server.api.until("sites/cellar/values", "/values/heating/value", true).await;
         assert_eq!(node.stdout(), "heater: true");
         assert!(node.stderr().contains("apps=4"), "{}", node.stderr());
-        let unsent = async || {
-            server.api.get("sites/cellar/history?point=air&format=csv").await.text.contains(",3.25")
-        };
+        // The backlog is as old as the release, so the period runs from the kept start until now.
+        let (since_then, _) = answers.keys().find_map(|path| path.split_once("&to=")).unwrap();
+        let history = format!("{since_then}&format=csv");
+        let unsent = async || server.api.get(&history).await.text.contains(",3.25");
         eventually("its backlog was stored", unsent).await;
     }
 }
