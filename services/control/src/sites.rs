@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 
 use crate::cluster::Shard;
 use crate::cluster::questions::{GetOutline, GetSummaries, Reload};
-use crate::fleet::{Declared, Outline};
+use crate::fleet::{Declared, Fleet, Outline};
 use crate::journal::Entry;
 use crate::{
     Caller, Control, Error, EventKind, Page, Paging, Precondition, Result, Role, Shared, Timestamp,
@@ -172,6 +172,17 @@ impl Shared {
         let _turn = self.site_locks.lock(id).await;
         self.load(id).await
     }
+
+    /// The fleet, once it has every acknowledged change of the site: news of one can get lost, and an older
+    /// state must not pass for converged. The caller does not hold the site's lock.
+    pub(crate) async fn caught_up(&self, id: &SiteId) -> Result<&Fleet> {
+        let stored = self.store.read(&id.tenant).await?.site(&id.site).await?;
+        let loaded = self.fleet.read(id, |site| site.planner.generation()).ok();
+        if loaded != stored.map(|row| row.generation as u64) {
+            self.lock_and_load(id).await?;
+        }
+        Ok(&self.fleet)
+    }
 }
 
 impl Control {
@@ -201,7 +212,7 @@ impl Control {
             self.store.read(tenant).await?.sites(visible, after.as_deref(), paging.rows()?).await?;
         let question = GetSummaries {
             tenant: tenant.into(),
-            sites: rows.iter().map(|row| row.name.clone()).collect(),
+            sites: rows.iter().map(|row| (row.name.clone(), row.generation as u64)).collect(),
         };
         let mut live: BTreeMap<_, _> = self
             .ask_all(question)

@@ -54,9 +54,9 @@ macro_rules! questions {
 
 questions! { control;
     GetOutline {site: SiteId} -> Outline, in 3 => control.fleet.outline(&site);
-    GetStatus {site: SiteId} -> SiteStatus, in 3 => control.fleet.read(&site, |it| it.status(control.fleet.now()));
-    GetValues {site: SiteId} -> SiteValues, in 3 => control.fleet.read(&site, |it| SiteValues { values: it.readings() });
-    GetNode {node: NodeId} -> Option<NodeDetail>, in 3 => control.fleet.read(&node.site, |it| it.node_detail(&node.node, control.fleet.now()));
+    GetStatus {site: SiteId} -> SiteStatus, in 3 => control.caught_up(&site).await?.read(&site, |it| it.status(control.fleet.now()));
+    GetValues {site: SiteId} -> SiteValues, in 3 => control.caught_up(&site).await?.read(&site, |it| SiteValues { values: it.readings() });
+    GetNode {node: NodeId} -> Option<NodeDetail>, in 3 => control.caught_up(&node.site).await?.read(&node.site, |it| it.node_detail(&node.node, control.fleet.now()));
     /// It also keeps the nodes reporting for a moment.
     GetPorts {site: SiteId} -> BTreeMap<Name, Value>, in 3 => control.glance_at_ports(site);
     Relay {node: NodeId, order: Order} -> (), in 3 => control.fleet.relay(&node, order);
@@ -70,7 +70,8 @@ questions! { control;
     SyncRepository {tenant: String, name: String} -> (), in 170 => control.sync_afresh(tenant, name).await;
 
     // Every replica answers these for the sites that it serves.
-    GetSummaries {tenant: String, sites: Vec<String>} -> Vec<SiteSummary>, in 2 => Ok(control.fleet.summaries(&tenant, &sites));
+    /// Each site with the generation that it must have loaded to count as converged.
+    GetSummaries {tenant: String, sites: Vec<(String, u64)>} -> Vec<SiteSummary>, in 2 => Ok(control.fleet.summaries(&tenant, &sites));
     GetOverview {tenant: String, visible: Option<Vec<String>>, search: Search} -> Part<Overview>, in 2 => Ok(control.fleet.overview(&tenant, visible.as_deref(), &search));
     GetLabelled {tenant: String, labels: Vec<(String, String)>} -> Part<Vec<SiteId>>, in 3 => Ok(control.fleet.labelled(&tenant, &labels));
     /// Each site with the revision that it must have loaded.

@@ -43,11 +43,12 @@ impl Fleet {
         counts
     }
 
-    pub fn summaries(&self, tenant: &str, sites: &[String]) -> Vec<SiteSummary> {
+    pub fn summaries(&self, tenant: &str, sites: &[(String, u64)]) -> Vec<SiteSummary> {
         sites
             .iter()
-            .filter_map(|name| {
-                self.read(&SiteId::new(tenant, name.as_str()), |site| site.summary(name)).ok()
+            .filter_map(|(name, generation)| {
+                let id = SiteId::new(tenant, name.as_str());
+                self.read(&id, |site| site.summary(name, *generation)).ok()
             })
             .collect()
     }

@@ -86,13 +86,13 @@ impl LiveSite {
     }
 
     /// Of the revision that is loaded, and without what only the database knows.
-    pub fn summary(&self, name: &str) -> SiteSummary {
+    pub fn summary(&self, name: &str, stored_generation: u64) -> SiteSummary {
         let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
             self.planner.nodes().filter(|(_, node)| wanted(node)).count()
         };
         let (nodes, nodes_converged) = (count(|_| true), count(|node| node.reason.is_none()));
         SiteSummary {
-            converged: nodes_converged == nodes,
+            converged: nodes_converged == nodes && self.planner.generation() >= stored_generation,
             name: name.into(),
             repository: None,
             revision: self.revision.unwrap_or(0),

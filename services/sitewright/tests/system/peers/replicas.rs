@@ -1,8 +1,10 @@
 //! Several replicas look like one server.
 
 use std::collections::BTreeMap;
+use std::process::Command;
 
 use futures_util::future::join_all;
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::cluster::{Cluster, metric, until_shared};
@@ -10,7 +12,7 @@ use super::git::Forge;
 use super::mosquitto::Mosquitto;
 use super::postgres::Postgres;
 use crate::alerts::watched;
-use crate::harness::{HEATING, Heating, Mock, Process, Server, Stream, Tap, eventually};
+use crate::harness::{HEATING, Heating, Mock, Node, Process, Server, Stream, Tap, eventually, run};
 use crate::rollouts::{flat, power, template};
 
 #[tokio::test]
@@ -125,6 +127,34 @@ async fn edits_of_one_site_through_all_replicas_at_once_are_kept_or_refused() {
         assert!([(200, true), (409, false)].contains(&outcome), "a{number}: {outcome:?}");
     }
     assert!(statuses.iter().filter(|status| **status == 200).count() >= 10, "{statuses:?}");
+}
+
+#[tokio::test]
+async fn a_write_whose_news_got_lost_is_shown_and_not_called_converged() {
+    let database = Postgres::start();
+    let server = Server::start_with(&[&format!("--database-url={}", database.url)]).await;
+    let manifest =
+        "apiVersion: sitewright/v1\nkind: Site\nname: shed\nnodes: {n: {platform: linux}}
+variables: {least: {default: 5.0}}\napps: {cold: {node: n, block: comparator}}
+routes: [{from: least, to: cold.setpoint}]";
+    let api = &server.api;
+    api.put("sites/shed", manifest).await.ok();
+    api.put("sites/shed/variables/least", json!({"value": 6})).await.ok();
+    let node = Node::start(&server, "shed", "n").await;
+    api.converged("shed").await;
+    node.process.signal(Signal::STOP);
+
+    let set_unheard = |value: f64| {
+        let write = format!(
+            "UPDATE variables SET value = '{value}'; UPDATE sites SET generation = generation + 1"
+        );
+        run(Command::new("psql").args([&database.url, "--command", &write]));
+    };
+    set_unheard(7.5);
+    assert_eq!(api.column("sites", "converged").await, [false]);
+    assert_eq!(api.get("sites/shed/status").await.ok()["converged"], false);
+    set_unheard(8.5);
+    assert_eq!(api.get("sites/shed/values").await.ok()["values"]["least"]["value"], 8.5);
 }
 
 /// What a server says that does not start.

@@ -141,11 +141,9 @@ async fn no_write_is_lost_no_node_goes_back_and_no_relay_flicks_whatever_fails()
         api.converged(&format!("s{site}")).await;
         let stored = api.get(&format!("sites/s{site}")).await.ok();
         for (board, app) in edits.iter().filter(|(board, _)| board / PER_SITE == site) {
-            assert!(
-                stored["apps"][app].is_object()
-                    && trial.boards[*board].witness.lock().apps.contains(app.as_str()),
-                "{app} is lost"
-            );
+            assert!(stored["apps"][app].is_object(), "{app} is lost");
+            let runs = trial.boards[*board].witness.lock().apps.contains(app.as_str());
+            assert!(runs, "s{site} is called converged, but {app} is not on its node");
         }
     }
     let wrongs =
