@@ -7,7 +7,7 @@ use core::any::Any;
 
 use sitewright_protocol::{FaultKind, Instant, Name, Value};
 
-use crate::{Ports, Settings};
+use crate::{Doubt, InputDoubts, Ports, Reliance, Settings};
 
 /// The behaviour of one app.
 pub trait Block: Send {
@@ -23,6 +23,11 @@ pub trait Block: Send {
     }
 
     fn put_state(&mut self, _state: Box<dyn Any>) {}
+
+    /// Forgets all that it has worked out, and starts as after a boot.
+    fn reset(&mut self) {
+        self.take_state();
+    }
 }
 
 /// What an app holds between evaluations. Ports are numbered as its descriptor lists them.
@@ -46,6 +51,8 @@ pub struct AppIo {
     pub reads_date: bool,
     /// Whether it has been evaluated, with these parameters or earlier ones.
     pub running: bool,
+    /// How far the outputs of the last evaluation rest on doubtful inputs.
+    pub reliance: Reliance,
 }
 
 impl AppIo {
@@ -62,6 +69,7 @@ impl AppIo {
             fault: None,
             reads_date: false,
             running: false,
+            reliance: Reliance::Full,
         }
     }
 
@@ -69,6 +77,7 @@ impl AppIo {
     pub fn evaluate(&mut self, block: &mut dyn Block, moment: Moment<'_>) {
         self.wake_at = None;
         self.fault = None;
+        self.reliance = Reliance::Full;
         block.evaluate(&mut self.context(moment));
         self.fired.fill(0);
         self.running = true;
@@ -76,9 +85,9 @@ impl AppIo {
 
     pub fn context<'a>(
         &'a mut self,
-        Moment { now, date, settling, silence }: Moment<'a>,
+        Moment { now, date, settling, silence, doubts }: Moment<'a>,
     ) -> Context<'a> {
-        Context { io: self, now, date, settling, silence }
+        Context { io: self, now, date, settling, silence, doubts }
     }
 }
 
@@ -89,6 +98,7 @@ pub struct Moment<'a> {
     pub date: Option<i64>,
     pub settling: bool,
     pub silence: Option<&'a Silence>,
+    pub doubts: Option<&'a InputDoubts>,
 }
 
 /// The node, of those that feed an app, that has been silent longest.
@@ -108,9 +118,30 @@ pub struct Context<'a> {
     /// Something upstream has not been heard yet, so the inputs are not to be trusted.
     pub settling: bool,
     pub silence: Option<&'a Silence>,
+    doubts: Option<&'a InputDoubts>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    /// The gravest doubt about any input.
+    pub fn doubt(&self) -> Option<&'a Doubt> {
+        self.doubts.map(|doubts| &doubts.gravest)
+    }
+
+    /// Whether there is no doubt about this input.
+    pub fn is_certain(&self, input: usize) -> bool {
+        self.doubts.is_none_or(|doubts| !doubts.is_doubted(input))
+    }
+
+    /// Whether this input was computed from a stand-in for something that has not been heard.
+    pub fn is_assumed(&self, input: usize) -> bool {
+        self.doubts.is_some_and(|doubts| doubts.is_assumed(input))
+    }
+
+    /// Says that the outputs rest less on doubtful inputs than a block's usually do.
+    pub fn rely(&mut self, reliance: Reliance) {
+        self.io.reliance = reliance;
+    }
+
     pub fn inputs(&self) -> &[Value] {
         &self.io.inputs
     }

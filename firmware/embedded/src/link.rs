@@ -2,6 +2,7 @@
 
 use alloc::format;
 use alloc::string::String;
+use alloc::vec::Vec;
 use core::convert::Infallible;
 use core::time::Duration;
 
@@ -10,7 +11,7 @@ use embassy_futures::yield_now;
 use embedded_io_async::{Read, Write};
 use embedded_storage::nor_flash::NorFlash;
 use sitewright_protocol::Instant;
-use sitewright_runtime::{Backoff, Hardware, Node};
+use sitewright_runtime::{Backoff, Hardware, Node, Storage};
 
 use crate::address::Address;
 use crate::device::{Device, now, sleep, within};
@@ -26,6 +27,11 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(45);
 /// All that an attempt depends on.
 fn route(settings: &Settings) -> [&str; 4] {
     [&settings.server, &settings.broker, &settings.authority, &settings.token]
+}
+
+fn next_packet(node: &mut Node<impl Hardware, impl Storage>) -> Option<Vec<u8>> {
+    let subscription = node.poll_subscription().map(|filter| mqtt::subscribe(&[filter]));
+    subscription.or_else(|| Some(mqtt::publish(&node.poll_transmit()?)))
 }
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
@@ -124,12 +130,16 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
                     Packet::Subscribed { is_granted: false } => {
                         return Err("the broker refused a subscription".into());
                     }
+                    Packet::Subscribed { is_granted: true } if since.is_some() => {}
                     Packet::Subscribed { is_granted: true } => {
                         *since = Some(now());
                         device.report_link("connected".into());
                         device.tell_node(|node| node.handle_subscribed(now()));
                     }
-                    Packet::Message { topic, payload } => {
+                    Packet::Message { topic, payload, is_retained: true } => {
+                        _ = device.tell_node(|node| node.handle_retained(&topic, &payload, now()))
+                    }
+                    Packet::Message { topic, payload, .. } => {
                         _ = device.tell_node(|node| node.handle_message(&topic, &payload, now()))
                     }
                     Packet::Connected { .. } | Packet::Other => {}
@@ -140,13 +150,9 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
         let outgoing = async {
             let mut ping_due = now() + PING_INTERVAL;
             loop {
-                match select(
-                    sleep(ping_due.since(now())),
-                    device.until(|| device.ask_node(Node::poll_transmit)?),
-                )
-                .await
-                {
-                    Either::Second(message) => send(&mqtt::publish(&message)).await?,
+                let packet = device.until(|| device.ask_node(next_packet)?);
+                match select(sleep(ping_due.since(now())), packet).await {
+                    Either::Second(packet) => send(&packet).await?,
                     Either::First(()) => {
                         ping_due = now() + PING_INTERVAL;
                         send(&mqtt::PING).await?

@@ -26,9 +26,10 @@ pub enum Packet {
     },
     Message {
         topic: String,
+        /// Cut off where the buffer ends. The node tells from that that it was too long.
         payload: Vec<u8>,
+        is_retained: bool,
     },
-    /// Also a message that is retained or too large.
     Other,
 }
 
@@ -92,22 +93,20 @@ pub async fn receive(reader: &mut impl Read, largest_payload: usize) -> Result<P
             break;
         }
     }
-    if length > largest_payload + TOPIC_BYTES {
-        for at in (0..length).step_by(64) {
-            fill(&mut [0; 64][..(length - at).min(64)]).await?;
-        }
-        return Ok(Packet::Other);
-    }
-    let mut body = vec![0; length];
+    let mut body = vec![0; length.min(largest_payload + TOPIC_BYTES)];
     fill(&mut body).await?;
+    for at in (body.len()..length).step_by(64) {
+        fill(&mut [0; 64][..(length - at).min(64)]).await?;
+    }
     Ok(match (kind, &body[..]) {
         ([0x20], [_, code]) => Packet::Connected { code: *code },
         ([0x90], [_, _, codes @ ..]) => Packet::Subscribed { is_granted: !codes.contains(&0x80) },
-        ([0x30], [high, low, rest @ ..]) => {
+        ([0x30 | 0x31], [high, low, rest @ ..]) => {
             match rest.split_at_checked(u16::from_be_bytes([*high, *low]).into()) {
                 Some((topic, payload)) => Packet::Message {
                     topic: String::from_utf8_lossy(topic).into(),
                     payload: payload.into(),
+                    is_retained: kind == [0x31],
                 },
                 None => Packet::Other,
             }
@@ -123,7 +122,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn retained_oversized_and_malformed_messages_are_passed_over_and_the_next_is_read() {
+    fn a_retained_message_is_marked_an_oversized_one_cut_and_a_malformed_one_passed_over() {
         let message = |kind, payload: &[u8]| packet(kind, &[], &[b"t"], &[payload]);
         let bytes = [
             message(0x31, b"old"),
@@ -134,8 +133,13 @@ mod tests {
         .concat();
         let mut reader = &bytes[..];
         let mut next = || block_on(receive(&mut reader, 4096));
-        assert_eq!([next(), next(), next()], [const { Ok(Packet::Other) }; 3]);
-        assert_eq!(next(), Ok(Packet::Message { topic: "t".into(), payload: vec![1; 200] }));
+        let taken = |payload: &[u8], is_retained| {
+            Ok(Packet::Message { topic: "t".into(), payload: payload.into(), is_retained })
+        };
+        assert_eq!(next(), taken(b"old", true));
+        assert_eq!(next(), taken(&[0; 4096 + TOPIC_BYTES - 3], false));
+        assert_eq!(next(), Ok(Packet::Other));
+        assert_eq!(next(), taken(&[1; 200], false));
         assert!(next().is_err());
     }
 }

@@ -15,6 +15,8 @@ const KEEP_ALIVE: Duration = Duration::from_secs(20);
 /// For connecting, and again for subscribing. It allows for a broker that a whole fleet returns to.
 const HANDSHAKE_TIME: Duration = Duration::from_secs(20);
 const QUEUE: usize = 64;
+/// A broker may send retained messages before it grants their subscription. This many are kept.
+const EARLY_MESSAGES: usize = 4096;
 /// Sessions are clean and every message is made up for by a later one, so acknowledgements would
 /// buy nothing. At QoS 0 no event is ever delivered twice.
 const QOS: QoS = QoS::AtMostOnce;
@@ -34,6 +36,11 @@ impl Incoming {
 
     pub fn payload(&self) -> &[u8] {
         &self.0.payload
+    }
+
+    /// Whether the broker had kept it from before the subscription.
+    pub fn is_retained(&self) -> bool {
+        self.0.retain
     }
 }
 
@@ -119,10 +126,11 @@ impl Connection {
         events.set_network_options(network);
 
         events.poll().await?;
+        let mut early = Vec::new();
         if !filters.is_empty() {
             let filters = filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QOS));
             client.try_subscribe_many(filters).map_err(|_| LinkError::Subscription)?;
-            tokio::time::timeout(HANDSHAKE_TIME, granted(&mut events))
+            early = tokio::time::timeout(HANDSHAKE_TIME, granted(&mut events))
                 .await
                 .map_err(|_| LinkError::Timeout)??;
         }
@@ -132,7 +140,7 @@ impl Connection {
             client,
             incoming,
             answers,
-            _pump: AbortOnDropHandle::new(tokio::spawn(pump(events, sender, answered))),
+            _pump: AbortOnDropHandle::new(tokio::spawn(pump(early, events, sender, answered))),
         })
     }
 
@@ -143,7 +151,23 @@ impl Connection {
 
     /// The next message. Retained ones are left out: their moment has passed. Cancel-safe.
     pub async fn receive(&mut self) -> Result<Incoming, LinkError> {
+        loop {
+            let message = self.receive_any().await?;
+            if !message.is_retained() {
+                return Ok(message);
+            }
+        }
+    }
+
+    /// The next message, retained or not. Cancel-safe.
+    pub async fn receive_any(&mut self) -> Result<Incoming, LinkError> {
         self.incoming.recv().await.unwrap_or(Err(LinkError::Closed))
+    }
+
+    /// Repeats a subscription, which makes the broker send its retained messages again.
+    pub fn subscribe_again(&self, filter: String) {
+        let client = self.client.clone();
+        tokio::spawn(async move { client.subscribe(filter, QOS).await });
     }
 
     /// Returns false, having sent nothing, if the queue is full.
@@ -163,24 +187,36 @@ impl Connection {
     }
 }
 
-async fn granted(events: &mut EventLoop) -> Result<(), LinkError> {
+/// Waits for the answer to a subscription, and gives the messages that came before it.
+async fn granted(events: &mut EventLoop) -> Result<Vec<Incoming>, LinkError> {
+    let mut early = Vec::new();
     loop {
-        if let Event::Incoming(Packet::SubAck(ack)) = events.poll().await? {
-            let refused = ack.return_codes.contains(&SubscribeReasonCode::Failure);
-            return if refused { Err(LinkError::Subscription) } else { Ok(()) };
+        match events.poll().await? {
+            Event::Incoming(Packet::SubAck(ack)) => {
+                let refused = ack.return_codes.contains(&SubscribeReasonCode::Failure);
+                return if refused { Err(LinkError::Subscription) } else { Ok(early) };
+            }
+            Event::Incoming(Packet::Publish(message)) if early.len() < EARLY_MESSAGES => {
+                early.push(Incoming(message))
+            }
+            _ => {}
         }
     }
 }
 
 /// In a task of its own, because rumqttc's `poll` must not be cancelled halfway.
 async fn pump(
+    early: Vec<Incoming>,
     mut events: EventLoop,
     sender: mpsc::Sender<Result<Incoming, LinkError>>,
     answered: watch::Sender<bool>,
 ) {
+    for message in early {
+        _ = sender.send(Ok(message)).await;
+    }
     loop {
         match events.poll().await {
-            Ok(Event::Incoming(Packet::Publish(message))) if !message.retain => {
+            Ok(Event::Incoming(Packet::Publish(message))) => {
                 _ = sender.send(Ok(Incoming(message))).await;
             }
             Ok(Event::Incoming(Packet::SubAck(ack))) => {

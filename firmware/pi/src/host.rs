@@ -121,6 +121,9 @@ impl Host<'_> {
                 info!(node = %name, broker = %self.broker, "connected");
                 node.handle_subscribed(now);
             }
+            NetworkEvent::Message(message) if message.is_retained() => {
+                node.handle_retained(message.topic(), message.payload(), now)
+            }
             NetworkEvent::Message(message) => {
                 node.handle_message(message.topic(), message.payload(), now)
             }
@@ -128,6 +131,9 @@ impl Host<'_> {
                 warn!(node = %name, broker = %self.broker, "{error}; trying again in {retry_in:.1?}");
                 node.handle_disconnected();
             }
+        }
+        if let Some(filter) = node.poll_subscription() {
+            network.subscribe_again(filter);
         }
     }
 }

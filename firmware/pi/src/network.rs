@@ -61,7 +61,7 @@ impl Network {
                 }
                 Err(error) => (error, None),
             },
-            State::Up { connection, since } => match connection.receive().await {
+            State::Up { connection, since } => match connection.receive_any().await {
                 Ok(message) => return NetworkEvent::Message(message),
                 Err(error) => (error, Some(since.elapsed())),
             },
@@ -69,6 +69,12 @@ impl Network {
         let retry_in = self.backoff.after(lasted);
         self.state = State::Waiting { until: Instant::now() + retry_in };
         NetworkEvent::Lost { error, retry_in }
+    }
+
+    pub fn subscribe_again(&self, filter: String) {
+        if let State::Up { connection, .. } = &self.state {
+            connection.subscribe_again(filter);
+        }
     }
 
     /// Returns false if the message should be offered again shortly.

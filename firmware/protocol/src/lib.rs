@@ -15,6 +15,7 @@ mod lan;
 mod message;
 mod name;
 pub mod packed;
+mod peer;
 mod script;
 #[cfg(test)]
 mod tests;
@@ -28,10 +29,11 @@ pub use config::{AppConfig, Endpoint, NodeConfig, Param, Params, Route, Watch};
 pub use hash::ConfigHash;
 pub use lan::{Datagram, LAN_GROUP, MAX_DATAGRAM_BYTES, SiteKey};
 pub use message::{
-    Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Numbering, Peer,
-    PortValues, PortalMode, Refusal, Report, Request, Routed, Sample, Session, Ticket,
+    Batch, BootId, Data, Event, Fault, FaultKind, Intervention, InventoryPage, Numbering,
+    PortValues, PortalMode, Refusal, Report, Request, Sample, Session, Ticket,
 };
 pub use name::{NAME_PATTERN, Name, is_valid_name};
+pub use peer::{Bundle, BundledState, DoubtKind, Peer, Position, Progress, Routed, RoutedDoubt};
 pub use script::{Declaration, Declared, Interface, Script};
 pub use time::{HumanDuration, Instant};
 pub use topic::{Channel, NodeId, SiteId, Topic};

@@ -190,6 +190,9 @@ pub struct Report {
     /// It has taken the configuration on, and its board does not run all of it yet. Only for MPOS.
     #[serde(default, skip_serializing_if = "core::ops::Not::not")]
     pub catching_up: bool,
+    /// It runs a configuration that it could not store, so a power cut would bring the earlier one back.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub unstored: bool,
 }
 
 impl Report {
@@ -199,6 +202,9 @@ impl Report {
     pub const LAN: &str = "lan";
     /// It has a set-up portal.
     pub const PORTAL: &str = "portal";
+    /// It takes retained messages, bundles routed states, and keeps values that it has not heard
+    /// from outputs that have a fail-safe.
+    pub const CHECKED_INPUTS: &str = "checked_inputs";
     /// How many entries each list holds at most.
     pub const MAX_LISTED: usize = 32;
     /// A connected node reports at least this often.
@@ -234,12 +240,28 @@ pub enum FaultKind {
     Script,
     Loop,
     Storage,
+    /// Text reached a bool or a number and means neither, or a payload was too long.
+    Value,
+    /// The node has more to send than a broker takes from it.
+    Overload,
     /// A kind from newer firmware.
     #[serde(other)]
     Other,
 }
 
 impl FaultKind {
+    /// The kinds that this firmware reports.
+    pub const ALL: [Self; 8] = [
+        Self::NotStarted,
+        Self::Failsafe,
+        Self::Device,
+        Self::Script,
+        Self::Loop,
+        Self::Storage,
+        Self::Value,
+        Self::Overload,
+    ];
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::NotStarted => "not_started",
@@ -248,6 +270,8 @@ impl FaultKind {
             Self::Script => "script",
             Self::Loop => "loop",
             Self::Storage => "storage",
+            Self::Value => "value",
+            Self::Overload => "overload",
             Self::Other => "other",
         }
     }
@@ -306,31 +330,4 @@ pub struct Sample {
 impl Sample {
     /// A point that no sensor measures is sampled at least this often, so that silence means a gap.
     pub const RESTATE_INTERVAL: Duration = Duration::from_secs(50);
-}
-
-/// What the nodes of a site write to each other's `in/` topics.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(tag = "type", rename_all = "lowercase")]
-pub enum Peer {
-    Value(Routed),
-    /// Asks for every state that is routed to the sender.
-    Resend {
-        from: Name,
-    },
-    /// The sign of life that a [`Watch`](crate::Watch) asks for.
-    Alive {
-        from: Name,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Routed {
-    pub from: Endpoint,
-    pub boot: BootId,
-    /// Grows within a boot, so that the receiver can drop repeated and overtaken values.
-    pub seq: u64,
-    pub value: Value,
-    /// It is only being sent again, and so is no news.
-    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
-    pub repeat: bool,
 }

@@ -18,6 +18,11 @@ impl Instant {
     pub fn millis_since(self, earlier: Self) -> u64 {
         self.0.saturating_sub(earlier.0)
     }
+
+    /// The moment `duration` earlier, or the origin if that is later.
+    pub fn saturating_sub(self, duration: Duration) -> Self {
+        Self::ORIGIN + self.since(Self::ORIGIN).saturating_sub(duration)
+    }
 }
 
 impl Add<Duration> for Instant {

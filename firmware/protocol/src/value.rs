@@ -9,6 +9,23 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 /// Keeps every command and routed value small enough for a board's buffer.
 pub const MAX_TEXT_BYTES: usize = 255;
 
+const TRUE_WORDS: [&str; 3] = ["true", "on", "yes"];
+const FALSE_WORDS: [&str; 3] = ["false", "off", "no"];
+const ABSENT_WORDS: [&str; 7] = ["", "nan", "none", "null", "undefined", "unavailable", "unknown"];
+
+fn is_one_of(text: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+}
+
+#[cold]
+fn number_in(text: &str) -> Option<f64> {
+    match text {
+        _ if is_one_of(text, &TRUE_WORDS) => Some(1.0),
+        _ if is_one_of(text, &FALSE_WORDS) => Some(0.0),
+        _ => text.trim().parse().ok(),
+    }
+}
+
 /// What a port carries.
 #[derive(Clone, Debug)]
 pub enum Value {
@@ -57,7 +74,21 @@ impl Value {
             Self::Bool(level) => f64::from(u8::from(*level)),
             Self::Int(number) => f64::from(*number),
             Self::Real(number) => *number,
-            Self::Text(text) => text.trim().parse().unwrap_or(f64::NAN),
+            Self::Text(text) => number_in(text).unwrap_or(f64::NAN),
+        }
+    }
+
+    /// Whether it is text that means neither a bool nor a number.
+    #[inline]
+    pub fn is_unreadable(&self) -> bool {
+        matches!(self, Self::Text(text) if number_in(text).is_none())
+    }
+
+    /// Whether it is NaN, or a word with which other programs say that they have no value.
+    pub fn is_absent(&self) -> bool {
+        match self {
+            Self::Text(text) => is_one_of(text, &ABSENT_WORDS),
+            other => *other == Self::NAN,
         }
     }
 
@@ -110,6 +141,12 @@ impl ValueType {
             Self::Real | Self::Any => Value::NAN,
             Self::Text => Value::Text(CompactString::const_new("")),
         }
+    }
+
+    /// Whether `value` is text that means nothing in this type.
+    #[inline]
+    pub fn cannot_read(self, value: &Value) -> bool {
+        value.is_unreadable() && !self.accepts(Self::Text)
     }
 
     /// Whether a route from a port of type `source` makes sense: text is never taken as a number.
@@ -268,6 +305,18 @@ mod tests {
         ];
         for (from, to, expected) in cases {
             assert_eq!(from.convert(to), expected, "{from} to {to}");
+        }
+    }
+
+    #[test]
+    fn words_for_on_and_off_are_read_in_any_case_and_other_text_is_unreadable() {
+        for (text, level) in [("ON", true), (" on\n", true), ("True", true), ("OFF", false)] {
+            let value = Value::from_plain_text(text);
+            assert_eq!((value.to_bool(), value.is_unreadable()), (level, false), "{text}");
+        }
+        for text in ["unavailable", "", "21,5", "open"] {
+            assert!(ValueType::Bool.cannot_read(&text.into()), "{text}");
+            assert!(!ValueType::Any.cannot_read(&text.into()), "{text}");
         }
     }
 

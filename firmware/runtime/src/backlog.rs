@@ -8,6 +8,7 @@ use sitewright_protocol::packed::{Packer, Roll, Unpacker};
 use sitewright_protocol::{BootId, Sample};
 
 use crate::Storage;
+use crate::persist::checksum;
 
 const FORMAT: u64 = 1;
 /// A date that has moved less than this is not worth a write.
@@ -36,6 +37,7 @@ impl Page {
         [FORMAT, self.boot.0, self.from].into_iter().for_each(|number| packer.unsigned(number));
         packer.signed(self.booted_at.unwrap_or(0));
         packer.bytes(bytes);
+        packer.unsigned(checksum(&packer.0).into());
         packer.0
     }
 
@@ -45,6 +47,11 @@ impl Page {
         let (boot, from, date) =
             (BootId(unpacker.unsigned()?), unpacker.unsigned()?, unpacker.signed()?);
         let bytes = unpacker.bytes()?;
+        // The first release wrote no checksum.
+        let head = &stored[..stored.len() - unpacker.0.len()];
+        if head.len() < stored.len() && unpacker.unsigned()? != u64::from(checksum(head)) {
+            return None;
+        }
         let count = Roll::read(bytes).count() as u64;
         Some(Self {
             number,

@@ -17,6 +17,7 @@ pub mod page;
 mod persist;
 pub mod simulated;
 mod staging;
+mod wear;
 mod window;
 
 pub use backoff::Backoff;

@@ -5,6 +5,8 @@ use sitewright_protocol::{Message, Topic};
 
 /// Room beyond one message for every route and point.
 const SPARE_ROOM: usize = 256;
+/// With this many waiting, the connection does not keep up.
+const CONGESTED: usize = 128;
 
 /// A message to publish, not retained.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,6 +43,15 @@ impl Outbox {
     pub fn send(&mut self, topic: Topic, message: &impl Message) {
         if self.online {
             self.push(Transmit { topic, payload: message.encode() });
+        }
+    }
+
+    /// For a large message whose loss is noticed and made up for.
+    pub fn send_unless_congested(&mut self, topic: Topic, message: &impl Message) {
+        if self.messages.len() < CONGESTED {
+            self.send(topic, message);
+        } else {
+            self.dropped += 1;
         }
     }
 

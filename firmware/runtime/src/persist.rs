@@ -4,21 +4,26 @@ use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
-use core::time::Duration;
 
-use serde::de::DeserializeOwned;
+use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
-use sitewright_protocol::{Command, ConfigHash, Instant, Name, NodeConfig, Value};
+use sitewright_protocol::{Command, ConfigHash, Name, NodeConfig, Value};
 
 use crate::{Record, Storage};
 
 const FORMAT: u32 = 1;
-/// The shortest time between two writes of retained values.
-const RETAIN_INTERVAL: Duration = Duration::from_secs(5);
+const CHECKSUM: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
 
-/// A value that never rests gets one write in this time, once a burst of them is used up.
-const SUSTAINED_INTERVAL: Duration = Duration::from_secs(300);
-const BURST: u32 = 60;
+/// The CRC-32 that guards a record or a page.
+pub fn checksum(bytes: &[u8]) -> u32 {
+    CHECKSUM.checksum(bytes)
+}
+
+/// How a record ends that begins with `head`. Firmware that knows no checksum passes over it.
+fn ending(head: &[u8]) -> String {
+    format!(",\"checksum\":\"{:08x}\"}}", checksum(head))
+}
 
 /// How often running a configuration has crashed the board.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -31,6 +36,9 @@ pub struct Crashes {
 struct Stored<T> {
     format: u32,
     content: T,
+    /// The first release wrote none.
+    #[serde(default, skip_serializing)]
+    checksum: Option<IgnoredAny>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -50,22 +58,11 @@ pub struct RetainedValues {
 
 pub struct Persistence<S> {
     pub storage: S,
-    saved: Retained,
-    next_write: Instant,
-    /// When the writes so far would have been made at the sustained rate.
-    paid_off: Instant,
-    due: Option<Instant>,
 }
 
 impl<S: Storage> Persistence<S> {
     pub fn new(storage: S) -> Self {
-        Self {
-            storage,
-            saved: Retained::new(),
-            next_write: Instant::ORIGIN,
-            paid_off: Instant::ORIGIN,
-            due: None,
-        }
+        Self { storage }
     }
 
     /// The stored configuration and its generation.
@@ -84,47 +81,24 @@ impl<S: Storage> Persistence<S> {
         self.save(record, StoredConfig { generation, commands: config.to_commands() })
     }
 
-    pub fn load_retained(&mut self) -> Result<Retained, String> {
-        self.saved = self.load(Record::Retained)?;
-        Ok(self.saved.clone())
-    }
-
-    /// Notes that retained values may have changed.
-    pub fn schedule_retained(&mut self, now: Instant) {
-        self.due = Some(self.next_write.max(now));
-    }
-
-    pub fn deadline(&self) -> Option<Instant> {
-        self.due
-    }
-
-    /// Writes only what differs from the last write. A failed write is due again later.
-    pub fn save_retained(&mut self, retained: Retained, now: Instant) -> Result<(), String> {
-        self.due = None;
-        if retained != self.saved {
-            self.paid_off = self.paid_off.max(now) + SUSTAINED_INTERVAL;
-            self.next_write = now
-                + self
-                    .paid_off
-                    .since(now)
-                    .saturating_sub(SUSTAINED_INTERVAL * BURST)
-                    .max(RETAIN_INTERVAL);
-            self.save(Record::Retained, &retained).inspect_err(|_| self.schedule_retained(now))?;
-            self.saved = retained;
-        }
-        Ok(())
-    }
-
     pub fn load<T: DeserializeOwned + Default>(&mut self, record: Record) -> Result<T, String> {
         let Some(bytes) = self.storage.load(record)? else { return Ok(T::default()) };
+        let (head, end) = bytes.split_at(bytes.len().saturating_sub(ending(&[]).len()));
         match serde_json::from_slice(&bytes).map_err(|error| error.to_string())? {
-            Stored { format: FORMAT, content } => Ok(content),
+            Stored { checksum: Some(_), .. } if end != ending(head).as_bytes() => {
+                Err("it is damaged: its checksum does not match".into())
+            }
+            Stored { format: FORMAT, content, .. } => Ok(content),
             Stored { format, .. } => Err(format!("format {format} is from a newer firmware")),
         }
     }
 
     pub fn save(&mut self, record: Record, content: impl Serialize) -> Result<(), String> {
-        let bytes = serde_json::to_vec(&Stored { format: FORMAT, content });
-        self.storage.save(record, &bytes.map_err(|error| error.to_string())?)
+        let stored = Stored { format: FORMAT, content, checksum: None };
+        let mut bytes = serde_json::to_vec(&stored).map_err(|error| error.to_string())?;
+        // The checksum takes the place of the closing brace.
+        bytes.pop();
+        bytes.extend(ending(&bytes).bytes());
+        self.storage.save(record, &bytes)
     }
 }

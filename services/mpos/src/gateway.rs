@@ -166,7 +166,9 @@ impl Gateway {
         self.with_board(node, now, |board, around| {
             match (board.exchange(around), input, message) {
                 (Some(mut ports), Some(input), Peer::Value(routed)) => ports.import(&input, routed),
-                (Some(mut ports), None, Peer::Resend { from }) => ports.export_states(Some(&from)),
+                (Some(mut ports), None, Peer::Resend { from, .. }) => {
+                    ports.export_states(Some(&from))
+                }
                 _ => {}
             }
         });

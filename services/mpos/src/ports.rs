@@ -179,13 +179,8 @@ impl<'a> Exchange<'a> {
     fn export(&mut self, Route { from, to, .. }: &Route, value: Value, repeat: bool) {
         let Some(node) = to.node.clone() else { return };
         self.ports.seq += 1;
-        let routed = Routed {
-            from: from.at(Some(self.node)),
-            boot: self.ports.run,
-            seq: self.ports.seq,
-            value,
-            repeat,
-        };
+        let from = from.at(Some(self.node));
+        let routed = Routed { repeat, ..Routed::new(from, self.ports.run, self.ports.seq, value) };
         self.out.push(Output::Peer {
             to: node,
             input: Some(to.at(None)),
@@ -276,7 +271,7 @@ impl<'a> Exchange<'a> {
                 self.out.push(Output::Peer {
                     to,
                     input: None,
-                    message: Peer::Resend { from: self.node.clone() },
+                    message: Peer::Resend { from: self.node.clone(), have: None },
                 });
             }
             self.export_states(None);
@@ -311,7 +306,7 @@ impl<'a> Exchange<'a> {
             self.out.push(Output::Peer {
                 to,
                 input: None,
-                message: Peer::Alive { from: self.node.clone() },
+                message: Peer::Alive { from: self.node.clone(), progress: None },
             });
         }
     }

@@ -3,7 +3,7 @@ use alloc::format;
 
 use sitewright_protocol::Value;
 
-use super::failsafe::{self, Failsafe};
+use super::failsafe::{self, Failsafe, Verdict};
 use super::kit::{block, stateful};
 use crate::{
     AppFault, Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PinClaim, PortSpec,
@@ -21,7 +21,11 @@ pub static RELAY: Descriptor = Descriptor {
             &["restore", "off", "on"],
             "Its level after a boot, until its inputs have been heard.",
         ),
-        ParamSpec::bool("failsafe", false, "Its level while a node that feeds it is silent."),
+        ParamSpec::bool(
+            "failsafe",
+            false,
+            "Its level while a node that feeds it is silent or an input is missing, and when a Linux node is stopped.",
+        ),
         failsafe::after(
             "How long any node upstream may be silent. Without it the relay keeps its level.",
         ),
@@ -44,16 +48,15 @@ fn relay(settings: Settings<'_>) -> Box<dyn Block> {
         Some(settings.text("on_boot")).filter(|mode| mode != "restore").map(|on| on == "on");
     let (safe_level, patience) = (settings.bool("failsafe"), settings.duration("failsafe_after"));
     stateful(move |cx, failsafe: &mut Failsafe| {
-        let mut level = match (cx.settling, cx.was_running()) {
-            (false, _) => cx.bool(0),
-            (true, true) => cx.output(0).to_bool(),
-            (true, false) => boot_level.unwrap_or(cx.retained(0).is_some_and(Value::to_bool)),
-        };
         let was_safe = cx.retained(1).is_some_and(Value::to_bool);
-        let is_safe = failsafe.holds(cx, patience, was_safe, "at its fail-safe level");
-        if is_safe {
-            level = safe_level;
-        }
+        let verdict = failsafe.judge(cx, patience, was_safe, "at its fail-safe level");
+        let level = match verdict {
+            Verdict::Safe => safe_level,
+            Verdict::Follow => cx.bool(0),
+            Verdict::Hold if cx.was_running() => cx.output(0).to_bool(),
+            Verdict::Hold => boot_level.unwrap_or(cx.retained(0).is_some_and(Value::to_bool)),
+        };
+        let is_safe = verdict == Verdict::Safe;
         cx.retain(&[(level && boot_level.is_none()).into(), is_safe.into()]);
         cx.drive(&[level.into()]);
         cx.set(0, level);

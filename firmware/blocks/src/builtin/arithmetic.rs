@@ -1,7 +1,7 @@
 use sitewright_protocol::Value;
 
 use super::kit::block;
-use crate::{Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec};
+use crate::{Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Reliance};
 
 /// Declares a block whose output `out`, of the given type, is an expression of its real inputs.
 macro_rules! function {
@@ -55,10 +55,21 @@ pub static LT: Descriptor =
 pub static LE: Descriptor =
     function!("le", "True while `a` is at most `b`.", |a, b| -> bool { a <= b });
 
-pub static IS_NAN: Descriptor =
-    function!("is_nan", "True while its input is NaN, as from a dead sensor.", |x| -> bool {
-        x.is_nan()
-    });
+pub static IS_NAN: Descriptor = Descriptor {
+    inputs: &[PortSpec::real("in")],
+    outputs: &[PortSpec::bool("out")],
+    ..Descriptor::new(
+        "is_nan",
+        Category::Arithmetic,
+        "True while its input is NaN, as from a dead sensor.",
+        |_| {
+            block(|cx| {
+                cx.rely(Reliance::AllowsMissing);
+                cx.set(0, cx.real(0).is_nan());
+            })
+        },
+    )
+};
 pub static IS_INF: Descriptor =
     function!("is_inf", "True while its input is infinite.", |x| -> bool { x.is_infinite() });
 

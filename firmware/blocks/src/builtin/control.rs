@@ -4,7 +4,7 @@ use sitewright_protocol::{Instant, Value};
 
 use super::kit::{Limits, block, stateful};
 use super::timers::step;
-use crate::{Block, Category, Descriptor, ParamSpec, PortSpec, Settings};
+use crate::{Block, Category, Descriptor, ParamSpec, PortSpec, Reliance, Settings};
 
 pub static COMPARATOR: Descriptor = Descriptor {
     inputs: &[PortSpec::real("input"), PortSpec::real("setpoint")],
@@ -68,7 +68,8 @@ fn setpoint(settings: Settings<'_>) -> Box<dyn Block> {
     block(move |cx| {
         // `set` is retained too. Otherwise each reboot would take it for news and undo the buttons.
         let last_set = cx.retained(1).map_or(f64::NAN, Value::to_real);
-        let set = Some(cx.real(2)).filter(|set| set.is_finite() && *set != last_set);
+        let set =
+            Some(cx.real(2)).filter(|set| set.is_finite() && *set != last_set && !cx.is_assumed(2));
         let steps = f64::from(cx.fired(0)) - f64::from(cx.fired(1));
 
         let mut value = limits.clamp(set.or(cx.retained(0).map(Value::to_real)).unwrap_or(initial));
@@ -79,6 +80,7 @@ fn setpoint(settings: Settings<'_>) -> Box<dyn Block> {
         if set.is_some() || steps != 0.0 {
             cx.retain(&[value.into(), set.unwrap_or(last_set).into()]);
         }
+        cx.rely(Reliance::AllowsMissing);
         cx.set(0, value);
     })
 }

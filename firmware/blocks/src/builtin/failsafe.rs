@@ -1,11 +1,12 @@
-//! Whether an actuator may still trust the nodes upstream of it.
+//! Whether an actuator may still trust what lies upstream of it.
 
 use alloc::format;
+use alloc::string::String;
 use core::time::Duration;
 
-use sitewright_protocol::{FaultKind, HumanDuration, Instant};
+use sitewright_protocol::{DoubtKind, FaultKind, HumanDuration, Instant};
 
-use crate::{Context, Fallback, ParamSpec, ParamType, Silence};
+use crate::{Context, Doubt, Fallback, ParamSpec, ParamType, Silence};
 
 /// How long a fail-safe outlasts the silence. A node's sign of life comes straight, while its values
 /// may still be on their way through other nodes.
@@ -15,33 +16,68 @@ pub const fn after(help: &'static str) -> ParamSpec<'static> {
     ParamSpec::new("failsafe_after", ParamType::Duration { min: 1.0 }, Fallback::Absent, help)
 }
 
+/// What an actuator does with its inputs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verdict {
+    Follow,
+    /// It keeps the level that it has, because an input is still awaited.
+    Hold,
+    Safe,
+}
+
 #[derive(Default)]
 pub struct Failsafe {
     until: Option<Instant>,
 }
 
 impl Failsafe {
-    /// `held` is the last answer. The block retains it, so that a reboot does not end a fail-safe whose
-    /// cause is still there.
-    pub fn holds(
+    /// `was_safe` is whether the last verdict was [`Verdict::Safe`]. The block retains it, so that a
+    /// reboot does not end a fail-safe whose cause is still there.
+    pub fn judge(
         &mut self,
         cx: &mut Context<'_>,
         patience: Option<Duration>,
-        held: bool,
+        was_safe: bool,
         state: &str,
-    ) -> bool {
-        let silence = cx.silence;
-        let is_silent = |(patience, silence): &(_, &Silence)| {
-            cx.has_reached(silence.since + *patience) || held && !silence.all_heard
-        };
-        let silence = patience.zip(silence).filter(is_silent);
-        if let Some((patience, Silence { node, .. })) = silence {
-            cx.fault(
-                FaultKind::Failsafe,
-                format!("{state}: `{node}` has been silent for {}", HumanDuration(patience)),
-            );
+    ) -> Verdict {
+        let cause = patience.and_then(|patience| cause(cx, patience, was_safe));
+        self.until = (was_safe && cause.is_none()).then(|| self.until.unwrap_or(cx.now + RECOVERY));
+        if let Some(cause) = cause {
+            cx.fault(FaultKind::Failsafe, format!("{state}: {cause}"));
+            return Verdict::Safe;
         }
-        self.until = (held && silence.is_none()).then(|| self.until.unwrap_or(cx.now + RECOVERY));
-        silence.is_some() || self.until.is_some_and(|until| !cx.has_reached(until))
+        let is_awaited = cx.doubt().is_some_and(|doubt| doubt.kind == DoubtKind::Unheard);
+        match self.until {
+            Some(until) if !cx.has_reached(until) => Verdict::Safe,
+            _ if cx.settling || patience.is_some() && is_awaited => Verdict::Hold,
+            _ => Verdict::Follow,
+        }
+    }
+}
+
+/// Why the fail-safe applies now. If it will apply later, the block is woken then.
+fn cause(cx: &mut Context<'_>, patience: Duration, was_safe: bool) -> Option<String> {
+    let silent = |node: &str| format!("`{node}` has been silent for {}", HumanDuration(patience));
+    let is_over = |since: Instant| since + patience <= cx.now;
+    match (cx.silence, cx.doubt()) {
+        (Some(Silence { node, since, all_heard }), _)
+            if is_over(*since) || was_safe && !all_heard =>
+        {
+            Some(silent(node))
+        }
+        (_, Some(Doubt { kind: DoubtKind::Missing, source, .. })) => {
+            Some(format!("there is no usable value from `{source}`"))
+        }
+        (_, Some(Doubt { kind, source, since, .. })) if is_over(*since) || was_safe => {
+            Some(match kind {
+                DoubtKind::Stale => format!("the value from `{source}` is out of date"),
+                _ => format!("`{source}` has not been heard"),
+            })
+        }
+        (silence, doubt) => {
+            let starts = silence.map(|it| it.since).into_iter().chain(doubt.map(|it| it.since));
+            cx.wake_at(starts.min()? + patience);
+            None
+        }
     }
 }

@@ -6,12 +6,12 @@ use alloc::format;
 
 use sitewright_protocol::{Value, is_valid_name};
 
-use super::failsafe::{self, Failsafe};
+use super::failsafe::{self, Failsafe, Verdict};
 use super::kit::{passive, stateful};
 use super::sensors::interval;
 use crate::{
     AppFault, Block, Category, Descriptor, Fallback, Multiplicity, ParamSpec, ParamType, Platform,
-    PortSpec, Settings,
+    PortSpec, Reliance, Settings,
 };
 
 const NAME: ParamSpec =
@@ -240,12 +240,14 @@ fn remote_actuator(settings: Settings<'_>) -> Box<dyn Block> {
     let patience = settings.duration("failsafe_after");
     stateful(move |cx, failsafe: &mut Failsafe| {
         let was_safe = cx.retained(0).is_some_and(Value::to_bool);
-        let is_safe = failsafe.holds(cx, patience, was_safe, "left to the gateway's fail-safe");
-        cx.retain(is_safe.then_some(true.into()).as_slice());
-        if is_safe {
-            cx.drive(&[]);
-        } else if !cx.settling {
-            cx.drive_inputs();
+        let verdict = failsafe.judge(cx, patience, was_safe, "left to the gateway's fail-safe");
+        cx.retain((verdict == Verdict::Safe).then_some(true.into()).as_slice());
+        // Its outputs are what the device reports.
+        cx.rely(Reliance::None);
+        match verdict {
+            Verdict::Safe => cx.drive(&[]),
+            Verdict::Follow => cx.drive_inputs(),
+            Verdict::Hold => {}
         }
     })
 }

@@ -7,7 +7,7 @@ use sitewright_protocol::{Instant, Value};
 use super::kit::{Edge, PLC, block, scanned, stateful};
 use super::timers::after;
 use crate::{
-    Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Role, Settings,
+    Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Reliance, Role, Settings,
 };
 
 const OUT: &[PortSpec] = &[PortSpec::any("out")];
@@ -38,7 +38,15 @@ pub static MUX: Descriptor = Descriptor {
         "mux",
         Category::Flow,
         "`b` while `select` is true, and `a` otherwise.",
-        |_| block(|cx| cx.set(0, cx.value(cx.bool(2).into()))),
+        |_| {
+            block(|cx| {
+                let chosen = usize::from(cx.bool(2));
+                if cx.is_certain(2) && cx.is_certain(chosen) {
+                    cx.rely(Reliance::None);
+                }
+                cx.set(0, cx.value(chosen));
+            })
+        },
     )
 };
 
@@ -89,13 +97,15 @@ pub static FRESH: Descriptor = Descriptor {
     ..Descriptor::new(
         "fresh",
         Category::Flow,
-        "Passes `in` while news keeps coming, and then gives false and NaN. Every change and every sensor reading is news, but NaN is not.",
+        "Passes `in` while news keeps coming, and then gives false and NaN. Every change and every sensor reading is news, but not NaN or a word such as `unavailable`.",
         |_| {
             stateful(|cx, last_news: &mut Option<Instant>| {
-                if (cx.fired(0) > 0 || !cx.was_running()) && cx.value(0) != Value::NAN {
+                let is_heard = !cx.value(0).is_absent() && !cx.is_assumed(0);
+                if (cx.fired(0) > 0 || !cx.was_running()) && is_heard {
                     *last_news = Some(cx.now);
                 }
                 let ok = last_news.is_some_and(|at| !cx.has_reached(after(cx, at, 1)));
+                cx.rely(Reliance::AllowsMissing);
                 cx.set(0, ok);
                 cx.set(1, if ok { cx.value(0) } else { Value::NAN });
             })
@@ -135,7 +145,7 @@ pub static RETAIN: Descriptor = Descriptor {
     ..Descriptor::new(
         "retain",
         Category::Flow,
-        "Keeps the last value in flash. NaN counts as not being fed.",
+        "Keeps the last value in flash. NaN, a word such as `unavailable`, and an input that has not been heard count as not being fed.",
         retain,
     )
 };
@@ -143,9 +153,14 @@ pub static RETAIN: Descriptor = Descriptor {
 fn retain(settings: Settings<'_>) -> Box<dyn Block> {
     let default = settings.get("default").unwrap_or(Value::NAN);
     block(move |cx| {
-        if !cx.settling && cx.value(0) != Value::NAN {
+        let is_empty_text = cx.value(0) == "".into();
+        if !cx.settling && !cx.is_assumed(0) && (is_empty_text || !cx.value(0).is_absent()) {
             cx.retain(&[cx.value(0)]);
         }
-        cx.set(0, cx.retained(0).unwrap_or(&default).clone());
+        let kept = cx.retained(0).unwrap_or(&default).clone();
+        if kept != Value::NAN {
+            cx.rely(Reliance::AllowsMissing);
+        }
+        cx.set(0, kept);
     })
 }

@@ -1,8 +1,6 @@
-use sitewright_protocol::Value;
-
 use super::kit::{Edge, PLC, block, scanned};
 use crate::descriptor::Build;
-use crate::{Category, Descriptor, Multiplicity, ParamSpec, PortSpec};
+use crate::{Category, Context, Descriptor, Multiplicity, ParamSpec, PortSpec, Reliance};
 
 const OUT: &[PortSpec] = &[PortSpec::bool("out")];
 
@@ -14,13 +12,21 @@ pub static NOT: Descriptor = Descriptor {
     })
 };
 
-pub static AND: Descriptor = gate("and", "True while all of its inputs are true.", |_| {
-    block(|cx| cx.set(0, cx.inputs().iter().all(Value::to_bool)))
-});
+pub static AND: Descriptor =
+    gate("and", "True while all of its inputs are true.", |_| block(|cx| decide_by(false, cx)));
 
-pub static OR: Descriptor = gate("or", "True while any of its inputs is true.", |_| {
-    block(|cx| cx.set(0, cx.inputs().iter().any(Value::to_bool)))
-});
+pub static OR: Descriptor =
+    gate("or", "True while any of its inputs is true.", |_| block(|cx| decide_by(true, cx)));
+
+/// Gives `level` if any input has it. One such input that is certain decides, whatever the others are.
+fn decide_by(level: bool, cx: &mut Context<'_>) {
+    let mut deciding = (0..cx.inputs().len()).filter(|&input| cx.bool(input) == level).peekable();
+    let is_decided = deciding.peek().is_some();
+    if deciding.any(|input| cx.is_certain(input)) {
+        cx.rely(Reliance::None);
+    }
+    cx.set(0, is_decided == level);
+}
 
 pub static XOR: Descriptor =
     gate("xor", "True while an odd number of its inputs are true.", |_| {

@@ -18,7 +18,7 @@ pub static MQTT_IN: Descriptor = Descriptor {
     ..Descriptor::new(
         "mqtt_in",
         Category::Messages,
-        "The last payload on a topic: `true`, `false`, a number, `NaN`, `Inf`, `-Inf`, or else text.",
+        "The last payload on a topic, retained ones too: `true`, `false`, a number, `NaN`, `Inf`, `-Inf`, or else up to 255 bytes of text.",
         passive,
     )
 };

@@ -114,7 +114,11 @@ impl Desk {
         if self.emitted.len() == MAX_EMITS {
             return Err(format!("it emitted more than {MAX_EMITS} times at once"));
         }
-        self.emitted.push((index, to_value(value)?.convert(self.outputs[index].ty)));
+        let (value, ty) = (to_value(value)?, self.outputs[index].ty);
+        if ty.cannot_read(&value) && !self.outputs[index].event {
+            return Err(format!("the output `{port}` takes {ty}, and got the text `{value}`"));
+        }
+        self.emitted.push((index, value.convert(ty)));
         Ok(())
     }
 

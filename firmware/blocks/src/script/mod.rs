@@ -219,6 +219,10 @@ impl Block for ScriptBlock {
         self.drive_pins(cx);
     }
 
+    fn reset(&mut self) {
+        self.life = Life::New;
+    }
+
     fn stop(&mut self, cx: &mut Context<'_>) {
         if matches!(self.life, Life::Running) {
             self.desk.with(|desk| desk.now = cx.now);

@@ -48,7 +48,13 @@ impl Bench {
             self.origin_date.map(|origin| origin + self.now.millis_since(Instant::ORIGIN) as i64);
         self.io.evaluate(
             self.block.as_mut(),
-            Moment { now: self.now, date, settling: self.settling, silence: self.silence.as_ref() },
+            Moment {
+                now: self.now,
+                date,
+                settling: self.settling,
+                silence: self.silence.as_ref(),
+                doubts: None,
+            },
         );
     }
 

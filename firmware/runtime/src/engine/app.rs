@@ -1,15 +1,20 @@
 use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
+use alloc::format;
 use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
 use sitewright_blocks::{
-    AppIo, Block, Descriptor, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings, Silence, find,
+    AppIo, Block, Category, Descriptor, Doubt, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings,
+    Silence, find,
 };
-use sitewright_protocol::{AppConfig, Endpoint, Instant, Name, Param, Params, Value};
+use sitewright_protocol::{
+    AppConfig, Endpoint, Fault, FaultKind, Instant, MAX_TEXT_BYTES, Name, Param, Params, Value,
+};
 
 use super::SETTLE_LIMIT;
+use super::doubts::Doubts;
 use crate::SCRIPT_PINS;
 
 pub struct App {
@@ -28,8 +33,15 @@ pub struct App {
     /// How often each input, and then each output, has fired.
     pub tallies: Vec<i32>,
 
-    /// Until when a sensor's first reading is awaited.
+    /// It is a sensor or a topic that has given nothing yet.
+    pub is_unread: bool,
+    /// Until when its first reading is awaited.
     pub first_reading_due: Option<Instant>,
+    /// Whether outputs downstream hold meanwhile.
+    pub holds_outputs: bool,
+    pub doubts: Option<Box<Doubts>>,
+    /// Whether nothing is lost if it forgets its state: it counts nothing, and drives nothing.
+    pub can_start_afresh: bool,
     /// Something upstream has not been heard yet.
     pub settling: bool,
     /// Each output as a bool, for finding rising edges; `None` while it is not to be trusted.
@@ -68,8 +80,8 @@ pub struct Input {
 pub struct Export {
     pub output: usize,
     pub to: Endpoint,
-    /// The state that the other node was last sent.
-    pub sent: Option<Value>,
+    /// The state that was last passed on, and the doubt about it.
+    pub sent: Option<(Value, Option<Doubt>)>,
     /// There is a change or a reading to tell of, as opposed to a state to repeat.
     pub has_news: bool,
 }
@@ -98,7 +110,13 @@ pub enum Device {
     /// The app is pure logic.
     None,
     /// It reads this topic under the site's `ext/`.
-    Subscriber(Name),
+    Subscriber {
+        topic: Name,
+        /// The last payload was longer than a text can be.
+        is_cut: bool,
+        /// Nothing has come on this connection yet, so a retained message is the latest there is.
+        takes_retained: bool,
+    },
     Publisher {
         topic: Name,
         sent: Option<Value>,
@@ -133,15 +151,20 @@ impl App {
         let ports = settings.ports();
         let device = match descriptor.name {
             _ if descriptor.category.is_hardware() => Device::Wanted,
-            block if block == MQTT_IN.name => Device::Subscriber(settings.text("topic")),
+            block if block == MQTT_IN.name => Device::Subscriber {
+                topic: settings.text("topic"),
+                is_cut: false,
+                takes_retained: true,
+            },
             block if block == MQTT_OUT.name => {
                 Device::Publisher { topic: settings.text("topic"), sent: None }
             }
             _ => Device::None,
         };
         let is_state_reading = |port: &Port| port.role == Role::Reading && !port.event;
-        let has_readings =
+        let is_sensor =
             matches!(device, Device::Wanted) && ports.outputs.iter().any(is_state_reading);
+        let is_unread = is_sensor || matches!(device, Device::Subscriber { .. });
         let io = AppIo::new(settings, &ports);
         Self {
             pins: (matches!(device, Device::Wanted) && !descriptor.source.is_empty())
@@ -153,7 +176,14 @@ impl App {
             device,
             forces: Vec::new(),
             tallies: vec![0; ports.inputs.len() + ports.outputs.len()],
-            first_reading_due: has_readings.then(|| now + SETTLE_LIMIT),
+            is_unread,
+            first_reading_due: is_unread.then(|| now + SETTLE_LIMIT),
+            holds_outputs: is_sensor,
+            doubts: None,
+            can_start_afresh: matches!(
+                descriptor.category,
+                Category::Logic | Category::Timers | Category::Flow | Category::Custom
+            ),
             settling: false,
             levels: vec![None; ports.outputs.len()],
             heard: BTreeMap::new(),
@@ -178,6 +208,9 @@ impl App {
         if let Some(state) = old.block.take_state() {
             self.block.put_state(state);
         }
+        if self.ports.inputs == old.ports.inputs {
+            self.doubts = old.doubts;
+        }
         if self.ports.outputs == old.ports.outputs {
             self.io.outputs = old.io.outputs;
             self.levels = old.levels;
@@ -185,7 +218,9 @@ impl App {
         }
         self.io.retained = old.io.retained;
         self.io.running = old.io.running;
+        self.is_unread = old.is_unread;
         self.first_reading_due = old.first_reading_due;
+        self.holds_outputs = old.holds_outputs;
         self.heard = old.heard;
     }
 
@@ -206,7 +241,7 @@ impl App {
         let port = self.port(slot);
         let is_measured = find(&self.config.block)
             .is_some_and(|block| block.settings(&self.config.with).cadence(port).is_some());
-        !port.event && !is_measured && !matches!(self.device, Device::Subscriber(_))
+        !port.event && !is_measured && !matches!(self.device, Device::Subscriber { .. })
     }
 
     pub fn awaits_first_scan(&self) -> bool {
@@ -243,6 +278,23 @@ impl App {
             since: *since,
             all_heard,
         });
+    }
+
+    pub fn faults(&self) -> impl Iterator<Item = Fault> {
+        let own = match &self.device {
+            Device::Failed { reason, .. } => Some((FaultKind::NotStarted, reason.clone())),
+            Device::Subscriber { is_cut: true, .. } => Some((
+                FaultKind::Value,
+                format!("the last payload was cut to its first {MAX_TEXT_BYTES} bytes"),
+            )),
+            _ if self.loop_cut => {
+                Some((FaultKind::Loop, "its loop does not settle and was cut".into()))
+            }
+            _ => self.io.fault.clone(),
+        };
+        let of_input = self.unreadable_input().map(|message| (FaultKind::Value, message));
+        let all = own.into_iter().chain(of_input);
+        all.map(|(kind, message)| Fault { app: Some(self.name.clone()), kind, message })
     }
 
     /// When the engine must next look at this app.

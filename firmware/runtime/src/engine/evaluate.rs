@@ -1,16 +1,15 @@
 //! Running one change to completion.
 
 use alloc::vec;
-use alloc::vec::Vec;
 use core::cmp::Reverse;
 use core::mem::{replace, take};
 use core::time::Duration;
 
-use sitewright_blocks::{Moment, Role};
+use sitewright_blocks::{Doubt, Moment, Role};
 use sitewright_protocol::{Endpoint, Instant, Value};
 
-use super::app::{Device, Input, Slot, Wire};
-use super::{Effect, Engine};
+use super::app::{App, Device, Input, Slot, Wire};
+use super::{Effect, Engine, State};
 use crate::Hardware;
 
 /// How often an app may run during one change before its loop is cut.
@@ -23,6 +22,18 @@ pub enum Signal<'a> {
     Event,
 }
 
+/// Whether a node that was told of one doubt need not be told of the other. A later date alone is no
+/// news, since the date moves each time that a doubt goes round a loop of nodes.
+fn covers(sent: Option<&Doubt>, now: Option<&Doubt>) -> bool {
+    match (sent, now) {
+        (Some(sent), Some(now)) => {
+            (sent.kind, &sent.source, sent.hops) == (now.kind, &now.source, now.hops)
+                && sent.since <= now.since
+        }
+        (sent, now) => sent.is_none() && now.is_none(),
+    }
+}
+
 impl Engine {
     pub(super) fn mark(&mut self, index: usize) {
         if !replace(&mut self.apps[index].queued, true) {
@@ -33,9 +44,7 @@ impl Engine {
     /// Evaluates all that is marked and all downstream of it, and only then writes the hardware.
     pub fn settle(&mut self, hardware: &mut impl Hardware, now: Instant) {
         loop {
-            while let Some(Reverse(index)) = self.marked.pop() {
-                self.evaluate(index, now);
-            }
+            self.evaluate_marked(now);
             // Other nodes get both halves of a pulse, so that an edge there still counts.
             for position in 0..self.visited.len() {
                 self.export_states(self.visited[position].0);
@@ -53,12 +62,33 @@ impl Engine {
         for (index, deadline_before) in visited.drain(..) {
             let app = &mut self.apps[index];
             let loop_cut = take(&mut app.visits) > MAX_PASSES;
-            self.status_changed |= replace(&mut app.loop_cut, loop_cut) != loop_cut;
+            if replace(&mut app.loop_cut, loop_cut) != loop_cut {
+                self.note_fault(index);
+            }
             self.drive(index, hardware, now);
             self.sample_states(index);
             self.reschedule(index, deadline_before);
         }
         self.visited = visited;
+    }
+
+    fn evaluate_marked(&mut self, now: Instant) {
+        loop {
+            if take(&mut self.doubts_changed) {
+                self.review_doubts();
+            }
+            // Apps that must see no edge run once as if they were settling, and then again.
+            let has_hidden_edges = !self.without_edges.is_empty();
+            if replace(&mut self.settling_changed, has_hidden_edges) || has_hidden_edges {
+                self.update_settling();
+            }
+            while let Some(Reverse(index)) = self.marked.pop() {
+                self.evaluate(index, now);
+            }
+            if !self.doubts_changed && !self.settling_changed {
+                return;
+            }
+        }
     }
 
     fn evaluate(&mut self, index: usize, now: Instant) {
@@ -75,14 +105,25 @@ impl Engine {
         }
 
         let fault = app.io.fault.take();
+        let has_doubts = app.doubts.is_some();
+        if has_doubts {
+            app.gather_doubts();
+        }
+        let doubts = app.doubts.as_ref().and_then(|doubts| doubts.of_inputs.as_ref());
         app.io.evaluate(
             app.block.as_mut(),
-            Moment { settling: app.settling, silence: app.silence.as_ref(), ..moment },
+            Moment { settling: app.settling, silence: app.silence.as_ref(), doubts, ..moment },
         );
-        self.status_changed |= app.io.fault != fault;
         self.retained_changed |= take(&mut app.io.retained_changed);
-
         let mut emitted = take(&mut app.io.emitted);
+        if app.io.fault != fault {
+            self.note_fault(index);
+        }
+        if has_doubts {
+            self.apps[index].note_if_misled();
+            self.pass_doubt_on(index, |_| {});
+        }
+
         for output in emitted.drain(..) {
             self.pass_on(index, output);
         }
@@ -149,6 +190,19 @@ impl Engine {
     /// Returns true if the app sees a change.
     pub(super) fn set_input(&mut self, to: Input, value: &Value) -> bool {
         let app = &mut self.apps[to.app];
+        if (matches!(value, Value::Text(_)) || app.doubts.is_some())
+            && app.check_readable(to.port, value)
+        {
+            self.doubts_changed = true;
+            self.note_fault(to.app);
+            self.mark(to.app);
+        }
+        self.hold_input(to, value)
+    }
+
+    /// As [`Engine::set_input`], for a value that no route has brought just now.
+    pub(super) fn hold_input(&mut self, to: Input, value: &Value) -> bool {
+        let app = &mut self.apps[to.app];
         let value = value.convert(app.ports.inputs[to.port].ty);
         if let Some(force) = app.forces.iter_mut().find(|force| force.input == to.port) {
             force.routed = value;
@@ -166,12 +220,7 @@ impl Engine {
         let app = &self.apps[index];
         for export in app.links.exports.iter().filter(|export| export.output == output) {
             let from = Endpoint::local(app.name.clone(), app.ports.outputs[output].name.clone());
-            self.effects.push(Effect::Export {
-                from,
-                to: export.to.clone(),
-                value: true.into(),
-                repeat: false,
-            });
+            self.effects.push(Effect::Event { from, to: export.to.clone() });
         }
         for point in app.links.points.iter().filter(|point| point.slot == Slot::Output(output)) {
             self.effects.push(Effect::Sample {
@@ -187,20 +236,21 @@ impl Engine {
         if app.settling {
             return;
         }
+        let doubt = app.doubts.as_ref().and_then(|doubts| doubts.of_outputs.as_ref());
         for export in &mut app.links.exports {
             let (port, value) = (&app.ports.outputs[export.output], &app.io.outputs[export.output]);
-            if !port.event && (export.has_news || export.sent.as_ref() != Some(value)) {
-                export.sent = Some(value.clone());
-                let (from, repeat) = (
-                    Endpoint::local(app.name.clone(), port.name.clone()),
-                    !take(&mut export.has_news),
-                );
-                self.effects.push(Effect::Export {
-                    from,
+            let is_sent = |(sent, sent_doubt): &(Value, Option<Doubt>)| {
+                sent == value && covers(sent_doubt.as_ref(), doubt)
+            };
+            if !port.event && (export.has_news || !export.sent.as_ref().is_some_and(is_sent)) {
+                export.sent = Some((value.clone(), doubt.cloned()));
+                self.effects.push(Effect::State(State {
+                    from: Endpoint::local(app.name.clone(), port.name.clone()),
                     to: export.to.clone(),
                     value: value.clone(),
-                    repeat,
-                });
+                    doubt: doubt.cloned(),
+                    is_news: take(&mut export.has_news),
+                }));
             }
         }
         if let Device::Publisher { topic, sent } = &mut app.device
@@ -238,7 +288,7 @@ impl Engine {
     fn drive(&mut self, index: usize, hardware: &mut impl Hardware, now: Instant) {
         let app = &mut self.apps[index];
         match &mut app.device {
-            Device::None | Device::Subscriber(_) | Device::Publisher { .. } => {}
+            Device::None | Device::Subscriber { .. } | Device::Publisher { .. } => {}
             Device::Failed { retry, .. } if now < *retry => {}
             Device::Attached { levels } => {
                 if *levels != app.io.drive {
@@ -273,14 +323,16 @@ impl Engine {
     }
 
     /// Finds anew which apps lie downstream of something that is still awaited.
-    pub(super) fn update_settling(&mut self) {
-        let sensors = (0..self.apps.len()).filter(|&i| self.apps[i].first_reading_due.is_some());
+    fn update_settling(&mut self) {
+        let mut frontier = take(&mut self.without_edges);
+        let is_awaited = |app: &App| app.holds_outputs && app.first_reading_due.is_some();
+        let sensors = (0..self.apps.len()).filter(|&i| is_awaited(&self.apps[i]));
         let fed = self.feeds.values().filter(|feed| feed.holds_outputs()).map(|feed| feed.to.app);
         // A PLC reads all of its inputs before its first scan.
         let is_reading = sensors.clone().next().is_some();
         let scanned =
             (0..self.apps.len()).filter(|&i| is_reading && self.apps[i].awaits_first_scan());
-        let mut frontier: Vec<usize> = sensors.chain(fed).chain(scanned).collect();
+        frontier.extend(sensors.chain(fed).chain(scanned));
         let mut settling = vec![false; self.apps.len()];
         while let Some(index) = frontier.pop() {
             if !replace(&mut settling[index], true) {

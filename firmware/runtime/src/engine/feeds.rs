@@ -1,22 +1,32 @@
 //! Routes from other nodes.
 
 use alloc::collections::BTreeSet;
+use alloc::string::ToString;
 use alloc::vec::Vec;
+use core::mem::replace;
+use core::time::Duration;
 
-use sitewright_protocol::{BootId, Endpoint, Instant, Name, Routed};
+use sitewright_blocks::Doubt;
+use sitewright_protocol::{BootId, DoubtKind, Endpoint, Instant, Name, Routed, RoutedDoubt};
 
 use super::Engine;
 use super::app::Input;
 use super::evaluate::Signal;
 use crate::window::Window;
 
+/// A doubt that has passed this many routes between nodes is going round a loop, and its cause is gone.
+const MAX_HOPS: u8 = 32;
+
 pub struct Feed {
     pub to: Input,
     pub event: bool,
     pub wait: Wait,
     /// The last state as a bool; `None` until one was heard.
-    pub level: Option<bool>,
-    pub seen: Seen,
+    level: Option<bool>,
+    seen: Seen,
+    /// The doubt that came with the last state, or that stands for it until one is heard.
+    doubt: Option<Doubt>,
+    standing: Standing,
 }
 
 /// How an input bridges the time until its feed is first heard.
@@ -30,6 +40,17 @@ pub enum Wait {
     Rewired { until: Instant },
 }
 
+/// Whether the other node still has its end of the route.
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Routed,
+    /// The other node has dropped some route, and is sending all that remain.
+    InQuestion,
+    Dropped {
+        since: Instant,
+    },
+}
+
 impl Wait {
     fn until(self) -> Option<Instant> {
         match self {
@@ -39,15 +60,57 @@ impl Wait {
     }
 }
 
+fn unheard(from: &Endpoint, since: Instant) -> Doubt {
+    Doubt::new(DoubtKind::Unheard, from.to_string().into(), since)
+}
+
 impl Feed {
+    /// `earlier` is the doubt about the value that the input has now.
+    pub fn new(
+        from: &Endpoint,
+        to: Input,
+        event: bool,
+        wait: Wait,
+        earlier: Option<&Doubt>,
+        now: Instant,
+    ) -> Self {
+        let doubt = match wait {
+            Wait::No => None,
+            Wait::Holding { until } => Some(unheard(from, until)),
+            Wait::Rewired { .. } => {
+                let stale = Doubt::new(DoubtKind::Stale, from.to_string().into(), now);
+                Doubt::gravest(earlier.into_iter().chain([&stale]))
+            }
+        };
+        Self {
+            to,
+            event,
+            wait,
+            level: None,
+            seen: Seen::default(),
+            doubt,
+            standing: Standing::Routed,
+        }
+    }
+
     pub fn holds_outputs(&self) -> bool {
         matches!(self.wait, Wait::Holding { .. })
+    }
+
+    /// Takes the doubt that came with a state. One that follows another does not start the time afresh.
+    fn take_doubt(&mut self, doubt: Option<RoutedDoubt>, now: Instant) {
+        let earlier = self.doubt.take().map(|earlier| earlier.since);
+        self.doubt = doubt.filter(|it| it.hops < MAX_HOPS).map(|it| {
+            let since = now.saturating_sub(Duration::from_millis(it.for_ms));
+            let since = earlier.map_or(since, |earlier| earlier.min(since));
+            Doubt { kind: it.kind, source: it.source, since, hops: it.hops + 1 }
+        });
     }
 }
 
 /// The sequence numbers from each of the sender's last two boots.
 #[derive(Default)]
-pub struct Seen([Option<(BootId, Window)>; 2]);
+struct Seen([Option<(BootId, Window)>; 2]);
 
 impl Seen {
     /// A state that a later one has overtaken is stale. An event still counts, once.
@@ -61,31 +124,43 @@ impl Seen {
         };
         (is_event || seq > window.highest()) && window.admit(seq)
     }
+
+    fn knows(&self, boot: BootId) -> bool {
+        self.0.iter().flatten().any(|(known, _)| *known == boot)
+    }
 }
 
 impl Engine {
     /// Takes a value from another node, if the configuration routes it here.
-    pub fn receive(&mut self, to: Endpoint, routed: Routed) {
+    pub fn receive(&mut self, to: Endpoint, routed: Routed, now: Instant) {
         let Some(feed) = self.feeds.get_mut(&(to, routed.from)) else { return };
+        let standing = replace(&mut feed.standing, Standing::Routed);
+        self.doubts_changed |= matches!(standing, Standing::Dropped { .. });
+        let is_new_boot = !feed.seen.knows(routed.boot);
         if !feed.seen.is_news(routed.boot, routed.seq, feed.event) {
             return;
         }
-        let level = routed.value.to_bool();
-        // The first state is no edge: it may have risen long before this node booted.
-        let before = feed.level.replace(level);
-        let (rising, is_news) =
-            (before == Some(false) && level, !routed.repeat || before.is_none());
-        let signal = if feed.event {
-            Signal::Event
-        } else {
-            Signal::State { value: &routed.value, rising, is_news }
-        };
-        let (input, held) = (feed.to, feed.holds_outputs());
-        feed.wait = Wait::No;
-        self.deliver(input, &signal);
-        if held {
-            self.update_settling();
+        let (input, level) = (feed.to, routed.value.to_bool());
+        if feed.event {
+            feed.level = Some(level);
+            return self.deliver(input, &Signal::Event);
         }
+        self.doubts_changed |= feed.doubt.is_some() || routed.doubt.is_some();
+        self.settling_changed |= feed.holds_outputs();
+        feed.take_doubt(routed.doubt, now);
+        feed.wait = Wait::No;
+
+        // The first state is no edge: it may have risen long before this node booted. Nor is the
+        // stand-in of a node that has rebooted and heard nothing.
+        let before = feed.level.replace(level);
+        let is_stand_in = is_new_boot && feed.doubt.as_ref().is_some_and(Doubt::is_assumption);
+        let is_edge = before.is_some() && !is_stand_in;
+        let rising = is_edge && before == Some(false) && level;
+        let is_news = !routed.repeat || before.is_none();
+        if !is_edge && !self.apps[input.app].ports.inputs[input.port].event {
+            self.without_edges.push(input.app);
+        }
+        self.deliver(input, &Signal::State { value: &routed.value, rising, is_news });
     }
 
     pub(super) fn expire_feeds(&mut self, now: Instant) {
@@ -93,21 +168,77 @@ impl Engine {
             return;
         }
         let mut given_up = Vec::new();
-        for feed in self.feeds.values_mut() {
-            if feed.wait.until().is_some_and(|until| until <= now) {
+        for ((_, from), feed) in &mut self.feeds {
+            if let Some(until) = feed.wait.until().filter(|until| *until <= now) {
+                let since = feed.doubt.as_ref().map_or(until, |earlier| earlier.since);
+                feed.doubt = Some(unheard(from, since));
                 feed.wait = Wait::No;
                 given_up.push(feed.to);
             }
         }
+        self.settling_changed |= !given_up.is_empty();
+        self.doubts_changed |= !given_up.is_empty();
         for input in given_up {
             self.set_input(input, &self.apps[input.app].idle[input.port].clone());
         }
         self.update_feeds_due();
-        self.update_settling();
     }
 
     pub(super) fn update_feeds_due(&mut self) {
         self.feeds_due = self.feeds.values().filter_map(|feed| feed.wait.until()).min();
+    }
+
+    /// The doubt about each state input that another node feeds.
+    pub(super) fn feed_doubts(&self) -> Vec<(Input, Option<Doubt>)> {
+        let into_states = self
+            .state_feeds()
+            .filter(|(_, feed)| !self.apps[feed.to.app].ports.inputs[feed.to.port].event);
+        let doubt = |(from, feed): (&Endpoint, &Feed)| {
+            let silent =
+                from.node.as_ref().and_then(|node| self.silent_sources.get_key_value(node));
+            let stale = match (feed.standing, silent) {
+                (Standing::Dropped { since }, _) => Some((from.to_string().into(), since)),
+                (_, silent) => silent.map(|(node, since)| (node.clone(), *since)),
+            };
+            let stale = stale.map(|(source, since)| Doubt::new(DoubtKind::Stale, source, since));
+            (feed.to, Doubt::gravest(feed.doubt.iter().chain(&stale)))
+        };
+        into_states.map(doubt).collect()
+    }
+
+    /// Says since when a node has not confirmed the states that it routes here, or that it has again.
+    pub fn set_silent(&mut self, node: &Name, since: Option<Instant>) {
+        let before = match since {
+            Some(since) => self.silent_sources.insert(node.clone(), since),
+            None => self.silent_sources.remove(node),
+        };
+        self.doubts_changed |= before != since;
+    }
+
+    /// The node may have dropped some of its routes to here, and is sending all that it has.
+    pub fn question_feeds(&mut self, node: &str) {
+        for feed in self.feeds_from(node).filter(|feed| feed.standing == Standing::Routed) {
+            feed.standing = Standing::InQuestion;
+        }
+    }
+
+    /// The node has sent all that it routes here. What it has left out was last confirmed at `since`.
+    pub fn drop_questioned_feeds(&mut self, node: &str, since: Instant) {
+        let mut is_any = false;
+        for feed in self.feeds_from(node).filter(|feed| feed.standing == Standing::InQuestion) {
+            feed.standing = Standing::Dropped { since };
+            is_any = true;
+        }
+        self.doubts_changed |= is_any;
+    }
+
+    pub fn is_state_feed(&self, to: &Endpoint, from: &Endpoint) -> bool {
+        self.feeds.get(&(to.clone(), from.clone())).is_some_and(|feed| !feed.event)
+    }
+
+    fn feeds_from(&mut self, node: &str) -> impl Iterator<Item = &mut Feed> {
+        let feeds = self.feeds.iter_mut();
+        feeds.filter(move |((_, from), _)| from.node.as_deref() == Some(node)).map(|(_, feed)| feed)
     }
 
     fn state_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {

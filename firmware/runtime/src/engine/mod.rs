@@ -1,6 +1,7 @@
 //! The apps of one node and the routes between them.
 
 mod app;
+mod doubts;
 mod evaluate;
 mod feeds;
 mod operator;
@@ -12,10 +13,11 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
+use core::mem::{replace, take};
 use core::time::Duration;
 
-use sitewright_blocks::{Moment, Role};
-use sitewright_protocol::{Endpoint, Fault, FaultKind, Instant, Name, Value};
+use sitewright_blocks::{Doubt, Moment, Role};
+use sitewright_protocol::{Endpoint, Fault, Instant, MAX_TEXT_BYTES, Name, Value};
 
 use self::app::{App, Device, Input, Slot};
 use self::feeds::Feed;
@@ -27,9 +29,20 @@ pub const SETTLE_LIMIT: Duration = Duration::from_secs(5);
 
 /// Something that must leave the node.
 pub enum Effect {
-    Export { from: Endpoint, to: Endpoint, value: Value, repeat: bool },
+    State(State),
+    Event { from: Endpoint, to: Endpoint },
     Publish { topic: Name, value: Value },
     Sample { point: Name, value: Value, repeat: bool },
+}
+
+/// What a route to another node carries now.
+pub struct State {
+    pub from: Endpoint,
+    pub to: Endpoint,
+    pub value: Value,
+    pub doubt: Option<Doubt>,
+    /// It is a change or a reading.
+    pub is_news: bool,
 }
 
 /// Methods that take in a change only mark apps; [`Engine::settle`] does the work.
@@ -42,6 +55,8 @@ pub struct Engine {
     feeds: BTreeMap<(Endpoint, Endpoint), Feed>,
     /// Until when the feeds that are still awaited will be waited for, at the earliest.
     feeds_due: Option<Instant>,
+    /// The nodes that have not confirmed their states lately, with when they last did.
+    silent_sources: BTreeMap<Name, Instant>,
     /// The apps that read each external topic.
     subscribers: BTreeMap<Name, Vec<usize>>,
     timers: BTreeSet<(Instant, usize)>,
@@ -51,6 +66,10 @@ pub struct Engine {
     visited: Vec<(usize, Option<Instant>)>,
     /// State inputs that an event has set and that must fall again.
     pulses: Vec<Input>,
+    /// Apps whose change is no edge, to them or to anything downstream.
+    without_edges: Vec<usize>,
+    settling_changed: bool,
+    doubts_changed: bool,
 
     /// The date at the monotonic clock's origin, in milliseconds since 1970.
     origin_date: Option<i64>,
@@ -58,6 +77,10 @@ pub struct Engine {
     pub effects: Vec<Effect>,
     /// Every change of an output, while this is `Some`.
     pub trace: Option<Vec<(Endpoint, Value)>>,
+    /// Every fault of an app as it appears, while this is `Some`.
+    pub fault_trace: Option<Vec<Fault>>,
+    /// An app has started that needs its topic's retained message.
+    pub has_new_topics: bool,
     pub ports_changed: bool,
     pub status_changed: bool,
     pub retained_changed: bool,
@@ -75,10 +98,38 @@ impl Engine {
         Ok(())
     }
 
-    /// Takes a payload from under the site's `ext/`.
-    pub fn read_external(&mut self, topic: &str, value: &Value) {
+    /// Takes a payload from under the site's `ext/`. A retained one says what holds, and not that
+    /// something has happened: it is no edge, and no news unless it differs.
+    pub fn read_external(&mut self, topic: &str, payload: &str, is_retained: bool) {
+        let value = Value::from_plain_text(payload);
+        let is_too_long = payload.len() > MAX_TEXT_BYTES && matches!(value, Value::Text(_));
         for position in 0..self.subscribers.get(topic).map_or(0, Vec::len) {
-            self.take_reading(self.subscribers[topic][position], 0, value);
+            let index = self.subscribers[topic][position];
+            let app = &mut self.apps[index];
+            let is_known = !app.is_unread && app.io.outputs[0] == value;
+            let Device::Subscriber { is_cut, takes_retained, .. } = &mut app.device else {
+                continue;
+            };
+            if !take(takes_retained) && is_retained {
+                continue;
+            }
+            if replace(is_cut, is_too_long) != is_too_long {
+                self.note_fault(index);
+            }
+            if !(is_retained && is_known) {
+                self.without_edges.extend(is_retained.then_some(index));
+                self.take_reading(index, 0, &value);
+            }
+        }
+    }
+
+    /// A new connection begins, on which the broker sends every retained message.
+    pub fn await_retained(&mut self) {
+        self.has_new_topics = false;
+        for &index in self.subscribers.values().flatten() {
+            if let Device::Subscriber { takes_retained, .. } = &mut self.apps[index].device {
+                *takes_retained = true;
+            }
         }
     }
 
@@ -93,6 +144,7 @@ impl Engine {
             points.for_each(|point| point.reported = None);
         }
         app.io.emitted.push(output);
+        self.doubts_changed |= take(&mut app.is_unread);
         self.stop_awaiting_reading(index);
         self.mark(index);
     }
@@ -127,21 +179,22 @@ impl Engine {
         let before = app.deadline();
         if app.first_reading_due.take().is_some() {
             self.reschedule(index, before);
-            self.update_settling();
+            self.settling_changed = true;
+            self.doubts_changed = true;
         }
     }
 
-    /// Takes a sign of life from a watched node.
+    /// Takes a sign of life, with which a watched node vouches for its states as they were at `as_of`.
     pub fn alive(
         &mut self,
         node: &str,
         watching: impl Iterator<Item = impl AsRef<str>>,
-        now: Instant,
+        as_of: Instant,
     ) {
         for name in watching {
             let Some(&index) = self.index.get(name.as_ref()) else { continue };
-            if let Some(heard) = self.apps[index].heard.get_mut(node) {
-                *heard = (now, true);
+            if let Some((since, is_heard)) = self.apps[index].heard.get_mut(node) {
+                *since = if replace(is_heard, true) { as_of.max(*since) } else { as_of };
                 self.apps[index].update_silence();
                 self.mark(index);
             }
@@ -164,18 +217,6 @@ impl Engine {
             self.release(index, |force| force.until <= now);
             self.reschedule(index, deadline_before);
             self.mark(index);
-        }
-    }
-
-    /// Sends every state that is routed to `node`, or with `None` to any node, once more.
-    pub fn resend(&mut self, node: Option<&str>) {
-        for index in 0..self.apps.len() {
-            for export in &mut self.apps[index].links.exports {
-                if node.is_none() || export.to.node.as_deref() == node {
-                    export.sent = None;
-                }
-            }
-            self.export_states(index);
         }
     }
 
@@ -221,8 +262,9 @@ impl Engine {
     /// The apps that wait for a first value, directly or through others.
     pub fn unheard(&self) -> impl Iterator<Item = &Name> {
         let fed: BTreeSet<usize> = self.unheard_feeds().map(|(_, feed)| feed.to.app).collect();
-        let waiting =
-            self.apps.iter().enumerate().filter(move |(i, app)| app.settling || fed.contains(i));
+        let waiting = self.apps.iter().enumerate().filter(move |(index, app)| {
+            app.settling || app.first_reading_due.is_some() || fed.contains(index)
+        });
         waiting.map(|(_, app)| &app.name)
     }
 
@@ -236,18 +278,16 @@ impl Engine {
 
     /// The gravest first.
     pub fn faults(&self) -> Vec<Fault> {
-        let fault = |app: &App| {
-            let (kind, message) = match &app.device {
-                Device::Failed { reason, .. } => (FaultKind::NotStarted, reason.clone()),
-                _ if app.loop_cut => {
-                    (FaultKind::Loop, "its loop does not settle and was cut".into())
-                }
-                _ => app.io.fault.clone()?,
-            };
-            Some(Fault { app: Some(app.name.clone()), kind, message })
-        };
-        let mut faults: Vec<_> = self.apps.iter().filter_map(fault).collect();
+        let mut faults: Vec<_> = self.apps.iter().flat_map(App::faults).collect();
         faults.sort_by_key(|fault| fault.kind);
         faults
+    }
+
+    /// Call it when an app's faults have changed.
+    fn note_fault(&mut self, index: usize) {
+        self.status_changed = true;
+        if let Some(trace) = &mut self.fault_trace {
+            trace.extend(self.apps[index].faults());
+        }
     }
 }

@@ -58,7 +58,7 @@ impl Engine {
             (Intervention::Force { value, for_ms }, Slot::Input(port), false) => {
                 self.release(index, |force| force.input == port);
                 let routed = self.apps[index].io.inputs[port].clone();
-                self.set_input(input(port), &value);
+                self.hold_input(input(port), &value);
                 self.apps[index].forces.push(Force {
                     input: port,
                     routed,
@@ -71,6 +71,7 @@ impl Engine {
             _ => return Err(format!("`{port}` is not the kind of port for that")),
         }
         self.status_changed = true;
+        self.doubts_changed = true;
         self.reschedule(index, deadline_before);
         Ok(())
     }
@@ -79,8 +80,9 @@ impl Engine {
     pub(super) fn release(&mut self, index: usize, ends: impl Fn(&Force) -> bool) {
         while let Some(position) = self.apps[index].forces.iter().position(&ends) {
             let Force { input, routed, .. } = self.apps[index].forces.swap_remove(position);
-            self.set_input(Input { app: index, port: input }, &routed);
+            self.hold_input(Input { app: index, port: input }, &routed);
             self.status_changed = true;
+            self.doubts_changed = true;
         }
     }
 }

@@ -10,7 +10,7 @@ use sitewright_blocks::{Blueprint, Moment, VARIABLE};
 use sitewright_protocol::{Endpoint, Instant, Name, NodeConfig, Route};
 
 use super::app::{App, Device, Export, Input, Links, Point, Wire};
-use super::feeds::{Feed, Seen, Wait};
+use super::feeds::{Feed, Wait};
 use super::order::evaluation_order;
 use super::{Engine, SETTLE_LIMIT};
 use crate::Hardware;
@@ -27,6 +27,7 @@ pub struct Change<'a> {
     pub new: &'a NodeConfig,
     /// For the apps that start.
     pub retained: Retained,
+    pub is_boot: bool,
     pub now: Instant,
 }
 
@@ -49,6 +50,7 @@ impl Engine {
         self.arrange(apps, change.new);
         self.link(&change);
         self.connect_feeds(&change);
+        self.forget_removed_routes(change.new);
         self.watch(&change);
         self.load_inputs();
         // A loop that was cut gets another chance, since the change may have mended it.
@@ -58,7 +60,8 @@ impl Engine {
         }
         let deadlines = self.apps.iter().enumerate();
         self.timers = deadlines.filter_map(|(index, app)| Some((app.deadline()?, index))).collect();
-        self.update_settling();
+        self.settling_changed = true;
+        self.doubts_changed = true;
         self.settle(hardware, change.now);
         hardware.release();
         for index in 0..self.apps.len() {
@@ -104,6 +107,8 @@ impl Engine {
             match earlier.filter(|earlier| earlier.config.block == app.config.block) {
                 Some(earlier) => app.succeed(earlier),
                 None => {
+                    // After a boot, a topic's retained message is as worth waiting for as a sensor.
+                    app.holds_outputs |= change.is_boot;
                     let stored = change.retained.remove(&name);
                     app.io.retained = stored
                         .filter(|it| it.block == app.config.block)
@@ -111,6 +116,7 @@ impl Engine {
                         .unwrap_or_default();
                 }
             }
+            self.has_new_topics |= matches!(app.device, Device::Subscriber { .. });
             apps.push(app);
             restarted.push(name);
         }
@@ -133,7 +139,7 @@ impl Engine {
         self.index = self.apps.iter().map(|app| app.name.clone()).zip(0..).collect();
         self.subscribers.clear();
         for (index, app) in self.apps.iter().enumerate() {
-            if let Device::Subscriber(topic) = &app.device {
+            if let Device::Subscriber { topic, .. } = &app.device {
                 self.subscribers.entry(topic.clone()).or_default().push(index);
             }
         }
@@ -191,7 +197,10 @@ impl Engine {
             let (key, until) = ((to.clone(), from.clone()), change.now + SETTLE_LIMIT);
             let feed =
                 match earlier.remove(&key).filter(|feed| app.io.running && feed.event == *event) {
-                    Some(feed) => Feed { to: input, ..feed },
+                    Some(mut feed) => {
+                        feed.to = input;
+                        feed
+                    }
                     None => {
                         let wait = match app.io.running {
                             _ if *event || app.ports.inputs[input.port].event => Wait::No,
@@ -201,12 +210,25 @@ impl Engine {
                             }
                             true => Wait::Rewired { until },
                         };
-                        Feed { to: input, event: *event, wait, level: None, seen: Seen::default() }
+                        let doubt = app.doubts.as_ref().and_then(|it| it.routed.get(&input.port));
+                        Feed::new(from, input, *event, wait, doubt, change.now)
                     }
                 };
             self.feeds.insert(key, feed);
         }
         self.update_feeds_due();
+    }
+
+    /// An input that no route feeds any more holds its constant, about which there is no doubt.
+    fn forget_removed_routes(&mut self, config: &NodeConfig) {
+        let states = config.routes.iter().filter(|route| !route.event);
+        let fed: BTreeSet<(usize, usize)> =
+            states.filter_map(|route| self.input(&route.to)).map(|it| (it.app, it.port)).collect();
+        for (index, app) in self.apps.iter_mut().enumerate() {
+            if let Some(doubts) = &mut app.doubts {
+                doubts.routed.retain(|port, _| fed.contains(&(index, *port)));
+            }
+        }
     }
 
     fn watch(&mut self, change: &Change<'_>) {

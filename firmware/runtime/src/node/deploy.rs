@@ -7,6 +7,7 @@ use sitewright_blocks::check_config;
 use sitewright_protocol::{Batch, ConfigHash, Event, Instant, NodeConfig, Refusal};
 
 use super::Node;
+use super::saving::Subject;
 use crate::engine::Change;
 use crate::persist::Retained;
 use crate::{Hardware, Record, Storage};
@@ -14,10 +15,11 @@ use crate::{Hardware, Record, Storage};
 impl<H: Hardware, S: Storage> Node<H, S> {
     /// A node that cannot use its storage starts empty and says so; the control plane refills it.
     pub(super) fn restore(&mut self, now: Instant) {
-        let retained = self.persistence.load_retained().unwrap_or_else(|reason| {
-            self.set_storage_fault(Some(format!("retained values cannot be read: {reason}")));
+        let retained = self.persistence.load(Record::Retained).unwrap_or_else(|reason| {
+            self.note_storage(Subject::Retained, "retained values cannot be read", Err(reason));
             Retained::new()
         });
+        self.saving.retained.saved = retained.clone();
         if let Some(key) =
             self.persistence.load(Record::Key).unwrap_or(None).filter(|_| self.profile.lan)
         {
@@ -30,13 +32,13 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             Ok((config, generation)) => {
                 self.generation = generation;
                 self.hash = config.hash();
-                self.run(config, retained, now);
+                self.run(config, Some(retained), now);
             }
-            Err(reason) => {
-                self.set_storage_fault(Some(format!(
-                    "the stored configuration cannot run: {reason}"
-                )));
-            }
+            Err(reason) => self.note_storage(
+                Subject::Config,
+                "the stored configuration cannot run",
+                Err(reason),
+            ),
         }
     }
 
@@ -79,14 +81,17 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         if batch.target != self.hash {
             self.guard.ban(batch.target).map_or(Ok(()), Err)?;
             self.check(&config)?;
-            self.persistence
-                .save_config(Record::Config, &config, batch.generation)
-                .map_err(|reason| format!("the configuration cannot be stored: {reason}"))?;
-            self.set_storage_fault(None);
+            // It runs even if this fails: a full disk must not keep a boiler from being switched off.
+            let saved = self.persistence.save_config(Record::Config, &config, batch.generation);
+            self.note_config_saved(saved, now);
             self.hash = batch.target;
-            self.run(config, Retained::new(), now);
+            self.run(config, None, now);
         }
         self.generation = batch.generation;
+        // Storage may hold something else that could not be read.
+        if self.hash == ConfigHash::EMPTY && self.saving.has_fault(Subject::Config) {
+            self.save_config(now);
+        }
         Ok(())
     }
 
@@ -98,9 +103,16 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         })
     }
 
-    fn run(&mut self, config: NodeConfig, retained: Retained, now: Instant) {
-        let here = &self.profile.id.node;
-        let change = Change { here, old: &self.config, new: &config, retained, now };
+    /// `restored` is what the apps retained, if this is a boot.
+    fn run(&mut self, config: NodeConfig, restored: Option<Retained>, now: Instant) {
+        let change = Change {
+            here: &self.profile.id.node,
+            old: &self.config,
+            new: &config,
+            is_boot: restored.is_some(),
+            retained: restored.unwrap_or_default(),
+            now,
+        };
         self.engine.reconfigure(change, &mut self.hardware);
         self.outbox.make_room(config.apps.len() + config.routes.len() + config.points.len());
         self.config = config;

@@ -5,11 +5,12 @@ mod guard;
 mod monitor;
 mod peers;
 mod readings;
+mod saving;
 #[cfg(test)]
 mod tests;
 
 use alloc::format;
-use alloc::string::{String, ToString};
+use alloc::string::String;
 use alloc::vec::Vec;
 use core::mem::take;
 use core::time::Duration;
@@ -22,8 +23,9 @@ use sitewright_protocol::{
 
 use self::guard::CrashGuard;
 use self::monitor::Monitor;
-use self::peers::PeerTimers;
+use self::peers::Peers;
 use self::readings::Readings;
+use self::saving::{Saving, Subject};
 use crate::backlog::Backlog;
 use crate::engine::{Effect, Engine};
 use crate::lan::Lan;
@@ -34,8 +36,11 @@ use crate::{Hardware, Platform, Profile, Reading, Record, Storage};
 
 /// The shortest time between two reports that faults or forces cause.
 const FAULT_REPORT_INTERVAL: Duration = Duration::from_secs(1);
+/// A node that runs nothing may have been wiped, with the server none the wiser.
+const EMPTY_REPORT_INTERVAL: Duration = Duration::from_secs(15);
 
-/// After each `handle_*` call, drain [`Node::poll_transmit`] and look at [`Node::next_deadline`].
+/// After each `handle_*` call, drain [`Node::poll_transmit`] and [`Node::poll_subscription`], and look at
+/// [`Node::next_deadline`].
 pub struct Node<H, S> {
     profile: Profile,
     hardware: H,
@@ -49,11 +54,11 @@ pub struct Node<H, S> {
     engine: Engine,
     staging: Staging,
     refusal: Option<Refusal>,
-    storage_fault: Option<String>,
+    saving: Saving,
 
     outbox: Outbox,
     readings: Readings,
-    peers: PeerTimers,
+    peers: Peers,
     lan: Lan,
     guard: CrashGuard,
     device_faults: Vec<Fault>,
@@ -91,9 +96,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             engine: Engine::default(),
             staging: Staging::default(),
             refusal: None,
-            storage_fault: None,
+            saving: Saving::default(),
             outbox: Outbox::default(),
-            peers: PeerTimers::default(),
+            peers: Peers::default(),
             monitor: Monitor::default(),
             last_report: now,
             restart_requested: false,
@@ -107,9 +112,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     /// Saves what is retained and gives the board back, with its outputs as they are.
     pub fn shut_down(mut self, now: Instant) -> (H, S) {
         self.engine.shut_down(&mut self.hardware, now);
-        // Nobody is left to tell, and the last good record stands.
-        _ = self.persistence.save_retained(self.engine.retained(), now);
-        _ = self.readings.backlog.save(&mut self.persistence.storage);
+        self.save_everything(now);
         (self.hardware, self.persistence.storage)
     }
 
@@ -120,6 +123,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let session = Session { boot, connection: connection.wrapping_add(1) };
         self.ticket = Ticket { session, turn: 0 };
         self.monitor = Monitor::default();
+        self.engine.await_retained();
         let topic = self.profile.id.topic(Channel::Events);
         Transmit { topic, payload: Event::Offline { session }.encode() }
     }
@@ -151,14 +155,29 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             }
             Some(Channel::Peer) => self.handle_peer(None, Peer::decode(payload).ok(), now),
             Some(Channel::External(topic)) => {
-                self.engine.read_external(
-                    &topic,
-                    &Value::from_plain_text(&String::from_utf8_lossy(payload)),
-                );
+                self.engine.read_external(&topic, &String::from_utf8_lossy(payload), false)
             }
             Some(Channel::Events | Channel::Data) | None => {}
         }
         self.advance(now);
+    }
+
+    /// Takes a message that the broker had retained. Only one under the site's `ext/` counts: a
+    /// command's or a routed value's moment has passed.
+    pub fn handle_retained(&mut self, topic: &str, payload: &[u8], now: Instant) {
+        let external = self.profile.id.site.external();
+        if let Some(Topic { node, channel: Channel::External(topic) }) = Topic::parse(topic)
+            && node == external
+        {
+            self.engine.read_external(&topic, &String::from_utf8_lossy(payload), true);
+            self.advance(now);
+        }
+    }
+
+    /// A filter to subscribe to once more, so that the broker sends its retained messages to a new app.
+    pub fn poll_subscription(&mut self) -> Option<String> {
+        let is_wanted = self.is_online() && take(&mut self.engine.has_new_topics);
+        is_wanted.then(|| self.profile.id.site.external().topic_prefix() + "#")
     }
 
     /// Takes a sensor's reading. For an event port the value does not matter.
@@ -215,11 +234,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             self.engine.deadline(),
             self.hardware.deadline(),
             self.staging.deadline(),
-            self.persistence.deadline(),
+            self.saving.deadline(),
             self.readings_deadline(),
             self.guard.proof_due,
             self.lan.deadline(),
-            self.peers.deadline().filter(|_| self.reaches_peers()),
+            self.peers.deadline(self.reaches_peers()),
         ];
         server.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
     }
@@ -256,6 +275,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.engine.trace.replace(Vec::new()).unwrap_or_default()
     }
 
+    /// The faults that apps have had since the last call, however briefly. The first call starts the recording.
+    pub fn take_fault_trace(&mut self) -> Vec<Fault> {
+        self.engine.fault_trace.replace(Vec::new()).unwrap_or_else(|| self.engine.faults())
+    }
+
     pub fn hardware(&mut self) -> &mut H {
         &mut self.hardware
     }
@@ -265,14 +289,17 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     pub fn report(&self, now: Instant) -> Report {
-        let storage_fault = self.storage_fault.clone();
-        let storage_fault =
-            storage_fault.map(|message| Fault { app: None, kind: FaultKind::Storage, message });
+        let overload = self.peers.is_overloaded().then(|| Fault {
+            app: None,
+            kind: FaultKind::Overload,
+            message: "it has more to send than a broker takes, so only the latest of each state goes out; slow down what changes fastest".into(),
+        });
         let Profile { platform, lan, portal, .. } = self.profile;
         let own = [
             (Platform::SCRIPTED.contains(&platform), "scripts"),
             (lan, Report::LAN),
             (portal, Report::PORTAL),
+            (true, Report::CHECKED_INPUTS),
         ];
         let own = own.into_iter().filter(|(has, _)| *has).map(|(_, capability)| capability.into());
         Report {
@@ -287,8 +314,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             hash: self.hash,
             generation: self.generation,
             refusal: self.refusal.clone(),
-            faults: storage_fault
-                .into_iter()
+            faults: (self.saving.faults().chain(overload))
                 .chain(self.engine.faults())
                 .chain(self.device_faults.iter().cloned())
                 .take(Report::MAX_LISTED)
@@ -299,6 +325,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             dropped: self.outbox.dropped,
             lost_readings: self.readings.backlog.lost,
             catching_up: false,
+            unstored: self.saving.config_due.is_some(),
         }
     }
 
@@ -339,9 +366,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
 
     fn take_key(&mut self, key: SiteKey, now: Instant) {
         if self.profile.lan && self.lan.key() != Some(&key) {
-            if let Err(reason) = self.persistence.save(Record::Key, &key) {
-                self.set_storage_fault(Some(format!("the site's key cannot be stored: {reason}")));
-            }
+            let saved = self.persistence.save(Record::Key, &key);
+            self.note_storage(Subject::Key, "the site's key cannot be stored", saved);
             self.lan.set_key(key, now);
             self.send_report(Event::Status, now);
         }
@@ -368,8 +394,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     }
 
     fn report_due(&self) -> Instant {
-        self.last_report
-            + if self.engine.status_changed { FAULT_REPORT_INTERVAL } else { Report::HEARTBEAT }
+        let interval = match self.hash {
+            _ if self.engine.status_changed => FAULT_REPORT_INTERVAL,
+            ConfigHash::EMPTY => EMPTY_REPORT_INTERVAL,
+            _ => Report::HEARTBEAT,
+        };
+        self.last_report + interval
     }
 
     fn send_inventory(&mut self) {
@@ -382,21 +412,14 @@ impl<H: Hardware, S: Storage> Node<H, S> {
 
     /// Does all that the last event, or the passing of time, has made due.
     fn advance(&mut self, now: Instant) {
+        self.check_sources(now);
         self.engine.settle(&mut self.hardware, now);
         self.restate_points(now);
         self.send_effects(now);
         self.tend_readings(now);
-        if take(&mut self.engine.retained_changed) {
-            self.persistence.schedule_retained(now);
-        }
-        if self.persistence.deadline().is_some_and(|due| due <= now) {
-            let saved = self.persistence.save_retained(self.engine.retained(), now);
-            self.note_save("retained values cannot be saved", saved);
-        }
+        self.tend_storage(now);
         self.lan.tend(now);
-        if self.reaches_peers() {
-            self.tend_peers(now);
-        }
+        self.tend_peers(now);
         if self.outbox.is_online() {
             self.tend_monitor(now);
             if self.report_due() <= now {
@@ -408,13 +431,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     fn send_effects(&mut self, now: Instant) {
         for effect in take(&mut self.engine.effects) {
             match effect {
-                Effect::Export { from, to, value, repeat } => {
-                    self.export(&from, to, value, repeat, now)
-                }
-                Effect::Publish { topic, value } => {
-                    let topic = self.profile.id.site.external().topic(Channel::External(topic));
-                    self.outbox.push(Transmit { topic, payload: value.to_string().into() });
-                }
+                Effect::State(state) => self.route_state(state, now),
+                Effect::Event { from, to } => self.route_event(from, to, now),
+                Effect::Publish { topic, value } => self.publish(topic, value, now),
                 Effect::Sample { point, value, repeat } => self.record(
                     Sample { point, value, at_ms: now.millis_since(self.booted) },
                     repeat,
@@ -422,22 +441,5 @@ impl<H: Hardware, S: Storage> Node<H, S> {
                 ),
             }
         }
-    }
-
-    fn note_save(&mut self, problem: &str, saved: Result<(), String>) {
-        match saved {
-            Err(reason) => self.set_storage_fault(Some(format!("{problem}: {reason}"))),
-            Ok(())
-                if self.storage_fault.as_ref().is_some_and(|fault| fault.starts_with(problem)) =>
-            {
-                self.set_storage_fault(None)
-            }
-            Ok(()) => {}
-        }
-    }
-
-    fn set_storage_fault(&mut self, fault: Option<String>) {
-        self.engine.status_changed |= fault != self.storage_fault;
-        self.storage_fault = fault;
     }
 }

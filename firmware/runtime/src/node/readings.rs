@@ -10,6 +10,7 @@ use core::time::Duration;
 use sitewright_protocol::{BootId, Channel, Data, Instant, Numbering, Sample};
 
 use super::Node;
+use super::saving::Subject;
 use crate::backlog::{Backlog, Held};
 use crate::{Hardware, Storage};
 
@@ -100,7 +101,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         if self.readings.save_due.take_if(|due| *due <= now).is_some() {
             let saved = self.readings.backlog.save(&mut self.persistence.storage);
             self.readings.save_due = saved.is_err().then_some(now + SAVE_INTERVAL);
-            self.note_save("readings cannot be saved", saved);
+            self.note_storage(Subject::Readings, "readings cannot be saved", saved);
         }
         if !self.outbox.is_online() {
             return;

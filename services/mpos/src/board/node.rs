@@ -108,6 +108,7 @@ impl Board {
             dropped: 0,
             lost_readings: 0,
             catching_up: !is_settled,
+            unstored: false,
         })
     }
 

@@ -158,13 +158,7 @@ fn native_nodes_get_signs_of_life_only_with_a_value_and_their_edges_count_once()
     assert_eq!(count(&mut bench), 2);
 
     for (seq, level) in [(1, true), (2, false), (3, true), (2, false), (4, true)] {
-        let routed = Routed {
-            from: "door.out@pi".parse().unwrap(),
-            boot: BootId(1),
-            seq,
-            value: level.into(),
-            repeat: false,
-        };
+        let routed = Routed::new("door.out@pi".parse().unwrap(), BootId(1), seq, level.into());
         bench.gateway.handle_peer(
             "b",
             Some(Endpoint::local("pump", "press")),

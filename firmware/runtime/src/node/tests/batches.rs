@@ -62,14 +62,28 @@ fn a_stale_replica_cannot_move_the_node_backwards() {
 }
 
 #[test]
-fn what_cannot_be_stored_or_driven_is_not_applied() {
+fn what_cannot_be_driven_is_not_applied() {
     let mut rig = Rig::running(LAMP);
     rig.node.hardware().unsupported.insert("button".into());
     let batch = rig.batch(&config("app b button pin=2"));
     assert_refused(&mut rig, batch, "app `b`: there is no driver");
+}
+
+#[test]
+fn what_cannot_be_stored_is_obeyed_and_shown_and_stored_once_it_can_be() {
+    let site = |level| format!("var on {level}; app lamp relay pin=1; route $on.out lamp.state");
+    let mut rig = Rig::running(&site(true));
     rig.node.storage().full = true;
-    let batch = rig.batch(&config("app x not"));
-    assert_refused(&mut rig, batch, "no space left");
+    rig.deploy(&site(false));
+    let report = rig.report();
+    assert_eq!((rig.switched(), report.unstored), (vec![true, false], true));
+    assert!(report.faults[0].message.ends_with("cannot be stored: no space left"), "{report:?}");
+
+    rig.node.storage().full = false;
+    rig.wait(10.0);
+    assert_eq!((rig.report().faults, rig.report().unstored), (vec![], false));
+    rig.reboot();
+    assert_eq!(rig.node.config(), &config(&site(false)));
 }
 
 #[test]

@@ -93,10 +93,13 @@ fn states_are_sent_again_on_connecting_and_events_are_not() {
     rig.read("b.pressed", true);
     rig.connect();
     assert_eq!(rig.exported(), [20.5.into()]);
-    rig.send("in/_node", &Peer::Resend { from: "there".into() });
+    rig.send("in/_node", &Peer::Resend { from: "there".into(), have: None });
     assert_eq!(rig.exported(), [20.5.into()]);
-    rig.wait(30.0);
-    assert_eq!(rig.exported(), [20.5.into()]);
+    // A receiver that asks for no bundles gets each change once more, and everything now and then.
+    for seconds in [1.0, 29.0] {
+        rig.wait(seconds);
+        assert_eq!(rig.exported(), [20.5.into()]);
+    }
 }
 
 #[test]

@@ -135,7 +135,7 @@ impl Rig {
     fn routed(&mut self, from: &str, value: impl Into<Value>) -> Peer {
         self.seq += 1;
         let (from, value) = (from.parse().unwrap(), value.into());
-        Peer::Value(Routed { from, boot: BootId(9), seq: self.seq, value, repeat: false })
+        Peer::Value(Routed::new(from, BootId(9), self.seq, value))
     }
 
     fn hear(&mut self, from: &str, to: &str, value: impl Into<Value>) {

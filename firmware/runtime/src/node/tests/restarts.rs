@@ -34,8 +34,9 @@ fn a_relay_keeps_its_level_through_a_reboot() {
 }
 
 #[test]
-fn a_restored_level_lasts_five_seconds_when_nothing_is_heard() {
+fn without_a_failsafe_a_restored_level_lasts_five_seconds_when_nothing_is_heard() {
     let mut rig = burning();
+    rig.deploy(&BOILER.replace(" failsafe_after=60.0; watch rooms boiler", ""));
     rig.reboot();
     rig.wait(4.999);
     assert_eq!(rig.switched(), NEVER);
@@ -57,7 +58,7 @@ fn nothing_is_routed_before_a_sensors_first_reading() {
 #[test]
 fn silence_upstream_brings_the_failsafe_level_until_it_ends() {
     let mut rig = burning();
-    let alive = Peer::Alive { from: "rooms".into() };
+    let alive = Peer::Alive { from: "rooms".into(), progress: None };
     rig.send("in/_node", &alive);
     rig.wait(59.0);
     assert_eq!(rig.switched(), NEVER);
@@ -101,6 +102,62 @@ fn damaged_storage_is_reported_and_a_deployment_mends_it() {
     rig.connect();
     rig.deploy(BOILER);
     assert_eq!(rig.report().faults, []);
+}
+
+#[test]
+fn a_changed_digit_in_a_stored_record_is_found_by_its_checksum() {
+    let mut rig = burning();
+    let record = rig.node.storage().records.get_mut(&Record::Config).unwrap();
+    *record = String::from_utf8_lossy(record).replace(r#""pin":1"#, r#""pin":3"#).into();
+    rig.reboot();
+    let report = rig.report();
+    assert_eq!(report.hash, ConfigHash::EMPTY);
+    assert!(report.faults[0].message.ends_with("its checksum does not match"), "{report:?}");
+}
+
+/// A lamp that has toggled every 5 s for an hour, beside a setpoint and the boiler.
+fn beside_a_busy_lamp() -> Rig {
+    let mut rig = Rig::running(
+        "app blink oscillator period=10.0; app lamp relay pin=1; route blink.out lamp.state;
+         app b button pin=2; app s setpoint; route b.pressed s.minus event",
+    );
+    rig.wait(3600.0);
+    rig
+}
+
+#[test]
+fn a_busy_lamp_does_not_keep_a_setpoint_from_being_stored() {
+    let mut rig = beside_a_busy_lamp();
+    assert!(rig.node.storage().writes < 80, "{}", rig.node.storage().writes);
+    rig.read("b.pressed", true);
+    rig.wait(5.0);
+    rig.reboot();
+    assert_eq!(rig.value("s.output"), 19.5.into());
+}
+
+#[test]
+fn a_busy_relay_does_not_keep_its_own_failsafe_from_being_stored() {
+    let mut rig = burning();
+    for level in [false, true].repeat(200) {
+        rig.send("in/_node", &Peer::Alive { from: "rooms".into(), progress: None });
+        rig.hear("cold.output@rooms", "gate.in1", level);
+        rig.wait(5.0);
+    }
+    rig.wait(60.0);
+    rig.switched();
+    rig.reboot();
+    assert_eq!((rig.switched(), rig.report().faults[0].kind), (vec![], FaultKind::Failsafe));
+}
+
+#[test]
+fn many_busy_values_together_wear_flash_at_a_bounded_rate() {
+    let apps = (0..60).map(|n| {
+        format!("app o{n} oscillator period={}.0; app k{n} retain; route o{n}.out k{n}.in", 601 + n * 7)
+    });
+    let mut rig = Rig::with(Profile { batch_limit: 1 << 20, ..Rig::profile() });
+    rig.deploy(&apps.collect::<Vec<_>>().join(";"));
+    rig.wait(86_400.0);
+    assert!(rig.node.storage().writes <= 2880 + 125, "{}", rig.node.storage().writes);
 }
 
 #[test]
