@@ -1,9 +1,10 @@
-//! Sending one node one target, with a bounded number of tries.
+//! Sending one node one target, and trying again at a pace that suits the cause of the failure.
 
 use std::time::Duration;
 
 use sitewright_protocol::{
-    Batch, ConfigHash, Instant, Message, NodeConfig, Report, Request, Ticket, paginate,
+    Batch, Command, ConfigHash, Instant, Message, NodeConfig, Report, Request, Session, Ticket,
+    paginate,
 };
 
 use crate::Reason;
@@ -11,9 +12,13 @@ use crate::running::Hashed;
 
 const REPLY_TIME: Duration = Duration::from_secs(5);
 const REPLY_TIME_PER_PART: Duration = Duration::from_millis(100);
-/// The pause after each failure in a row. After these the node is left in peace for [`REST`].
+/// The pause after each failure in a row that did the node no harm. The last goes on for ever, and
+/// bounds how long a change waits for a link that has healed.
 const PAUSES: [Duration; 4] =
-    [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(30)];
+    [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(15)];
+/// The same for a batch that the node has refused or crashed on, which would happen again.
+const RESTS: [Duration; 5] =
+    [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(30), REST];
 const REST: Duration = Duration::from_secs(300);
 /// The largest payload sent, whatever a node says it can take. Brokers have their limits too.
 const MAX_PAYLOAD: usize = 128 << 10;
@@ -25,11 +30,16 @@ pub struct Deployment {
     /// The batch before it, which may win the race for the same ticket.
     superseded: Option<Hashed>,
     failures: Option<Failures>,
+    /// Those of the interim target, which only brings the variables while the real one rests.
+    interim_failures: Option<Failures>,
 }
 
 struct Attempt {
     ticket: Ticket,
     target: Hashed,
+    /// It only sets variables, or stops everything. That cannot harm a node, and must not wait.
+    is_urgent: bool,
+    is_interim: bool,
     /// `None` once the answer is overdue.
     reply_by: Option<Instant>,
 }
@@ -37,6 +47,8 @@ struct Attempt {
 struct Failures {
     target: ConfigHash,
     count: usize,
+    /// How many of them were refusals or crashes.
+    rejections: usize,
     cause: String,
     /// `None` once the pause is over.
     retry_at: Option<Instant>,
@@ -53,64 +65,93 @@ impl Deployment {
         self.candidates().any(|config| config.hash != target)
     }
 
-    /// Ends the open attempt if `report` shows that its ticket is spent.
-    pub fn observe(&mut self, report: &Report, rebooted: bool, now: Instant) {
-        if rebooted && self.open.is_none() {
+    fn all_failures(&mut self) -> impl Iterator<Item = &mut Failures> {
+        self.failures.iter_mut().chain(&mut self.interim_failures)
+    }
+
+    /// Ends the open attempt if `report` shows that its ticket is spent. `earlier` is the session
+    /// of the report before.
+    pub fn observe(&mut self, report: &Report, earlier: Option<Session>, now: Instant) {
+        let session = report.ticket.session;
+        let has_rebooted = earlier.map(|earlier| earlier.boot) != Some(session.boot);
+        if has_rebooted && self.open.is_none() {
             // It may be another board, or new firmware, that can do what the last one refused.
-            self.failures = None;
+            (self.failures, self.interim_failures) = (None, None);
         }
-        let Some(attempt) = self.open.take_if(|attempt| attempt.ticket != report.ticket) else {
-            return;
-        };
-        self.superseded = None;
+        if let Some(attempt) = self.open.take_if(|attempt| attempt.ticket != report.ticket) {
+            self.superseded = None;
+            self.conclude(&attempt, report, has_rebooted, now);
+        }
+        // Whatever kept the batch from the node may have gone with the old connection.
+        if earlier != Some(session) {
+            let ended = self.all_failures().filter(|it| !has_rebooted || it.rejections == 0);
+            ended.for_each(|failures| failures.retry_at = None);
+        }
+    }
+
+    fn conclude(&mut self, attempt: &Attempt, report: &Report, has_rebooted: bool, now: Instant) {
         let target = attempt.target.hash;
-        let cause = match &report.refusal {
-            _ if report.hash == target => return self.failures = None,
-            Some(refusal)
-                if refusal.target == target && report.ticket.session == attempt.ticket.session =>
-            {
-                format!("the node refused the deployment: {}", refusal.reason)
+        let is_same_session = report.ticket.session == attempt.ticket.session;
+        let (cause, is_rejection) = match &report.refusal {
+            _ if report.hash == target => {
+                self.interim_failures = None;
+                self.failures.take_if(|_| !attempt.is_interim);
+                return;
             }
+            Some(refusal) if refusal.target == target && is_same_session => {
+                (format!("the node refused the deployment: {}", refusal.reason), true)
+            }
+            _ if has_rebooted => ("the node rebooted during the deployment".into(), true),
             // The time-out has counted this attempt already.
             _ if attempt.reply_by.is_none() => return,
-            _ if rebooted => "the node rebooted during the deployment".into(),
-            _ if report.ticket.session != attempt.ticket.session => {
-                "the node lost its connection during the deployment".into()
-            }
-            _ => "the node took another deployment first".into(),
+            _ if is_same_session => ("the node took another deployment first".into(), false),
+            _ => ("the node lost its connection during the deployment".into(), false),
         };
-        self.fail(target, cause, now);
+        self.fail(target, attempt.is_interim, cause, is_rejection && !attempt.is_urgent, now);
     }
 
     pub fn expire(&mut self, now: Instant) {
         if let Some(attempt) = &mut self.open
             && attempt.reply_by.take_if(|by| *by <= now).is_some()
         {
-            let target = attempt.target.hash;
-            self.fail(target, "the node did not answer".into(), now);
+            let (target, is_interim) = (attempt.target.hash, attempt.is_interim);
+            self.fail(target, is_interim, "the node did not answer".into(), false, now);
         }
-        if let Some(failures) = &mut self.failures {
-            failures.retry_at.take_if(|at| *at <= now);
-        }
+        self.all_failures().for_each(|failures| _ = failures.retry_at.take_if(|at| *at <= now));
     }
 
-    fn fail(&mut self, target: ConfigHash, cause: String, now: Instant) {
-        let earlier = self.failures_of(target).map_or(0, |failures| failures.count);
-        let pause = PAUSES.get(earlier).copied().unwrap_or(REST);
-        let retry_at = (!pause.is_zero()).then(|| now + pause);
-        self.failures = Some(Failures { target, count: earlier + 1, cause, retry_at });
+    fn fail(
+        &mut self,
+        target: ConfigHash,
+        is_interim: bool,
+        cause: String,
+        is_rejection: bool,
+        now: Instant,
+    ) {
+        let record = if is_interim { &mut self.interim_failures } else { &mut self.failures };
+        let earlier = record.take().filter(|failures| failures.target == target);
+        let (count, rejections) = earlier.map_or((0, 0), |it| (it.count, it.rejections));
+        let pause = match is_rejection {
+            true => RESTS[rejections.min(RESTS.len() - 1)],
+            false => PAUSES[count.min(PAUSES.len() - 1)],
+        };
+        *record = Some(Failures {
+            target,
+            count: count + 1,
+            rejections: rejections + usize::from(is_rejection),
+            cause,
+            retry_at: (!pause.is_zero()).then(|| now + pause),
+        });
     }
 
     fn failures_of(&self, target: ConfigHash) -> Option<&Failures> {
-        self.failures.as_ref().filter(|failures| failures.target == target)
+        self.failures.iter().chain(&self.interim_failures).find(|it| it.target == target)
     }
 
     pub fn deadline(&self) -> Option<Instant> {
         let reply_by = self.open.as_ref().and_then(|attempt| attempt.reply_by);
-        reply_by
-            .into_iter()
-            .chain(self.failures.as_ref().and_then(|failures| failures.retry_at))
-            .min()
+        let failures = self.failures.iter().chain(&self.interim_failures);
+        failures.filter_map(|failures| failures.retry_at).chain(reply_by).min()
     }
 
     /// What is being done about `target`.
@@ -124,14 +165,22 @@ impl Deployment {
     }
 
     /// The batch to send now, if any. A new target supersedes at once whatever is under way.
+    ///
+    /// While a target that the node has rejected rests, the node still gets the variables' values.
     pub fn attempt(
         &mut self,
         report: &Report,
         running: Option<&Hashed>,
-        target: &Hashed,
+        wanted: &Hashed,
         generation: u64,
         now: Instant,
     ) -> Vec<Request> {
+        let rests = self
+            .failures_of(wanted.hash)
+            .is_some_and(|it| it.rejections > 0 && it.retry_at.is_some());
+        let interim = running.filter(|_| rests).and_then(|it| with_variables_of(wanted, it));
+        let is_interim = interim.is_some();
+        let target = interim.as_ref().unwrap_or(wanted);
         let is_under_way =
             |attempt: &Attempt| attempt.target.hash == target.hash && attempt.reply_by.is_some();
         let is_pausing =
@@ -141,12 +190,14 @@ impl Deployment {
         }
         match batch(report, running, target, generation) {
             Ok(parts) => {
-                let reply_by =
-                    Some(now + REPLY_TIME + REPLY_TIME_PER_PART * (parts.len() as u32 - 1));
                 let earlier = self.open.replace(Attempt {
                     ticket: report.ticket,
                     target: target.clone(),
-                    reply_by,
+                    is_urgent: target.hash == ConfigHash::EMPTY || parts.iter().all(only_sets),
+                    is_interim,
+                    reply_by: Some(
+                        now + REPLY_TIME + REPLY_TIME_PER_PART * (parts.len() as u32 - 1),
+                    ),
                 });
                 if let Some(earlier) = earlier.filter(|earlier| earlier.target.hash != target.hash)
                 {
@@ -156,16 +207,35 @@ impl Deployment {
             }
             Err(cause) => {
                 // Trying again soon would change nothing.
-                self.failures = Some(Failures {
-                    target: target.hash,
-                    count: 1,
-                    cause,
-                    retry_at: Some(now + REST),
-                });
-                Vec::new()
+                let record =
+                    if is_interim { &mut self.interim_failures } else { &mut self.failures };
+                let (target, retry_at) = (target.hash, Some(now + REST));
+                *record = Some(Failures { target, count: 1, rejections: 1, cause, retry_at });
+                match is_interim {
+                    true => Vec::new(),
+                    false => self.attempt(report, running, wanted, generation, now),
+                }
             }
         }
     }
+}
+
+fn only_sets(part: &Request) -> bool {
+    let is_set = |command: &Command| matches!(command, Command::SetVar { .. });
+    matches!(part, Request::Batch(batch) if batch.commands.iter().all(is_set))
+}
+
+/// What `running` would be with the values that `target` has for its variables, if that is a change.
+fn with_variables_of(target: &Hashed, running: &Hashed) -> Option<Hashed> {
+    let changes = target.variables.iter().filter(|(name, value)| {
+        let held = running.variables.get(*name);
+        held.is_some_and(|held| held != *value && held.value_type() == value.value_type())
+    });
+    let mut changes = changes.map(|(name, value)| (name.clone(), value.clone())).peekable();
+    changes.peek()?;
+    let mut config = NodeConfig::clone(running);
+    config.variables.extend(changes);
+    Some(Hashed::new(config))
 }
 
 /// The parts of a batch, each within the node's buffer.

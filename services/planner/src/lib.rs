@@ -8,16 +8,18 @@ mod gate;
 mod handover;
 mod node;
 mod presence;
+mod retirement;
 mod running;
 mod status;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 
 use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
 
 pub use crate::gate::{Gate, Observation, Standing, Verdict};
 use crate::node::NodeState;
 pub use crate::presence::Boots;
+pub use crate::retirement::HANDOVER_TIME;
 use crate::running::Hashed;
 pub use crate::status::{NodeStatus, Reason};
 
@@ -36,7 +38,8 @@ pub enum Action {
     AdvanceGeneration {
         past: u64,
     },
-    /// The node has left the site. End its connection.
+    /// A removed node has stopped its apps, or its removal is not stored and it cannot be reached.
+    /// End its connection, and forget the removal.
     Release {
         node: Name,
     },
@@ -47,6 +50,7 @@ pub enum Action {
 #[derive(Default)]
 pub struct SitePlanner {
     generation: u64,
+    is_deleted: bool,
     nodes: BTreeMap<Name, NodeState>,
     /// Which node each app should run on.
     homes: HashMap<Name, Name>,
@@ -54,7 +58,8 @@ pub struct SitePlanner {
 }
 
 impl SitePlanner {
-    /// Replaces the desired state. `boots` gives what is stored of a node that is new here.
+    /// As [`SitePlanner::declare`], for a caller that stores no removals. A node that has left is told
+    /// to stop only while it stays connected.
     pub fn set_desired(
         &mut self,
         generation: u64,
@@ -62,29 +67,79 @@ impl SitePlanner {
         boots: impl Fn(&str) -> Boots,
         now: Instant,
     ) {
+        self.declare(generation, configs, &BTreeSet::new(), boots, now);
+    }
+
+    /// Replaces the desired state. `boots` gives what is stored of a node that is new here.
+    ///
+    /// The `removed` nodes are told to stop until they confirm it. One whose name is in `configs` too
+    /// is a board of an earlier site of the same name, and gets nothing of this one.
+    pub fn declare(
+        &mut self,
+        generation: u64,
+        configs: BTreeMap<Name, NodeConfig>,
+        removed: &BTreeSet<Name>,
+        boots: impl Fn(&str) -> Boots,
+        now: Instant,
+    ) {
         self.generation = generation;
+        self.is_deleted = false;
         self.homes = configs
             .iter()
             .flat_map(|(node, config)| {
                 config.apps.keys().map(move |app| (app.clone(), node.clone()))
             })
             .collect();
-        for (_, node) in self.nodes.iter_mut().filter(|(name, _)| !configs.contains_key(*name)) {
-            node.retire(now);
-        }
+        self.retire(|name| !configs.contains_key(name), removed, now);
         for (name, config) in configs {
-            // Its credentials went when it left, so it starts afresh.
-            if self.nodes.get(&name).is_some_and(NodeState::is_retiring) {
-                self.release(&name);
+            let config = Hashed::new(config);
+            match self.nodes.get_mut(&name).and_then(|node| node.retirement.as_mut()) {
+                Some(retirement) if removed.contains(&name) => {
+                    retirement.successor = Some(config);
+                    continue;
+                }
+                // Its credentials went when it left, so it starts afresh.
+                Some(retirement) if !retirement.is_stored() => self.release(&name, now),
+                _ => {}
             }
-            let node = self.nodes.entry(name).or_insert_with_key(|name| {
-                self.actions
-                    .push_back(Action::Send { node: name.clone(), request: Request::Discover });
-                NodeState::new(boots(name), now)
-            });
-            node.set_desired(Hashed::new(config));
+            let node = self.find_or_add(&name, || boots(&name), now);
+            node.retirement = None;
+            node.set_desired(config);
         }
         self.reconcile(now);
+    }
+
+    /// The site is deleted. Its `removed` nodes are told to stop until they confirm it.
+    pub fn withdraw(&mut self, removed: &BTreeSet<Name>, now: Instant) {
+        self.is_deleted = true;
+        self.homes.clear();
+        self.retire(|_| true, removed, now);
+        self.reconcile(now);
+    }
+
+    fn retire(&mut self, has_left: impl Fn(&Name) -> bool, removed: &BTreeSet<Name>, now: Instant) {
+        for name in removed {
+            self.find_or_add(name, Boots::default, now);
+        }
+        for (name, node) in &mut self.nodes {
+            if has_left(name) || removed.contains(name) {
+                let retirement = node.retire(now);
+                retirement.set_stored(removed.contains(name), now);
+                retirement.successor = None;
+            }
+        }
+    }
+
+    fn find_or_add(
+        &mut self,
+        name: &Name,
+        boots: impl FnOnce() -> Boots,
+        now: Instant,
+    ) -> &mut NodeState {
+        self.nodes.entry(name.clone()).or_insert_with(|| {
+            self.actions.push_back(Action::Send { node: name.clone(), request: Request::Discover });
+            NodeState::new(boots(), now)
+        })
     }
 
     /// Asks every node to report. Call it whenever reports may have been missed.
@@ -119,7 +174,8 @@ impl SitePlanner {
 
     /// Sends a request that is no part of reconciling, such as a restart, if the node is connected.
     pub fn send(&mut self, name: &str, request: impl FnOnce(Session) -> Request) {
-        if let Some(report) = self.nodes.get(name).and_then(|node| node.presence.live_report()) {
+        let node = self.nodes.get(name).filter(|node| node.retirement.is_none());
+        if let Some(report) = node.and_then(|node| node.presence.live_report()) {
             self.actions.push_back(Action::Send {
                 node: name.into(),
                 request: request(report.ticket.session),
@@ -145,18 +201,29 @@ impl SitePlanner {
     }
 
     pub fn node(&self, name: &str) -> Option<NodeStatus<'_>> {
-        self.nodes.get(name).filter(|node| !node.is_retiring()).map(NodeState::status)
+        self.nodes.get(name).filter(|node| node.is_declared()).map(NodeState::declared_status)
     }
 
     /// The nodes of the manifest.
     pub fn nodes(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
-        let declared = self.nodes.iter().filter(|(_, node)| !node.is_retiring());
-        declared.map(|(name, node)| (name, node.status()))
+        let declared = self.nodes.iter().filter(|(_, node)| node.is_declared());
+        declared.map(|(name, node)| (name, node.declared_status()))
     }
 
-    fn release(&mut self, name: &Name) {
-        self.nodes.remove(name);
+    /// The nodes that have left the manifest, and have not confirmed yet that they have stopped.
+    pub fn removed(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
+        let retiring = self.nodes.iter().filter(|(_, node)| node.retirement.is_some());
+        retiring.map(|(name, node)| (name, node.status()))
+    }
+
+    fn release(&mut self, name: &Name, now: Instant) {
+        let retirement = self.nodes.remove(name).and_then(|node| node.retirement);
         self.actions.push_back(Action::Release { node: name.clone() });
+        if let Some(config) = retirement.and_then(|retirement| retirement.successor) {
+            let mut successor = NodeState::new(Boots::default(), now);
+            successor.set_desired(config);
+            self.nodes.insert(name.clone(), successor);
+        }
     }
 
     fn reconcile(&mut self, now: Instant) {
@@ -167,12 +234,13 @@ impl SitePlanner {
         }
         let retired = self.nodes.iter().filter(|(_, node)| node.has_retired(now));
         for name in retired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-            self.release(&name);
+            self.release(&name, now);
         }
 
+        let generation = (!self.is_deleted).then_some(self.generation);
         let mut detours = handover::detours(&self.nodes, &self.homes);
         for (name, node) in &mut self.nodes {
-            node.pursue(name, detours.remove(name), self.generation, now, &mut self.actions);
+            node.pursue(name, detours.remove(name), generation, now, &mut self.actions);
         }
     }
 }

@@ -3,30 +3,25 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sitewright_protocol::{Event, FaultKind, Instant, Name, Report, Request};
+use sitewright_protocol::{ConfigHash, Event, FaultKind, Instant, Name, Report, Request};
 
 use crate::deployment::Deployment;
 use crate::handover::Detour;
 use crate::presence::Presence;
+use crate::retirement::Retirement;
 use crate::running::{Hashed, Running};
 use crate::{Action, Boots, NodeStatus, Reason};
 
 const FIRST_NUDGE: Duration = Duration::from_millis(50);
-const LONGEST_NUDGE: Duration = Duration::from_secs(60);
-const RETIREMENT_STEP: Duration = Duration::from_secs(2);
-
-/// The last moments of a node that has left the manifest. They are short: its credentials are gone.
-#[derive(Clone, Copy)]
-enum Retirement {
-    HandingOver { until: Instant },
-    Stopping { until: Instant },
-}
+/// Also how often a node is asked that counts as offline and is needed. It may be connected, with
+/// only its reports lost.
+const LONGEST_NUDGE: Duration = Duration::from_secs(15);
 
 pub struct NodeState {
     pub desired: Hashed,
     pub presence: Presence,
     pub running: Running,
-    retirement: Option<Retirement>,
+    pub retirement: Option<Retirement>,
     deployment: Deployment,
     reason: Option<Reason>,
     /// When to repeat a question that holds things up, and the wait after that.
@@ -59,13 +54,15 @@ impl NodeState {
     pub fn handle_event(&mut self, event: Event, now: Instant) {
         match event {
             Event::NewNode(report) | Event::Reply(report) | Event::Status(report) => {
-                let boot = |report: &Report| report.ticket.session.boot;
-                let rebooted = self.presence.report.as_ref().map(boot) != Some(boot(&report));
+                let earlier = self.presence.report.as_ref().map(|report| report.ticket.session);
                 if let Some(report) = self.presence.accept(report, now) {
                     let candidates =
                         [&self.desired].into_iter().chain(self.deployment.candidates());
                     self.running.recognise(report.hash, candidates, now);
-                    self.deployment.observe(report, rebooted, now);
+                    if earlier != Some(report.ticket.session) {
+                        self.running.ask_again(now);
+                    }
+                    self.deployment.observe(report, earlier, now);
                 }
             }
             Event::Inventory(page) => self.running.add_page(page),
@@ -77,9 +74,7 @@ impl NodeState {
     /// Lets deadlines pass, and gives the question to ask the node, if there is one.
     pub fn look_around(&mut self, now: Instant) -> Option<Request> {
         self.deployment.expire(now);
-        if matches!(self.retirement, Some(Retirement::HandingOver { until }) if until <= now) {
-            self.retirement = Some(Retirement::Stopping { until: now + RETIREMENT_STEP });
-        }
+        self.retirement.iter_mut().for_each(|retirement| retirement.expire(now));
         let is_silent = self.presence.expire(now);
         let inventory = self.presence.live_report().is_some() && self.running.wants_inventory(now);
         if inventory {
@@ -89,37 +84,31 @@ impl NodeState {
         }
     }
 
-    /// The node has left the manifest.
-    pub fn retire(&mut self, now: Instant) {
-        self.retirement.get_or_insert(Retirement::HandingOver { until: now + RETIREMENT_STEP });
+    /// The node has left the manifest. One that this planner has not heard has nothing to hand over.
+    pub fn retire(&mut self, now: Instant) -> &mut Retirement {
         self.desired = Hashed::default();
+        let has_handover = self.presence.report.is_some();
+        self.retirement.get_or_insert_with(|| Retirement::new(has_handover, now))
     }
 
-    pub fn is_retiring(&self) -> bool {
-        self.retirement.is_some()
+    /// Whether the manifest has a node of this name.
+    pub fn is_declared(&self) -> bool {
+        self.retirement.as_ref().is_none_or(|retirement| retirement.successor.is_some())
     }
 
     pub fn has_retired(&self, now: Instant) -> bool {
-        let is_idle =
-            self.presence.live_report().is_none_or(|report| report.hash == self.desired.hash);
-        match self.retirement {
-            None => false,
-            Some(Retirement::HandingOver { .. }) => is_idle,
-            Some(Retirement::Stopping { until }) => is_idle || until <= now,
-        }
+        self.retirement.as_ref().is_some_and(|it| it.has_ended(self.presence.live_report(), now))
     }
 
     /// Whether apps that are moving away may run on here meanwhile.
     pub fn can_linger(&self) -> bool {
-        !matches!(self.retirement, Some(Retirement::Stopping { .. }))
+        self.retirement.as_ref().is_none_or(Retirement::is_handing_over)
     }
 
     pub fn deadline(&self) -> Option<Instant> {
         let inventory = self.presence.live_report().and(self.running.deadline());
         let nudge = self.nudge.map(|(at, _)| at);
-        let retirement = self
-            .retirement
-            .map(|(Retirement::HandingOver { until } | Retirement::Stopping { until })| until);
+        let retirement = self.retirement.as_ref().and_then(Retirement::deadline);
         [self.presence.deadline(), self.deployment.deadline(), inventory, nudge, retirement]
             .into_iter()
             .flatten()
@@ -138,18 +127,57 @@ impl NodeState {
         }
     }
 
+    /// The status of the declared node, which is not the removed board that still has its name.
+    pub fn declared_status(&self) -> NodeStatus<'_> {
+        match self.retirement.as_ref().and_then(|retirement| retirement.successor.as_ref()) {
+            None => self.status(),
+            Some(desired) => NodeStatus {
+                online: false,
+                boots: Boots::default(),
+                reason: Some(&Reason::NeverConnected),
+                report: None,
+                desired,
+                running: None,
+                ..self.status()
+            },
+        }
+    }
+
+    /// Whether a node that counts as offline may run something else than `target`.
+    fn may_be_behind(&self, target: &Hashed) -> bool {
+        let report = self.presence.report.as_ref();
+        self.retirement.is_some()
+            || self.presence.boots.count > 0
+                && report.is_none_or(|report| report.hash != target.hash || report.unstored)
+            || self.deployment.threatens(target.hash)
+    }
+
     /// Takes the next step towards the desired configuration, or towards a handover's `detour`.
+    /// A deleted site has no `generation`, and then the node's own is used.
     pub fn pursue(
         &mut self,
         name: &Name,
         detour: Option<Detour>,
-        generation: u64,
+        generation: Option<u64>,
         now: Instant,
         actions: &mut VecDeque<Action>,
     ) {
         let send = |request| Action::Send { node: name.clone(), request };
         let target = detour.as_ref().map_or(&self.desired, |detour| &detour.target);
+        let is_polled = detour.as_ref().is_some_and(|detour| detour.poll);
         let mut question = None;
+        let is_offline = self.presence.live_report().is_none();
+        if is_offline && (self.may_be_behind(target) || is_polled && self.presence.boots.count > 0)
+        {
+            question = Some(send(Request::Status { inventory: false }));
+            self.nudge.get_or_insert((now + LONGEST_NUDGE, LONGEST_NUDGE));
+        } else if self.reason.as_ref().is_some_and(Reason::is_offline) {
+            self.nudge = None;
+        }
+        let awaits_stop = |report| {
+            target.hash == ConfigHash::EMPTY
+                && self.retirement.as_ref().is_some_and(|it| !it.is_confirmed_by(report))
+        };
         self.reason = match self.presence.live_report() {
             None if self.presence.boots.count == 0 => Some(Reason::NeverConnected),
             None if self.presence.is_awaited() => Some(Reason::AwaitingReport),
@@ -158,9 +186,11 @@ impl NodeState {
             Some(_) if self.presence.has_clash() => Some(Reason::IdentityClash),
             Some(_) if matches!(self.running, Running::Asking(_)) => Some(Reason::ReadingInventory),
             Some(report)
-                if report.hash == target.hash && !self.deployment.threatens(target.hash) =>
+                if report.hash == target.hash
+                    && !self.deployment.threatens(target.hash)
+                    && !awaits_stop(report) =>
             {
-                if detour.as_ref().is_some_and(|detour| detour.poll) {
+                if is_polled {
                     question = Some(send(Request::Status { inventory: false }));
                 }
                 start_failures(report)
@@ -168,13 +198,17 @@ impl NodeState {
                     .or(report.catching_up.then_some(Reason::Deploying))
                     .or(detour.map(|detour| detour.reason))
             }
-            Some(report) if report.generation > generation => {
+            Some(report) if generation.is_some_and(|own| report.generation > own) => {
                 question = Some(Action::AdvanceGeneration { past: report.generation });
                 Some(Reason::AheadOfStore)
             }
             Some(report) => {
+                let generation = generation.unwrap_or(report.generation);
                 let batch =
                     self.deployment.attempt(report, self.running.config(), target, generation, now);
+                if let Some(retirement) = self.retirement.as_mut().filter(|_| !batch.is_empty()) {
+                    retirement.told = (target.hash == ConfigHash::EMPTY).then_some(report.ticket);
+                }
                 actions.extend(batch.into_iter().map(send));
                 Some(self.deployment.reason(target.hash))
             }

@@ -9,6 +9,8 @@ const ANSWER_TIME: Duration = Duration::from_secs(3);
 const ASKS: u8 = 3;
 /// How late a heartbeat may be before the node is asked.
 const HEARTBEAT_GRACE: Duration = Duration::from_secs(20);
+/// A node that cannot store its configuration goes back to an earlier one if it reboots unheard.
+const UNSTORED_PATIENCE: Duration = Duration::from_secs(15);
 /// Longer than a board's longest back-off, so that a clash shows without a break.
 const CLASH_MEMORY: Duration = Duration::from_secs(90);
 const REMEMBERED_BOOTS: usize = 4;
@@ -106,7 +108,9 @@ impl Presence {
         }
         self.recent.push((boot, progress));
         self.link = Link::Online;
-        self.due = (now + Report::HEARTBEAT + HEARTBEAT_GRACE, ASKS);
+        let patience =
+            if report.unstored { UNSTORED_PATIENCE } else { Report::HEARTBEAT + HEARTBEAT_GRACE };
+        self.due = (now + patience, ASKS);
         self.heard_at = now;
         Some(self.report.insert(report))
     }

@@ -114,6 +114,13 @@ impl Running {
         }
     }
 
+    /// The node has connected anew, so it will not answer an earlier request for its inventory.
+    pub fn ask_again(&mut self, now: Instant) {
+        if let Self::Asking(inventory) = self {
+            inventory.next_ask = now;
+        }
+    }
+
     /// Returns true if the node should be asked for its inventory now.
     pub fn wants_inventory(&mut self, now: Instant) -> bool {
         match self {

@@ -52,6 +52,10 @@ pub enum Reason {
 }
 
 impl Reason {
+    pub(crate) fn is_offline(&self) -> bool {
+        matches!(self, Self::NeverConnected | Self::AwaitingReport | Self::Offline)
+    }
+
     /// Whether someone should look at it, as opposed to waiting a moment.
     pub fn is_stuck(&self) -> bool {
         matches!(self, Self::IdentityClash | Self::Failed { .. } | Self::NotStarted { .. })

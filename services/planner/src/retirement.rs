@@ -1,0 +1,65 @@
+//! A node that has left its manifest, from then until it has stopped its apps.
+
+use std::time::Duration;
+
+use sitewright_protocol::{ConfigHash, Instant, Report, Ticket};
+
+use crate::running::Hashed;
+
+/// How long apps that move away from a removed node may stay in charge there.
+pub const HANDOVER_TIME: Duration = Duration::from_secs(2);
+/// How long a node whose credentials are gone may keep its connection, to be told to stop.
+const LAST_CHANCE: Duration = Duration::from_secs(60);
+
+pub struct Retirement {
+    handover_until: Option<Instant>,
+    /// `None` if the database holds the removal. It is then pursued for as long as it takes.
+    give_up_at: Option<Instant>,
+    /// The ticket of the last batch that told it to stop.
+    pub told: Option<Ticket>,
+    /// What a new node of the same name should run, once this board has stopped.
+    pub successor: Option<Hashed>,
+}
+
+impl Retirement {
+    pub fn new(has_handover: bool, now: Instant) -> Self {
+        let handover_until = has_handover.then_some(now + HANDOVER_TIME);
+        Self { handover_until, give_up_at: None, told: None, successor: None }
+    }
+
+    pub fn is_stored(&self) -> bool {
+        self.give_up_at.is_none()
+    }
+
+    pub fn set_stored(&mut self, is_stored: bool, now: Instant) {
+        self.give_up_at = (!is_stored).then(|| self.give_up_at.unwrap_or(now + LAST_CHANCE));
+    }
+
+    pub fn is_handing_over(&self) -> bool {
+        self.handover_until.is_some()
+    }
+
+    pub fn expire(&mut self, now: Instant) {
+        self.handover_until.take_if(|until| *until <= now);
+    }
+
+    /// Whether `report` answers the batch that told it to stop. An empty node's report from before
+    /// proves nothing, since another batch may have been on its way.
+    pub fn is_confirmed_by(&self, report: &Report) -> bool {
+        let is_answer = self.told.is_some_and(|told| {
+            told.session == report.ticket.session && told.turn < report.ticket.turn
+        });
+        is_answer && report.hash == ConfigHash::EMPTY
+    }
+
+    /// `report` is the last one of a connected node.
+    pub fn has_ended(&self, report: Option<&Report>, now: Instant) -> bool {
+        let has_stopped =
+            report.is_some_and(|it| self.is_confirmed_by(it) && !it.catching_up && !it.unstored);
+        has_stopped || self.give_up_at.is_some_and(|at| at <= now || report.is_none())
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.handover_until.into_iter().chain(self.give_up_at).min()
+    }
+}
