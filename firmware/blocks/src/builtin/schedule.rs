@@ -3,6 +3,7 @@
 use alloc::boxed::Box;
 use alloc::format;
 use alloc::vec::Vec;
+use core::ops::Range;
 use core::time::Duration;
 
 use jiff::Timestamp;
@@ -16,6 +17,8 @@ use crate::{
 
 const MINUTE: i64 = 60_000;
 const MINUTES_A_DAY: i64 = 1_440;
+/// The most minutes for which a schedule runs late after the clocks went forward.
+const MAX_LATE_MINUTES: i64 = 180;
 const DAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
@@ -68,7 +71,7 @@ pub static SCHEDULE: Descriptor = Descriptor {
     ..Descriptor::new(
         "schedule",
         Category::Control,
-        "A weekly table in the site's time zone. A time that daylight saving skips comes at the jump, and an hour that it repeats is not run again.",
+        "A weekly table in the site's time zone. A time that daylight saving skips comes at the jump, and periods that it skips whole run from then, in order and for their length. An hour that it repeats is not run again.",
         schedule,
     )
 };
@@ -88,6 +91,17 @@ impl Period {
         let weekday = (since_start.div_euclid(MINUTES_A_DAY) + 3).rem_euclid(7);
         self.days[weekday as usize] && since_start.rem_euclid(MINUTES_A_DAY) < self.minutes
     }
+
+    /// Its minutes, if it starts within a day from `minute`.
+    fn next_run(&self, minute: i64) -> Option<Range<i64>> {
+        let start = minute + (self.from - minute).rem_euclid(MINUTES_A_DAY);
+        self.covers(start).then_some(start..start + self.minutes)
+    }
+}
+
+/// The row that decides the output at `minute`.
+fn row_at(periods: &[Period], minute: i64) -> Option<usize> {
+    periods.iter().rposition(|period| period.covers(minute))
 }
 
 fn days(text: &str) -> Option<[bool; 7]> {
@@ -162,6 +176,43 @@ fn local_minute(zone: &TimeZone, date: i64) -> Option<i64> {
     Some(local(date)?.max(before_change.unwrap_or(i64::MIN)).div_euclid(MINUTE))
 }
 
+/// The local minutes that the last change of the clocks skipped, if it put them forward.
+fn skipped_minutes(zone: &TimeZone, date: i64) -> Option<Range<i64>> {
+    let change = zone.preceding(Timestamp::from_millisecond(date.checked_add(1)?).ok()?).next()?;
+    let at = change.timestamp().as_millisecond();
+    let skipped = local_minute(zone, at - 1)? + 1..local_minute(zone, at)?;
+    (!skipped.is_empty()).then_some(skipped)
+}
+
+/// The part of the table that runs late, from the jump on: the periods that lie within `skipped`,
+/// and those that they would hide in turn. A table too full to catch up keeps to the clock.
+fn late_minutes(periods: &[Period], skipped: &Range<i64>) -> Option<Range<i64>> {
+    let run = |(row, period): (usize, &Period)| {
+        let run = period.next_run(skipped.start).filter(|_| period.minutes <= MAX_LATE_MINUTES)?;
+        run.clone().any(|minute| row_at(periods, minute) == Some(row)).then_some(run)
+    };
+    let runs: Vec<Range<i64>> = periods.iter().enumerate().filter_map(run).collect();
+    let missed = runs.iter().filter(|run| run.end <= skipped.end);
+    let start = missed.clone().map(|run| run.start).min()?;
+    let (mut end, delay) = (missed.map(|run| run.end).max()?, skipped.end - start);
+    while let Some(hidden) = runs.iter().find(|run| run.start >= end && run.end <= end + delay) {
+        end = hidden.end;
+    }
+    (end - start <= MAX_LATE_MINUTES).then_some(start..end)
+}
+
+/// The minute of the table that holds at `date`. It is the clock's, except just after a jump.
+fn table_minute(periods: &[Period], zone: &TimeZone, date: i64) -> Option<i64> {
+    let minute = local_minute(zone, date)?;
+    let late = || {
+        let skipped =
+            skipped_minutes(zone, date).filter(|it| minute - it.end < MAX_LATE_MINUTES)?;
+        let late = late_minutes(periods, &skipped)?;
+        Some(late.start + minute - skipped.end).filter(|minute| late.contains(minute))
+    };
+    Some(late().unwrap_or(minute))
+}
+
 fn schedule(settings: Settings<'_>) -> Box<dyn Block> {
     let (periods, zone) =
         (periods(settings).unwrap_or_default(), zone(settings).unwrap_or(TimeZone::UTC));
@@ -169,12 +220,11 @@ fn schedule(settings: Settings<'_>) -> Box<dyn Block> {
     let fallback = settings.get("fallback").unwrap_or_else(|| otherwise.clone());
     block(move |cx| {
         let Some((date, minute)) =
-            cx.date().and_then(|date| Some((date, local_minute(&zone, date)?)))
+            cx.date().and_then(|date| Some((date, table_minute(&periods, &zone, date)?)))
         else {
             return cx.set(0, fallback.clone());
         };
-        let current = periods.iter().rfind(|period| period.covers(minute));
-        cx.set(0, current.map_or(&otherwise, |period| &period.value).clone());
+        cx.set(0, row_at(&periods, minute).map_or(&otherwise, |row| &periods[row].value).clone());
         // Periods and clock changes all fall on whole minutes.
         cx.wake_at(cx.now + Duration::from_millis((MINUTE - date.rem_euclid(MINUTE)) as u64));
     })

@@ -204,6 +204,88 @@ fn schedule_is_right_on_both_daylight_saving_nights() {
     );
 }
 
+/// Checks the output in the minute before a jump, and then that it changes just as `changes` say: to
+/// each value, so many minutes after the jump.
+#[track_caller]
+fn check_jump(tz: &str, minute_before: &str, table: &str, changes: &[(u32, i32)]) {
+    let (mut steps, mut second) = (vec![format!("date={minute_before} -> out=0")], 0);
+    for (minute, value) in changes {
+        let due = (minute + 1) * 60;
+        steps.push(format!("wait={} -> changes=0", due - 1 - second));
+        steps.push(format!("wait=1 -> out={value}"));
+        second = due;
+    }
+    steps.push("wait=43200 -> changes=0".into());
+    let steps: Vec<&str> = steps.iter().map(String::as_str).collect();
+    check("schedule", &format!("{tz} otherwise=0 table={table}"), &steps);
+}
+
+#[track_caller]
+fn check_spring(table: &str, changes: &[(u32, i32)]) {
+    check_jump(PRAGUE, "2026-03-29T00:59:00Z", table, changes);
+}
+
+#[test]
+fn a_period_that_spring_skips_runs_once_at_the_jump_for_its_length() {
+    check_spring("from:02:00,to:02:30,value:1", &[(0, 1), (30, 0)]);
+    check_spring("from:02:20,to:02:21,value:1", &[(0, 1), (1, 0)]);
+    check_spring("from:02:15,to:03:00,value:1", &[(0, 1), (45, 0)]);
+    check_spring("from:02:00,to:03:00,value:1", &[(0, 1), (60, 0)]);
+    check_spring("days:mon-sat,from:02:00,to:02:30,value:1", &[]);
+    // A period that only starts in the skipped hour ends on time.
+    check_spring("from:02:30,to:03:01,value:1", &[(0, 1), (1, 0)]);
+
+    let table = format!("{PRAGUE} table=from:02:00,to:02:30");
+    let steps = [
+        "date=2026-03-29T01:10:00Z -> out=true",
+        "reboot -> out=true",
+        "date=2026-03-30T00:00:00Z -> out=true",
+        "wait=1800 -> out=false",
+        "wait=7200 -> changes=0",
+    ];
+    check("schedule", &table, &steps);
+}
+
+#[test]
+fn a_skipped_period_runs_in_zones_that_jump_by_half_an_hour_or_at_midnight() {
+    let lord_howe = |table, changes| {
+        check_jump(
+            "tz=<+1030>-10:30<+11>-11,M10.1.0,M4.1.0",
+            "2026-10-03T15:29:00Z",
+            table,
+            changes,
+        )
+    };
+    lord_howe("from:02:10,to:02:30,value:1", &[(0, 1), (20, 0)]);
+    lord_howe("from:02:10,to:02:40,value:1", &[(0, 1), (10, 0)]);
+    // In Nuuk, Saturday's 23:00 becomes Sunday's 00:00.
+    let (nuuk, table) =
+        ("tz=<-02>2<-01>,M3.5.0/-1,M10.5.0/0", "days:sat,from:23:30,to:24:00,value:1");
+    check_jump(nuuk, "2026-03-29T00:59:00Z", table, &[(0, 1), (30, 0)]);
+}
+
+#[test]
+fn rows_around_a_skipped_period_all_run_in_their_order() {
+    let after = |rows: &str| format!("from:02:00,to:02:20,value:1;{rows}");
+    check_spring(&after("from:02:20,to:03:00,value:2"), &[(0, 1), (20, 2), (60, 0)]);
+    check_spring(&after("from:02:30,to:02:40,value:1"), &[(0, 1), (20, 0), (30, 1), (40, 0)]);
+    check_spring(&after("from:02:20,to:04:00,value:2"), &[(0, 1), (20, 2), (60, 0)]);
+    check_spring(&after("from:03:00,to:04:00,value:2"), &[(0, 1), (20, 2), (60, 0)]);
+    check_spring(&after("from:03:00,to:03:10,value:2"), &[(0, 1), (20, 0), (60, 2), (70, 0)]);
+    // A row that a later one hides on every day delays nothing.
+    check_spring(
+        &after("from:01:00,to:02:30,value:0;from:03:00,to:04:00,value:2"),
+        &[(0, 2), (60, 0)],
+    );
+}
+
+#[test]
+fn a_table_that_could_not_catch_up_after_the_jump_keeps_to_the_clock() {
+    let rows: Vec<String> =
+        (2..7).map(|hour| format!("from:0{hour}:00,to:0{}:00,value:{hour}", hour + 1)).collect();
+    check_spring(&rows.join(";"), &[(0, 3), (60, 4), (120, 5), (180, 6), (240, 0)]);
+}
+
 #[test]
 fn schedule_copes_with_no_clock() {
     let steps = [
