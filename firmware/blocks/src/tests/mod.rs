@@ -1,6 +1,7 @@
 //! Each block has a table of cases, and all go through [`run`].
 
 mod control;
+mod counters;
 mod hardware;
 mod logic;
 mod scripts;
