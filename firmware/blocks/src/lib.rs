@@ -31,5 +31,7 @@ pub use pins::{PinClaim, PinMap};
 pub use platform::Platform;
 pub use python::{BRACES, NO_BRACES, template_class};
 pub use script::check_script;
+#[cfg(feature = "lint")]
+pub use script::lint::{BadCall, CallProblem, lint_script};
 pub use settings::Settings;
 pub use validate::{AppFault, ConfigError, MAX_DECLARED, check_app, check_config};

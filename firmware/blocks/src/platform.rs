@@ -41,4 +41,14 @@ impl Platform {
             Self::Mpos => &[],
         }
     }
+
+    /// The pins of the chip's own USB port, D− and then D+. They belong to USB from a reset until the
+    /// firmware takes them, and can be high meanwhile: D+ is pulled up.
+    pub fn usb_pins(self) -> &'static [i32] {
+        match self {
+            Self::Esp32c6 => &[12, 13],
+            Self::Esp32c3 => &[18, 19],
+            Self::Linux | Self::Pi | Self::Mpos => &[],
+        }
+    }
 }

@@ -1,6 +1,8 @@
 //! Script blocks, in Rhai.
 
 mod api;
+#[cfg(feature = "lint")]
+pub mod lint;
 mod sandbox;
 
 use alloc::boxed::Box;
