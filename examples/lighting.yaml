@@ -24,6 +24,7 @@ apps:
   switch_off: {node: hall, block: digital_in, with: {pin: 3}}
   manual: {node: hall, block: or}
   choice: {node: hall, block: mux}
+  # Validation warns that the lamp has no fail-safe. One would overrule the switch while the porch is away.
   lamp: {node: hall, block: relay, with: {pin: 10}}
 
 routes:

@@ -38,6 +38,10 @@ impl Diagnostic {
         Self { at, path: String::new(), message: message.into(), help: None, excerpt: None }
     }
 
+    pub(crate) fn with_help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
     pub(crate) fn help(&mut self, help: impl Into<String>) -> &mut Self {
         self.help = Some(help.into());
         self
@@ -54,8 +58,12 @@ impl Diagnostic {
 
     /// In the manner of a compiler, so that editors can jump to the place.
     pub fn render(&self, file: &str) -> String {
+        self.render_as("error", file)
+    }
+
+    pub(crate) fn render_as(&self, severity: &str, file: &str) -> String {
         let Position { line, column } = self.at;
-        let mut text = format!("{file}:{line}:{column}: error: {}\n", self.message);
+        let mut text = format!("{file}:{line}:{column}: {severity}: {}\n", self.message);
         if let Some((excerpt, indent)) = &self.excerpt {
             text += &format!("    {excerpt}\n    {:indent$}^\n", "");
         }

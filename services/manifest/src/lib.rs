@@ -19,6 +19,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod warning;
 mod yaml;
 
 pub use alert::{Alert, Trigger};
@@ -34,6 +35,7 @@ pub use scenario::{Action, Scenario, Step};
 pub use schema::json_schema;
 pub use site::{App, Climate, HomeAssistant, NodeSpec, Point, PortRef, Site, Variable};
 pub use source::{is_same_content, references, repoint};
+pub use warning::{Warning, WarningKind};
 
 use crate::reader::Reader;
 use crate::tree::Node;
@@ -48,6 +50,7 @@ pub struct Manifest {
     pub site: Site,
     text: String,
     document: serde_json::Value,
+    warnings: Vec<Warning>,
 }
 
 impl Manifest {
@@ -62,9 +65,15 @@ impl Manifest {
         name: Option<&str>,
         library: &Library,
     ) -> Result<Self, Diagnostics> {
-        let (site, text, document) =
+        let (site, text, document, warnings) =
             read_document(bytes, |root, reader| read::site(root, name, library, reader))?;
-        Ok(Self { site, text, document })
+        Ok(Self { site, text, document, warnings })
+    }
+
+    /// What is allowed and probably not meant, in the order of the source. At most 100 of each kind
+    /// are listed.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// Every fault, and if the source is YAML at all, its content and that as [`Manifest::to_yaml`] gives it.
@@ -124,17 +133,19 @@ pub fn kind_of(bytes: &[u8]) -> Option<String> {
     Some(root.get("kind")?.spelling()?.into())
 }
 
-/// Gives what `read` makes of a file, with its text and its content as JSON, or every fault.
+/// Gives what `read` makes of a file, with its text, its content as JSON and its warnings, or every
+/// fault.
 fn read_document<T>(
     bytes: &[u8],
     read: impl FnOnce(&Node, &mut Reader) -> Option<T>,
-) -> Result<(T, String, serde_json::Value), Diagnostics> {
+) -> Result<(T, String, serde_json::Value, Vec<Warning>), Diagnostics> {
     let (text, mut reader) = (decode::decode(bytes)?, Reader::default());
     let root = yaml::parse(&text, &mut reader);
     let content = root.as_ref().and_then(|root| read(root, &mut reader));
+    let warnings = reader.take_warnings(&text);
     match (reader.finish(&text), root, content) {
         (faults, Some(root), Some(content)) if faults.is_empty() => {
-            Ok((content, text, root.to_json()))
+            Ok((content, text, root.to_json(), warnings))
         }
         (faults, ..) => Err(faults),
     }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use sitewright_protocol::{Name, is_valid_name};
 
-use crate::{Diagnostics, is_same_content, kind_of, read, read_document, references};
+use crate::{Diagnostics, Warning, is_same_content, kind_of, read, read_document, references};
 
 pub const MAX_BLOCK_BYTES: usize = 64 << 10;
 /// How many library blocks one manifest can lead to.
@@ -84,7 +84,7 @@ impl Library {
     /// Adds a block or a template under the name that it gives itself. Its content is checked where
     /// it is used.
     pub fn add_file(&mut self, bytes: &[u8]) -> Result<Reference, Diagnostics> {
-        let (reference, text, _) = read_document(bytes, read::library_reference)?;
+        let (reference, text, ..) = read_document(bytes, read::library_reference)?;
         self.insert(reference.clone(), text);
         Ok(reference)
     }
@@ -107,6 +107,7 @@ pub struct LibraryBlock {
     pub reference: Reference,
     pub text: String,
     pub document: serde_json::Value,
+    warnings: Vec<Warning>,
 }
 
 impl LibraryBlock {
@@ -115,15 +116,21 @@ impl LibraryBlock {
             let message = format!("a library block is limited to {} KiB", MAX_BLOCK_BYTES >> 10);
             return Err(Diagnostics::one(crate::Position::START, message, "split it into several"));
         }
-        let (reference, text, document) =
+        let (reference, text, document, warnings) =
             read_document(bytes, |root, reader| read::library_entry(root, library, reader))?;
-        Ok(Self { reference, text, document })
+        Ok(Self { reference, text, document, warnings })
+    }
+
+    /// As [`crate::Manifest::warnings`]. Those that depend on a node or on an argument with no
+    /// default come with each site that uses it.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// Whether `source` differs only in layout and comments.
     pub fn is_same_as(&self, source: &str) -> bool {
         is_same_content(&self.text, source)
             || read_document(source.as_bytes(), |_, _| Some(()))
-                .is_ok_and(|(.., it)| it == self.document)
+                .is_ok_and(|(_, _, it, _)| it == self.document)
     }
 }

@@ -5,7 +5,8 @@ use std::fmt::Display;
 use sitewright_protocol::{HumanDuration, MAX_TEXT_BYTES, Name, Value, is_valid_name};
 
 use crate::tree::{Entry, Kind, Node};
-use crate::{Diagnostic, Diagnostics, Position};
+use crate::warning::Warnings;
+use crate::{Diagnostic, Diagnostics, Position, Warning, WarningKind};
 
 const MAX_FAULTS: usize = 1_000;
 /// Looking for a similar name takes time, which a file of nothing but faults must not get.
@@ -16,6 +17,7 @@ const MAX_MESSAGE_CHARS: usize = 300;
 pub struct Reader {
     faults: Vec<Diagnostic>,
     omitted: usize,
+    warnings: Warnings,
     path: Vec<String>,
     /// The app that faults are laid at the door of, and the block or composite that they are in.
     blame: Option<(Position, String)>,
@@ -41,11 +43,27 @@ impl Reader {
             self.faults.pop();
             self.omitted += 1;
         }
+        self.faults.push_mut(self.placed(fault))
+    }
+
+    /// Gives `found` the present path, and moves it to the app that is blamed, if one is.
+    fn placed(&self, found: Diagnostic) -> Diagnostic {
         let inside =
             self.blame.iter().map(|(_, name)| format!("in `{name}`: ")).collect::<String>();
         let (path, message) =
-            (printable(&self.path.join(".")), printable(&format!("{inside}{}", fault.message)));
-        self.faults.push_mut(Diagnostic { at: self.blamed(fault.at), path, message, ..fault })
+            (printable(&self.path.join(".")), printable(&format!("{inside}{}", found.message)));
+        Diagnostic { at: self.blamed(found.at), path, message, ..found }
+    }
+
+    /// Notes a warning. `describe` is not called for those past the limit.
+    pub fn warn(&mut self, kind: WarningKind, describe: impl FnOnce() -> Diagnostic) {
+        let mut warnings = std::mem::take(&mut self.warnings);
+        warnings.add(kind, || self.placed(describe()));
+        self.warnings = warnings;
+    }
+
+    pub fn take_warnings(&mut self, source: &str) -> Vec<Warning> {
+        std::mem::take(&mut self.warnings).finish(source)
     }
 
     pub fn fault_count(&self) -> usize {

@@ -83,6 +83,17 @@ impl Node {
         self.as_scalar().map(|scalar| scalar.text.as_str())
     }
 
+    /// Where a line and column of the scalar's text are in the file, if it is written after `|`.
+    pub fn position_in_text(&self, line: u32, column: u32) -> Option<Position> {
+        let scalar = self.as_scalar().filter(|scalar| scalar.is_verbatim)?;
+        // The node's own position is that of its first line that is not empty.
+        let empty = scalar.text.bytes().take_while(|byte| *byte == b'\n').count() as u32;
+        Some(Position {
+            line: self.at.line + line.saturating_sub(empty + 1),
+            column: self.at.column + column.saturating_sub(1),
+        })
+    }
+
     pub fn is_null(&self) -> bool {
         self.as_scalar().is_some_and(|scalar| scalar.value().is_none())
     }

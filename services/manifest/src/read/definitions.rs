@@ -7,6 +7,7 @@ use sitewright_blocks::{Blueprint, MAX_DECLARED, ParamType, check_script, templa
 use sitewright_protocol::{Declaration, Declared, Interface, Name, ValueType};
 
 use super::assembly::{Assembly, Level};
+use super::warnings;
 use super::with::scalar;
 use crate::reader::Reader;
 use crate::tree::{Entry, Node};
@@ -162,6 +163,12 @@ impl<'t> Definitions<'t> {
             None => {}
         }
         definition.is_faulty = reader.fault_count() > faults_before;
+        if !definition.is_faulty {
+            reader.field(source, "script", |reader, node| {
+                warnings::check_calls(reader, node, &definition.blueprint().descriptor());
+                Some(())
+            });
+        }
         definition
     }
 }
@@ -176,15 +183,9 @@ fn script(reader: &mut Reader, node: &Node, is_python: bool) -> Option<String> {
         false => (check_script(&scalar.text), "docs/custom-blocks.md shows what a script can do"),
     };
     if let Err(error) = checked {
-        let (at, place) = match scalar.is_verbatim {
-            true => (
-                Position {
-                    line: node.at.line + error.line - 1,
-                    column: node.at.column + error.column - 1,
-                },
-                String::new(),
-            ),
-            false => (node.at, format!(", on its line {}", error.line)),
+        let (at, place) = match node.position_in_text(error.line, error.column) {
+            Some(at) => (at, String::new()),
+            None => (node.at, format!(", on its line {}", error.line)),
         };
         reader.fault(at, format!("in the script{place}: {}", error.message)).help(help);
     }

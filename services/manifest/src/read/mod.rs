@@ -8,6 +8,7 @@ mod home_assistant;
 mod nodes;
 mod template;
 mod variables;
+mod warnings;
 mod watches;
 mod wiring;
 mod with;
@@ -174,6 +175,7 @@ fn plain_site(
         site.home_assistant = reader
             .field(root, "homeAssistant", |reader, node| home_assistant::read(reader, node, &site));
         site.alerts = alerts::read(reader, root, &site);
+        warnings::check_site(reader, root, &site);
     }
     Some(site)
 }

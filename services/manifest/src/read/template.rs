@@ -9,7 +9,7 @@ use sitewright_protocol::{Name, Value};
 use super::{KEYS, check_kind, identity, plain_site, section};
 use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node, Scalar};
-use crate::{Diagnostic, Library, MAX_BYTES, Reference, Site, yaml};
+use crate::{Diagnostic, Library, MAX_BYTES, Reference, Site, Warning, yaml};
 
 const TYPES: [&str; 5] = ["bool", "integer", "real", "text", "duration"];
 /// What a site says for itself. The rest is its template's.
@@ -202,11 +202,18 @@ pub fn instance(
         let site = plain_site(&expanded, None, library, &mut inner)?;
         Some(Site { template: Some((reference.clone(), expanded.to_json())), ..site })
     });
-    for fault in inner.finish("").0 {
-        let message = format!("in `{reference}`, line {}: {}", fault.at.line, fault.message);
-        reader
-            .under(&["template"], |reader| _ = reader.report(Diagnostic { at, message, ..fault }));
-    }
+    let moved = |found: Diagnostic| {
+        let message = format!("in `{reference}`, line {}: {}", found.at.line, found.message);
+        Diagnostic { at, message, ..found }
+    };
+    reader.under(&["template"], |reader| {
+        for Warning { kind, diagnostic } in inner.take_warnings("") {
+            reader.warn(kind, || moved(diagnostic));
+        }
+        for fault in inner.finish("").0 {
+            reader.report(moved(fault));
+        }
+    });
     site
 }
 

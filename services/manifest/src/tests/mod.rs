@@ -4,7 +4,9 @@ mod custom;
 mod edits;
 mod faults;
 mod forms;
+mod script_warnings;
 mod templates;
+mod warnings;
 
 use std::collections::BTreeMap;
 
