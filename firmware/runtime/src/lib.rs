@@ -17,6 +17,7 @@ pub mod page;
 mod persist;
 pub mod simulated;
 mod staging;
+mod stored;
 mod wear;
 mod window;
 
@@ -26,3 +27,4 @@ pub use engine::SETTLE_LIMIT;
 pub use node::Node;
 pub use outbox::Transmit;
 pub use sitewright_blocks::Platform;
+pub use stored::stored_config;

@@ -79,7 +79,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             return Err(format!("the commands lead to {}, not to {}", config.hash(), batch.target));
         }
         if batch.target != self.hash {
-            self.guard.ban(batch.target).map_or(Ok(()), Err)?;
+            self.guard.ban(&config).map_or(Ok(()), Err)?;
             self.check(&config)?;
             // It runs even if this fails: a full disk must not keep a boiler from being switched off.
             let saved = self.persistence.save_config(Record::Config, &config, batch.generation);

@@ -4,7 +4,7 @@ use alloc::format;
 use alloc::string::String;
 use core::time::Duration;
 
-use sitewright_protocol::{ConfigHash, Instant, NodeConfig, Refusal};
+use sitewright_protocol::{ConfigHash, Instant, NodeConfig, Refusal, Value, ValueType};
 
 use super::Node;
 use crate::persist::Crashes;
@@ -17,13 +17,44 @@ const PROOF_TIME: Duration = Duration::from_secs(120);
 #[derive(Default)]
 pub struct CrashGuard {
     crashes: Option<Crashes>,
+    /// The [`outline`] of the configuration that runs.
+    running: Option<ConfigHash>,
     pub proof_due: Option<Instant>,
 }
 
+/// The hash of a configuration without its variables' values, which operators change all the time.
+fn outline(config: &NodeConfig) -> ConfigHash {
+    if config.variables.is_empty() {
+        return config.hash();
+    }
+    let mut blank = config.clone();
+    blank.variables.values_mut().for_each(|value| *value = false.into());
+    blank.hash()
+}
+
+/// Earlier firmware stored the configuration's own hash.
+fn is_blamed(config: &NodeConfig, crashes: &Crashes) -> bool {
+    crashes.hash == outline(config) || crashes.hash == config.hash()
+}
+
+/// A variable that has become another kind of value keeps the one that `config` was written for.
+fn with_values_of(latest: &NodeConfig, mut config: NodeConfig) -> NodeConfig {
+    let kind = |value: &Value| match value.value_type() {
+        ValueType::Int => ValueType::Real,
+        other => other,
+    };
+    for (name, value) in &mut config.variables {
+        if let Some(latest) = latest.variables.get(name).filter(|it| kind(it) == kind(value)) {
+            *value = latest.clone();
+        }
+    }
+    config
+}
+
 impl CrashGuard {
-    /// Why the node will not run this configuration.
-    pub fn ban(&self, target: ConfigHash) -> Option<String> {
-        let crashes = self.crashes.filter(|it| it.hash == target && it.count >= MAX_CRASHES)?;
+    /// Why the node will not run this configuration, whatever its variables hold.
+    pub fn ban(&self, config: &NodeConfig) -> Option<String> {
+        let crashes = self.crashes.filter(|it| it.count >= MAX_CRASHES && is_blamed(config, it))?;
         Some(format!(
             "it crashed the board {} times running, so the last good configuration runs; a restart tries it again",
             crashes.count
@@ -37,23 +68,30 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         if self.profile.start == Start::Unguarded {
             return stored;
         }
-        let hash = stored.hash();
         self.guard.crashes = self.persistence.load(Record::Crashes).unwrap_or_default();
-        let earlier = self.guard.crashes.filter(|it| it.hash == hash).map_or(0, |it| it.count);
-        if self.profile.start == Start::AfterCrash && hash != ConfigHash::EMPTY {
-            self.set_crashes(Some(Crashes { hash, count: earlier.saturating_add(1) }));
+        if self.profile.start == Start::AfterCrash && stored != NodeConfig::default() {
+            let earlier = self.guard.crashes.filter(|it| is_blamed(&stored, it));
+            let count = earlier.map_or(0, |it| it.count).saturating_add(1);
+            self.set_crashes(Some(Crashes { hash: outline(&stored), count }));
         }
-        let Some(reason) = self.guard.ban(hash) else { return stored };
-        self.refusal = Some(Refusal { target: hash, reason });
+        let Some(reason) = self.guard.ban(&stored) else { return stored };
+        self.refusal = Some(Refusal { target: stored.hash(), reason });
         let fallback = self.persistence.load_config(Record::Fallback).map(|(config, _)| config);
-        let fallback = fallback.ok().filter(|config| config.hash() != hash).unwrap_or_default();
+        let fallback = fallback.ok().filter(|config| outline(config) != outline(&stored));
+        let fallback = with_values_of(&stored, fallback.unwrap_or_default());
         // If this fails, the next boot comes to the same choice.
         _ = self.persistence.save_config(Record::Config, &fallback, generation);
         fallback
     }
 
+    /// A change of variables alone does not put off a proof that is due.
     pub(super) fn await_proof(&mut self, now: Instant) {
-        self.guard.proof_due = (self.profile.start != Start::Unguarded).then_some(now + PROOF_TIME);
+        if self.profile.start != Start::Unguarded {
+            let running = outline(&self.config);
+            let is_same = self.guard.running.replace(running) == Some(running);
+            let due = self.guard.proof_due.filter(|_| is_same);
+            self.guard.proof_due = due.or(Some(now + PROOF_TIME));
+        }
     }
 
     pub(super) fn prove(&mut self, now: Instant) {
@@ -66,7 +104,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             .is_ok_and(|(it, _)| it.hash() == self.hash)
             || self.persistence.save_config(Record::Fallback, &self.config, self.generation).is_ok()
         {
-            self.set_crashes(self.guard.crashes.filter(|it| it.hash != self.hash));
+            self.set_crashes(self.guard.crashes.filter(|it| !is_blamed(&self.config, it)));
         }
     }
 
