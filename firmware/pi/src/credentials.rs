@@ -7,7 +7,8 @@ use sitewright_protocol::NodeId;
 
 use crate::write_durably;
 
-const REMEMBERED: &str = "last-credentials.json";
+/// The second is read when the first is damaged.
+const COPIES: [&str; 2] = ["last-credentials.json", "spare-credentials.json"];
 
 /// The body of the REST API's credentials route.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -24,13 +25,15 @@ pub struct Credentials {
 impl Credentials {
     /// Those that the node in this state directory last ran with.
     pub fn remembered(state: &Path) -> Option<Self> {
-        Self::load(&state.join(REMEMBERED)).ok()
+        COPIES.iter().find_map(|copy| Self::load(&state.join(copy)).ok())
     }
 
     pub fn remember(&self, state: &Path) -> Result<()> {
-        if Self::remembered(state).as_ref() != Some(self) {
-            write_durably(&state.join(REMEMBERED), &serde_json::to_vec(self)?)
-                .context("cannot store the credentials")?;
+        for path in COPIES.map(|copy| state.join(copy)) {
+            if Self::load(&path).ok().as_ref() != Some(self) {
+                write_durably(&path, &serde_json::to_vec(self)?)
+                    .context("cannot store the credentials")?;
+            }
         }
         Ok(())
     }

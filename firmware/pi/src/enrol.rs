@@ -88,7 +88,10 @@ impl Enrolment {
             let pause = match self.ask(&http, token, key).await {
                 Ok(Answer::Enrolled(credentials)) => {
                     progress.step = Step::Done { credentials };
-                    progress.save(state)?;
+                    // The token is spent, so the credentials are used even if they cannot be kept.
+                    if let Err(error) = progress.save(state) {
+                        warn!("{error:#}");
+                    }
                     Duration::ZERO
                 }
                 Ok(Answer::Unclaimed { new_token, pause }) => {

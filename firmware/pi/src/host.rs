@@ -36,6 +36,7 @@ pub struct Senses {
 /// Joins a [`Node`] to a real clock and a real broker.
 pub struct Host<'a> {
     pub profile: Profile,
+    /// With an empty host name, the node never connects.
     pub broker: Broker,
     pub login: Login,
     pub senses: &'a mut Senses,
@@ -53,14 +54,24 @@ impl Host<'_> {
         while !self.stop.is_cancelled() {
             let boot =
                 BootId(getrandom::u64().context("the system has no randomness for a boot id")?);
-            let clock = Clock(tokio::time::Instant::now());
-            let profile = Profile { lan: self.senses.lan.is_some(), ..self.profile.clone() };
-            let mut node = Node::boot(profile, board, boot, date(), clock.now());
-            info!(node = %self.profile.id.node, apps = node.config().apps.len(), "started from the stored configuration");
-            self.run_until_restart(&mut node, &clock, &mut observe).await;
-            board = node.shut_down(clock.now());
+            board = self.run_once(board, boot, &mut observe).await;
         }
         Ok(board)
+    }
+
+    /// As [`Host::run`], but it also returns when the server asks for a restart.
+    pub async fn run_once<H: Hardware, S: Storage>(
+        &mut self,
+        board: (H, S),
+        boot: BootId,
+        mut observe: impl FnMut(&mut Node<H, S>),
+    ) -> (H, S) {
+        let clock = Clock(tokio::time::Instant::now());
+        let profile = Profile { lan: self.senses.lan.is_some(), ..self.profile.clone() };
+        let mut node = Node::boot(profile, board, boot, date(), clock.now());
+        info!(node = %self.profile.id.node, apps = node.config().apps.len(), "started from the stored configuration");
+        self.run_until_restart(&mut node, &clock, &mut observe).await;
+        node.shut_down(clock.now())
     }
 
     async fn run_until_restart<H: Hardware, S: Storage>(
@@ -100,7 +111,7 @@ impl Host<'_> {
                         warn!("{problem}");
                     }
                 }
-                event = network.next() => self.handle_network(event, &mut network, node, clock.now()),
+                event = network.next(), if !self.broker.host.is_empty() => self.handle_network(event, &mut network, node, clock.now()),
             }
         }
     }

@@ -1,3 +1,9 @@
+mod control;
+mod driven;
+mod ending;
+mod identity;
+mod outputs;
+mod phase;
 mod systemd;
 mod terminal;
 
@@ -5,23 +11,34 @@ use std::io::IsTerminal;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
-use anyhow::{Context, Result};
-use clap::{Parser, ValueEnum};
+use anyhow::Result;
+use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum};
 use sitewright_drivers::Devices;
-use sitewright_link::{Broker, Trust};
 use sitewright_node::{
-    Credentials, Enrolment, Host, Lan, LinuxBoard, LinuxHardware, Senses, StateDirectory,
-    is_raspberry_pi, serve_status, stop_on_signal,
+    Lan, LinuxBoard, LinuxHardware, Senses, StateDirectory, is_raspberry_pi, serve_status,
 };
 use sitewright_runtime::simulated::SimulatedHardware;
-use sitewright_runtime::{Node, Platform, Profile};
+use sitewright_runtime::{Platform, Record, Start, stored_config};
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
+
+use crate::control::Control;
+use crate::driven::Driven;
+use crate::ending::{Ending, Endings};
+use crate::outputs::Outputs;
+use crate::phase::{Phase, PhaseFile};
+use crate::systemd::ServiceResult;
 
 /// A Sitewright node. It runs its stored configuration at once, and connects when it can.
 ///
 /// With simulated pins, type `temp1.temp 19.5` or `warmer.pressed` to give a reading, and
 /// watch relays and displays on standard output.
+///
+/// SIGTERM and Ctrl-C put the pin outputs at their safe level. SIGUSR1 ends the program and leaves
+/// them as they are, for a restart.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
@@ -67,6 +84,29 @@ struct Arguments {
     /// What to log: error, warn, info or debug
     #[arg(long, env = "SITEWRIGHT_LOG", default_value = "info", value_name = "LEVEL")]
     log: String,
+    /// Put the pin outputs of a node that is not running at their safe level, and exit
+    #[arg(long)]
+    safe_outputs: bool,
+    /// For systemd's ExecStopPost=: note a crash, and make the outputs safe after a failed start or stop
+    #[arg(long, conflicts_with = "safe_outputs")]
+    after_exit: bool,
+}
+
+impl Arguments {
+    /// A bad variable in the environment fails a start, and must not also fail what cleans up after it.
+    fn read() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            let flags = Self::command().mut_args(|flag| flag.env(None)).try_get_matches();
+            let flags = flags.and_then(|flags| Self::from_arg_matches(&flags)).ok();
+            flags.filter(|it| it.safe_outputs || it.after_exit).unwrap_or_else(|| error.exit())
+        })
+    }
+
+    /// `None` for simulated pins.
+    fn real_chip(&self) -> Option<PathBuf> {
+        let has_pins = self.pins.map_or_else(is_raspberry_pi, |pins| pins == Pins::Real);
+        has_pins.then(|| self.gpio_chip.clone())
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -93,14 +133,18 @@ fn platform() -> Platform {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = Arguments::read();
     tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::new(&arguments.log))
         .with_writer(std::io::stderr)
         .with_ansi(std::io::stderr().is_terminal())
         .with_target(false)
         .init();
-    match run(arguments).await {
+    let outcome = match arguments.safe_outputs || arguments.after_exit {
+        true => clean_up(&arguments),
+        false => run(&arguments).await,
+    };
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
@@ -109,25 +153,9 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn obtain_credentials(arguments: &Arguments, trust: &Trust) -> Result<Credentials> {
-    let state = &arguments.state_dir;
-    if let (Some(token), Some(server)) = (arguments.enrol_token.clone(), arguments.url.clone()) {
-        let host_name = || rustix::system::uname().nodename().to_string_lossy().into_owned();
-        let name = arguments.name.clone().unwrap_or_else(host_name);
-        return Enrolment { server, token, name, platform: platform(), trust: trust.clone() }
-            .run(state)
-            .await;
-    }
-    match &arguments.credentials {
-        Some(file) => Credentials::load(file),
-        None => Credentials::remembered(state)
-            .context("give --credentials FILE, or --url and --enrol-token"),
-    }
-}
-
 /// What cannot be opened is done without: the apps must run all the same.
-async fn equip(arguments: &Arguments) -> (LinuxHardware, Senses) {
-    let has_pins = arguments.pins.map_or_else(is_raspberry_pi, |pins| pins == Pins::Real);
+async fn open_senses(arguments: &Arguments) -> Senses {
+    let has_pins = arguments.real_chip().is_some();
     let mut senses = Senses::default();
     if !has_pins {
         tracing::warn!("the hardware is simulated: no real pin is read or switched");
@@ -152,60 +180,85 @@ async fn equip(arguments: &Arguments) -> (LinuxHardware, Senses) {
             Err(error) => tracing::warn!("there is no status page at {address}: {error}"),
         }
     }
-    let board = LinuxBoard { gpio_chip: arguments.gpio_chip.clone(), alarm: senses.alarm.clone() };
-    (
-        LinuxHardware {
-            devices: Devices::new(board),
-            simulated: (!has_pins).then(SimulatedHardware::default),
-        },
-        senses,
-    )
+    senses
 }
 
-async fn run(arguments: Arguments) -> Result<()> {
-    let (stop, trust) = (stop_on_signal()?, Trust::from_file(arguments.ca_file.as_deref())?);
-    let state = StateDirectory::open(&arguments.state_dir)?;
-    let (hardware, mut senses) = equip(&arguments).await;
-    let mut board = (hardware, state);
+/// Without a record, the outputs are taken to be those of the stored configuration.
+fn open_outputs(
+    arguments: &Arguments,
+    state: &StateDirectory,
+    record: Option<Driven>,
+    alarm: Arc<Notify>,
+) -> Outputs<LinuxHardware> {
+    let driven = record.unwrap_or_else(|| {
+        let config = stored_config(state.clone(), Record::Config).unwrap_or_default();
+        Driven::by(&config, arguments.real_chip())
+    });
+    let gpio_chip = driven.gpio_chip.as_ref().unwrap_or(&arguments.gpio_chip).clone();
+    let hardware = LinuxHardware {
+        devices: Devices::new(LinuxBoard { gpio_chip, alarm }),
+        simulated: driven.gpio_chip.is_none().then(SimulatedHardware::default),
+    };
+    Outputs::new(hardware, state.clone(), driven)
+}
+
+fn make_safe(mut outputs: Outputs<LinuxHardware>) -> Result<()> {
+    let outcome = outputs.make_all_safe();
+    outputs.hardware.simulated.iter_mut().for_each(terminal::show_changes);
+    outcome
+}
+
+/// Does `--safe-outputs` or `--after-exit`.
+fn clean_up(arguments: &Arguments) -> Result<()> {
+    let state = StateDirectory::open_existing(&arguments.state_dir)?;
+    if arguments.after_exit {
+        let ((phase, last_run), result) =
+            (PhaseFile::open(&state), ServiceResult::from_environment());
+        let has_crashed = last_run.has_crashed || result.is_crash();
+        phase.enter(if has_crashed { Phase::Crashed } else { Phase::Stopped });
+        if result.leaves_outputs(last_run) {
+            return Ok(());
+        }
+    }
+    make_safe(open_outputs(arguments, &state, Driven::load(&state), Arc::default()))
+}
+
+async fn run(arguments: &Arguments) -> Result<()> {
+    let mut endings = Endings::listen()?;
+    let state = StateDirectory::open_even_read_only(&arguments.state_dir)?;
+    let (phase, last_run) = PhaseFile::open(&state);
+    if let Err(error) = phase.note_aborts() {
+        tracing::warn!("aborts cannot be counted: {error}");
+    }
+    if last_run.has_crashed {
+        tracing::warn!("the last run ended in a crash");
+    }
+    let senses = open_senses(arguments).await;
+    // The same numbers on another chip are other pins.
+    let record = Driven::load(&state).filter(|it| it.gpio_chip == arguments.real_chip());
+    let outputs = Some(open_outputs(arguments, &state, record, senses.alarm.clone()));
+    let start = if last_run.has_crashed { Start::AfterCrash } else { Start::Clean };
+    let mut control = Control { arguments, state, phase: &phase, start, senses, outputs };
     systemd::keep_informed();
 
-    let mut run_as = async |credentials: Credentials, board, stop| {
-        let broker = arguments.broker.as_ref().or(credentials.broker.as_ref());
-        let broker: Broker =
-            broker.context("the credentials name no broker, so give --broker")?.parse()?;
-        let mut host = Host {
-            profile: Profile::new(credentials.node()?, platform()),
-            broker: broker.trusting(&trust),
-            login: credentials.login(),
-            senses: &mut senses,
-            stop,
-        };
-        let observe = |node: &mut Node<LinuxHardware, StateDirectory>| {
-            node.hardware().simulated.iter_mut().for_each(terminal::show_changes)
-        };
-        host.run(board, observe).await
-    };
-
-    // Enrolling can take days, and a board that had a node must go on controlling meanwhile.
-    let obtained = stop.child_token();
-    let obtaining = async {
-        let _ends_the_wait = obtained.drop_guard_ref();
-        stop.run_until_cancelled(obtain_credentials(&arguments, &trust)).await
-    };
-    let credentials = match Credentials::remembered(&arguments.state_dir)
-        .filter(|_| arguments.enrol_token.is_some())
-    {
-        Some(earlier) => {
-            let (credentials, ran) =
-                tokio::join!(biased; obtaining, run_as(earlier, board, obtained.clone()));
-            board = ran?;
-            credentials
+    let (stop, mut is_final) = (CancellationToken::new(), false);
+    let listening = async {
+        loop {
+            is_final |= endings.next().await == Ending::Final;
+            // From here on, a crash is a stop that failed.
+            phase.enter(Phase::Stopped);
+            stop.cancel();
         }
-        None => obtaining.await,
     };
-    let Some(credentials) = credentials.transpose()? else { return Ok(()) };
-    if let Err(error) = credentials.remember(&arguments.state_dir) {
-        tracing::warn!("{error:#}");
+    let outcome = tokio::select! {
+        biased;
+        never = listening => never,
+        outcome = control.run(&stop) => outcome,
+    };
+    phase.enter(Phase::Stopped);
+    let outputs = control.outputs.take().filter(|_| is_final || outcome.is_err());
+    match (outcome, outputs.map_or(Ok(()), make_safe)) {
+        (Err(error), Err(also)) => Err(anyhow::anyhow!("{error:#}; {also}")),
+        (outcome, made_safe) => outcome.and(made_safe),
     }
-    run_as(credentials, board, stop.clone()).await.map(drop)
 }

@@ -2,11 +2,13 @@ use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use sitewright_runtime::{Record, Storage};
 
 const BACKLOG: &str = "backlog";
+const LOCK: &str = "lock";
 
 /// Replaces a file so that a power cut leaves the old or the new one, whole. Only its owner can
 /// read it.
@@ -21,22 +23,45 @@ pub fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
     File::open(directory.unwrap_or(Path::new(".")))?.sync_all()
 }
 
+fn create_lock(directory: &Path) -> Result<File> {
+    let created = DirBuilder::new().recursive(true).mode(0o700).create(directory);
+    created
+        .and_then(|()| File::create(directory.join(LOCK)))
+        .with_context(|| format!("cannot write to {}", directory.display()))
+}
+
 /// A directory that this process has to itself.
+#[derive(Clone)]
 pub struct StateDirectory {
     path: PathBuf,
-    _lock: File,
+    _lock: Arc<File>,
 }
 
 impl StateDirectory {
     pub fn open(path: &Path) -> Result<Self> {
-        let lock = DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(path)
-            .and_then(|()| File::create(path.join("lock")));
-        let lock = lock.with_context(|| format!("cannot write to {}", path.display()))?;
+        Self::locked(path, create_lock(path)?)
+    }
+
+    /// As [`StateDirectory::open`], but a directory that exists need not be writable.
+    pub fn open_even_read_only(path: &Path) -> Result<Self> {
+        match create_lock(path) {
+            Err(error) if path.is_dir() => {
+                tracing::warn!("{error:#}; what is stored there runs all the same");
+                Self::open_existing(path)
+            }
+            lock => Self::locked(path, lock?),
+        }
+    }
+
+    /// Creates nothing, so root can use it without leaving files that the node's user cannot write.
+    pub fn open_existing(path: &Path) -> Result<Self> {
+        let lock = File::open(path.join(LOCK)).or_else(|_| File::open(path));
+        Self::locked(path, lock.with_context(|| format!("cannot read {}", path.display()))?)
+    }
+
+    fn locked(path: &Path, lock: File) -> Result<Self> {
         lock.try_lock().with_context(|| format!("another process is using {}", path.display()))?;
-        Ok(Self { path: path.into(), _lock: lock })
+        Ok(Self { path: path.into(), _lock: lock.into() })
     }
 
     pub fn file(&self, name: &str) -> PathBuf {
