@@ -121,6 +121,13 @@ impl NodeId {
         }
     }
 
+    /// A removed node only reports. It reaches neither other nodes nor the site's `ext/`.
+    pub fn may_publish_once_removed(&self, topic: &str) -> bool {
+        topic.starts_with(&self.topic_prefix())
+            && Topic::parse(topic)
+                .is_some_and(|it| matches!(it.channel, Channel::Events | Channel::Data))
+    }
+
     /// A node reads its own topics and the site's `ext/`. Wildcards may only follow those prefixes.
     pub fn may_subscribe(&self, filter: &str) -> bool {
         if self.is_home_assistant() {

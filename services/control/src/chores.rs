@@ -1,16 +1,17 @@
 //! What the planners ask for that needs the database or the broker, and keeping them in step with
 //! the database.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sitewright_protocol::{Name, NodeId, SiteId};
-use sitewright_store::{BootRow, EventRow, Writer};
+use sitewright_store::{BootRow, EventRow, Millis, Writer};
 use tracing::error;
 
 use crate::cluster::{Duty, MOVING, Shard};
+use crate::fleet::Version;
 use crate::{Control, Error, Result, Shared, Timestamp};
 
 /// How long chores gather, so that a fleet's boots take a few transactions and not thousands.
@@ -25,12 +26,21 @@ const LOADS_AT_ONCE: usize = 3;
 /// A node cannot push a site's generation to where it could grow no further.
 const MAX_GENERATION: u64 = 1 << 62;
 
+/// The end of a node's removal.
+#[derive(Clone, Copy)]
+pub struct Removal {
+    pub removed_at: Millis,
+    /// Otherwise there was nothing to stop.
+    pub has_stopped: bool,
+}
+
 /// Keyed, so that repeats merge.
 #[derive(Default)]
 pub struct Chores {
     pub boots: BTreeMap<NodeId, BootRow>,
     pub generations: BTreeMap<SiteId, u64>,
     pub releases: HashSet<NodeId>,
+    pub removals: BTreeMap<NodeId, Removal>,
     /// Of MPOS nodes, each with its version.
     pub ledgers: BTreeMap<NodeId, (u64, String)>,
     events: BTreeMap<Name, Vec<EventRow>>,
@@ -41,6 +51,7 @@ impl Chores {
         self.boots.is_empty()
             && self.generations.is_empty()
             && self.releases.is_empty()
+            && self.removals.is_empty()
             && self.ledgers.is_empty()
             && self.events.is_empty()
     }
@@ -65,9 +76,15 @@ impl Control {
 
     /// If one fails, planners ask again and the next boot stores the count. Only events are lost.
     pub(crate) async fn do_pending_chores(&self) {
-        let Chores { boots, generations, releases, ledgers, events } = self.fleet.take_chores();
+        let Chores { boots, generations, releases, removals, ledgers, events } =
+            self.fleet.take_chores();
         if let Some(broker) = &self.broker {
             join_all(releases.iter().map(|node| broker.disconnect(node))).await;
+        }
+        for (node, removal) in removals {
+            if let Err(cause) = self.end_removal(&node, removal).await {
+                error!(node = node.client_id(), "cannot store that the node has stopped: {cause}");
+            }
         }
         for (site, past) in generations {
             if let Err(cause) = self.advance_generation(&site, past).await {
@@ -164,13 +181,9 @@ impl Shared {
     pub(crate) async fn resync(&self) -> Result<()> {
         let duties: Vec<_> = Shard::all().filter_map(|shard| self.share.duty(shard)).collect();
         self.reload_tenants().await?;
-        let (mut loaded, mut stale) = (self.fleet.generations(), Vec::new());
-        let versions = self.store.connect().await?.site_versions().await?;
-        for version in versions {
-            let id = SiteId::new(version.tenant, version.site);
-            if loaded.remove(&id) != Some(version.generation as u64)
-                && self.share.holds(Shard::of(&id))
-            {
+        let (mut loaded, mut stale) = (self.fleet.versions(), Vec::new());
+        for (id, version) in self.stored_versions().await? {
+            if loaded.remove(&id) != Some(version) && self.share.holds(Shard::of(&id)) {
                 stale.push(id);
             }
         }
@@ -188,6 +201,19 @@ impl Shared {
             .await?;
         duties.iter().for_each(Duty::mark_loaded);
         Ok(())
+    }
+
+    async fn stored_versions(&self) -> Result<HashMap<SiteId, Version>> {
+        let mut connection = self.store.connect().await?;
+        let mut versions = HashMap::<_, Version>::new();
+        for site in connection.site_versions().await? {
+            let version = versions.entry(SiteId::new(site.tenant, site.site)).or_default();
+            version.generation = Some(site.generation as u64);
+        }
+        for (tenant, site, count) in connection.removal_counts().await? {
+            versions.entry(SiteId::new(tenant, site)).or_default().removed_nodes = count as usize;
+        }
+        Ok(versions)
     }
 
     /// For what only the replica that has the site may write. A replica that has lost it cannot overwrite its successor.

@@ -30,6 +30,7 @@ mod overview;
 mod page;
 mod preview;
 mod records;
+mod removals;
 mod replay;
 mod revise;
 mod rollouts;
@@ -74,8 +75,9 @@ pub use crate::nodes::{Bridge, NewBridge, NodeCredentials, Portal};
 pub use crate::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use crate::page::{Page, Paging};
 pub use crate::preview::{Files, Preview};
+pub use crate::removals::RemovedNode;
 pub use crate::replay::{KeyedRequest, Replay, ReplayClaim};
-pub use crate::revise::{Outcome, Plan, Precondition, WriteOptions};
+pub use crate::revise::{Outcome, Plan, PlanWarning, Precondition, WriteOptions};
 pub use crate::rollouts::{
     Condition, NewRollout, Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally,
     Steer, Strategy, WaveSize,
@@ -84,7 +86,7 @@ pub use crate::service::{BrokerChoice, Control, OutsideBroker, Settings};
 use crate::service::{Shared, blocking};
 pub use crate::sites::{RevisionSummary, SiteSummary, StoredManifest};
 pub use crate::status::{
-    AppFault, ConfigEntry, NodeDetail, NodeStatus, SiteStatus, UnclaimedBoard,
+    AppFault, ConfigEntry, NodeDetail, NodeStatus, RemovedNodeStatus, SiteStatus, UnclaimedBoard,
 };
 pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange, TenantState};
 pub use crate::time::{Lifetime, Timestamp};

@@ -20,6 +20,7 @@ pub struct Metrics {
     webhook_attempts: Counter<u64>,
     dropped_events: Counter<u64>,
     readings: Counter<u64>,
+    refused_retained: Counter<u64>,
 }
 
 fn meter() -> Meter {
@@ -52,6 +53,10 @@ impl Metrics {
             dropped_events: counter(
                 "sitewright.events.dropped",
                 "Events about nodes that could not be stored",
+            ),
+            refused_retained: counter(
+                "sitewright.retained.refused",
+                "Messages under ext/ that their site had no room to retain",
             ),
         }
     }
@@ -108,6 +113,10 @@ impl Metrics {
 
     pub fn readings(&self, fate: &'static str, count: usize) {
         self.readings.add(count as u64, &outcome(fate));
+    }
+
+    pub fn retained_refused(&self) {
+        self.refused_retained.add(1, &[]);
     }
 
     pub fn events_dropped(&self, count: usize) {

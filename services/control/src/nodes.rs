@@ -91,12 +91,24 @@ impl Control {
         })
     }
 
-    /// Ends the node's connection. It goes on running what it has.
+    /// Ends the node's connection, also a removed node's. It goes on running what it has.
     pub async fn revoke_credentials(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Admin)?;
         let _turn = self.site_locks.lock(&id.site).await;
         let entry = entry(caller.name(), EventKind::NodeCredentialsRevoked, id);
         self.set_secret(self.store.write(&id.site.tenant).await?, entry, id, None).await
+    }
+
+    /// Shuts a removed node out without waiting for it to stop. It goes on running what it has.
+    pub async fn give_up_on(&self, caller: &Caller, id: &NodeId) -> Result<()> {
+        caller.require(&id.site, Role::Admin)?;
+        let _turn = self.site_locks.lock(&id.site).await;
+        let mut writer = self.store.write(&id.site.tenant).await?;
+        if !writer.removed_of(&id.site.site).await?.iter().any(|row| row.node == id.node) {
+            return Err(Error::not_found("removed node", &id.node));
+        }
+        let entry = entry(caller.name(), EventKind::NodeCredentialsRevoked, id);
+        self.set_secret(writer, entry, id, None).await
     }
 
     /// The caller holds the site's lock.
@@ -126,12 +138,17 @@ impl Control {
         password: Option<&str>,
     ) -> Result<()> {
         let (digest, sealed) = self.stored_forms(id, password)?;
-        if !is_valid_name(&id.node)
-            || !writer
-                .set_node_secret(&id.site.site, &id.node, digest.as_deref(), sealed.as_deref())
-                .await?
-        {
-            return Err(Error::not_found("node", &id.node));
+        let not_found = || Error::not_found("node", &id.node);
+        if !is_valid_name(&id.node) {
+            return Err(not_found());
+        }
+        let (site, node) = (&id.site.site, &id.node);
+        let is_declared =
+            writer.set_node_secret(site, node, digest.as_deref(), sealed.as_deref()).await?;
+        // A removed board of this name is shut out as any earlier one is.
+        let was_removed = writer.forget_removed(site, node, None).await?;
+        if !(is_declared || was_removed && password.is_none()) {
+            return Err(not_found());
         }
         if self.cluster.is_some() {
             // So that the site's replica finds the change, if it is not told.
@@ -140,6 +157,10 @@ impl Control {
         self.commit(writer, entry).await?;
         self.tell_holder(Shard::of(&id.site), SetSecret { node: id.clone(), digest }).await;
         self.disconnect(id).await;
+        // Only now, or the removed board could be given the apps of a new node of its name.
+        if was_removed {
+            self.reload_or_log(&id.site).await;
+        }
         self.tell_holder(Shard::of(&id.site), RenewKey { node: id.clone() }).await;
         Ok(())
     }

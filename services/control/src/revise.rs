@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use sitewright_manifest::{Edit, Library, Manifest};
+use sitewright_manifest::{Diagnostic, Edit, Library, Manifest, Warning};
 use sitewright_protocol::{Command, NodeConfig, NodeId, SiteId};
 use sitewright_store::{Revision, RevisionInfo, Writer};
 use utoipa::ToSchema;
@@ -70,6 +70,29 @@ pub struct Plan {
     /// Nodes that get no commands are left out. Each command has an `op`, as in the node protocol.
     #[schema(value_type = BTreeMap<String, Vec<Object>>)]
     pub nodes: BTreeMap<String, Vec<Command>>,
+    /// What is valid in the new manifest, and yet likely to go wrong.
+    #[serde(default)]
+    pub warnings: Vec<PlanWarning>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct PlanWarning {
+    /// Such as `no_failsafe`. Later releases may add kinds.
+    pub kind: String,
+    pub message: String,
+    /// The likely fix.
+    pub help: Option<String>,
+    /// The keys that lead to it, such as `apps.boiler`.
+    pub path: String,
+    pub line: u32,
+    pub column: u32,
+}
+
+impl From<&Warning> for PlanWarning {
+    fn from(Warning { kind, diagnostic }: &Warning) -> Self {
+        let Diagnostic { at, path, message, help, .. } = diagnostic.clone();
+        Self { kind: kind.as_str().into(), message, help, path, line: at.line, column: at.column }
+    }
 }
 
 impl Outcome {
@@ -96,7 +119,10 @@ impl Plan {
             let [from, to] = [&before, &after].map(|configs| configs.get(node).unwrap_or(&empty));
             (node.to_string(), from.diff(to))
         });
-        Self { nodes: diffs.filter(|(_, commands)| !commands.is_empty()).collect() }
+        Self {
+            nodes: diffs.filter(|(_, commands)| !commands.is_empty()).collect(),
+            warnings: next.warnings().iter().map(Into::into).collect(),
+        }
     }
 }
 

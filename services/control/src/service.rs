@@ -227,6 +227,7 @@ impl Control {
         control.spawn(control.clone().end_silences());
         control.spawn(control.clone().send_mail());
         control.spawn(control.clone().keep_accounts());
+        control.spawn(control.clone().keep_storing_retained());
         Ok(control)
     }
 
@@ -241,6 +242,7 @@ impl Control {
         self.tasks.wait().await;
         self.do_pending_chores().await;
         self.store_readings().await;
+        self.store_retained().await;
         if let Some(cluster) = &self.cluster {
             self.leave_cluster(cluster).await;
         }

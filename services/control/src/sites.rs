@@ -8,7 +8,8 @@ use serde_json::json;
 use sitewright_manifest::Manifest;
 use sitewright_protocol::{Name, SiteId, Value};
 use sitewright_store::{
-    AlertFilter, AlertRow, HomeAssistantRow, NodeRow, Revision, RevisionInfo, SiteRow, VariableRow,
+    AlertFilter, AlertRow, HomeAssistantRow, NodeRow, RemovedRow, RetainedRow, Revision,
+    RevisionInfo, SiteRow, VariableRow,
 };
 use utoipa::ToSchema;
 
@@ -61,6 +62,7 @@ pub(crate) struct StoredSite {
     pub current: StoredManifest,
     pub variables: Vec<VariableRow>,
     pub nodes: Vec<NodeRow>,
+    pub removed: Vec<RemovedRow>,
     pub home_assistant: Option<HomeAssistantRow>,
     pub firing: Vec<AlertRow>,
     pub changed_at: Timestamp,
@@ -126,6 +128,7 @@ impl Shared {
             return Ok(None);
         };
         let (variables, nodes) = (reader.variables(&id.site).await?, reader.nodes(&id.site).await?);
+        let removed = reader.removed_of(&id.site).await?;
         let home_assistant = reader.get(&id.site).await?;
         let filter = AlertFilter {
             sites: Some(std::slice::from_ref(&row.name)),
@@ -140,6 +143,7 @@ impl Shared {
             current: self.parse_stored(id, revision).await?,
             variables,
             nodes,
+            removed,
             home_assistant,
             firing,
             changed_at,
@@ -155,16 +159,18 @@ impl Shared {
         if !self.share.holds(Shard::of(id)) {
             return Ok(());
         }
-        match self.stored_site(id).await? {
-            Some(stored) => {
-                let site = id.clone();
-                self.fleet.declare(
-                    id,
-                    self.heavy(&id.tenant, move || Declared::compile(&site, stored)).await?,
-                )
-            }
-            None => self.fleet.withdraw(id),
+        let Some(stored) = self.stored_site(id).await? else {
+            let removed = self.store.read(&id.tenant).await?.removed_of(&id.site).await?;
+            self.fleet.withdraw(id, removed);
+            return Ok(());
+        };
+        let site = id.clone();
+        let mut declared = self.heavy(&id.tenant, move || Declared::compile(&site, stored)).await?;
+        if self.fleet.read(id, |_| ()).is_err() {
+            let row: Option<RetainedRow> = self.store.read(&id.tenant).await?.get(&id.site).await?;
+            declared.retained = row.map(|row| row.messages);
         }
+        self.fleet.declare(id, declared);
         Ok(())
     }
 
@@ -269,7 +275,7 @@ impl Control {
         Ok(paging.page(revisions.into_iter().map(summary), |it| it.revision))
     }
 
-    /// Connected nodes stop their apps, and then lose their connection.
+    /// Its nodes are told to stop their apps, now or when they next connect, and are then shut out.
     pub async fn delete_site(
         &self,
         caller: &Caller,

@@ -18,6 +18,17 @@ pub struct SiteStatus {
     /// The MPOS boards behind the site's bridge that no node stands for.
     #[serde(default)]
     pub unclaimed: Vec<UnclaimedBoard>,
+    /// The nodes that have left the manifest, and have not confirmed yet that they have stopped their apps.
+    #[serde(default)]
+    pub removed: BTreeMap<String, RemovedNodeStatus>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct RemovedNodeStatus {
+    pub online: bool,
+    pub removed_at: Timestamp,
+    /// Why it has not confirmed.
+    pub error: String,
 }
 
 /// What it says of itself, which is not verified.
@@ -54,13 +65,16 @@ pub struct NodeStatus {
     pub lost_readings: Option<u64>,
     /// Such as `lan` and `portal`. Empty before its first report.
     pub capabilities: Vec<String>,
+    /// What its firmware lacks that its apps need.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct AppFault {
     /// Null for a fault of the node itself.
     pub app: Option<String>,
-    /// `not_started`, `failsafe`, `device`, `script`, `loop` or `storage`. Later releases may add kinds.
+    /// `not_started`, `failsafe`, `device`, `script`, `loop`, `storage`, `value` or `overload`. Later releases may add kinds.
     pub kind: String,
     pub message: String,
 }

@@ -10,7 +10,7 @@ use sitewright_protocol::Name;
 use crate::tree::Node;
 use crate::{
     Diagnostic, Diagnostics, Library, LibraryBlock, Manifest, Position, Reference, Scenario,
-    decode, kind_of, source, yaml,
+    Warning, decode, kind_of, source, yaml,
 };
 
 /// Sites in a folder of this name are for scenarios, and are not deployed.
@@ -28,6 +28,17 @@ pub enum Content {
     /// A block or a template.
     Library(LibraryBlock),
     Scenario(Scenario),
+}
+
+impl Content {
+    /// What is allowed and probably not meant.
+    pub fn warnings(&self) -> &[Warning] {
+        match self {
+            Self::Site(manifest) => manifest.warnings(),
+            Self::Library(entry) => entry.warnings(),
+            Self::Scenario(_) => &[],
+        }
+    }
 }
 
 /// Files by path, each with its content or all its faults.

@@ -128,6 +128,23 @@ impl Gateway {
         });
     }
 
+    /// Makes sure that a removed node's board can be told to stop, given what was last stored for it.
+    /// Returns false if there is nothing to stop, because another node has that board now.
+    pub fn recall(&mut self, node: &Name, record: &str, now: Instant) -> bool {
+        if self.serves(node) {
+            return self.boards.iter().any(|board| board.node == *node && !board.is_leaving);
+        }
+        let is_free = |handle: &Name| self.directory.values().all(|taken| taken != handle);
+        let Some(handle) = Board::handle_in(record).filter(is_free) else { return false };
+        self.directory.insert(node.clone(), handle.clone());
+        // Nothing will be activated, so the order of its arguments does not matter.
+        let contact = Contact { handle, is_name_first: false };
+        self.with_boards(now, |boards, around| {
+            boards.push(Board::new(node.clone(), contact, Some(record), around))
+        });
+        true
+    }
+
     /// The planner is done with the node. Its board has its apps stopped, if it answers.
     pub fn release(&mut self, node: &str, now: Instant) {
         self.with_board(node, now, Board::leave);

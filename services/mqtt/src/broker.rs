@@ -64,7 +64,7 @@ impl EmbeddedBroker {
         // Its busy check turns nodes away just when a fleet returns; their back-off does that better.
         let context = ServerContext::new().busy_check_enable(false).build().await;
         let hooks = context.extends.hook_mgr().register();
-        *context.extends.retain_mut().await = Box::new(Retained::default());
+        *context.extends.retain_mut().await = Box::new(Retained::new(Arc::clone(&gatekeeper)));
         let aliases = Arc::<Aliases>::default();
         let guard = Guard {
             gatekeeper,
@@ -74,6 +74,7 @@ impl EmbeddedBroker {
         for hook in [
             Type::ClientAuthenticate,
             Type::ClientConnected,
+            Type::ClientSubscribe,
             Type::ClientSubscribeCheckAcl,
             Type::MessagePublish,
             Type::MessagePublishCheckAcl,

@@ -11,8 +11,9 @@ use rmqtt::hook::{Handler, HookResult, Parameter, ReturnType};
 use rmqtt::session::Session;
 use rmqtt::types::{
     AuthResult, ConnectInfo, Id, LastWill, Publish, PublishAclResult, QoS, SubscribeAclResult,
+    TopicFilter,
 };
-use sitewright_protocol::{NodeId, home};
+use sitewright_protocol::{NodeId, SiteId, home};
 use subtle::ConstantTimeEq;
 
 use crate::broker::{INTERNAL, kick};
@@ -34,6 +35,19 @@ pub trait Gatekeeper: Send + Sync {
     /// How long a message of `bytes` from this node must wait, or `None` if it is to be dropped.
     fn pace(&self, _node: &NodeId, _bytes: usize) -> Option<Duration> {
         Some(Duration::ZERO)
+    }
+
+    /// Whether the node has been removed, and is admitted only to be told to stop. Must be cheap.
+    fn is_removed(&self, _node: &NodeId) -> bool {
+        false
+    }
+
+    /// Keeps a retained message of a topic under the site's `ext/`. An empty payload clears it.
+    fn retain(&self, _site: &SiteId, _topic: &str, _payload: &[u8]) {}
+
+    /// All that [`Gatekeeper::retain`] has kept for the site.
+    fn retained(&self, _site: &SiteId) -> Vec<(String, Vec<u8>)> {
+        Vec::new()
     }
 }
 
@@ -62,8 +76,12 @@ impl Guard {
         };
         // The broker checks no rights when it publishes a will.
         match client.last_will() {
-            Some(LastWill::V3(will)) if !node.may_publish(&will.topic) => AuthResult::NotAuthorized,
-            Some(LastWill::V5(will)) if !node.may_publish(&will.topic) => AuthResult::NotAuthorized,
+            Some(LastWill::V3(will)) if !self.may_publish(&node, &will.topic) => {
+                AuthResult::NotAuthorized
+            }
+            Some(LastWill::V5(will)) if !self.may_publish(&node, &will.topic) => {
+                AuthResult::NotAuthorized
+            }
             _ => AuthResult::Allow(false, None),
         }
     }
@@ -78,7 +96,19 @@ impl Guard {
         // A bridge sends its broker's retained commands again each time it connects.
         let is_stale_command = message.retain
             && home::parse(&message.topic).is_some_and(|(_, tail)| tail != home::STATUS);
-        wait.is_some() && node.may_publish(&message.topic) && !is_stale_command
+        wait.is_some() && self.may_publish(&node, &message.topic) && !is_stale_command
+    }
+
+    fn may_publish(&self, node: &NodeId, topic: &str) -> bool {
+        node.may_publish(topic)
+            && (!self.gatekeeper.is_removed(node) || node.may_publish_once_removed(topic))
+    }
+
+    /// A node gives up a connection if a subscription is refused. So a removed node that asks for
+    /// more than its commands is granted a topic on which nothing ever comes.
+    fn narrowed_filter(&self, session: &Session, filter: &str) -> Option<TopicFilter> {
+        let node = identity(&session.id).filter(|node| self.gatekeeper.is_removed(node))?;
+        (filter != node.topic_prefix() + "cmd").then(|| (node.topic_prefix() + "removed").into())
     }
 
     /// Credentials revoked during the handshake found no connection to end yet.
@@ -139,6 +169,9 @@ impl Handler for Guard {
         let verdict = match parameter {
             Parameter::ClientAuthenticate(client) => {
                 HookResult::AuthResult(self.authenticate(client))
+            }
+            Parameter::ClientSubscribe(session, subscribe) => {
+                HookResult::TopicFilter(self.narrowed_filter(session, &subscribe.topic_filter))
             }
             Parameter::ClientSubscribeCheckAcl(session, subscribe) => {
                 let allowed = may_subscribe(session, &subscribe.topic_filter).await;

@@ -55,6 +55,18 @@ fn role(name: &str, [writes, reads]: [Vec<String>; 2]) -> Value {
     json!({"command": "createRole", "rolename": name, "acls": Value::from_iter(rules)})
 }
 
+/// A removed node may subscribe as before, or it would give up its connection. It receives only commands.
+fn role_once_removed(node: &NodeId) -> Value {
+    let ([_, reads], own) = (rights(node), node.topic_prefix());
+    let rule = |kind, topic: String, allow: bool| json!({"acltype": kind, "topic": topic, "allow": allow, "priority": u8::from(allow)});
+    let writes = ["evt", "data"].map(|tail| rule("publishClientSend", own.clone() + tail, true));
+    let subscriptions = reads.into_iter().map(|filter| rule("subscribePattern", filter, true));
+    let receipts = [("#".into(), false), (own.clone() + "cmd", true)]
+        .map(|(topic, allow)| rule("publishClientReceive", topic, allow));
+    let rules = writes.into_iter().chain(subscriptions).chain(receipts);
+    json!({"command": "createRole", "rolename": node.client_id(), "acls": Value::from_iter(rules)})
+}
+
 impl Accounts {
     /// It also denies by default what is not granted, and grants the server its topics.
     pub async fn open(broker: &Broker) -> Result<Self> {
@@ -140,6 +152,26 @@ impl Accounts {
 
     /// This and [`Accounts::remove`] end the account's connection.
     pub async fn put(&mut self, node: &NodeId, version: &str, password: &str) -> Result<()> {
+        self.put_with(role(&node.client_id(), rights(node)), node, version, password).await
+    }
+
+    /// As [`Accounts::put`], for a node that may connect only to be told to stop.
+    pub async fn put_removed(
+        &mut self,
+        node: &NodeId,
+        version: &str,
+        password: &str,
+    ) -> Result<()> {
+        self.put_with(role_once_removed(node), node, version, password).await
+    }
+
+    async fn put_with(
+        &mut self,
+        role: Value,
+        node: &NodeId,
+        version: &str,
+        password: &str,
+    ) -> Result<()> {
         let name = node.client_id();
         let mut create = json!({"command": "createClient", "username": name, "password": password, "textname": format!("{MARK}{version}"), "roles": [{"rolename": name}]});
         if !node.is_home_assistant() {
@@ -147,7 +179,8 @@ impl Accounts {
         }
         self.call([
             json!({"command": "deleteClient", "username": name}),
-            role(&name, rights(node)),
+            json!({"command": "deleteRole", "rolename": name}),
+            role,
             create,
         ])
         .await

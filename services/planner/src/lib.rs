@@ -217,10 +217,11 @@ impl SitePlanner {
     }
 
     fn release(&mut self, name: &Name, now: Instant) {
-        let retirement = self.nodes.remove(name).and_then(|node| node.retirement);
+        let Some(NodeState { retirement, presence, .. }) = self.nodes.remove(name) else { return };
         self.actions.push_back(Action::Release { node: name.clone() });
         if let Some(config) = retirement.and_then(|retirement| retirement.successor) {
             let mut successor = NodeState::new(Boots::default(), now);
+            successor.presence.shut_out = presence.report.map(|report| report.ticket.session.boot);
             successor.set_desired(config);
             self.nodes.insert(name.clone(), successor);
         }

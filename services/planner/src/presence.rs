@@ -48,6 +48,8 @@ pub struct Presence {
     recent: Vec<(BootId, Progress)>,
     /// The connection whose last will has arrived.
     ended: Option<Session>,
+    /// The boot of a removed board that had this node's name, and may not be disconnected yet.
+    pub shut_out: Option<BootId>,
     clash_until: Option<Instant>,
 }
 
@@ -61,6 +63,7 @@ impl Presence {
             boots,
             recent: Vec::new(),
             ended: None,
+            shut_out: None,
             clash_until: None,
         }
     }
@@ -80,6 +83,7 @@ impl Presence {
 
     pub fn forget_boards(&mut self) {
         self.recent.clear();
+        self.shut_out = None;
         self.clash_until = None;
     }
 
@@ -88,7 +92,7 @@ impl Presence {
         let Session { boot, connection } = report.ticket.session;
         let progress =
             Progress { connection, turn: report.ticket.turn, uptime_ms: report.uptime_ms };
-        if self.ended == Some(report.ticket.session) {
+        if self.ended == Some(report.ticket.session) || self.shut_out == Some(boot) {
             return None;
         }
         match self.recent.iter().position(|(seen, _)| *seen == boot) {

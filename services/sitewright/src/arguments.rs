@@ -33,7 +33,13 @@ pub enum Command {
     /// Run the control plane
     Serve(Box<Serve>),
     /// Check manifests, templates, library blocks and scenarios; needs no server
-    Validate(Files),
+    Validate {
+        #[command(flatten)]
+        files: Files,
+        /// Fail if there is a warning, too
+        #[arg(long, env = "SITEWRIGHT_FAIL_ON_WARNING")]
+        fail_on_warning: bool,
+    },
     /// Run scenarios on a virtual clock; needs no server
     Test {
         #[command(flatten)]

@@ -37,8 +37,13 @@ async fn run(Arguments { command, client }: Arguments) -> anyhow::Result<Verdict
         Command::Restore { file, data } => database::restore(&data, &file).await,
         Command::RecoverToken(data) => database::recover_token(&data).await,
         Command::Demo(arguments) => demo::run(arguments).await,
-        Command::Validate(Files { files, report, library }) => {
-            validate::run(&files, files::library(&library)?, report.format(&client))
+        Command::Validate { files: Files { files, report, library }, fail_on_warning } => {
+            validate::run(
+                &files,
+                files::library(&library)?,
+                report.format(&client),
+                fail_on_warning,
+            )
         }
         Command::Test { files: Files { files, report, library }, junit } => {
             test::run(&files, files::library(&library)?, junit.as_deref(), report.format(&client))

@@ -11,7 +11,7 @@ use crate::database::{Kind, Row};
 use crate::{Connection, Error, Result, Store, migrations};
 
 /// Each after those that it refers to. Replicas and their leases are no part of a backup.
-pub(crate) const TABLES: [&str; 29] = [
+pub(crate) const TABLES: [&str; 31] = [
     "tenants",
     "operator_tokens",
     "sites",
@@ -41,6 +41,8 @@ pub(crate) const TABLES: [&str; 29] = [
     "alerts",
     "silences",
     "mails",
+    "removed_nodes",
+    "retained_messages",
 ];
 const ROWS_AT_ONCE: usize = 100;
 /// Copying a large table to a slow disk can leave a transaction idle.

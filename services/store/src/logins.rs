@@ -1,10 +1,12 @@
 //! Who may sign in to the broker: nodes, outside clients, bridges and Home Assistants.
 
+use std::collections::BTreeMap;
+
 use sea_query::{Expr, Query, SelectStatement};
 
 use crate::record::{Record, record};
 use crate::scope::is;
-use crate::{Connection, Result};
+use crate::{Connection, Millis, Result};
 
 const HOME_ASSISTANT: &str = "_ha";
 
@@ -15,26 +17,43 @@ record! {
         node: String,
         secret_digest: Option<String>,
         sealed_secret: Option<String>,
+        removed_at: Option<Millis>,
     }
 }
 
+fn select(table: &'static str) -> SelectStatement {
+    Query::select().from(table).columns(["tenant", "secret_digest", "sealed_secret"]).take()
+}
+
+fn not_removed(mut query: SelectStatement) -> SelectStatement {
+    query.expr_as(Expr::cust("CAST(NULL AS BIGINT)"), "removed_at").take()
+}
+
 fn nodes() -> SelectStatement {
-    Query::select().from("nodes").columns(LoginRow::COLUMNS.iter().copied()).take()
+    not_removed(select("nodes").columns(["site", "node"]).take())
+}
+
+fn removed_nodes() -> SelectStatement {
+    select("removed_nodes").columns(["site", "node", "removed_at"]).take()
 }
 
 fn households() -> SelectStatement {
-    let mut query = Query::select();
-    query.from("home_assistants").columns(["tenant", "secret_digest", "sealed_secret"]);
-    query.expr_as(Expr::col("id"), "site").expr_as(Expr::val(HOME_ASSISTANT), "node").take()
+    let mut query = select("home_assistants");
+    not_removed(
+        query.expr_as(Expr::col("id"), "site").expr_as(Expr::val(HOME_ASSISTANT), "node").take(),
+    )
 }
 
+/// A removed board keeps its login, also if a later site has a node of its name, until that is given one.
 impl Connection {
     pub async fn logins(&mut self) -> Result<Vec<LoginRow>> {
-        Ok([
-            self.all(&nodes(), LoginRow::read).await?,
-            self.all(&households(), LoginRow::read).await?,
-        ]
-        .concat())
+        let mut logins = BTreeMap::new();
+        for query in [nodes(), households(), removed_nodes()] {
+            let key = |row: &LoginRow| [&row.tenant, &row.site, &row.node].map(String::clone);
+            let rows = self.all(&query, LoginRow::read).await?;
+            logins.extend(rows.into_iter().map(|row| (key(&row), row)));
+        }
+        Ok(logins.into_values().collect())
     }
 
     pub async fn login(
@@ -43,10 +62,20 @@ impl Connection {
         site: &str,
         node: &str,
     ) -> Result<Option<LoginRow>> {
-        let mut query = match node {
-            HOME_ASSISTANT => households().and_where(is("id", site)).take(),
-            _ => nodes().and_where(is("site", site)).and_where(is("node", node)).take(),
+        let of_node = |mut query: SelectStatement| {
+            query.and_where(is("site", site)).and_where(is("node", node)).take()
         };
-        self.first(query.and_where(is("tenant", tenant)), LoginRow::read).await
+        let queries = match node {
+            HOME_ASSISTANT => vec![households().and_where(is("id", site)).take()],
+            _ => vec![of_node(nodes()), of_node(removed_nodes())],
+        };
+        let mut found: Option<LoginRow> = None;
+        for mut query in queries {
+            if found.as_ref().is_none_or(|row| row.secret_digest.is_none()) {
+                let query = query.and_where(is("tenant", tenant));
+                found = self.first(query, LoginRow::read).await?.or(found);
+            }
+        }
+        Ok(found)
     }
 }

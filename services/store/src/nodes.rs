@@ -7,7 +7,7 @@ use crate::scope::is;
 use crate::{CursorRow, Reader, Result, Writer};
 
 /// The row of a site's bridge. No manifest declares it, so no revision removes it.
-const BRIDGE: &str = "mpos";
+pub(crate) const BRIDGE: &str = "mpos";
 /// The rows that are logins and no nodes.
 pub(crate) const LOGINS: [&str; 2] = ["ext", BRIDGE];
 
@@ -54,22 +54,27 @@ impl Reader {
 }
 
 impl Writer {
-    /// Makes the site's nodes exactly `names`. One that goes takes its credentials with it.
+    /// Makes the site's nodes exactly `names`. One that goes is noted as removed, and
+    /// has its board back if it returns before that has stopped.
     /// Returns true if there are more than before.
     pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<bool> {
         let present = self.nodes(site).await?;
         let present: BTreeSet<&str> =
             present.iter().map(|node| node.name.as_str()).filter(|name| *name != BRIDGE).collect();
         if !present.is_subset(names) {
+            let gone = Vec::from_iter(present.difference(names).copied());
+            self.note_removed_nodes(site, &gone).await?;
             let mut statement = self.delete("nodes");
-            statement
-                .and_where(is("site", site))
-                .and_where(Expr::col("node").is_in(present.difference(names).copied()));
+            statement.and_where(is("site", site)).and_where(Expr::col("node").is_in(gone));
             self.connection.execute(&statement).await?;
         }
-        for &name in names.difference(&present) {
+        let added = names - &present;
+        for &name in &added {
             let statement = self.insert("nodes", [("site", site.into()), ("node", name.into())]);
             self.connection.execute(&statement).await?;
+        }
+        if !added.is_empty() {
+            self.take_back(site, &added).await?;
         }
         Ok(names.len() > present.len())
     }

@@ -135,8 +135,9 @@ impl Writer {
         self.connection.execute(&statement).await.map(drop)
     }
 
-    /// Deletes the site with its revisions, variables and nodes.
+    /// Deletes the site with its revisions, variables and nodes. The nodes are noted as removed.
     pub async fn delete_site(&mut self, site: &str) -> Result<()> {
+        self.note_removed_site(site).await?;
         let statement = self.delete("sites").and_where(is("site", site)).take();
         self.connection.execute(&statement).await.map(drop)
     }

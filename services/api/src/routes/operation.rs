@@ -5,14 +5,15 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use sitewright_control::{
-    Control, JsonValue, NodeCredentials, Portal, Reading, SiteStatus, SiteValues,
+    Control, JsonValue, NodeCredentials, Page, Paging, Portal, Reading, RemovedNode, SiteStatus,
+    SiteValues,
 };
 use sitewright_protocol::SiteId;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::extract::{Bearer, JsonBody, Node, Path, Site};
+use crate::extract::{Bearer, InTenant, JsonBody, Node, Path, Query, Site};
 use crate::problem::Result;
 
 pub fn routes() -> Routes {
@@ -21,6 +22,8 @@ pub fn routes() -> Routes {
         .routes(routes!(get_values))
         .routes(routes!(set_variable))
         .routes(routes!(issue_credentials, revoke_credentials))
+        .routes(routes!(list_removed_nodes))
+        .routes(routes!(give_up_on_node))
         .routes(routes!(restart_node))
         .routes(routes!(open_portal))
 }
@@ -66,6 +69,32 @@ async fn set_variable(
     JsonBody(SetVariable { value }): JsonBody<SetVariable>,
 ) -> Result<Json<Reading>> {
     Ok(Json(control.set_variable(&caller, &SiteId::new(tenant, site), &name, &value.0).await?))
+}
+
+/// List the removed nodes that have not stopped yet
+///
+/// A node that leaves its manifest, or whose site is deleted, is listed until it confirms that it has stopped its apps.
+/// Until then it can connect only to be told so.
+#[utoipa::path(get, path = "/removed-nodes", tag = "nodes", params(Paging), responses((status = 200, description = "By site and name.", body = Page<RemovedNode>)))]
+async fn list_removed_nodes(
+    State(control): State<Control>,
+    InTenant(caller, tenant): InTenant,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<RemovedNode>>> {
+    Ok(Json(control.removed_nodes(&caller, &tenant, &paging).await?))
+}
+
+/// Give up on a removed node
+///
+/// Its credentials are revoked, so it can no longer be told to stop. Its board goes on running what it has.
+#[utoipa::path(delete, path = "/removed-nodes/{site}/{node}", tag = "nodes", responses((status = 204, description = "It is shut out, and no longer listed.")))]
+async fn give_up_on_node(
+    State(control): State<Control>,
+    Bearer(caller): Bearer,
+    Node(node): Node,
+) -> Result<StatusCode> {
+    control.give_up_on(&caller, &node).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Issue a node's MQTT credentials

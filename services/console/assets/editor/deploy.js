@@ -82,7 +82,10 @@ async function planAndStore(draft, version, yaml) {
     listing(commands.map(describe)),
   ]);
   const losesComments = version.yaml === undefined && /(^|\s)# /.test(base.yaml ?? "");
+  /** @type {{ message: string, help?: string }[]} */
+  const warnings = plan.warnings;
   const content = [
+    ...warnings.map(({ message, help }) => make("p", { class: "warn" }, `Warning: ${message}`, help && ` (${help})`)),
     ...(nodes.length ? nodes : [make("p", {}, "No node is affected.")]),
     losesComments &&
       make("p", { class: "muted" }, `The YAML is written afresh. Its comments stay in revision ${revision}.`),

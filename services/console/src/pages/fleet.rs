@@ -1,6 +1,6 @@
 use askama::Template;
 use sitewright_api::Query;
-use sitewright_control::{Alert, Health, Overview, Search};
+use sitewright_control::{Alert, Health, Overview, Paging, RemovedNode, Search};
 
 use super::alerts;
 use crate::visit::{Shown, Visit, show};
@@ -10,6 +10,7 @@ use crate::visit::{Shown, Visit, show};
 struct Fleet {
     overview: Overview,
     firing: Vec<Alert>,
+    removed: Vec<RemovedNode>,
     visit: Visit,
     search: Search,
 }
@@ -18,6 +19,11 @@ pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
     show(Fleet {
         overview: visit.control.overview(&visit.caller, &visit.tenant, &search).await?,
         firing: alerts::firing(&visit, alerts::AT_A_GLANCE).await?,
+        removed: visit
+            .control
+            .removed_nodes(&visit.caller, &visit.tenant, &Paging::default())
+            .await?
+            .items,
         visit,
         search,
     })

@@ -13,11 +13,12 @@ use tracing::warn;
 
 use super::place;
 use crate::cluster::{Duty, Shard};
-use crate::{Control, Error, Result, secret};
+use crate::{Control, Error, Result, Timestamp, secret};
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// A node that has left its manifest stays connected this long, to be told to stop its apps.
+/// A removed node keeps its account as it is for this long. Changing it ends the connection, on which
+/// the node is handing over its apps and being told to stop.
 const FAREWELL_TIME: Duration = Duration::from_secs(5);
 /// A request waits no longer for its change. The periodic sync finishes it.
 const REQUEST_TIME: Duration = Duration::from_secs(4);
@@ -91,23 +92,26 @@ impl Control {
         };
         self.reload_tenants().await?;
         let logins = self.store.connect().await?.logins().await?;
-        let mut declared = HashSet::new();
-        for LoginRow { tenant, site, node, secret_digest, sealed_secret } in logins {
+        let (mut declared, mut is_done) = (HashSet::new(), true);
+        let farewells_from = Timestamp::now().millis() - FAREWELL_TIME.as_millis() as i64;
+        for LoginRow { tenant, site, node, secret_digest, sealed_secret, removed_at } in logins {
             let digest = secret_digest.filter(|_| self.tenants.admits_nodes(&tenant));
             let login = SiteId::new(tenant, site).node(node);
+            let is_removed = removed_at.is_some_and(|at| at <= farewells_from);
+            is_done &= is_removed == removed_at.is_some();
             // Anyone who can list the accounts sees it, so it is not the digest itself.
-            let version = digest
-                .filter(|_| sealed_secret.is_some())
-                .map(|it| format!("{:.16}", secret::digest(it)));
+            let version = digest.filter(|_| sealed_secret.is_some()).map(|it| {
+                format!("{:.16}{}", secret::digest(it), if is_removed { " removed" } else { "" })
+            });
             if session.known.get(&login) != version.as_ref() {
                 let password = sealed_secret
                     .and_then(|it| String::from_utf8(self.vault.open(&place(&login), &it)?).ok());
-                session.set(&login, version.zip(password)).await?;
+                session.set(&login, version.zip(password), is_removed).await?;
             }
             declared.insert(login);
         }
         session.remove_all_but(&declared).await?;
-        Ok(kept.insert(session).orphans.is_empty())
+        Ok(kept.insert(session).orphans.is_empty() && is_done)
     }
 }
 
@@ -117,11 +121,15 @@ impl Session {
         &mut self,
         login: &NodeId,
         wanted: Option<(String, String)>,
+        is_removed: bool,
     ) -> anyhow::Result<()> {
         anyhow::ensure!(self.duty.holds(), "another replica has taken over");
         match wanted {
             Some((version, password)) => {
-                self.accounts.put(login, &version, &password).await?;
+                match is_removed {
+                    true => self.accounts.put_removed(login, &version, &password).await?,
+                    false => self.accounts.put(login, &version, &password).await?,
+                }
                 self.known.insert(login.clone(), version);
             }
             None if self.known.remove(login).is_some() => self.accounts.remove(login).await?,
@@ -139,7 +147,7 @@ impl Session {
         for (login, _) in
             Vec::from_iter(self.orphans.extract_if(|_, since| since.elapsed() >= FAREWELL_TIME))
         {
-            self.set(&login, None).await?;
+            self.set(&login, None, true).await?;
         }
         Ok(())
     }

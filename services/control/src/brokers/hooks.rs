@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use sitewright_mqtt::identify;
+use sitewright_planner::HANDOVER_TIME;
 use sitewright_protocol::NodeId;
 use utoipa::ToSchema;
 
-use crate::{Control, secret};
+use crate::{Control, Timestamp, secret};
 
 /// Digests, which can be compared at any speed.
 pub struct Hooks {
@@ -65,8 +66,8 @@ impl Control {
         self.hooks.as_ref().filter(|hooks| hooks.token == secret::digest(token))
     }
 
-    /// The login, and the digest of its password.
-    async fn valid_login(&self, request: &HookRequest) -> Option<(NodeId, String)> {
+    /// The login, the digest of its password, and whether it is a node that has been removed.
+    async fn valid_login(&self, request: &HookRequest) -> Option<(NodeId, String, bool)> {
         let login = identify(&request.username, &request.clientid)
             .filter(|it| self.tenants.admits_nodes(&it.site.tenant))?;
         let row = self
@@ -77,7 +78,8 @@ impl Control {
             .login(&login.site.tenant, &login.site.site, &login.node)
             .await
             .ok()??;
-        Some((login, row.secret_digest?))
+        let handovers_from = Timestamp::now().millis() - HANDOVER_TIME.as_millis() as i64;
+        Some((login, row.secret_digest?, row.removed_at.is_some_and(|at| at <= handovers_from)))
     }
 
     pub async fn authenticate_client(&self, token: &str, request: &HookRequest) -> HookVerdict {
@@ -93,7 +95,7 @@ impl Control {
             return HookVerdict { is_superuser: true, ..true.into() };
         }
         match self.valid_login(request).await {
-            Some((_, own)) if own == digest => HookVerdict {
+            Some((_, own, _)) if own == digest => HookVerdict {
                 client_attrs: [("credential", secret::digest(own))].into(),
                 ..true.into()
             },
@@ -109,10 +111,11 @@ impl Control {
         let login = self
             .valid_login(request)
             .await
-            .filter(|(_, digest)| secret::digest(digest) == request.credential);
+            .filter(|(_, digest, _)| secret::digest(digest) == request.credential);
         HookVerdict::from(match (login, request.action.as_str()) {
-            (Some((login, _)), "publish") => login.may_publish(&request.topic),
-            (Some((login, _)), "subscribe") => login.may_subscribe(&request.topic),
+            (Some((login, _, true)), "publish") => login.may_publish_once_removed(&request.topic),
+            (Some((login, ..)), "publish") => login.may_publish(&request.topic),
+            (Some((login, ..)), "subscribe") => login.may_subscribe(&request.topic),
             _ => false,
         })
     }

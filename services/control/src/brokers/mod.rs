@@ -3,6 +3,7 @@
 
 mod accounts;
 mod hooks;
+mod retained;
 
 use sitewright_protocol::NodeId;
 

@@ -61,8 +61,21 @@ impl Inbox for Fleet {
 impl Gatekeeper for Fleet {
     fn admits(&self, id: &NodeId, password: &[u8]) -> bool {
         let digest = secret::digest(password);
+        let has_secret = |site: &LiveSite| site.has_secret(&id.node, &digest);
         self.tenants.admits_nodes(&id.site.tenant)
-            && self.read(&id.site, |site| site.has_secret(&id.node, &digest)).unwrap_or(false)
+            && self.state.lock().sites.get(&id.site).is_some_and(has_secret)
+    }
+
+    fn is_removed(&self, id: &NodeId) -> bool {
+        self.restrictions.apply_to(id, self.now())
+    }
+
+    fn retain(&self, site: &SiteId, topic: &str, payload: &[u8]) {
+        self.retain_message(site, topic, payload)
+    }
+
+    fn retained(&self, site: &SiteId) -> Vec<(String, Vec<u8>)> {
+        self.retained_messages(site)
     }
 
     fn pace(&self, id: &NodeId, bytes: usize) -> Option<Duration> {

@@ -11,6 +11,8 @@ mod observer;
 mod outline;
 mod ports;
 mod readings;
+mod removals;
+mod retained;
 mod site;
 mod surveys;
 mod views;
@@ -24,6 +26,7 @@ use sitewright_integrations::home_assistant::Device;
 use sitewright_mqtt::Link;
 use sitewright_planner::Action;
 use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, SiteKey};
+use sitewright_store::RemovedRow;
 use tokio::sync::{Notify, mpsc};
 
 pub use self::checkup::Checkup;
@@ -33,6 +36,7 @@ use self::index::Index;
 pub use self::index::SITES_PER_PAGE;
 pub use self::outline::{Order, Outline};
 pub use self::ports::{Ports, RENEWAL};
+use self::removals::Restrictions;
 pub use self::site::Declared;
 use self::site::LiveSite;
 pub use self::surveys::Part;
@@ -48,6 +52,7 @@ const LAPSED_PAUSE: Duration = Duration::from_millis(100);
 
 pub struct Fleet {
     state: Mutex<State>,
+    restrictions: Restrictions,
     pub link: Arc<Link>,
     linked_at: Mutex<Instant>,
     pub intake: Intake,
@@ -70,6 +75,15 @@ struct State {
     deadlines: BTreeSet<(Instant, SiteId)>,
     chores: Chores,
     index: Index,
+    unstored_retained: BTreeSet<SiteId>,
+}
+
+/// Enough of a site to tell whether the copy in memory is the database's.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Version {
+    /// `None` for a deleted site.
+    pub generation: Option<u64>,
+    pub removed_nodes: usize,
 }
 
 impl Fleet {
@@ -84,6 +98,7 @@ impl Fleet {
         let origin = tokio::time::Instant::now();
         Self {
             state: Mutex::default(),
+            restrictions: Restrictions::default(),
             link,
             linked_at: Mutex::default(),
             intake: Intake::default(),
@@ -142,7 +157,7 @@ impl Fleet {
         id: &SiteId,
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
-        let State { sites, deadlines, chores, index } = state;
+        let State { sites, deadlines, chores, index, .. } = state;
         let site = sites.get_mut(id).filter(|_| self.share.is_valid())?;
         let (before, now) = (site.next_deadline(), self.now());
         let result = change(site, now);
@@ -187,6 +202,9 @@ impl Fleet {
                 }
             });
         }
+        for node in std::mem::take(&mut site.taken_over) {
+            site.end_removal(id.node(node), false, chores);
+        }
         while let Some(action) = site.planner.poll_action() {
             match action {
                 Action::Send { node, request } => {
@@ -209,6 +227,7 @@ impl Fleet {
                     // One that has been declared again at once stays.
                     let gateway = site.mpos.as_mut().filter(|_| site.planner.node(&node).is_none());
                     gateway.into_iter().for_each(|gateway| gateway.release(&node, now));
+                    site.end_removal(id.node(node.clone()), true, chores);
                     chores.releases.insert(id.node(node));
                 }
             }
@@ -232,13 +251,30 @@ impl Fleet {
             self.link.follow(id, site.household.is_some(), site.board_filters(id));
             site.renew_key(&self.lan_root, now);
         });
+        self.restrict(&mut state, id);
     }
 
-    /// The site is deleted. It stays here only until its nodes have stopped.
-    pub fn withdraw(&self, id: &SiteId) {
+    /// The site is deleted. It stays here only until its `removed` nodes have stopped.
+    pub fn withdraw(&self, id: &SiteId, removed: Vec<RemovedRow>) {
         let mut state = self.state.lock();
+        if self.require_held(id).is_err() {
+            return;
+        }
         state.chores.releases.insert(id.external());
-        self.update_in(&mut state, id, LiveSite::withdraw);
+        state.sites.entry(id.clone()).or_default();
+        self.update_in(&mut state, id, |site, now| {
+            site.withdraw(removed, now);
+            self.link.follow(id, false, site.board_filters(id));
+        });
+        self.restrict(&mut state, id);
+    }
+
+    fn restrict(&self, State { sites, chores, .. }: &mut State, id: &SiteId) {
+        let removed = sites.get(id).into_iter().flat_map(|site| site.removed.keys());
+        let freed = self.restrictions.replace(id, removed, self.now());
+        // They must subscribe anew.
+        chores.releases.extend(freed.into_iter().map(|node| id.node(node)));
+        self.chores_waiting.notify_one();
     }
 
     /// Drops the sites of other shards, with no word to their nodes or households.
@@ -282,16 +318,22 @@ impl Fleet {
     pub fn release_tenant(&self, tenant: &str) {
         let State { sites, chores, .. } = &mut *self.state.lock();
         for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
-            chores.releases.extend(site.planner.nodes().map(|(name, _)| id.node(name.clone())));
+            let nodes = site.planner.nodes().chain(site.planner.removed());
+            chores.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
             chores.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
         }
         self.chores_waiting.notify_one();
     }
 
-    pub fn generations(&self) -> HashMap<SiteId, u64> {
+    /// Of the sites that the database should have something of.
+    pub fn versions(&self) -> HashMap<SiteId, Version> {
+        let version = |site: &LiveSite| Version {
+            generation: site.exists().then(|| site.planner.generation()),
+            removed_nodes: site.removed.len(),
+        };
         let state = self.state.lock();
-        let existing = state.sites.iter().filter(|(_, site)| site.exists());
-        existing.map(|(id, site)| (id.clone(), site.planner.generation())).collect()
+        let versions = state.sites.iter().map(|(id, site)| (id.clone(), version(site)));
+        versions.filter(|(_, version)| *version != Version::default()).collect()
     }
 
     pub fn take_chores(&self) -> Chores {

@@ -11,13 +11,14 @@ use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
     Sample, SiteId, SiteKey, Value,
 };
-use sitewright_store::{BootRow, Millis, NodeRow, SiteRow};
+use sitewright_store::{BootRow, Millis, NodeRow, RemovedRow, SiteRow};
 use tracing::debug;
 
 use super::household::{Heard, Household};
 use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::PortBoard;
+use super::retained::RetainedMessages;
 use crate::alerts::{Lookout, Outlook};
 use crate::sites::StoredSite;
 use crate::{JsonValue, Reading, Timestamp};
@@ -33,6 +34,9 @@ pub struct Declared {
     /// Of every node; `None` for a native one.
     contacts: BTreeMap<Name, Option<Contact>>,
     nodes: Vec<NodeRow>,
+    removed: Vec<RemovedRow>,
+    /// As stored. It is given only for a site that is not in memory yet.
+    pub retained: Option<Vec<u8>>,
     gauges: BTreeMap<Name, Gauge>,
     timezone: Name,
     alerts: BTreeMap<Name, Alert>,
@@ -105,6 +109,8 @@ impl Declared {
                 .map(|row| (row.subject.into(), row.rule.into()))
                 .collect(),
             nodes: stored.nodes,
+            removed: stored.removed,
+            retained: None,
             row: stored.row,
         }
     }
@@ -136,6 +142,10 @@ pub struct LiveSite {
     pub revision: Option<i64>,
     pub(super) labels: BTreeMap<String, String>,
     pub(super) nodes: BTreeMap<Name, NodeRecord>,
+    pub(super) removed: BTreeMap<Name, RemovedRow>,
+    /// Removed MPOS nodes whose boards other nodes stand for now, until that has been stored.
+    pub(super) taken_over: Vec<Name>,
+    pub(super) retained: RetainedMessages,
     gauges: BTreeMap<Name, Gauge>,
 }
 
@@ -178,6 +188,8 @@ impl LiveSite {
             configs,
             contacts,
             nodes,
+            removed,
+            retained,
             mut gauges,
             timezone,
             alerts,
@@ -201,8 +213,12 @@ impl LiveSite {
                 last: boot.id.as_ref().and_then(|id| id.parse().ok()),
             })
         };
-        self.planner.set_desired(row.generation as u64, configs, boots, now);
         self.declare_boards(&contacts, &nodes, now);
+        let removed = self.take_removed(removed, |node| configs.contains_key(node), now);
+        self.planner.declare(row.generation as u64, configs, &removed, boots, now);
+        if let Some(packed) = retained {
+            self.retained = RetainedMessages::unpack(&packed);
+        }
         self.observer.declared(&self.planner);
 
         let mut earlier = std::mem::take(&mut self.nodes);
@@ -217,15 +233,17 @@ impl LiveSite {
         (self.revision, self.labels, self.gauges) = (Some(row.revision), labels, gauges);
     }
 
-    pub fn withdraw(&mut self, now: Instant) {
-        let mut planner = std::mem::take(&mut self.planner);
-        planner.set_desired(planner.generation() + 1, BTreeMap::new(), |_| Boots::default(), now);
+    pub fn withdraw(&mut self, removed: Vec<RemovedRow>, now: Instant) {
+        let planner = std::mem::take(&mut self.planner);
         *self = Self { planner, mpos: self.mpos.take(), ..Self::default() };
+        let removed = self.take_removed(removed, |_| false, now);
+        self.planner.withdraw(&removed, now);
     }
 
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {
         let stored = match node {
             NodeId::HOME_ASSISTANT => self.household.as_ref().map(|it| &it.secret_digest),
+            _ if let Some(removed) = self.removed.get(node) => Some(&removed.secret_digest),
             _ => self.nodes.get(node).map(|it| &it.secret_digest),
         };
         stored.is_some_and(|stored| stored.as_deref() == Some(digest))
@@ -237,6 +255,7 @@ impl LiveSite {
     }
 
     pub fn set_secret(&mut self, node: &str, digest: Option<String>, now: Instant) {
+        self.removed.remove(node);
         if let Some(record) = self.nodes.get_mut(node) {
             record.secret_digest = digest;
             self.planner.forget_boards(node, now);

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use sitewright_blocks::{MQTT_IN, Platform};
 use sitewright_mpos::Identity;
 use sitewright_planner::{self as planner, Reason};
-use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig, NodeId};
+use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig, NodeId, Report};
 
 use super::site::LiveSite;
 use crate::{
@@ -22,6 +23,24 @@ fn health(node: &planner::NodeStatus<'_>) -> Health {
         node.reason.is_some_and(Reason::is_stuck),
         has_faults,
     )
+}
+
+/// What the node would do better with newer firmware, as far as its apps are concerned.
+fn firmware_warnings(node: &planner::NodeStatus<'_>) -> Vec<&'static str> {
+    let is_old =
+        |it: &Report| it.platform != Platform::Mpos.name() && !it.can(Report::CHECKED_INPUTS);
+    if !node.report.is_some_and(is_old) {
+        return Vec::new();
+    }
+    let has_topics = node.desired.apps.values().any(|app| app.block == MQTT_IN.name);
+    let lacks = [
+        (
+            !node.desired.watches.is_empty(),
+            "its firmware can pass an input that it has not heard on to an output with a fail-safe; update it",
+        ),
+        (has_topics, "its firmware takes no retained messages, and reads `ON` as false; update it"),
+    ];
+    lacks.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
 }
 
 /// A composite's input is an app on the node, and goes by the name of that app's output.
@@ -118,6 +137,7 @@ impl LiveSite {
             converged: nodes.values().all(|node| node.converged),
             nodes,
             unclaimed: self.mpos.iter().flat_map(|it| it.unclaimed()).map(unclaimed).collect(),
+            removed: self.removed_status(),
         }
     }
 
@@ -150,6 +170,7 @@ impl LiveSite {
             free_memory: node.report.and_then(|report| report.free_memory),
             lost_readings: node.report.map(|report| report.lost_readings),
             dropped: node.report.map(|report| report.dropped),
+            warnings: firmware_warnings(node).into_iter().map(Into::into).collect(),
             capabilities: node
                 .report
                 .iter()

@@ -36,6 +36,8 @@ pub enum EventKind {
     NodeConverged,
     #[serde(rename = "node.stuck")]
     NodeStuck,
+    #[serde(rename = "node.stopped")]
+    NodeStopped,
     #[serde(rename = "node.faults")]
     NodeFaults,
     #[serde(rename = "node.restart_requested")]

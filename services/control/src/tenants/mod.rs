@@ -140,6 +140,9 @@ pub(crate) async fn check_quotas(
     if more_nodes && writer.node_count().await? > max_nodes {
         return exceeded(max_nodes, "nodes");
     }
+    if more_nodes && writer.removed_count().await? > max_nodes {
+        return exceeded(max_nodes, "removed nodes that have not stopped; give up on some");
+    }
     Ok(())
 }
 
@@ -213,7 +216,7 @@ impl Control {
         Ok(changed)
     }
 
-    /// With all its data. Its connected nodes stop their apps, as when a site is deleted.
+    /// With all its data, so only those of its nodes that are connected are told to stop their apps.
     pub async fn delete_tenant(&self, caller: &Caller, name: &str) -> Result<()> {
         caller.require_in_tenant(name, Role::Viewer)?;
         caller.require_operator()?;

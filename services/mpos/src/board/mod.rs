@@ -108,6 +108,11 @@ impl Board {
         board
     }
 
+    /// The address or name of the board that a record was stored for.
+    pub fn handle_in(record: &str) -> Option<Name> {
+        Some(serde_json::from_str::<Record>(record).ok()?.handle)
+    }
+
     fn restore(&mut self, record: Record, around: &mut Surroundings<'_>) -> Option<()> {
         let config = NodeConfig::default().apply(record.config.clone()).ok()?;
         self.plan = Plan::of(&self.node, &config, around.directory).ok()?;

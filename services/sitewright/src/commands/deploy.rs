@@ -44,6 +44,7 @@ pub async fn read_valid(
     if validate::report_faults(&folder, format) == Verdict::Failed {
         return Ok(None);
     }
+    validate::report_warnings(&folder);
     let is_deployable = folder.sites().next().is_some() || !folder.library_entries().is_empty();
     ensure!(is_deployable, "{} holds no site, template or block to deploy", path.display());
     Ok(Some(folder))
@@ -126,6 +127,12 @@ async fn conclude(
         } else if !json {
             output::line(format!("{site}: converged"));
         }
+        for (name, node) in &status.removed {
+            eprintln!(
+                "warning: the removed node `{name}` has not stopped yet: {}",
+                printable(&node.error)
+            );
+        }
         result["status"] = json!(status);
     }
     if json {
@@ -159,7 +166,8 @@ async fn follow(
         }
         bar.set_length(status.nodes.len() as u64);
         bar.set_position(status.nodes.values().filter(|node| node.converged).count() as u64);
-        if status.converged || started.elapsed() >= timeout {
+        let is_stopping = status.removed.values().any(|node| node.online);
+        if status.converged && !is_stopping || started.elapsed() >= timeout {
             bar.finish_and_clear();
             return Ok(status);
         }

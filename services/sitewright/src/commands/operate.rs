@@ -7,7 +7,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use sitewright_control::{
     Bridge, HomeAssistantCredentials, IssuedEnrolment, NewBridge, NewEnrolment, NodeCredentials,
-    Page, Reading, SiteStatus, SiteSummary, SiteValues,
+    Page, Reading, RemovedNode, SiteStatus, SiteSummary, SiteValues,
 };
 use sitewright_protocol::{HumanDuration, ValueType};
 
@@ -25,16 +25,24 @@ fn state(converged: bool) -> &'static str {
 }
 
 pub async fn fleet_status(options: &ClientOptions) -> Result<Verdict> {
-    let sites: Vec<SiteSummary> = Client::new(options)?.get_all("sites").await?;
+    let client = Client::new(options)?;
+    let sites: Vec<SiteSummary> = client.get_all("sites").await?;
     if options.json {
         output::json(&Page { items: sites, next_cursor: None });
-    } else if sites.is_empty() {
+        return Ok(Verdict::Passed);
+    }
+    if sites.is_empty() {
         output::line("There are no sites yet. `sitewright apply FILE` adds one.");
     } else {
         let row = |SiteSummary { name, revision, converged, nodes, nodes_online, .. }| {
             [name, revision.to_string(), format!("{nodes_online}/{nodes}"), state(converged).into()]
         };
         output::table(["SITE", "REVISION", "ONLINE", "STATE"], sites.into_iter().map(row));
+    }
+    // A server of the first release has no such list.
+    let removed: Vec<RemovedNode> = client.get_all("removed-nodes").await.unwrap_or_default();
+    for RemovedNode { site, name, removed_at, .. } in removed {
+        output::line(format!("not stopped yet: {name} of {site}, removed at {removed_at}"));
     }
     Ok(Verdict::Passed)
 }
@@ -61,6 +69,13 @@ pub async fn site_status(options: &ClientOptions, site: &str) -> Result<Verdict>
             output::line(format!("fault on {name}{app}: {}", fault.message));
         }
         node.forced.iter().for_each(|port| output::line(format!("forced on {name}: {port}")));
+        node.warnings.iter().for_each(|text| output::line(format!("warning on {name}: {text}")));
+    }
+    for (name, node) in &status.removed {
+        output::line(format!(
+            "not stopped yet: {name}, removed at {}: {}",
+            node.removed_at, node.error
+        ));
     }
 
     for board in &status.unclaimed {

@@ -2,7 +2,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use sitewright_manifest::{Content, Diagnostic, Diagnostics, Folder, Library};
+use sitewright_control::PlanWarning;
+use sitewright_manifest::{Content, Diagnostic, Diagnostics, Folder, Library, Warning};
 
 use super::Verdict;
 use crate::files::{self, Sources};
@@ -10,12 +11,38 @@ use crate::output::{self, Format, count};
 
 type Checked<'a> = (&'a Path, &'a Result<Content, Diagnostics>);
 
-pub fn run(paths: &[PathBuf], library: Library, format: Format) -> Result<Verdict> {
+pub fn run(
+    paths: &[PathBuf],
+    library: Library,
+    format: Format,
+    fail_on_warning: bool,
+) -> Result<Verdict> {
     let sources = Sources::collect(paths)?;
     let folder = sources.read(library);
     let results: Vec<_> =
         sources.paths.iter().map(|(path, _)| (path.as_path(), &folder.files[path])).collect();
-    Ok(report(&results, format))
+    let is_valid = report(&results, format) == Verdict::Passed;
+    let warned = results.iter().flat_map(|(_, result)| warnings(result)).count();
+    if format == Format::Markdown && warned > 0 {
+        let details: String = results.iter().map(render_warnings).collect();
+        output::section(&count(warned, "warning"), &details);
+    }
+    Ok(Verdict::of(is_valid && !(fail_on_warning && warned > 0)))
+}
+
+fn warnings(result: &Result<Content, Diagnostics>) -> &[Warning] {
+    result.as_ref().map_or(&[], Content::warnings)
+}
+
+fn render_warnings((file, result): &Checked<'_>) -> String {
+    warnings(result).iter().map(|warning| warning.render(&file.display().to_string())).collect()
+}
+
+/// They go to standard error, so that programs that read the output are not disturbed.
+pub fn report_warnings(folder: &Folder) {
+    for (path, content) in &folder.files {
+        eprint!("{}", render_warnings(&(path.as_path(), content)));
+    }
 }
 
 /// Says all that is wrong with the files, and nothing if they are valid.
@@ -60,7 +87,8 @@ fn report(results: &[Checked<'_>], format: Format) -> Verdict {
             );
         }
         Format::Text => {
-            for (file, result) in results {
+            for checked @ (file, result) in results {
+                eprint!("{}", render_warnings(checked));
                 match result {
                     Ok(content) => {
                         output::line(format!("{}: {}", file.display(), describe(content)))
@@ -79,9 +107,12 @@ fn report(results: &[Checked<'_>], format: Format) -> Verdict {
 }
 
 fn as_json((file, result): &Checked<'_>) -> Value {
-    let faults = result.as_ref().err().into_iter().flat_map(|faults| &faults.0);
-    let errors = faults.map(|Diagnostic { at, path, message, help, .. }| {
-        json!({"line": at.line, "column": at.column, "path": path, "message": message, "help": help})
-    });
-    json!({"file": file.to_string_lossy(), "valid": result.is_ok(), "errors": errors.collect::<Value>()})
+    let describe = |Diagnostic { at, path, message, help, .. }: &Diagnostic| json!({"line": at.line, "column": at.column, "path": path, "message": message, "help": help});
+    let errors = result.as_ref().err().into_iter().flat_map(|faults| &faults.0).map(describe);
+    json!({
+        "file": file.to_string_lossy(),
+        "valid": result.is_ok(),
+        "errors": errors.collect::<Value>(),
+        "warnings": Vec::from_iter(warnings(result).iter().map(PlanWarning::from)),
+    })
 }

@@ -37,7 +37,7 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "sign_out" | "change_password" => (SignIn, 204),
         "accept_invitation" => (SignIn, 201),
 
-        "get_tenant" | "list_sites" | "follow_tenant" | "list_library" | "get_library_block" => (Tenant("viewer"), 200),
+        "get_tenant" | "list_sites" | "list_removed_nodes" | "follow_tenant" | "list_library" | "get_library_block" => (Tenant("viewer"), 200),
         "get_site" | "list_revisions" | "get_revision" | "get_status" | "get_values" | "follow_site" | "monitor" => (Site("viewer"), 200),
         "get_history" | "get_report" | "get_floor_plan" | "get_floor_plan_image" | "list_site_alerts" => (Site("viewer"), 200),
         "import_files" | "get_retention" | "list_alerts" | "list_silences" => (Tenant("viewer"), 200),
@@ -46,6 +46,7 @@ fn expectation(operation: &str) -> Option<(Need, u16)> {
         "silence_rule" | "end_silence" => (Site("operator"), 204),
         // Nothing has fired. alerts.rs acknowledges one that has.
         "acknowledge_alert" => (Site("operator"), 404),
+        "give_up_on_node" => (Site("admin"), 404),
         "set_variable" => (Site("operator"), 200),
         // The node is offline, which only a caller who may act on it is told.
         "restart_node" | "inject" | "force" | "release" => (Site("operator"), 409),

@@ -152,7 +152,10 @@ fn a_busy_relay_does_not_keep_its_own_failsafe_from_being_stored() {
 #[test]
 fn many_busy_values_together_wear_flash_at_a_bounded_rate() {
     let apps = (0..60).map(|n| {
-        format!("app o{n} oscillator period={}.0; app k{n} retain; route o{n}.out k{n}.in", 601 + n * 7)
+        format!(
+            "app o{n} oscillator period={}.0; app k{n} retain; route o{n}.out k{n}.in",
+            601 + n * 7
+        )
     });
     let mut rig = Rig::with(Profile { batch_limit: 1 << 20, ..Rig::profile() });
     rig.deploy(&apps.collect::<Vec<_>>().join(";"));

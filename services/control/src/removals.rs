@@ -1,0 +1,58 @@
+//! Nodes that have been removed, and have not confirmed yet that they have stopped their apps.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use sitewright_protocol::NodeId;
+use sitewright_store::RemovedRow;
+use utoipa::ToSchema;
+
+use crate::chores::Removal;
+use crate::{Caller, Control, Error, EventKind, Page, Paging, Result, Role, Timestamp};
+
+/// A node that has left its manifest, or whose site was deleted, and that may still be running its apps.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct RemovedNode {
+    pub site: String,
+    pub name: String,
+    pub removed_at: Timestamp,
+    /// Whether its site was deleted.
+    pub site_deleted: bool,
+}
+
+impl Control {
+    /// By site and name.
+    pub async fn removed_nodes(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        paging: &Paging,
+    ) -> Result<Page<RemovedNode>> {
+        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.as_deref();
+        let after = paging.key::<String>()?;
+        let invalid = || Error::Invalid("`cursor` is not one that this list gave out".into());
+        let after =
+            after.as_ref().map(|key| key.split_once('/').ok_or_else(invalid)).transpose()?;
+        let rows =
+            self.store.read(tenant).await?.removed_nodes(visible, after, paging.rows()?).await?;
+        let nodes =
+            rows.into_iter().map(|RemovedRow { site, node, removed_at, site_deleted, .. }| {
+                RemovedNode { site, name: node, removed_at: removed_at.into(), site_deleted }
+            });
+        Ok(paging.page(nodes, |node| format!("{}/{}", node.site, node.name)))
+    }
+
+    /// If this fails, the next sync finds the row and the node is asked to confirm again.
+    pub(crate) async fn end_removal(&self, id: &NodeId, removal: Removal) -> Result<()> {
+        let NodeId { site, node } = id;
+        let _turn = self.site_locks.lock(site).await;
+        let mut writer = self.write_as_holder(site).await?;
+        let was_there = writer.forget_removed(&site.site, node, Some(removal.removed_at)).await?;
+        if was_there && removal.has_stopped {
+            let event = EventKind::NodeStopped.row(&site.site, &json!({"node": node}));
+            self.commit_events(writer, vec![event]).await?;
+        } else {
+            writer.commit().await?;
+        }
+        self.load(site).await
+    }
+}
