@@ -1,4 +1,5 @@
 use alloc::boxed::Box;
+use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -23,11 +24,21 @@ pub fn adc(settings: Settings<'_>, convert: impl Converter) -> Box<dyn Driver> {
     periodic(settings, Adc { convert, range, deadband, reported: f64::NAN })
 }
 
+/// A converter that is at an end of its scale cannot tell how far beyond it the input is.
+fn share_of((raw, full_scale): (i32, i32)) -> Result<f64, String> {
+    match f64::from(raw) / f64::from(full_scale) {
+        share if share.abs() < 1.0 => Ok(share),
+        _ if raw > full_scale => {
+            Err(format!("it gives {raw}, beyond its full scale of {full_scale}"))
+        }
+        _ => Err("the input overflows the converter's full scale".into()),
+    }
+}
+
 impl<C: Converter> Sensor for Adc<C> {
     fn step(&mut self) -> Result<Step, String> {
-        let (raw, full_scale) = (self.convert)().inspect_err(|_| self.reported = f64::NAN)?;
         let share =
-            if raw < full_scale { f64::from(raw) / f64::from(full_scale) } else { f64::NAN };
+            (self.convert)().and_then(share_of).inspect_err(|_| self.reported = f64::NAN)?;
         // Within the deadband the old value is told again, so that `fresh` knows the sensor lives.
         let is_within_deadband = (share - self.reported).abs() < self.deadband;
         if !is_within_deadband {

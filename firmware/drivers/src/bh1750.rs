@@ -38,6 +38,9 @@ impl<I: I2c + Send + 'static> Sensor for Bh1750<I> {
         }
         let mut counts = [0; 2];
         self.bus.read(self.address, &mut counts).map_err(bus_fault)?;
-        Ok(Step::Done(vec![f64::from(u16::from_be_bytes(counts)) / COUNTS_PER_LUX]))
+        match u16::from_be_bytes(counts) {
+            u16::MAX => Err("it is saturated: it measures only up to 54,612 lx".into()),
+            counts => Ok(Step::Done(vec![f64::from(counts) / COUNTS_PER_LUX])),
+        }
     }
 }

@@ -8,6 +8,7 @@ use embedded_hal::i2c::I2c;
 use sitewright_blocks::Settings;
 
 use crate::board::bus_fault;
+use crate::range::Range;
 use crate::{Board, Opened, Sensor, Step, periodic, pin_of};
 
 const ADDRESS: u8 = 0x77;
@@ -18,6 +19,8 @@ const TEMPERATURE: u8 = 0x2e;
 const PRESSURE: u8 = 0x34;
 const CONVERSION: Duration = Duration::from_millis(6);
 const SEA_LEVEL_PASCALS: f64 = 101_325.0;
+const DEGREES: Range = Range { lowest: -40.0, highest: 85.0, unit: "°C" };
+const HECTOPASCALS: Range = Range { lowest: 300.0, highest: 1100.0, unit: "hPa" };
 
 #[derive(Default)]
 enum Phase {
@@ -67,9 +70,11 @@ impl<I: I2c + Send + 'static> Sensor for Bmp180<I> {
                 let (tenths, pascals) =
                     compensate(calibration, raw_temperature.into(), raw_pressure.into())
                         .ok_or("its answer makes no sense; is it a BMP180?")?;
+                let temperature = DEGREES.check(tenths as f64 / 10.0)?;
+                let pressure = HECTOPASCALS.check(pascals as f64 / 100.0)?;
                 let altitude =
                     44_330.0 * (1.0 - libm::pow(pascals as f64 / SEA_LEVEL_PASCALS, 1.0 / 5.255));
-                Ok(Step::Done(vec![tenths as f64 / 10.0, pascals as f64 / 100.0, altitude]))
+                Ok(Step::Done(vec![temperature, pressure, altitude]))
             }
         }
     }

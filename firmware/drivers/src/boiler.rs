@@ -38,9 +38,7 @@ trait Registers: Send {
 }
 
 fn through_noise<T>(mut attempt: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
-    let is_final = |result: &Result<T, Failure>| {
-        !matches!(result, Err(Failure::Silence(_) | Failure::Garbled(_)))
-    };
+    let is_final = |result: &Result<T, Failure>| !result.as_ref().is_err_and(Failure::may_pass);
     (1..TRIES).map(|_| attempt()).find(is_final).unwrap_or_else(attempt)
 }
 

@@ -2,11 +2,11 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
-use alloc::vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
 
+use crate::range::Range;
 use crate::{Driver, Line, Sensor, Step, periodic};
 
 /// A DHT11 needs 18 ms of low to wake. The others need 1 ms, and may not get more than 20.
@@ -15,6 +15,36 @@ const WAKE_MICROS: u32 = 1100;
 const LONGEST_PULSE_MICROS: u32 = 250;
 /// A zero is high for 26 µs, and a one for 70.
 const ONE_FROM_MICROS: u32 = 48;
+
+const DHT11_TEMPERATURE: Range = Range { lowest: -20.0, highest: 60.0, unit: "°C" };
+const DHT11_HUMIDITY: Range = Range { lowest: 5.0, highest: 100.0, unit: "%" };
+const DHT22_TEMPERATURE: Range = Range { lowest: -40.0, highest: 80.0, unit: "°C" };
+/// It leaves out zero, since an answer of all zeros has the right checksum.
+const DHT22_HUMIDITY: Range = Range { lowest: 0.1, highest: 100.0, unit: "%" };
+const GARBLED: &str = "its answer is garbled; check the wiring and `model`";
+
+/// Gives °C and per cent, from the two words of a DHT21 or DHT22.
+pub fn decode_dht22(temperature: u16, humidity: u16) -> Result<[f64; 2], String> {
+    // Sensors sold under one name write frost in three ways, which do not overlap within their range.
+    let tenths = match temperature {
+        // The data sheet has a sign and a magnitude.
+        0x8000..0xc000 => -(temperature & 0x7fff).cast_signed(),
+        // Others use two's complement, in 12 bits or in 16.
+        0x0800..0x1000 => temperature.cast_signed() - 0x1000,
+        _ => temperature.cast_signed(),
+    };
+    let humidity = DHT22_HUMIDITY.check(f64::from(humidity) / 10.0)?;
+    Ok([DHT22_TEMPERATURE.check(f64::from(tenths) / 10.0)?, humidity])
+}
+
+fn decode_dht11([percent, percent_tenths, degrees, last]: [u8; 4]) -> Result<[f64; 2], String> {
+    let number = |whole: u8, tenths: u8| {
+        (tenths < 10).then(|| i16::from(whole) * 10 + i16::from(tenths)).ok_or(GARBLED)
+    };
+    let humidity = DHT11_HUMIDITY.check(f64::from(number(percent, percent_tenths)?) / 10.0)?;
+    let tenths = number(degrees, last & 0x7f)? * if last & 0x80 == 0 { 1 } else { -1 };
+    Ok([DHT11_TEMPERATURE.check(f64::from(tenths) / 10.0)?, humidity])
+}
 
 struct Dht<L> {
     line: L,
@@ -64,20 +94,13 @@ impl<L: Line + 'static> Sensor for Dht<L> {
         }
         let [a, b, c, d, sum] =
             self.line.uninterrupted(listen).ok_or("the sensor does not answer")?;
-        let (tenths_humid, tenths_warm, is_below_zero) = match self.is_dht11 {
-            true => (
-                u16::from(a) * 10 + u16::from(b),
-                u16::from(c) * 10 + u16::from(d & 0x7f),
-                d & 0x80 != 0,
-            ),
-            false => (u16::from_be_bytes([a, b]), u16::from_be_bytes([c & 0x7f, d]), c & 0x80 != 0),
-        };
-        if a.wrapping_add(b).wrapping_add(c).wrapping_add(d) != sum
-            || !(1..=1000).contains(&tenths_humid)
-        {
-            return Err("its answer is garbled; check the wiring and `model`".into());
+        if a.wrapping_add(b).wrapping_add(c).wrapping_add(d) != sum {
+            return Err(GARBLED.into());
         }
-        let temperature = f64::from(tenths_warm) / if is_below_zero { -10.0 } else { 10.0 };
-        Ok(Step::Done(vec![temperature, f64::from(tenths_humid) / 10.0]))
+        let values = match self.is_dht11 {
+            true => decode_dht11([a, b, c, d]),
+            false => decode_dht22(u16::from_be_bytes([c, d]), u16::from_be_bytes([a, b])),
+        };
+        Ok(Step::Done(values?.into()))
     }
 }

@@ -1,14 +1,13 @@
-//! The DS18B20, on a 1-Wire bus at standard speed.
+//! The DS18B20 and its relatives, on a 1-Wire bus at standard speed.
 
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec;
 use core::time::Duration;
 
-use crc::{CRC_8_MAXIM_DOW, Crc, NoTable};
 use sitewright_blocks::Settings;
 
-use crate::{Driver, Line, Sensor, Step, periodic};
+use crate::{Driver, Line, Scratchpads, Sensor, Step, periodic};
 
 const MATCH_ROM: u8 = 0x55;
 const SKIP_ROM: u8 = 0xcc;
@@ -16,7 +15,6 @@ const CONVERT: u8 = 0x44;
 const READ_SCRATCHPAD: u8 = 0xbe;
 /// At 12 bits, with a margin for the clock's millisecond.
 const CONVERSION: Duration = Duration::from_millis(760);
-const POWER_ON_VALUE: i16 = 85 * 16;
 
 /// In the order of the wire: the family code first.
 pub type Rom = [u8; 8];
@@ -25,33 +23,16 @@ pub fn rom_of(settings: Settings<'_>) -> Option<Rom> {
     u64::from_str_radix(&settings.text("address"), 16).ok().map(u64::to_be_bytes)
 }
 
-/// Gives °C.
-pub fn decode_scratchpad(scratchpad: [u8; 9]) -> Result<f64, String> {
-    let [low, high, _, _, configuration, ..] = scratchpad;
-    // A shorted line reads all zeros, whose checksum is right.
-    if Crc::<u8, NoTable>::new(&CRC_8_MAXIM_DOW).checksum(&scratchpad) != 0
-        || configuration & 0x9f != 0x1f
-    {
-        return Err(
-            "its answer is garbled; check the wiring, and give `address` if several share the pin"
-                .into(),
-        );
-    }
-    let undefined_bits = 3 - (configuration >> 5);
-    match i16::from_le_bytes([low, high]) >> undefined_bits << undefined_bits {
-        POWER_ON_VALUE => Err("it has its power-on value of 85 °C; check its supply".into()),
-        sixteenths => Ok(f64::from(sixteenths) / 16.0),
-    }
-}
-
 struct Thermometer<L> {
     line: L,
     rom: Option<Rom>,
     is_converting: bool,
+    scratchpads: Scratchpads,
 }
 
 pub fn ds18b20(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
-    periodic(settings, Thermometer { line, rom: rom_of(settings), is_converting: false })
+    let (rom, scratchpads) = (rom_of(settings), Scratchpads::new(settings));
+    periodic(settings, Thermometer { line, rom, is_converting: false, scratchpads })
 }
 
 impl<L: Line> Thermometer<L> {
@@ -94,12 +75,14 @@ impl<L: Line> Thermometer<L> {
 
 impl<L: Line + 'static> Sensor for Thermometer<L> {
     fn step(&mut self) -> Result<Step, String> {
-        if !core::mem::take(&mut self.is_converting) {
-            self.command(CONVERT)?;
+        let scratchpad = if core::mem::take(&mut self.is_converting) {
+            self.command(READ_SCRATCHPAD).map(|()| core::array::from_fn(|_| self.exchange(0xff)))
+        } else if let Err(reason) = self.command(CONVERT) {
+            Err(reason)
+        } else {
             self.is_converting = true;
             return Ok(Step::Wait(CONVERSION));
-        }
-        self.command(READ_SCRATCHPAD)?;
-        Ok(Step::Done(vec![decode_scratchpad(core::array::from_fn(|_| self.exchange(0xff)))?]))
+        };
+        Ok(Step::Done(vec![self.scratchpads.decode(scratchpad)?]))
     }
 }

@@ -18,8 +18,11 @@ mod dht;
 mod display;
 mod driver;
 mod ds18b20;
+mod latch;
 pub mod modbus;
 mod periodic;
+mod range;
+mod scratchpad;
 #[cfg(test)]
 mod tests;
 
@@ -27,7 +30,9 @@ pub use adc::{Converter, adc};
 pub use board::{Board, Inputs, Line, Pin, Pull, pin_of};
 pub use boiler::{OwnGateway, boiler_on_modbus, boiler_on_pins};
 pub use devices::Devices;
-pub use dht::dht;
+pub use dht::{decode_dht22, dht};
 pub use driver::{Driver, Findings, Opened};
-pub use ds18b20::{Rom, decode_scratchpad, ds18b20, rom_of};
+pub use ds18b20::{Rom, ds18b20, rom_of};
+pub use latch::{Latched, Pad};
 pub use periodic::{Sensor, Step, periodic};
+pub use scratchpad::{Scratchpads, decode_scratchpad};

@@ -1,5 +1,7 @@
 //! The program on its own. With a server it is tested in services/sitewright/tests.
 
+mod modbus;
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::process::{Command, Stdio};

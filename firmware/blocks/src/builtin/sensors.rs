@@ -66,7 +66,11 @@ pub static ADC: Descriptor = Descriptor {
             12,
             "On Linux, the converter's resolution; `pin` is then its IIO channel.",
         ),
-        ParamSpec::number("range", 1.0, "The reading at full scale."),
+        ParamSpec::number(
+            "range",
+            1.0,
+            "The reading at full scale, which is 3.3 V on an ESP32-C6 and 2.5 V on a C3.",
+        ),
         OFFSET,
         ParamSpec::at_least_zero(
             "deadband",
@@ -104,7 +108,7 @@ pub static DS18B20: Descriptor = Descriptor {
         rom if rom.is_empty() => PinClaim::all_exclusive(settings),
         rom => vec![PinClaim::bus("pin", "1-wire", rom.to_lowercase())],
     },
-    ..sensor("ds18b20", "A 1-Wire thermometer, in °C.")
+    ..sensor("ds18b20", "A 1-Wire thermometer, in °C: a DS18B20, DS1822, DS18S20 or DS1820.")
 };
 
 pub static DHT: Descriptor = Descriptor {

@@ -18,10 +18,25 @@ pub enum Failure {
     Link(String),
     /// These name the unit.
     Silence(u8),
+    /// It has answered, but after the time-out.
+    Late(u8),
+    /// What it answered could belong to an earlier request.
+    Unattributed(u8),
     Garbled(u8),
     Exception(u8, u8),
     /// Nothing was sent.
     Refused(String),
+}
+
+impl Failure {
+    pub(crate) fn is_timeout(&self) -> bool {
+        matches!(self, Self::Silence(_) | Self::Late(_))
+    }
+
+    /// Whether noise on the line can be its cause, so that another try is worth while.
+    pub(crate) fn may_pass(&self) -> bool {
+        self.is_timeout() || matches!(self, Self::Unattributed(_) | Self::Garbled(_))
+    }
 }
 
 impl fmt::Display for Failure {
@@ -29,6 +44,10 @@ impl fmt::Display for Failure {
         match self {
             Self::Link(reason) | Self::Refused(reason) => f.write_str(reason),
             Self::Silence(unit) => write!(f, "unit {unit} does not answer"),
+            Self::Late(unit) => write!(f, "unit {unit} answers too late, after the time-out"),
+            Self::Unattributed(unit) => {
+                write!(f, "the answer of unit {unit} could be a late one to an earlier request")
+            }
             Self::Garbled(unit) => write!(
                 f,
                 "the answer of unit {unit} is garbled; check the speed, the parity and the wiring"
@@ -84,7 +103,7 @@ impl Client {
 
     fn ask(&mut self, request: &[u8]) -> Result<Option<Vec<u8>>, Failure> {
         let answer = self.transport.transact(self.unit, request, self.timeout);
-        self.is_silent = matches!(answer, Err(Failure::Silence(_)));
+        self.is_silent = answer.as_ref().is_err_and(Failure::is_timeout);
         match answer? {
             Some(answer) if answer.len() == 2 && answer[0] == request[0] | EXCEPTION => {
                 Err(Failure::Exception(self.unit, answer[1]))

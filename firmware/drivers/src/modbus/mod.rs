@@ -2,6 +2,7 @@
 
 mod client;
 mod fields;
+mod rtu;
 
 use alloc::boxed::Box;
 use alloc::format;
@@ -16,6 +17,7 @@ use sitewright_protocol::{Instant, Value};
 pub(crate) use self::client::Client;
 pub use self::client::{Failure, Transport};
 use self::fields::Field;
+pub use self::rtu::{Master, Serial};
 use crate::{Driver, Findings, Opened};
 
 /// A dead unit takes the bus for one time-out at most this often.
@@ -39,12 +41,13 @@ impl Pace {
     ) -> Option<Result<T, String>> {
         self.failures = if result.is_ok() { 0 } else { self.failures.saturating_add(1) };
         let wait = match &result {
-            Err(Failure::Silence(_) | Failure::Garbled(_) | Failure::Link(_))
-                if self.failures <= self.retries =>
+            Err(failure)
+                if (failure.may_pass() || matches!(failure, Failure::Link(_)))
+                    && self.failures <= self.retries =>
             {
                 return None;
             }
-            Err(Failure::Silence(_)) => {
+            Err(failure) if failure.is_timeout() => {
                 let doubled = self.interval * (1 << (self.failures - self.retries - 1).min(10));
                 doubled.min(LONGEST_BACKOFF).max(self.interval)
             }

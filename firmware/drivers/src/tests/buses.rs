@@ -14,12 +14,16 @@ fn on_i2c(block: &str, with: &str, traffic: &[Transaction], check: impl FnOnce(&
     bus.done();
 }
 
-fn bmp180_traffic(calibration: [i32; 11]) -> [Transaction; 5] {
+const BMP180_CALIBRATION: [i32; 11] =
+    [408, -72, -14_383, 32_741, 32_757, 23_153, 6190, 4, -32_768, -8711, 2868];
+const BMP180_RAW: [u16; 2] = [27_898, 23_843];
+
+fn bmp180_traffic(calibration: [i32; 11], [temperature, pressure]: [u16; 2]) -> [Transaction; 5] {
     [
         Transaction::write(0x77, vec![0xf4, 0x2e]),
-        Transaction::write_read(0x77, vec![0xf6], 27_898u16.to_be_bytes().into()),
+        Transaction::write_read(0x77, vec![0xf6], temperature.to_be_bytes().into()),
         Transaction::write(0x77, vec![0xf4, 0x34]),
-        Transaction::write_read(0x77, vec![0xf6], 23_843u16.to_be_bytes().into()),
+        Transaction::write_read(0x77, vec![0xf6], pressure.to_be_bytes().into()),
         Transaction::write_read(
             0x77,
             vec![0xaa],
@@ -30,8 +34,7 @@ fn bmp180_traffic(calibration: [i32; 11]) -> [Transaction; 5] {
 
 #[test]
 fn a_bmp180_gives_its_data_sheets_example() {
-    let traffic =
-        bmp180_traffic([408, -72, -14_383, 32_741, 32_757, 23_153, 6190, 4, -32_768, -8711, 2868]);
+    let traffic = bmp180_traffic(BMP180_CALIBRATION, BMP180_RAW);
     on_i2c("bmp180", "{}", &traffic, |bench| {
         assert_eq!(bench.run(100), "temp=15.00 pressure=699.64 altitude=3016.66")
     });
@@ -41,9 +44,12 @@ fn a_bmp180_gives_its_data_sheets_example() {
 fn a_bmp180_with_any_calibration_gives_no_panic() {
     let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..2000 {
-        on_i2c("bmp180", "{}", &bmp180_traffic(core::array::from_fn(|_| rng.i32(..))), |bench| {
-            _ = bench.run(50)
-        });
+        on_i2c(
+            "bmp180",
+            "{}",
+            &bmp180_traffic(core::array::from_fn(|_| rng.i32(..)), BMP180_RAW),
+            |bench| _ = bench.run(50),
+        );
     }
 }
 
@@ -62,6 +68,34 @@ fn a_bh1750_gives_its_data_sheets_example_and_nan_while_it_is_unplugged() {
             ("lux=NaN".into(), true)
         );
         assert_eq!((bench.run(300), bench.fault()), ("lux=28066.67".into(), String::new()));
+    });
+}
+
+#[test]
+fn a_bmp180_refuses_what_lies_beyond_its_data_sheets_ranges() {
+    for (raw, cause) in [
+        ([39_000, 23_843], "-40 to 85 °C"),
+        ([22_800, 23_843], "-40 to 85 °C"),
+        ([27_898, 9000], "300 to 1100 hPa"),
+        ([27_898, 40_000], "300 to 1100 hPa"),
+    ] {
+        let traffic = vec![bmp180_traffic(BMP180_CALIBRATION, raw); 3].concat();
+        on_i2c("bmp180", "{}", &traffic, |bench| {
+            assert_eq!(bench.run(900), "temp=NaN pressure=NaN altitude=NaN");
+            assert!(bench.fault().ends_with(cause), "{raw:?}: {}", bench.fault());
+        });
+    }
+}
+
+#[test]
+fn a_saturated_bh1750_gives_nan_and_says_so() {
+    let measurement = [
+        Transaction::write(0x23, vec![0x01]),
+        Transaction::write(0x23, vec![0x20]),
+        Transaction::read(0x23, vec![0xff, 0xff]),
+    ];
+    on_i2c("bh1750", "{}", &vec![measurement; 3].concat(), |bench| {
+        assert_eq!((bench.run(900), bench.fault().contains("saturated")), ("lux=NaN".into(), true));
     });
 }
 

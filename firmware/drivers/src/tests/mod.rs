@@ -2,7 +2,10 @@
 
 mod buses;
 mod fieldbus;
+mod latch;
 mod pins;
+mod rtu;
+mod scratchpads;
 mod wires;
 
 use core::convert::Infallible;

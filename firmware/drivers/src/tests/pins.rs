@@ -84,9 +84,27 @@ fn a_script_reads_and_switches_its_pins() {
 
 #[test]
 fn an_adc_scales_holds_within_its_deadband_and_gives_nan_on_overflow() {
-    let board = MockBoard { conversions: vec![500, 509, 511, 1000, 511], ..MockBoard::default() };
+    let board = MockBoard {
+        conversions: vec![500, 509, 511, 1000, 1000, 1000, 511],
+        ..MockBoard::default()
+    };
     let mut bench =
         Bench::with(board, "adc", r#"{"pin": 1, "range": 10.0, "offset": -1.0, "deadband": 1.0}"#);
-    assert_eq!(bench.run(4000), "out=4.00 out=4.00 out=4.11 out=NaN out=4.11");
+    assert_eq!(bench.run(3500), "out=4.00 out=4.00 out=4.11 out=NaN");
+    assert_eq!(bench.fault(), "the input overflows the converter's full scale");
+    assert_eq!((bench.run(500), bench.fault()), ("out=4.11".into(), String::new()));
     assert_eq!((bench.run(1500), bench.fault()), ("out=NaN".into(), "unplugged".into()));
+}
+
+#[test]
+fn an_adc_refuses_what_lies_beyond_either_end_of_its_scale() {
+    for (raw, shown, cause) in [
+        (-2, "out=-2.00", ""),
+        (-1000, "out=NaN", "the input overflows the converter's full scale"),
+        (4095, "out=NaN", "it gives 4095, beyond its full scale of 1000"),
+    ] {
+        let board = MockBoard { conversions: vec![raw; 3], ..MockBoard::default() };
+        let mut bench = Bench::with(board, "adc", r#"{"pin": 1, "range": 1000.0}"#);
+        assert_eq!((bench.run(900), bench.fault()), (shown.into(), cause.into()));
+    }
 }

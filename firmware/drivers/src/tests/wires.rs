@@ -25,7 +25,7 @@ struct Thermometer {
     noise: u8,
 }
 
-fn crc8(bytes: &[u8]) -> u8 {
+pub fn crc8(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |crc, byte| {
         (0..8).fold(crc ^ byte, |crc, _| crc >> 1 ^ if crc & 1 == 1 { 0x8c } else { 0 })
     })
@@ -59,13 +59,12 @@ impl Thermometer {
         if command == 0x44 {
             self.converted_at = Some(now + 750_000);
         } else if command == 0xbe {
-            let [low, high] = if self.converted_at.is_some_and(|at| at <= now) {
-                self.sixteenths
-            } else {
-                0x0550
-            }
-            .to_le_bytes();
-            let mut scratchpad = vec![low, high, 0x4b, 0x46, 0x7f, 0xff, 0x0c, 0x10];
+            let (sixteenths, remaining) = match self.converted_at {
+                Some(at) if at <= now => (self.sixteenths, 0x10 - (self.sixteenths & 0xf) as u8),
+                _ => (0x0550, 0x0c),
+            };
+            let [low, high] = sixteenths.to_le_bytes();
+            let mut scratchpad = vec![low, high, 0x4b, 0x46, 0x7f, 0xff, remaining, 0x10];
             scratchpad.push(crc8(&scratchpad) ^ self.noise.min(1));
             self.noise = self.noise.saturating_sub(1);
             self.to_say = scratchpad
@@ -151,7 +150,7 @@ fn thermometer(thermometer: Thermometer) -> Bench {
 }
 
 #[test]
-fn a_ds18b20_gives_its_data_sheets_table_and_85_degrees_are_no_reading() {
+fn a_ds18b20_gives_its_data_sheets_table_and_its_failure_value_is_no_reading() {
     for (raw, shown) in [
         (0x07d0, "125.00"),
         (0x0191, "25.06"),
@@ -160,7 +159,8 @@ fn a_ds18b20_gives_its_data_sheets_table_and_85_degrees_are_no_reading() {
         (0xfff8, "-0.50"),
         (0xfe6f, "-25.06"),
         (0xfc90, "-55.00"),
-        (0x0550, "NaN"),
+        (0x0550, "85.00"),
+        (0x07ff, "NaN"),
     ] {
         assert_eq!(thermometer(Thermometer::new(ROM, raw)).run(5000), format!("temp={shown}"));
     }
@@ -222,5 +222,43 @@ fn a_dht_gives_its_data_sheets_examples() {
             Bench::with(board, "dht", &format!(r#"{{"model": "{model}"}}"#)).run(4999),
             readings
         );
+    }
+}
+
+/// The readings and the fault of a DHT that sends these bytes and their checksum.
+fn read_dht(model: &str, [a, b, c, d]: [u8; 4]) -> (String, String) {
+    let sum = a.wrapping_add(b).wrapping_add(c).wrapping_add(d);
+    let board = board(State { dht: Some(([a, b, c, d, sum], 800..30_000)), ..State::default() });
+    let mut bench = Bench::with(board, "dht", &format!(r#"{{"model": "{model}"}}"#));
+    (bench.run(4999), bench.fault())
+}
+
+#[test]
+fn a_dht22_gives_all_frost_in_each_way_that_it_is_written() {
+    for tenths in 1..=400u16 {
+        let expected = format!("temp={:.2} humidity=50.00", f64::from(tenths) / -10.0);
+        for word in [0x8000 | tenths, tenths.wrapping_neg(), 0x1000 - tenths] {
+            let [high, low] = word.to_be_bytes();
+            assert_eq!(read_dht("dht22", [1, 0xf4, high, low]), (expected.clone(), String::new()));
+        }
+    }
+}
+
+#[test]
+fn a_dht_refuses_what_it_cannot_measure_and_another_models_answer() {
+    for (model, bytes, cause) in [
+        ("dht22", [0x01, 0xf4, 0x03, 0x21], "80.1 °C, but measures only -40 to 80 °C"),
+        ("dht22", [0x01, 0xf4, 0x81, 0x91], "-40.1 °C"),
+        ("dht22", [0x01, 0xf4, 0xfe, 0x6f], "-40.1 °C"),
+        ("dht22", [0x03, 0xe9, 0x00, 0xc8], "100.1 %"),
+        ("dht22", [0, 0, 0, 0], "gives 0 %"),
+        ("dht22", [53, 0, 24, 4], "1356.8 %"),
+        ("dht11", [53, 0, 61, 0], "-20 to 60 °C"),
+        ("dht11", [0x02, 0x8c, 0x01, 0x5f], "`model`"),
+        ("dht11", [0x02, 0x05, 0x01, 0x05], "2.5 %"),
+    ] {
+        let (readings, fault) = read_dht(model, bytes);
+        assert_eq!(readings, "temp=NaN humidity=NaN");
+        assert!(fault.contains(cause), "{bytes:?}: {fault}");
     }
 }

@@ -5,19 +5,20 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::cell::Cell;
-use core::convert::Infallible;
 use core::time::Duration;
 
 use critical_section::Mutex;
-use embedded_hal::digital::{ErrorType, OutputPin};
 use esp_hal::delay::Delay;
 use esp_hal::gpio::{self, AnyPin, DriveMode, Flex, InputConfig, OutputConfig};
 use sitewright_blocks::Settings;
-use sitewright_drivers::{Board, Inputs, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of};
+use sitewright_drivers::{
+    Board, Inputs, Latched, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of,
+};
 use sitewright_embedded::platform::Chip;
 
 use super::buses::{self, I2cBus, SpiBus};
 use super::chip::Esp;
+use super::pad::OutputPad;
 
 const BOOT_BUTTON: Pin = 9;
 
@@ -35,14 +36,14 @@ fn steal(pin: Pin) -> AnyPin<'static> {
     unsafe { AnyPin::steal(pin as u8) }
 }
 
-fn claim(pin: Pin) -> AnyPin<'static> {
+fn claim(pin: Pin) {
     critical_section::with(|token| USED.borrow(token).update(|used| used | 1 << pin));
-    steal(pin)
 }
 
-/// For any use but as a [`Held`] output.
+/// For any use but as a [`Latched`] output.
 pub fn take(pin: Pin) -> AnyPin<'static> {
-    let mut pin = claim(pin);
+    claim(pin);
+    let mut pin = steal(pin);
     Flex::new(pin.reborrow()).set_pad_hold(false);
     pin
 }
@@ -66,33 +67,6 @@ fn input(pin: AnyPin<'static>, pull: gpio::Pull) -> gpio::Input<'static> {
 /// An app that uses the pin takes the button's place.
 pub fn is_boot_button_down() -> bool {
     !is_used(BOOT_BUTTON) && input(steal(BOOT_BUTTON), gpio::Pull::Up).is_low()
-}
-
-/// An output whose pad is latched, so that it keeps its level through a reset.
-pub struct Held(gpio::Output<'static>);
-
-impl Held {
-    fn set(&mut self, level: bool) -> Result<(), Infallible> {
-        self.0.set_level(level.into());
-        self.0.set_pad_hold(false);
-        Delay::new().delay_micros(10);
-        self.0.set_pad_hold(true);
-        Ok(())
-    }
-}
-
-impl ErrorType for Held {
-    type Error = Infallible;
-}
-
-impl OutputPin for Held {
-    fn set_low(&mut self) -> Result<(), Infallible> {
-        self.set(false)
-    }
-
-    fn set_high(&mut self) -> Result<(), Infallible> {
-        self.set(true)
-    }
 }
 
 struct Sampled {
@@ -158,14 +132,13 @@ impl Line for OpenDrain {
 pub struct Pins;
 
 impl Board for Pins {
-    type Output = Held;
+    type Output = Latched<OutputPad>;
     type I2c = I2cBus;
     type Spi = SpiBus;
 
-    fn output(&mut self, pin: Pin, level: bool) -> Result<Held, String> {
-        let mut output = Held(gpio::Output::new(claim(pin), level.into(), OutputConfig::default()));
-        let Ok(()) = output.set(level);
-        Ok(output)
+    fn output(&mut self, pin: Pin, level: bool) -> Result<Self::Output, String> {
+        claim(pin);
+        Ok(Latched::new(OutputPad(pin), level))
     }
 
     fn inputs(&mut self, pins: &[Pin], pull: Pull) -> Result<Box<dyn Inputs>, String> {

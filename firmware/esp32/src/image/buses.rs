@@ -6,7 +6,8 @@
 use alloc::string::String;
 
 use embedded_hal::{i2c, spi};
-use esp_hal::analog::adc::{Adc, AdcChannel, AdcConfig, Attenuation};
+use esp_hal::analog::adc::{Adc, AdcCalCurve, AdcCalScheme, AdcChannel, AdcConfig, Attenuation};
+use esp_hal::efuse::{self, AdcCalibUnit};
 use esp_hal::gpio::{AnalogPin, Output};
 use esp_hal::i2c::master::{self as i2c_master, I2c};
 use esp_hal::peripherals::{self, ADC1, I2C0, SPI2};
@@ -16,7 +17,10 @@ use sitewright_drivers::Pin;
 
 use super::board::take;
 
-const ADC_FULL_SCALE: i32 = 4095;
+const ATTENUATION: Attenuation = Attenuation::_11dB;
+/// The end of the range that the chip's data sheet gives for that attenuation.
+const FULL_SCALE_MILLIVOLTS: i32 = if cfg!(target_has_atomic = "ptr") { 3300 } else { 2500 };
+const HIGHEST_CODE: u16 = 4095;
 
 pub struct I2cBus {
     pub sda: Pin,
@@ -79,16 +83,25 @@ impl spi::SpiDevice for SpiBus {
     }
 }
 
+/// Gives millivolts, by the calibration that the factory left in the chip.
 fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
     const LOOKS: usize = 100_000;
+    // Without these esp-hal would guess the reference voltage, and wait on the converter with no limit.
+    efuse::rtc_calib_init_code(AdcCalibUnit::ADC1, ATTENUATION)
+        .and(efuse::rtc_calib_cal_code(AdcCalibUnit::ADC1, ATTENUATION))
+        .ok_or("this chip has no calibration for its converter")?;
     let mut config = AdcConfig::new();
-    let mut pin = config.enable_pin(pin, Attenuation::_11dB);
+    let mut pin = config.enable_pin_with_cal::<_, AdcCalCurve<ADC1<'_>>>(pin, ATTENUATION);
     // SAFETY: as for I²C.
     let mut converter = Adc::new(unsafe { ADC1::steal() }, config);
-    let raw = (0..LOOKS)
+    let millivolts = (0..LOOKS)
         .find_map(|_| converter.read_oneshot(&mut pin).ok())
         .ok_or("the converter does not finish")?;
-    Ok((raw.into(), ADC_FULL_SCALE))
+    // Near 0 V the correction can wrap below zero.
+    let millivolts = i32::from(millivolts.cast_signed().max(0));
+    // Some chips run out of codes before the full scale, and that is an overflow too.
+    let is_saturated = millivolts >= pin.cal_scheme.adc_val(HIGHEST_CODE).into();
+    Ok((if is_saturated { FULL_SCALE_MILLIVOLTS } else { millivolts }, FULL_SCALE_MILLIVOLTS))
 }
 
 pub fn convert(number: Pin) -> Result<(i32, i32), String> {

@@ -3,6 +3,7 @@ mod buses;
 mod chip;
 mod network;
 mod opentherm;
+mod pad;
 mod radio;
 
 use alloc::format;

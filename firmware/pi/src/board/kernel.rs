@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sitewright_blocks::Settings;
 use sitewright_drivers::{
-    Opened, Pin, Rom, Sensor, Step, adc, decode_scratchpad, periodic, pin_of, rom_of,
+    Opened, Pin, Rom, Scratchpads, Sensor, Step, adc, decode_dht22, periodic, pin_of, rom_of,
 };
 
 /// `buses` is /sys/bus. Devices are looked for at each reading, so one can be plugged in later.
@@ -14,7 +14,11 @@ pub fn open(buses: PathBuf, settings: Settings<'_>) -> Opened {
     Ok(match settings.block.name {
         "ds18b20" => periodic(
             settings,
-            Thermometer { devices: buses.join("w1/devices"), rom: rom_of(settings) },
+            Thermometer {
+                devices: buses.join("w1/devices"),
+                rom: rom_of(settings),
+                scratchpads: Scratchpads::new(settings),
+            },
         ),
         "dht" => periodic(settings, Dht { iio, pin }),
         "adc" => {
@@ -56,6 +60,7 @@ fn number(file: &Path) -> Result<i32, String> {
 struct Thermometer {
     devices: PathBuf,
     rom: Option<Rom>,
+    scratchpads: Scratchpads,
 }
 
 impl Thermometer {
@@ -66,10 +71,17 @@ impl Thermometer {
                 .devices
                 .join(format!("{family:02x}-{:012x}", u64::from_le_bytes(rom) << 8 >> 16)));
         }
-        let is_thermometer = |path: &PathBuf| {
-            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"28-"))
+        let of_families = |families: &[&str]| -> Vec<_> {
+            let is_member = |path: &PathBuf| {
+                let name = path.file_name().and_then(|name| name.to_str()?.split_once('-'));
+                name.is_some_and(|(family, _)| families.contains(&family))
+            };
+            entries(&self.devices).filter(is_member).collect()
         };
-        let found: Vec<_> = entries(&self.devices).filter(is_thermometer).collect();
+        // The only DS18B20 is the one that is meant, whatever relatives share its bus.
+        let found = Some(of_families(&["28"]))
+            .filter(|found| found.len() == 1)
+            .unwrap_or_else(|| of_families(&["10", "22", "28"]));
         let address = |device: &PathBuf| {
             Some(format!(
                 "{:016x}",
@@ -87,17 +99,28 @@ impl Thermometer {
             )),
         }
     }
+
+    fn read_scratchpad(&self) -> Result<[u8; 9], String> {
+        let answer = text(&self.find()?.join("w1_slave"))?;
+        let bytes: Vec<u8> =
+            answer.split_whitespace().map_while(|byte| u8::from_str_radix(byte, 16).ok()).collect();
+        bytes.try_into().map_err(|_| "the thermometer does not answer".into())
+    }
 }
 
 impl Sensor for Thermometer {
     fn step(&mut self) -> Result<Step, String> {
-        let answer = text(&self.find()?.join("w1_slave"))?;
-        let bytes: Vec<u8> =
-            answer.split_whitespace().map_while(|byte| u8::from_str_radix(byte, 16).ok()).collect();
-        Ok(Step::Done(vec![decode_scratchpad(
-            bytes.try_into().map_err(|_| "the thermometer does not answer")?,
-        )?]))
+        Ok(Step::Done(vec![self.scratchpads.decode(self.read_scratchpad())?]))
     }
+}
+
+/// The word that a DHT22 sent. The kernel takes each for a sign and a magnitude, which makes
+/// −3276.7 °C of −0.1 °C in two's complement. It gives a DHT11's values in the same unit.
+fn dht_word(file: &Path) -> Result<u16, String> {
+    let thousandths = number(file)?;
+    let magnitude = i16::try_from(thousandths.unsigned_abs() / 100)
+        .map_err(|_| format!("{} holds {thousandths}, which no DHT sends", file.display()))?;
+    Ok(magnitude.cast_unsigned() | u16::from(thousandths < 0) << 15)
 }
 
 struct Dht {
@@ -120,13 +143,9 @@ impl Sensor for Dht {
                 self.pin
             )
         })?;
-        let thousandths =
-            ["in_temp_input", "in_humidityrelative_input"].map(|file| number(&device.join(file)));
-        thousandths
-            .into_iter()
-            .map(|it| Ok(f64::from(it?) / 1000.0))
-            .collect::<Result<_, _>>()
-            .map(Step::Done)
+        let temperature = dht_word(&device.join("in_temp_input"))?;
+        let humidity = dht_word(&device.join("in_humidityrelative_input"))?;
+        Ok(Step::Done(decode_dht22(temperature, humidity)?.into()))
     }
 }
 
@@ -150,10 +169,16 @@ mod tests {
         ("iio/devices/iio:device1/in_voltage2_raw", b"341\n"),
     ];
 
-    /// The first readings, or else the fault.
     fn read(block: &str, with: &str) -> Result<Vec<f64>, String> {
+        read_from(&FILES, block, with)
+    }
+
+    /// The first readings, or else the fault.
+    fn read_from(files: &[(&str, &[u8])], block: &str, with: &str) -> Result<Vec<f64>, String> {
         let buses = tempfile::tempdir().unwrap();
-        for (path, content) in FILES.map(|(path, content)| (buses.path().join(path), content)) {
+        for (path, content) in
+            files.iter().map(|(path, content)| (buses.path().join(path), content))
+        {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, content).unwrap();
         }
@@ -181,5 +206,42 @@ mod tests {
         assert_eq!(read("dht", r#"{"pin": 17}"#), Ok(vec![-3.5, 45.2]));
         assert!(read("dht", r#"{"pin": 4}"#).unwrap_err().contains("gpiopin=4"));
         assert_eq!(read("adc", r#"{"pin": 2, "bits": 10, "range": 3.0}"#), Ok(vec![1.0]));
+    }
+
+    #[test]
+    fn a_thermometer_of_each_family_is_found_and_read() {
+        for (family, scratchpad, expected) in [
+            ("28", "50 05 4b 46 7f ff 10 10 bd", Ok(85.0)),
+            ("28", "ff 07 4b 46 7f ff 01 10 2f", Err("failed conversion")),
+            ("22", "5e ff 4b 46 7f ff 02 10 b6", Ok(-10.125)),
+            ("10", "32 00 4b 46 ff ff 0b 10 05", Ok(25.0625)),
+            ("10", "aa 00 4b 46 ff ff 0c 10 87", Err("power-on")),
+        ] {
+            let path = format!("w1/devices/{family}-000000000001/w1_slave");
+            let answer = format!("{scratchpad} : crc=00 YES\n");
+            let found = read_from(&[(&path, answer.as_bytes())], "ds18b20", "{}");
+            match expected {
+                Ok(degrees) => assert_eq!(found, Ok(vec![degrees])),
+                Err(cause) => assert!(found.unwrap_err().contains(cause), "{scratchpad}"),
+            }
+        }
+    }
+
+    #[test]
+    fn frost_that_the_kernel_misreads_is_put_right_and_the_impossible_is_refused() {
+        let read = |temperature: &str, humidity: &str| {
+            let files = [
+                ("iio/devices/iio:device0/name", "dht11@4"),
+                ("iio/devices/iio:device0/in_temp_input", temperature),
+                ("iio/devices/iio:device0/in_humidityrelative_input", humidity),
+            ];
+            read_from(&files.map(|(path, text)| (path, text.as_bytes())), "dht", r#"{"pin": 4}"#)
+        };
+        for (thousandths, degrees) in [("-3276700", -0.1), ("-3266700", -10.1), ("-10100", -10.1)] {
+            assert_eq!(read(thousandths, "50000"), Ok(vec![degrees, 50.0]));
+        }
+        assert!(read("80100", "50000").unwrap_err().contains("-40 to 80 °C"));
+        assert!(read("20000", "102300").unwrap_err().contains("102.3 %"));
+        assert!(read("-2147483648", "50000").unwrap_err().contains("no DHT sends"));
     }
 }

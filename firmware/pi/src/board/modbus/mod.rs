@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use parking_lot::{FairMutex, Mutex};
+use parking_lot::{FairMutex, FairMutexGuard, Mutex};
 use sitewright_blocks::Settings;
 use sitewright_drivers::modbus::{Failure, Transport};
 
@@ -59,13 +59,19 @@ impl Transport for Way {
     ) -> Result<Option<Vec<u8>>, Failure> {
         match self {
             Self::Rtu { path, format, port } => {
-                let broken =
-                    |error| Failure::Link(format!("cannot use the serial port {path}: {error}"));
                 let mut slot = port.lock();
-                let mut port =
-                    slot.take().map_or_else(|| SerialPort::open(path), Ok).map_err(broken)?;
-                let outcome = port.transact(*format, unit, request, timeout).map_err(broken)?;
-                *slot = Some(port);
+                let open = |slot: &mut Option<SerialPort>| {
+                    slot.take().map_or_else(|| SerialPort::open(path, *format), Ok)
+                };
+                let port = open(&mut slot)?;
+                let wait = slot.insert(port).wait_before(unit, request, timeout);
+                if !wait.is_zero() {
+                    // Other units have the line meanwhile.
+                    FairMutexGuard::unlocked(&mut slot, || std::thread::sleep(wait));
+                }
+                let mut port = open(&mut slot)?;
+                let outcome = port.transact(*format, unit, request, timeout);
+                *slot = Some(port).filter(|_| !matches!(outcome, Err(Failure::Link(_))));
                 outcome
             }
             Self::Tcp { host, port, connection } => {

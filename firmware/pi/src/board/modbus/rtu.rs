@@ -1,22 +1,33 @@
+//! A serial port for Modbus RTU.
+
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::os::fd::OwnedFd;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{FlockOperation, Mode, OFlags, flock};
 use rustix::io::Errno;
-use rustix::termios::{
-    ControlModes, InputModes, OptionalActions, QueueSelector, isatty, tcflush, tcgetattr, tcsetattr,
-};
+use rustix::termios::{ControlModes, InputModes, OptionalActions, isatty, tcgetattr, tcsetattr};
 use sitewright_blocks::Settings;
-use sitewright_drivers::modbus::Failure;
+use sitewright_drivers::modbus::{Failure, Master, Serial};
 use sitewright_opentherm::Parity;
-use sitewright_opentherm::modbus::{
-    BROADCAST, EXCEPTION, MAX_FRAME, checksum, frame_gap, function, open,
-};
+use sitewright_opentherm::modbus::MAX_FRAME;
 
-/// Time for every unit to obey a broadcast.
-const TURNAROUND: Duration = Duration::from_millis(100);
+/// The masters of closed ports, by path. A unit's late answer outlasts a deployment or a loose plug.
+static CLOSED: Mutex<BTreeMap<String, Master>> = Mutex::new(BTreeMap::new());
+const MOST_CLOSED: usize = 64;
+
+fn now() -> Duration {
+    static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+    ORIGIN.elapsed()
+}
+
+fn broken(path: &str, error: impl Into<io::Error>) -> Failure {
+    Failure::Link(format!("cannot use the serial port {path}: {}", error.into()))
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Format {
@@ -33,20 +44,61 @@ impl Format {
         };
         Self { baud: settings.int("baud").unsigned_abs(), parity }
     }
-
-    fn time_of(self, bytes: usize) -> Duration {
-        Duration::from_secs(11 * bytes as u64) / self.baud
-    }
 }
 
 pub struct SerialPort {
-    device: OwnedFd,
-    format: Option<Format>,
-    quiet_until: Instant,
+    line: Line,
+    master: Master,
 }
 
 impl SerialPort {
-    pub fn open(path: &str) -> io::Result<Self> {
+    pub fn open(path: &str, format: Format) -> Result<Self, Failure> {
+        let line = Line::open(path, format).map_err(|error| broken(path, error))?;
+        let mut master = CLOSED.lock().remove(path).unwrap_or_else(|| Master::new(now()));
+        master.forget_adapter();
+        Ok(Self { line, master })
+    }
+
+    /// How long this request would only listen, if it were made now.
+    pub fn wait_before(&self, unit: u8, request: &[u8], timeout: Duration) -> Duration {
+        self.master.ready_at(unit, request, timeout).saturating_sub(now())
+    }
+
+    pub fn transact(
+        &mut self,
+        format: Format,
+        unit: u8,
+        request: &[u8],
+        timeout: Duration,
+    ) -> Result<Option<Vec<u8>>, Failure> {
+        if self.line.format != format {
+            self.line.configure(format).map_err(|error| broken(&self.line.path, error))?;
+        }
+        self.master.transact(&mut self.line, unit, request, timeout)
+    }
+}
+
+impl Drop for SerialPort {
+    fn drop(&mut self) {
+        let mut closed = CLOSED.lock();
+        if closed.len() == MOST_CLOSED {
+            closed.pop_first();
+        }
+        closed.insert(
+            self.line.path.clone(),
+            std::mem::replace(&mut self.master, Master::new(now())),
+        );
+    }
+}
+
+struct Line {
+    path: String,
+    device: OwnedFd,
+    format: Format,
+}
+
+impl Line {
+    fn open(path: &str, format: Format) -> io::Result<Self> {
         let device = rustix::fs::open(
             path,
             OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC,
@@ -59,7 +111,9 @@ impl SerialPort {
         flock(&device, FlockOperation::NonBlockingLockExclusive).map_err(|_| {
             io::Error::other("it is in use, by another program or under another name")
         })?;
-        Ok(Self { device, format: None, quiet_until: Instant::now() })
+        let mut line = Self { path: path.into(), device, format };
+        line.configure(format)?;
+        Ok(line)
     }
 
     fn configure(&mut self, format: Format) -> io::Result<()> {
@@ -72,87 +126,47 @@ impl SerialPort {
         line.control_modes.set(ControlModes::PARENB, format.parity != Parity::None);
         line.control_modes.set(ControlModes::PARODD, format.parity == Parity::Odd);
         tcsetattr(&self.device, OptionalActions::Now, &line)?;
-        self.format = Some(format);
+        self.format = format;
         Ok(())
     }
 
-    /// The outer error is the port's, and the inner one the unit's.
-    pub fn transact(
-        &mut self,
-        format: Format,
-        unit: u8,
-        request: &[u8],
-        timeout: Duration,
-    ) -> io::Result<Result<Option<Vec<u8>>, Failure>> {
-        std::thread::sleep(self.quiet_until.saturating_duration_since(Instant::now()));
-        if self.format != Some(format) {
-            self.configure(format)?;
-        }
-        tcflush(&self.device, QueueSelector::IFlush)?;
-        let mut frame = [&[unit], request].concat();
-        frame.extend(checksum(&frame));
-        if rustix::io::write(&self.device, &frame)? < frame.len() {
-            return Err(ErrorKind::WriteZero.into());
-        }
-        let sent = Instant::now() + format.time_of(frame.len());
-        if unit == BROADCAST {
-            self.quiet_until = sent + TURNAROUND;
-            return Ok(Ok(None));
-        }
-        let answer = self.receive(&frame, sent + timeout, format)?;
-        self.quiet_until = Instant::now() + Duration::from_micros(frame_gap(format.baud));
-        Ok(answer.map(Some))
-    }
-
-    fn receive(
-        &mut self,
-        request: &[u8],
-        due: Instant,
-        format: Format,
-    ) -> io::Result<Result<Vec<u8>, Failure>> {
-        let mut heard = Vec::new();
-        while heard.len() < 4 * MAX_FRAME {
-            // On a slow line, an answer that has begun in time may end later.
-            let wait =
-                (due + format.time_of(2 * heard.len())).saturating_duration_since(Instant::now());
-            match poll(
-                &mut [PollFd::new(&self.device, PollFlags::IN)],
-                wait.try_into().ok().as_ref(),
-            ) {
-                Ok(0) => break,
+    fn read(&self, until: Duration) -> io::Result<Vec<u8>> {
+        loop {
+            let wait = until.saturating_sub(now()).try_into().ok();
+            match poll(&mut [PollFd::new(&self.device, PollFlags::IN)], wait.as_ref()) {
+                Ok(0) => return Ok(Vec::new()),
                 Err(Errno::INTR) => continue,
                 ready => ready?,
             };
             let mut chunk = [0; MAX_FRAME];
-            match rustix::io::read(&self.device, &mut chunk)? {
-                0 => return Err(io::Error::other("it was unplugged")),
-                length => heard.extend(&chunk[..length]),
-            }
-            if let Some(answer) = find_answer(&heard, request) {
-                return Ok(Ok(answer.into()));
-            }
+            return match rustix::io::read(&self.device, &mut chunk)? {
+                0 => Err(io::Error::other("it was unplugged")),
+                length => Ok(chunk[..length].into()),
+            };
         }
-        Ok(Err(if heard.is_empty() || heard == request {
-            Failure::Silence(request[0])
-        } else {
-            Failure::Garbled(request[0])
-        }))
     }
 }
 
-/// By its shape and checksum, since a USB adapter hides the pauses between frames. So it is also found after
-/// noise, an echo of the request, or another unit's late answer.
-fn find_answer<'a>(heard: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
-    (0..heard.len()).find_map(|start| {
-        let length = match heard[start..] {
-            [unit, ..] if unit != request[0] => return None,
-            [_, code, ..] if code == request[1] | EXCEPTION => 5,
-            [_, code, ..] if code != request[1] => return None,
-            [_, ..=function::READ_INPUT, bytes, ..] => 5 + usize::from(bytes),
-            _ => 8,
-        };
-        Some(open(heard.get(start..start + length)?)?.1)
-    })
+impl Serial for Line {
+    fn now(&self) -> Duration {
+        now()
+    }
+
+    fn baud(&self) -> u32 {
+        self.format.baud
+    }
+
+    fn send(&mut self, frame: &[u8]) -> Result<(), Failure> {
+        match rustix::io::write(&self.device, frame) {
+            Ok(length) if length == frame.len() => Ok(()),
+            Ok(_) => Err(broken(&self.path, ErrorKind::WriteZero)),
+            Err(error) => Err(broken(&self.path, error)),
+        }
+    }
+
+    fn receive(&mut self, until: Duration) -> Result<Vec<u8>, Failure> {
+        self.read(until).map_err(|error| broken(&self.path, error))
+    }
 }
 
 #[cfg(test)]
@@ -160,22 +174,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_answer_is_found_among_other_bytes_and_only_when_it_is_whole() {
-        let frame = |body: &[u8]| [body, &checksum(body)].concat();
-        let request = frame(&[9, 3, 0, 0, 0, 1]);
-        let heard =
-            [request.clone(), vec![9, 3, 255], frame(&[8, 3, 2, 0, 1]), frame(&[9, 3, 2, 0, 2])]
-                .concat();
-        assert_eq!(find_answer(&heard, &request), Some(&[3, 2, 0, 2][..]));
-        assert!((0..heard.len()).all(|length| find_answer(&heard[..length], &request).is_none()));
-    }
-
-    #[test]
     fn a_file_that_is_no_serial_port_is_refused() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        assert_eq!(
-            SerialPort::open(file.path().to_str().unwrap()).err().unwrap().to_string(),
-            "it is no serial port"
-        );
+        let format = Format { baud: 19_200, parity: Parity::Even };
+        let failure = SerialPort::open(file.path().to_str().unwrap(), format).err().unwrap();
+        assert!(failure.to_string().ends_with("it is no serial port"));
     }
 }

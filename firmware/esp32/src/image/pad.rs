@@ -1,0 +1,71 @@
+//! Output pads, by their registers. Each of esp-hal's pin drivers begins by turning the output off and
+//! releasing the hold, which would drop a relay that was held through a reset.
+
+#![expect(unsafe_code, reason = "esp-hal cannot set a pin up while it is held")]
+
+use esp_hal::delay::Delay;
+use esp_hal::gpio::OutputSignal;
+use esp_hal::peripherals::{self, GPIO, IO_MUX, USB_DEVICE};
+use sitewright_drivers::{Pad, Pin};
+
+const USB_PINS: [Pin; 2] = if cfg!(target_has_atomic = "ptr") { [12, 13] } else { [18, 19] };
+const GPIO_FUNCTION: u8 = 1;
+const DRIVE_20_MA: u8 = 2;
+const HOLD_MICROS: u32 = 10;
+
+/// Its owner has claimed the pin.
+pub struct OutputPad(pub Pin);
+
+impl Pad for OutputPad {
+    fn drive(&mut self, level: bool) {
+        let (gpio, index, bit) = (GPIO::regs(), self.0 as usize, 1 << self.0);
+        // SAFETY: each write concerns this pin alone, with values from the reference manual.
+        critical_section::with(|_| unsafe {
+            if level {
+                gpio.out_w1ts().write(|w| w.bits(bit));
+            } else {
+                gpio.out_w1tc().write(|w| w.bits(bit));
+            }
+            gpio.pin(index).modify(|_, w| w.pad_driver().clear_bit());
+            gpio.func_out_sel_cfg(index).write(|w| w.out_sel().bits(OutputSignal::GPIO as _));
+            gpio.enable_w1ts().write(|w| w.bits(bit));
+            IO_MUX::regs().gpio(index).modify(|_, w| {
+                w.mcu_sel().bits(GPIO_FUNCTION).fun_drv().bits(DRIVE_20_MA);
+                w.fun_wpu().clear_bit().fun_wpd().clear_bit().slp_sel().clear_bit()
+            });
+            if USB_PINS.contains(&self.0) {
+                USB_DEVICE::regs().conf0().modify(|_, w| {
+                    w.dp_pullup().clear_bit().dp_pulldown().clear_bit();
+                    w.dm_pullup().clear_bit().dm_pulldown().clear_bit();
+                    w.usb_pad_enable().clear_bit()
+                });
+            }
+        });
+    }
+
+    fn hold(&mut self, is_held: bool) {
+        let (others, own) = (!(1 << self.0), u32::from(is_held) << self.0);
+        critical_section::with(|_| change_holds(self.0, |holds| holds & others | own));
+        Delay::new().delay_micros(HOLD_MICROS);
+    }
+}
+
+#[cfg(target_has_atomic = "ptr")]
+fn change_holds(_pin: Pin, change: impl FnOnce(u32) -> u32) {
+    // SAFETY: the register has a bit for each pin, and nothing else.
+    peripherals::LP_AON::regs().gpio_hold0().modify(|r, w| unsafe { w.bits(change(r.bits())) });
+}
+
+/// The first six pins have a register of their own.
+#[cfg(not(target_has_atomic = "ptr"))]
+fn change_holds(pin: Pin, change: impl FnOnce(u32) -> u32) {
+    let control = peripherals::LPWR::regs();
+    // SAFETY: both registers have a bit for each of their pins, and nothing else.
+    unsafe {
+        if pin < 6 {
+            control.pad_hold().modify(|r, w| w.bits(change(r.bits())));
+        } else {
+            control.dig_pad_hold().modify(|r, w| w.bits(change(r.bits())));
+        }
+    }
+}
