@@ -1,5 +1,6 @@
 //! The program on its own. With a server it is tested in services/sitewright/tests.
 
+#[cfg(test)]
 mod modbus;
 
 use std::io::{BufRead, BufReader, Write};

@@ -176,6 +176,8 @@ fn after_lost_requests_a_unit_is_read_at_once_or_after_a_rest_if_it_ignores_prob
         for mut rig in each_rig(None) {
             (0..lost).for_each(|_| assert_eq!(rig.read(1, 10), Err(Failure::Silence(1))));
             assert_eq!(rig.bus.requests.len(), lost);
+            // Beside the time-outs there is only the wait at the start, and one guard.
+            assert!(rig.bus.now < millis(3000 + 1020 * lost as u64));
             rig.bus.delay = Some(millis(5));
             if rig.bus.manners == Manners::IgnoresAll {
                 assert_eq!(

@@ -231,6 +231,7 @@ impl Master {
     ) -> Result<Outcome, Failure> {
         self.listen(port, |_| Duration::ZERO)?;
         let (frame, shape) = (frame(unit, request), Shape::of(request));
+        let owed_nothing = self.backlog(unit).is_empty();
         self.backlog(unit).push(shape.clone(), port.now());
         port.send(&frame)?;
         let guard = timeout.min(LONGEST_GUARD);
@@ -269,7 +270,8 @@ impl Master {
         } else if !inbox.has_echo && outcome.is_some() && inbox.stray_bytes() < DAMAGED_ECHO_BYTES {
             self.echo = Echo::Absent;
         }
-        if !is_answered {
+        // Only once in a silence, or a dead unit would take twice as long to show as a fault.
+        if !is_answered && owed_nothing {
             self.backlog(unit).guarded_until = port.now() + guard;
         }
         Ok(outcome.unwrap_or(Outcome::Unanswered(inbox)))
