@@ -185,7 +185,9 @@ impl<'a> Context<'a> {
         let value = value.into();
         if self.io.outputs[output] != value {
             self.io.outputs[output] = value;
-            self.fire(output);
+            if !self.io.emitted.contains(&output) {
+                self.fire(output);
+            }
         }
     }
 

@@ -3,14 +3,24 @@
 use std::time::Duration;
 
 use jiff::civil::DateTime;
-use sitewright_protocol::{HumanDuration, Name, Value};
+use sitewright_protocol::{FaultKind, HumanDuration, Name, Value};
 
 use crate::reader::Reader;
 use crate::tree::{Entry, Node};
 use crate::{Diagnostics, Position, Site, read, read_document};
 
-const STEPS: [&str; 9] =
-    ["emit", "set", "wait", "expect", "reboot", "wipe", "offline", "online", "apply"];
+const STEPS: [&str; 10] = [
+    "emit",
+    "set",
+    "wait",
+    "expect",
+    "expect_fault",
+    "reboot",
+    "wipe",
+    "offline",
+    "online",
+    "apply",
+];
 /// A Monday.
 const USUAL_START: DateTime = DateTime::constant(2026, 1, 5, 0, 0, 0, 0);
 
@@ -22,7 +32,7 @@ pub struct Scenario {
     start: Option<DateTime>,
 }
 
-/// Each entry of an `emit`, `set` or `expect` is a step of its own.
+/// Each entry of an `emit`, `set`, `expect` or `expect_fault` is a step of its own.
 #[derive(Debug)]
 pub struct Step {
     pub at: Position,
@@ -34,6 +44,8 @@ pub enum Action {
     Emit(Name, Value),
     Set(Name, Value),
     Expect(Name, Value),
+    /// An app, or a node for a fault that belongs to no app.
+    ExpectFault(Name, FaultKind),
     Wait(Duration),
     Reboot(Name),
     Wipe(Name),
@@ -41,6 +53,12 @@ pub enum Action {
     Online(Name),
     /// A path from the scenario's own folder.
     Apply(Name),
+}
+
+impl Action {
+    pub fn is_expectation(&self) -> bool {
+        matches!(self, Self::Expect(..) | Self::ExpectFault(..))
+    }
 }
 
 impl Scenario {
@@ -80,7 +98,7 @@ fn scenario(root: &Node, reader: &mut Reader) -> Option<Scenario> {
             }
         }
     });
-    if !reader.has_faults() && !steps.iter().any(|step| matches!(step.action, Action::Expect(..))) {
+    if !reader.has_faults() && !steps.iter().any(|step| step.action.is_expectation()) {
         reader
             .fault(root.at, "the scenario expects nothing, so it could not fail")
             .help("add an `expect` step");
@@ -99,6 +117,10 @@ fn step(reader: &mut Reader, Entry { key, at, value }: &Entry) -> Vec<Step> {
         "emit" => return for_each_entry(reader, Action::Emit),
         "set" => return for_each_entry(reader, Action::Set),
         "expect" => return for_each_entry(reader, Action::Expect),
+        "expect_fault" => {
+            let entries = reader.entries(Some(value));
+            return entries.iter().filter_map(|entry| expected_fault(reader, entry)).collect();
+        }
         "wait" => reader.duration(value).map(|HumanDuration(duration)| Action::Wait(duration)),
         "reboot" => reader.text(value).map(Action::Reboot),
         "wipe" => reader.text(value).map(Action::Wipe),
@@ -111,4 +133,13 @@ fn step(reader: &mut Reader, Entry { key, at, value }: &Entry) -> Vec<Step> {
         }
     };
     action.map(|action| Step { at: *at, action }).into_iter().collect()
+}
+
+fn expected_fault(reader: &mut Reader, Entry { key, at, value }: &Entry) -> Option<Step> {
+    let word = reader.text(value)?;
+    let kind = FaultKind::ALL.into_iter().find(|kind| word == kind.as_str());
+    if kind.is_none() {
+        reader.unknown(value.at, "kind of fault", &word, FaultKind::ALL.map(FaultKind::as_str));
+    }
+    Some(Step { at: *at, action: Action::ExpectFault(key.clone(), kind?) })
 }

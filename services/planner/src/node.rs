@@ -46,8 +46,13 @@ impl NodeState {
 
     pub fn set_desired(&mut self, desired: Hashed) {
         // An unchanged one stays, because `running` shares its memory.
-        if desired.hash != self.desired.hash {
-            self.desired = desired;
+        if desired.hash == self.desired.hash {
+            return;
+        }
+        self.desired = desired;
+        // A node that counts as offline is asked at once, since its word that it is back may be lost.
+        if self.presence.report.is_some() && self.presence.live_report().is_none() {
+            self.nudge = Some((Instant::ORIGIN, LONGEST_NUDGE));
         }
     }
 
@@ -86,7 +91,7 @@ impl NodeState {
 
     /// The node has left the manifest. One that this planner has not heard has nothing to hand over.
     pub fn retire(&mut self, now: Instant) -> &mut Retirement {
-        self.desired = Hashed::default();
+        self.set_desired(Hashed::default());
         let has_handover = self.presence.report.is_some();
         self.retirement.get_or_insert_with(|| Retirement::new(has_handover, now))
     }
@@ -165,6 +170,10 @@ impl NodeState {
         let send = |request| Action::Send { node: name.clone(), request };
         let target = detour.as_ref().map_or(&self.desired, |detour| &detour.target);
         let is_polled = detour.as_ref().is_some_and(|detour| detour.poll);
+        // A move would wait for ever on a node that runs its detour and whose inventory was lost.
+        if self.presence.live_report().is_some_and(|report| report.hash == target.hash) {
+            self.running = Running::Known(target.clone());
+        }
         let mut question = None;
         let is_offline = self.presence.live_report().is_none();
         if is_offline && (self.may_be_behind(target) || is_polled && self.presence.boots.count > 0)

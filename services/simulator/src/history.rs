@@ -1,10 +1,10 @@
-//! The last changes of every app's outputs.
+//! The last changes of every app's outputs, and its faults.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt;
 use std::time::Duration;
 
-use sitewright_protocol::{Endpoint, HumanDuration, Name, Value};
+use sitewright_protocol::{Endpoint, Fault, FaultKind, HumanDuration, Name, Value};
 
 /// For each app, so that a busy one cannot push the others out.
 const KEPT_PER_APP: usize = 4;
@@ -28,6 +28,8 @@ impl fmt::Display for Change {
 pub struct History {
     count: u64,
     apps: BTreeMap<Name, VecDeque<(u64, Duration, Endpoint, Value)>>,
+    /// The first of each app and kind.
+    faults: BTreeMap<(Option<Name>, FaultKind), Fault>,
 }
 
 impl History {
@@ -38,6 +40,14 @@ impl History {
             changes.pop_front();
         }
         changes.push_back((self.count, at, port, value));
+    }
+
+    pub fn record_fault(&mut self, fault: Fault) {
+        self.faults.entry((fault.app.clone(), fault.kind)).or_insert(fault);
+    }
+
+    pub fn take_faults(&mut self) -> Vec<Fault> {
+        std::mem::take(&mut self.faults).into_values().collect()
     }
 
     /// The oldest first.

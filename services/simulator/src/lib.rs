@@ -11,6 +11,7 @@ mod history;
 mod live;
 mod past;
 mod scenario;
+mod server;
 mod surroundings;
 #[cfg(test)]
 mod tests;
@@ -22,5 +23,5 @@ pub use history::Change;
 pub use live::{SimulatedNode, run_site};
 pub use past::made_up_past;
 pub use scenario::{Failure, Passed, run_scenario, run_scenario_until};
-pub use wire::Faults;
+pub use wire::{Faults, Path};
 pub use world::{VirtualNode, World};

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use sitewright_blocks::Role;
 use sitewright_manifest::{Action, Position, Scenario, Site, Step, Variable, suggest};
-use sitewright_protocol::{Endpoint, HumanDuration, Name, Value};
+use sitewright_protocol::{Endpoint, Fault, FaultKind, HumanDuration, Name, Value};
 
 use crate::{Change, World};
 
@@ -50,16 +50,13 @@ pub fn run_scenario_until(
     stage.world.keep_history();
     let mut expectations = 0;
     for (index, Step { at, action }) in scenario.steps.iter().enumerate() {
-        let outcome = match action {
-            Action::Expect(port, value) => {
-                expectations += 1;
-                stage.expect(port, value)
-            }
-            action => {
-                stage.note_tallies(&scenario.steps[index + 1..]);
-                stage.act(action, scenario, &mut load)
-            }
-        };
+        if action.is_expectation() {
+            expectations += 1;
+        } else {
+            stage.note_tallies(&scenario.steps[index + 1..]);
+        }
+        let outcome =
+            stage.act(action, scenario, &mut load).and_then(|()| stage.note_faults(scenario));
         outcome.map_err(|message| stage.failure(*at, action, message))?;
     }
     Ok(Passed { expectations, elapsed: stage.world.elapsed() })
@@ -71,6 +68,8 @@ struct Stage {
     variables: BTreeMap<Name, Value>,
     /// How often the event ports that are about to be checked had fired before the last action.
     tallies: BTreeMap<Endpoint, Value>,
+    /// The faults that apps have had, and that no step has expected since.
+    faults: BTreeSet<(Name, FaultKind)>,
 }
 
 impl Default for Stage {
@@ -80,6 +79,7 @@ impl Default for Stage {
             site: Site::default(),
             variables: BTreeMap::new(),
             tallies: BTreeMap::new(),
+            faults: BTreeSet::new(),
         }
     }
 }
@@ -92,7 +92,8 @@ impl Stage {
         load: &mut impl FnMut(&str) -> Result<Site, String>,
     ) -> Result<(), String> {
         match action {
-            Action::Expect(..) => {}
+            Action::Expect(port, value) => return self.expect(port, value),
+            Action::ExpectFault(name, kind) => return self.expect_fault(name, *kind),
             Action::Wait(duration) => return self.world.try_run_for(*duration),
             Action::Emit(port, value) => self.emit(port, value)?,
             Action::Set(name, value) => {
@@ -180,7 +181,8 @@ impl Stage {
     }
 
     fn note_tallies(&mut self, coming: &[Step]) {
-        let expected = coming.iter().map_while(|step| match &step.action {
+        let expectations = coming.iter().take_while(|step| step.action.is_expectation());
+        let expected = expectations.filter_map(|step| match &step.action {
             Action::Expect(port, _) => Some(port),
             _ => None,
         });
@@ -189,6 +191,41 @@ impl Stage {
         let tally =
             |port: Endpoint| self.world.value(&port.app, &port.port).map(|tally| (port, tally));
         self.tallies = events.filter_map(|it| tally(it.endpoint)).collect();
+    }
+
+    /// Fails if a script has thrown or a loop was cut, and the scenario does not expect that anywhere.
+    fn note_faults(&mut self, scenario: &Scenario) -> Result<(), String> {
+        for Fault { app, kind, message } in self.world.take_faults() {
+            let Some(app) = app else { continue };
+            let expects_it = |step: &Step| matches!(&step.action, Action::ExpectFault(name, it) if (name, *it) == (&app, kind));
+            if matches!(kind, FaultKind::Script | FaultKind::Loop)
+                && !scenario.steps.iter().any(expects_it)
+            {
+                let kind = kind.as_str();
+                return Err(format!(
+                    "`{app}` has had a {kind} fault: {message}; if that is meant, add the step `expect_fault: {{{app}: {kind}}}`"
+                ));
+            }
+            self.faults.insert((app, kind));
+        }
+        Ok(())
+    }
+
+    fn expect_fault(&mut self, name: &Name, kind: FaultKind) -> Result<(), String> {
+        let known = self.site.apps.keys().chain(self.site.nodes.keys()).map(Name::as_str);
+        let is_it = |(node, fault): (&Name, Fault)| {
+            (fault.app.as_ref().unwrap_or(node), fault.kind) == (name, kind)
+        };
+        if self.faults.remove(&(name.clone(), kind)) || self.world.faults().any(is_it) {
+            Ok(())
+        } else if known.clone().all(|it| name != it) {
+            Err(format!("unknown app or node `{name}`; {}", suggest(name, known)))
+        } else {
+            let (kind, time) = (kind.as_str(), HumanDuration(self.world.elapsed()));
+            Err(format!(
+                "expected a fault of the kind `{kind}` on {name}, found none (after {time})"
+            ))
+        }
     }
 
     fn expect(&self, name: &str, expected: &Value) -> Result<(), String> {

@@ -2,20 +2,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use sitewright_manifest::Site;
-use sitewright_planner::{Action, Boots, SitePlanner};
+use sitewright_planner::SitePlanner;
 use sitewright_protocol::{
-    BootId, Channel, Endpoint, Event, Fault, Instant, Message, Name, NodeConfig, Request, SiteId,
-    Value,
+    BootId, Channel, Endpoint, Fault, Instant, Message, Name, Request, SiteId, Value,
 };
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Node, Profile, Transmit};
 
 use crate::history::History;
+use crate::server::{Output, Server};
 use crate::wire::Wire;
-use crate::{Change, Faults};
+use crate::{Change, Faults, Path};
 
-/// More steps than these at one instant are a loop across nodes.
-const STEPS_AT_ONCE: u64 = 200_000;
+/// A chain of messages at one instant that is this much longer than the site has apps is a loop across nodes.
+const SPARE_ROUNDS: usize = 500;
 const STEPS_PER_RUN: u64 = 20_000_000;
 
 pub type VirtualNode = Node<SimulatedHardware, MemoryStorage>;
@@ -26,14 +26,6 @@ struct Board {
     will: Option<Transmit>,
 }
 
-/// What a database would hold.
-#[derive(Default)]
-struct Stored {
-    generation: u64,
-    configs: BTreeMap<Name, NodeConfig>,
-    boots: BTreeMap<Name, Boots>,
-}
-
 /// One site: the real planner and real runtimes, on a virtual clock and network.
 ///
 /// Methods that change something take no time. [`World::run_for`] lets the effects spread.
@@ -41,9 +33,11 @@ pub struct World {
     id: SiteId,
     now: Instant,
     wire: Wire,
-    stored: Stored,
-    planner: SitePlanner,
+    server: Server,
+    has_broker: bool,
     boards: BTreeMap<Name, Board>,
+    /// The boards that have lost their credentials, as they were then.
+    pub shut_out: Vec<VirtualNode>,
     boots: u64,
     history: Option<History>,
     /// The date at the world's beginning, in milliseconds since 1970, if its nodes know it.
@@ -64,9 +58,10 @@ impl World {
             id: SiteId::new("virtual", "site"),
             now: Instant::ORIGIN,
             wire: Wire::new(seed),
-            stored: Stored::default(),
-            planner: SitePlanner::default(),
+            server: Server::default(),
+            has_broker: true,
             boards: BTreeMap::new(),
+            shut_out: Vec::new(),
             boots: 0,
             history: None,
             start_date: None,
@@ -81,11 +76,19 @@ impl World {
         self.wire.faults = faults;
     }
 
+    /// The paths on which every message is lost.
+    pub fn cut_paths(&mut self) -> &mut BTreeSet<Path> {
+        &mut self.wire.cut
+    }
+
+    /// Delays what a node sends faster than the embedded broker takes it.
+    pub fn limit_rates(&mut self) {
+        self.wire.limits_rates = true;
+    }
+
     /// Declares the site, and switches on a blank board for each node that has none.
     pub fn apply(&mut self, site: &Site, variables: &BTreeMap<Name, Value>) {
-        self.stored.generation += 1;
-        self.stored.configs = site.compile(variables);
-        self.load();
+        self.server.apply(site.compile(variables), self.now);
         for (name, spec) in &site.nodes {
             if !self.boards.contains_key(name) {
                 self.install(
@@ -96,15 +99,45 @@ impl World {
         }
     }
 
+    pub fn delete_site(&mut self) {
+        self.server.delete_site(self.now);
+    }
+
+    /// The removed nodes that have not confirmed yet that they have stopped.
+    pub fn removed(&self) -> impl Iterator<Item = &Name> {
+        self.server.removed()
+    }
+
+    /// The replica that has the site dies. The broker lives, and other replicas still store changes.
+    pub fn stop_replica(&mut self) {
+        self.server.stop();
+    }
+
+    /// The server dies with its broker. No node can connect until [`World::start_server`].
+    pub fn stop_server(&mut self) {
+        self.server.stop();
+        for name in Vec::from_iter(self.boards.keys().cloned()) {
+            self.set_online(&name, false);
+        }
+        self.wire.clear();
+        self.has_broker = false;
+    }
+
+    /// Ends either kind of stop. It connects no node.
+    pub fn start_server(&mut self) {
+        self.has_broker = true;
+        self.server.start(self.now);
+    }
+
     /// The server forgets all that is not in its database.
     pub fn restart_server(&mut self) {
-        self.planner = SitePlanner::default();
-        self.load();
+        self.stop_replica();
+        self.start_server();
     }
 
     /// As after restoring a backup that was taken before any node was deployed to.
     pub fn rewind_generation(&mut self) {
-        self.stored.generation = 0;
+        self.server.rewind_generation();
         self.restart_server();
     }
 
@@ -141,7 +174,8 @@ impl World {
         self.set_online(&name, true);
     }
 
-    fn boot(&mut self, profile: Profile, board: (SimulatedHardware, MemoryStorage)) {
+    /// As [`World::install`], and leaves it offline.
+    pub fn boot(&mut self, profile: Profile, board: (SimulatedHardware, MemoryStorage)) {
         let name = profile.id.node.clone();
         self.set_online(&name, false);
         self.boots += 1;
@@ -157,6 +191,7 @@ impl World {
     }
 
     pub fn set_online(&mut self, name: &str, online: bool) {
+        let online = online && self.has_broker;
         let Some(board) = self.boards.get_mut(name).filter(|board| board.will.is_some() != online)
         else {
             return;
@@ -184,7 +219,7 @@ impl World {
     /// What a port holds on the node where its app belongs.
     pub fn value(&self, app: &str, port: &str) -> Option<Value> {
         let (home, _) =
-            self.stored.configs.iter().find(|(_, config)| config.apps.contains_key(app))?;
+            self.server.configs.iter().find(|(_, config)| config.apps.contains_key(app))?;
         self.boards.get(home)?.node.value(app, port)
     }
 
@@ -193,7 +228,7 @@ impl World {
     }
 
     pub fn planner(&self) -> &SitePlanner {
-        &self.planner
+        &self.server.planner
     }
 
     /// What each node finds wrong, whether or not it can tell the server.
@@ -207,6 +242,11 @@ impl World {
         self.history = Some(History::default());
     }
 
+    /// The faults that apps have had since the last call, however briefly. It needs [`World::keep_history`].
+    pub fn take_faults(&mut self) -> Vec<Fault> {
+        self.history.as_mut().map(History::take_faults).unwrap_or_default()
+    }
+
     pub fn last_changes(&self, apps: &BTreeSet<Name>) -> Vec<Change> {
         self.history.iter().flat_map(|history| history.last_of(apps)).collect()
     }
@@ -217,18 +257,27 @@ impl World {
 
     /// Fails if the site never comes to rest, or is too busy to be run for so long.
     pub fn try_run_for(&mut self, duration: Duration) -> Result<(), String> {
-        let (end, mut at_once) = (self.now + duration, 0);
+        self.try_run_checking(duration, |_| Ok(()))
+    }
+
+    /// As [`World::try_run_for`], and calls `check` after each message and each deadline.
+    pub fn try_run_checking(
+        &mut self,
+        duration: Duration,
+        mut check: impl FnMut(&mut Self) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let end = self.now + duration;
+        let apps: usize = self.server.configs.values().map(|config| config.apps.len()).sum();
         for _ in 0..STEPS_PER_RUN {
             if self.deadline.is_some_and(|deadline| deadline < std::time::Instant::now()) {
                 return Err("the time allowed for scenarios is up".into());
             }
-            let before = self.now;
             if !self.step(end) {
                 self.now = end;
-                return Ok(());
+                return check(self);
             }
-            at_once = if self.now == before { at_once + 1 } else { 0 };
-            if at_once == STEPS_AT_ONCE {
+            check(self)?;
+            if self.wire.rounds(self.now) > apps + SPARE_ROUNDS {
                 return Err(
                     "the site does not settle: a loop of routes across nodes keeps changing".into(),
                 );
@@ -248,7 +297,7 @@ impl World {
         }
         let deadlines = self.boards.values().map(|board| board.node.next_deadline());
         let next = deadlines
-            .chain([self.planner.next_deadline(), self.wire.next_arrival()])
+            .chain([self.server.planner.next_deadline(), self.wire.next_arrival()])
             .flatten()
             .min();
         let Some(next) = next.filter(|next| *next <= end) else { return false };
@@ -257,44 +306,35 @@ impl World {
         for board in self.boards.values_mut().filter(|board| is_due(board.node.next_deadline())) {
             board.node.handle_timeout(self.now);
         }
-        if is_due(self.planner.next_deadline()) {
-            self.planner.handle_timeout(self.now);
+        if is_due(self.server.planner.next_deadline()) {
+            self.server.planner.handle_timeout(self.now);
         }
         true
     }
 
-    fn load(&mut self) {
-        let Stored { generation, configs, boots } = &self.stored;
-        let boots = |node: &str| boots.get(node).copied().unwrap_or_default();
-        self.planner.set_desired(*generation, configs.clone(), boots, self.now);
+    /// A board whose name the site has again is given the new credentials.
+    fn shut_out(&mut self, name: &Name) {
+        if self.server.configs.contains_key(name) {
+            self.reboot(name);
+        } else {
+            self.shut_out.extend(self.boards.remove(name).map(|board| board.node));
+        }
     }
 
     /// Puts on the wire what the planner and the nodes have to say.
     fn collect(&mut self) {
-        while let Some(action) = self.planner.poll_action() {
-            match action {
-                Action::Send { node, request } => {
+        while let Some(output) = self.server.poll(self.now) {
+            match output {
+                Output::Send(node, request) => {
                     let topic = self.id.node(node.clone()).topic(Channel::Commands);
                     self.wire.send(Transmit { topic, payload: request.encode() }, self.now);
                     self.requests.push((node, request));
                 }
-                Action::Booted { node } => {
-                    self.stored.boots.extend(
-                        self.planner.node(&node).map(|status| (node.clone(), status.boots)),
-                    );
-                }
-                Action::AdvanceGeneration { past } => {
-                    self.stored.generation = self.stored.generation.max(past + 1);
-                    self.load();
-                }
-                Action::Release { node } if self.stored.configs.contains_key(&node) => {
-                    self.reboot(&node)
-                }
-                Action::Release { node } => _ = self.boards.remove(&node),
+                Output::ShutOut(node) => self.shut_out(&node),
             }
         }
         let elapsed = self.elapsed();
-        for Board { node, .. } in self.boards.values_mut() {
+        for (name, Board { node, .. }) in &mut self.boards {
             for app in std::mem::take(&mut node.hardware().attached) {
                 for (port, value) in self.readings.iter().filter(|(port, _)| port.app == app) {
                     // The app may be an earlier revision's, with other ports.
@@ -302,12 +342,13 @@ impl World {
                 }
             }
             while let Some(message) = node.poll_transmit() {
-                self.wire.send(message, self.now);
+                self.wire.send_from(name, message, self.now);
             }
             if let Some(history) = &mut self.history {
                 node.take_trace()
                     .into_iter()
                     .for_each(|(port, value)| history.record(elapsed, port, value));
+                node.take_fault_trace().into_iter().for_each(|fault| history.record_fault(fault));
             }
         }
     }
@@ -315,17 +356,14 @@ impl World {
     fn deliver(&mut self, Transmit { topic, payload }: &Transmit) {
         let name = &topic.node.node;
         match (&topic.channel, self.boards.get_mut(name)) {
-            (Channel::Events, _) => {
-                if let Ok(event) = Event::decode(payload) {
-                    self.planner.handle_event(name, event, self.now);
-                }
-            }
+            (Channel::Events, _) => self.server.handle_event(name, payload, self.now),
             (Channel::Data, _) => {}
             (Channel::External(_), _) => {
                 for board in self.boards.values_mut().filter(|board| board.will.is_some()) {
                     board.node.handle_message(&topic.to_string(), payload, self.now);
                 }
             }
+            _ if self.wire.is_cut(Path::To, name) => {}
             (Channel::Commands, _)
                 if self.fragile.as_ref() == Some(name)
                     && matches!(Request::decode(payload), Ok(Request::Batch(_))) =>

@@ -3,6 +3,7 @@
 mod chaos;
 mod graphs;
 mod moves;
+mod outputs;
 mod reconciling;
 mod scenarios;
 

@@ -72,13 +72,14 @@ fn every_attempt_ends_and_a_newer_revision_supersedes_it() {
 #[test]
 fn retries_are_bounded_and_the_refusal_is_shown() {
     let mut world = World::burning();
-    world.node("rooms").unwrap().storage().full = true;
+    world.node("rooms").unwrap().hardware().unsupported.insert("comparator".into());
     world.declare(&with_hysteresis("1"));
     world.wait(300);
     assert_eq!(world.deployed_to().len(), 5);
-    let reason = "rooms: the node refused the deployment: the configuration cannot be stored: no space left (5 attempts)";
+    let reason =
+        "rooms: the node refused the deployment: app `cold1`: there is no driver (5 attempts)";
     assert_eq!(world.reasons(), [reason]);
-    world.node("rooms").unwrap().storage().full = false;
+    world.node("rooms").unwrap().hardware().unsupported.clear();
     world.wait(300);
     assert_eq!((world.deployed_to().len(), world.reasons()), (1, vec![]));
 }

@@ -30,6 +30,14 @@ apps: {x: {node: a, block: not}, y: {node: b, block: or}}
 routes: [{from: x.out, to: y.in1}, {from: y.out, to: x.in}]
 ";
 
+const LOOP: &str = "apiVersion: sitewright/v1
+kind: Site
+name: loop
+nodes: {a: {platform: pi}}
+apps: {contact: {node: a, block: digital_in, with: {pin: 1}}, x: {node: a, block: xor}}
+routes: [{from: contact.out, to: x.in1}, {from: x.out, to: x.in2}]
+";
+
 fn play(site: &str, rest: &str) -> Result<Passed, Failure> {
     let text = format!("apiVersion: sitewright/v1\nkind: Test\nsite: {site}\n{rest}");
     let load = |name: &str| {
@@ -37,6 +45,7 @@ fn play(site: &str, rest: &str) -> Result<Passed, Failure> {
             "heating" => HEATING,
             "gadgets" => GADGETS,
             "ring" => RING,
+            "loop" => LOOP,
             _ => return Err("no such file".into()),
         };
         Ok(Manifest::parse(text.as_bytes()).unwrap().site)
@@ -69,14 +78,41 @@ fn a_runaway_script_is_a_fault_and_its_neighbours_keep_their_timing() {
     let steps = "steps:
   - emit: {contact.out: true}
   - expect: {edge.q: true, hear.out: true, night.out: true, limit: 1.0000001}
+  - expect_fault: {spin: script}
   - wait: 9999ms
   - expect: {edge.q: false, late.q: false}
   - wait: 1ms
   - expect: {late.q: true}
   - expect: {late.q: false}";
     let failure = play("gadgets", steps).unwrap_err();
-    assert_eq!(failure.at.line, 11, "{failure:?}");
+    assert_eq!(failure.at.line, 12, "{failure:?}");
     assert!(failure.notes[0].starts_with("`spin`: "), "{failure:?}");
+}
+
+#[test]
+fn a_script_that_throws_or_a_loop_that_is_cut_fails_a_scenario_that_does_not_expect_it() {
+    for (site, app, kind) in [("gadgets", "spin", "script"), ("loop", "x", "loop")] {
+        let steps = "steps:
+  - emit: {contact.out: true}
+  - emit: {contact.out: false}
+  - expect: {contact.out: false}";
+        let failure = play(site, steps).unwrap_err();
+        let expectation = format!("expect_fault: {{{app}: {kind}}}");
+        assert!(failure.at.line == 5 && failure.message.contains(&expectation), "{failure:?}");
+        play(site, &format!("{steps}\n  - {expectation}")).unwrap();
+    }
+}
+
+#[test]
+fn an_expected_fault_must_have_happened() {
+    let message = |step: &str| play("gadgets", &format!("steps: [{step}]")).unwrap_err().message;
+    assert!(message("expect_fault: {spin: script}").contains("found none"));
+    assert!(message("expect_fault: {spim: script}").contains("`spin`"));
+    let misspelt =
+        b"{apiVersion: sitewright/v1, kind: Test, site: a, steps: [expect_fault: {a: scrip}]}";
+    assert!(
+        Scenario::parse(misspelt).unwrap_err().0[0].help.as_ref().unwrap().contains("`script`")
+    );
 }
 
 #[test]

@@ -133,10 +133,9 @@ impl Link {
             return self.repeat_above(0);
         };
         let is_current = (have.boot, have.edition) == (boot, self.edition);
-        if !is_current || have.version < self.sent {
-            self.sent = if is_current { have.version } else { 0 };
-            self.sign_due = now;
-        }
+        self.sent = if is_current { have.version.min(self.sent) } else { 0 };
+        // A receiver that lacks nothing needs to hear that too, or it goes on doubting what it has.
+        self.sign_due = now;
         self.repeated = None;
         self.format = Format::Bundles { until: now + BUNDLES_LAST };
     }
