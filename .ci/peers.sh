@@ -43,6 +43,16 @@ install_deployment_tools() {
     PATH=$1/bin:$PATH
 }
 
+# Builds the node of each release from git history, into a folder under $1 that is named for its commit.
+install_released_nodes() {
+    export SITEWRIGHT_RELEASED_NODES=$1
+    local commit commits=(ec584da)
+    for commit in "${commits[@]}"; do
+        [ -x "$1/$commit/bin/sitewright-node" ] ||
+            cargo install --quiet --debug --locked --git "file://$PWD" --rev "$(git rev-parse "$commit")" --root "$1/$commit" sitewright-node
+    done
+}
+
 # PostgreSQL refuses to run as root.
 postgres_tool() {
     local tools=(/usr/lib/postgresql/*/bin/"$1")

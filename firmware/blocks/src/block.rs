@@ -185,9 +185,7 @@ impl<'a> Context<'a> {
         let value = value.into();
         if self.io.outputs[output] != value {
             self.io.outputs[output] = value;
-            if !self.io.emitted.contains(&output) {
-                self.fire(output);
-            }
+            self.fire(output);
         }
     }
 

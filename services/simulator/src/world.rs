@@ -272,11 +272,12 @@ impl World {
             if self.deadline.is_some_and(|deadline| deadline < std::time::Instant::now()) {
                 return Err("the time allowed for scenarios is up".into());
             }
+            self.collect();
+            check(self)?;
             if !self.step(end) {
                 self.now = end;
                 return check(self);
             }
-            check(self)?;
             if self.wire.rounds(self.now) > apps + SPARE_ROUNDS {
                 return Err(
                     "the site does not settle: a loop of routes across nodes keeps changing".into(),
@@ -290,7 +291,6 @@ impl World {
 
     /// Handles the next message or deadline. Returns false if there is none until `end`.
     fn step(&mut self, end: Instant) -> bool {
-        self.collect();
         if let Some(message) = self.wire.receive(self.now) {
             self.deliver(&message);
             return true;

@@ -42,6 +42,8 @@ pub struct App {
     pub doubts: Option<Box<Doubts>>,
     /// Whether nothing is lost if it forgets its state: it counts nothing, and drives nothing.
     pub can_start_afresh: bool,
+    /// Its states were reset, so its next evaluation passes each of them on.
+    pub has_started_afresh: bool,
     /// Something upstream has not been heard yet.
     pub settling: bool,
     /// Each output as a bool, for finding rising edges; `None` while it is not to be trusted.
@@ -184,6 +186,7 @@ impl App {
                 descriptor.category,
                 Category::Logic | Category::Timers | Category::Flow | Category::Custom
             ),
+            has_started_afresh: false,
             settling: false,
             levels: vec![None; ports.outputs.len()],
             heard: BTreeMap::new(),

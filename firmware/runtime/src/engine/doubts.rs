@@ -201,8 +201,8 @@ impl Engine {
         app.io.running = false;
         for (output, port) in app.ports.outputs.iter().enumerate().filter(|(_, it)| !it.event) {
             app.io.outputs[output] = port.ty.initial();
-            app.io.emitted.push(output);
         }
+        app.has_started_afresh = true;
         // A loop would otherwise hand the old value back.
         for position in 0..app.links.wires.len() {
             let wire = self.apps[index].links.wires[position];

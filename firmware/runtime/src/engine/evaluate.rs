@@ -116,6 +116,11 @@ impl Engine {
         );
         self.retained_changed |= take(&mut app.io.retained_changed);
         let mut emitted = take(&mut app.io.emitted);
+        if take(&mut app.has_started_afresh) {
+            let outputs = &app.ports.outputs;
+            emitted.retain(|output| outputs[*output].event);
+            emitted.splice(..0, (0..outputs.len()).filter(|output| !outputs[*output].event));
+        }
         if app.io.fault != fault {
             self.note_fault(index);
         }

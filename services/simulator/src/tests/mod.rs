@@ -1,6 +1,7 @@
 //! The planner and the runtime together.
 
 mod chaos;
+mod failures;
 mod graphs;
 mod moves;
 mod outputs;

@@ -82,18 +82,19 @@ pub async fn assert_shut_out(broker: &Broker, login: &Login, connection: &mut Co
 }
 
 #[tokio::test]
-async fn revoking_a_credential_or_removing_its_node_or_site_ends_its_connection() {
+async fn revoking_a_credential_ends_its_connection_also_once_its_node_or_site_is_removed() {
     let (server, broker) = heating_server().await;
     let spare = HEATING.replace("nodes:", "nodes:\n  spare: {platform: pi}");
-    for step in ["revoke", "remove the node", "delete the site"] {
+    for step in ["keep the node", "remove the node", "delete the site"] {
         server.api.put("sites/heating", &spare).await.ok();
         let login = login(&server, "spare").await;
         let mut connection = Connection::open(&broker, &login, None, &[]).await.unwrap();
         match step {
-            "revoke" => server.api.delete("sites/heating/nodes/spare/credentials").await.ok(),
+            "keep the node" => Value::Null,
             "remove the node" => server.api.put("sites/heating", HEATING).await.ok(),
             _ => server.api.delete("sites/heating").await.ok(),
         };
+        server.api.delete("sites/heating/nodes/spare/credentials").await.ok();
         assert_shut_out(&broker, &login, &mut connection).await;
     }
 }

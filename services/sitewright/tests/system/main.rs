@@ -29,11 +29,13 @@ mod linux;
 mod oidc;
 mod opentherm;
 mod outages;
+mod outputs;
 #[cfg(feature = "peers")]
 mod peers;
 mod people;
 mod ports;
 mod releases;
+mod removals;
 mod rollouts;
 mod scenarios;
 mod telemetry;

@@ -65,9 +65,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
     /// Either side may have missed changes while this node was away.
     pub(super) fn greet_peers(&mut self, now: Instant) {
         self.peers.links.values_mut().for_each(|link| link.greet(now));
-        for node in self.engine.sources() {
-            self.peers.sources.entry(node).and_modify(|source| source.ask_now(now));
-        }
+        self.peers.sources.values_mut().for_each(|source| source.ask_now(now));
     }
 
     /// Call it when the configuration has changed.

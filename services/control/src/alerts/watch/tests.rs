@@ -1,4 +1,5 @@
 use sitewright_manifest::Manifest;
+use sitewright_protocol::Endpoint;
 use sitewright_simulator::World;
 
 use super::*;
@@ -16,6 +17,9 @@ impl Bench {
             lookout: Lookout::default(),
             linked: Some(Instant::ORIGIN),
         };
+        for sensor in ["temp1", "temp2"] {
+            bench.world.readings.insert(Endpoint::local(sensor, "temp"), 20.0.into());
+        }
         bench.world.apply(&Self::manifest(rule).site, &BTreeMap::new());
         bench.declare(rule, &[]);
         assert_eq!(bench.wait(1), "");

@@ -139,8 +139,11 @@ impl Run {
         }
         self.wait(if reconnects { AFTER_RECONNECT } else { AFTER_HEALING })?;
         let cause = if reconnects { "after a reconnect" } else { "after a link has healed" };
+        // A site that was made again gets a node only once the old board has stored that it has stopped.
+        let awaits_old_board =
+            self.world.removed().any(|name| self.world.planner().node(name).is_some());
         self.check_stopped()
-            .and_then(|()| self.check_declared())
+            .and_then(|()| if awaits_old_board { Ok(()) } else { self.check_declared() })
             .map_err(|it| format!("{cause}: {it}"))?;
 
         // A removed node is listed until it has stored that it has stopped.

@@ -1,5 +1,8 @@
+use std::path::PathBuf;
 use std::process::Command;
 
+use sitewright_link::Login;
+use sitewright_node::Credentials;
 use tempfile::TempDir;
 
 use super::tap::Tap;
@@ -50,6 +53,15 @@ impl Node {
             Tap::start(server.broker.clone()).await,
             Box::new(usual_program),
         )
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub fn login(&self) -> Login {
+        let text = std::fs::read(self.path("credentials.json")).unwrap();
+        serde_json::from_slice::<Credentials>(&text).unwrap().login()
     }
 
     /// `kill -9`, and a new start.
@@ -114,8 +126,12 @@ impl Heating {
     pub async fn burning(server: Server) -> Self {
         server.api.put("sites/heating", HEATING).await.ok();
         let start = async |name| Node::start(&server, "heating", name).await;
-        let (mut rooms, mut hall, cellar) =
-            (start("rooms").await, start("hall").await, start("cellar").await);
+        let nodes = [start("rooms").await, start("hall").await, start("cellar").await];
+        Self::light(server, nodes).await
+    }
+
+    /// The same, on nodes that have been started.
+    pub async fn light(server: Server, [mut rooms, mut hall, cellar]: [Node; 3]) -> Self {
         server.api.converged("heating").await;
 
         hall.process.type_line("warmer.pressed");

@@ -15,8 +15,10 @@ mod mail;
 mod modbus;
 mod mosquitto;
 mod mpos;
+mod outputs;
 mod outside;
 mod postgres;
+mod released;
 mod replicas;
 mod reports;
 

@@ -8,10 +8,11 @@ use super::mosquitto::Mosquitto;
 use super::{python, shared};
 use crate::harness::{Node, Process, Server, Tap, eventually};
 use crate::imports::import;
+use crate::removals::until_none_is_listed;
 
 struct Bridge {
     local: Mosquitto,
-    _tap: Tap,
+    tap: Tap,
 }
 
 impl Bridge {
@@ -25,7 +26,7 @@ impl Bridge {
                 &configuration.replace("restart_timeout 2 30", "restart_timeout 1"),
             )
             .await,
-            _tap: tap,
+            tap,
         }
     }
 
@@ -183,4 +184,21 @@ async fn values_cross_between_mpos_and_native_nodes_and_text_stays_text() {
     server.api.put("sites/mixed", MIXED.replace("print(port,", "print('new', port,")).await.ok();
     until_last(&board, "new in ", "'1'").await;
     assert_eq!(native.levels("lamp"), ["false", "true"]);
+}
+
+#[tokio::test]
+async fn a_board_whose_site_is_deleted_while_its_bridge_is_away_is_stopped_when_that_is_back() {
+    let mut server = Server::start().await;
+    server.api.put("sites/mixed", MIXED).await.ok();
+    let bridge = Bridge::start(&server, "mixed").await;
+    let board = bridge.board(r#"it's\"old" 192.168.1.2"#);
+    server.api.until("sites/mixed/status", "/nodes/old/converged", true).await;
+    bridge.tap.unplug();
+    server.api.delete("sites/mixed").await.ok();
+    server.restart().await;
+    assert_eq!(server.api.column("removed-nodes", "name").await, ["old"]);
+
+    bridge.tap.mend();
+    until_last(&board, "command ", "unload").await;
+    until_none_is_listed(&server.api).await;
 }

@@ -1,7 +1,4 @@
-//! The program on its own. With a server it is tested in services/sitewright/tests.
-
-#[cfg(test)]
-mod modbus;
+//! A node controls from what it has stored.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
