@@ -131,9 +131,9 @@ async fn put_site(
     Ok(Revised(control.apply(&caller, &site, source, &options).await?))
 }
 
-/// Delete a site with its revisions and credentials
+/// Delete a site with its revisions
 ///
-/// Connected nodes stop their apps. One that is offline goes on running what it has.
+/// Its nodes are told to stop their apps. Each is listed as removed, and keeps its credentials, until it confirms.
 #[utoipa::path(delete, path = "/sites/{site}", tag = "sites", params(IfMatch), responses(
     (status = 204, description = "Deleted."),
     (status = 412, description = "Someone else has changed the site."),
