@@ -199,5 +199,6 @@ async fn accounts_follow_credentials_tenants_and_sites_and_come_back_when_the_br
     broker.restart().await;
     eventually("the account was made again", async || !is_refused(&second).await).await;
     api.delete("sites/heating").await.ok();
-    eventually("the account went with its site", async || is_refused(&second).await).await;
+    api.delete("removed-nodes/heating/hall").await.ok();
+    eventually("the account went with its node", async || is_refused(&second).await).await;
 }

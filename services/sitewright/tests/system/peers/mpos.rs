@@ -199,6 +199,6 @@ async fn a_board_whose_site_is_deleted_while_its_bridge_is_away_is_stopped_when_
     assert_eq!(server.api.column("removed-nodes", "name").await, ["old"]);
 
     bridge.tap.mend();
-    until_last(&board, "command ", "unload").await;
+    until_last(&board, "command deactivate ", "pass").await;
     until_none_is_listed(&server.api).await;
 }

@@ -86,7 +86,7 @@ async fn the_specifications_block_cases_end_as_they_should() {
             command.current_dir(&folder).args(["test", &format!("{case}.test.yaml")]),
         );
         assert_eq!(test.exit_code().await, Some((case == "throws").into()), "{case}");
-        let printed = test.stdout() + &test.stderr();
+        let printed = [test.stdout(), test.stderr()].concat();
         assert_eq!(printed.contains("`a` has had a script fault"), case == "throws");
     }
 }
