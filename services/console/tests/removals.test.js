@@ -41,7 +41,7 @@ test("the editor warns of an output with no fail-safe before it deploys", async 
   await block(page, "boiler").locator(".title").click();
   await setField(page, "pin (required)", "5");
   await press(page, "Deploy…");
-  assert.match(await page.getByRole("dialog").locator(".warn").innerText(), /boiler.*failsafe_after/);
+  assert.match(await page.getByRole("dialog").innerText(), /Warning: boiler.*failsafe_after/s);
   for (const [size, viewport] of Object.entries(SIZES)) {
     await page.setViewportSize(viewport);
     await inspect(page, `warning-${size}`);

@@ -2,7 +2,7 @@
 
 import { Refusal, call } from "../api.js";
 import { ask, toast } from "../dialog.js";
-import { make } from "../dom.js";
+import { make, prose } from "../dom.js";
 import { entries, write } from "./json.js";
 import { differences, merge } from "./merge.js";
 
@@ -85,7 +85,10 @@ async function planAndStore(draft, version, yaml) {
   /** @type {{ message: string, help?: string }[]} */
   const warnings = plan.warnings;
   const content = [
-    ...warnings.map(({ message, help }) => make("p", { class: "warn" }, `Warning: ${message}`, help && ` (${help})`)),
+    ...warnings.flatMap(({ message, help }) => [
+      make("p", { class: "warn" }, "Warning: ", ...prose(`${message}.`)),
+      help && make("p", { class: "muted" }, "Help: ", ...prose(`${help}.`)),
+    ]),
     ...(nodes.length ? nodes : [make("p", {}, "No node is affected.")]),
     losesComments &&
       make("p", { class: "muted" }, `The YAML is written afresh. Its comments stay in revision ${revision}.`),
