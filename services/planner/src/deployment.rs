@@ -10,6 +10,7 @@ use sitewright_protocol::{
 use crate::Reason;
 use crate::running::Hashed;
 
+const UNANSWERED: &str = "the node did not answer";
 const REPLY_TIME: Duration = Duration::from_secs(5);
 const REPLY_TIME_PER_PART: Duration = Duration::from_millis(100);
 /// The pause after each failure in a row that did the node no harm. The last goes on for ever, and
@@ -78,12 +79,16 @@ impl Deployment {
             // It may be another board, or new firmware, that can do what the last one refused.
             (self.failures, self.interim_failures) = (None, None);
         }
+        // Whatever kept the batch from the node may have gone with the old connection.
+        let mut is_back = earlier != Some(session);
         if let Some(attempt) = self.open.take_if(|attempt| attempt.ticket != report.ticket) {
             self.superseded = None;
+            // A node whose answers were lost may have taken an earlier batch. It is heard again now.
+            is_back |=
+                report.refusal.is_none() && self.all_failures().any(|it| it.cause == UNANSWERED);
             self.conclude(&attempt, report, has_rebooted, now);
         }
-        // Whatever kept the batch from the node may have gone with the old connection.
-        if earlier != Some(session) {
+        if is_back {
             let ended = self.all_failures().filter(|it| !has_rebooted || it.rejections == 0);
             ended.for_each(|failures| failures.retry_at = None);
         }
@@ -115,7 +120,7 @@ impl Deployment {
             && attempt.reply_by.take_if(|by| *by <= now).is_some()
         {
             let (target, is_interim) = (attempt.target.hash, attempt.is_interim);
-            self.fail(target, is_interim, "the node did not answer".into(), false, now);
+            self.fail(target, is_interim, UNANSWERED.into(), false, now);
         }
         self.all_failures().for_each(|failures| _ = failures.retry_at.take_if(|at| *at <= now));
     }
