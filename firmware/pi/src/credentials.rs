@@ -1,9 +1,11 @@
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 use sitewright_link::Login;
 use sitewright_protocol::NodeId;
+use tracing::warn;
 
 use crate::write_durably;
 
@@ -22,17 +24,44 @@ pub struct Credentials {
     pub broker: Option<String>,
 }
 
+/// Credentials as the state directory holds them. Release 0.1.0 wrote no checksum.
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    #[serde(flatten)]
+    credentials: Credentials,
+    checksum: Option<String>,
+}
+
 impl Credentials {
     /// Those that the node in this state directory last ran with.
     pub fn remembered(state: &Path) -> Option<Self> {
-        COPIES.iter().find_map(|copy| Self::load(&state.join(copy)).ok())
+        let mut paths = COPIES.iter().map(|copy| state.join(copy)).filter(|path| path.exists());
+        paths.find_map(|path| {
+            Self::load_copy(&path)
+                .inspect_err(|error| warn!("{} is damaged: {error:#}", path.display()))
+                .ok()
+        })
+    }
+
+    fn load_copy(path: &Path) -> Result<Self> {
+        let Stored { credentials, checksum } = serde_json::from_slice(&std::fs::read(path)?)?;
+        let expected = credentials.checksum()?;
+        ensure!(checksum.is_none_or(|found| found == expected), "its checksum does not match");
+        credentials.node()?;
+        Ok(credentials)
+    }
+
+    fn checksum(&self) -> Result<String> {
+        let digest = Sha256::digest(serde_json::to_vec(self)?);
+        Ok(digest[..4].iter().map(|byte| format!("{byte:02x}")).collect())
     }
 
     pub fn remember(&self, state: &Path) -> Result<()> {
+        let stored = Stored { credentials: self.clone(), checksum: Some(self.checksum()?) };
+        let bytes = serde_json::to_vec(&stored)?;
         for path in COPIES.map(|copy| state.join(copy)) {
-            if Self::load(&path).ok().as_ref() != Some(self) {
-                write_durably(&path, &serde_json::to_vec(self)?)
-                    .context("cannot store the credentials")?;
+            if std::fs::read(&path).ok().as_ref() != Some(&bytes) {
+                write_durably(&path, &bytes).context("cannot store the credentials")?;
             }
         }
         Ok(())
@@ -73,6 +102,17 @@ impl Credentials {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_copy_with_a_changed_password_gives_way_to_its_spare() {
+        let json = br#"{"client_id":"t.s.n","username":"t.s.n","password":"right","topic_prefix":"sw/t/s/n/"}"#;
+        let state = tempfile::tempdir().unwrap();
+        Credentials::parse(json).unwrap().remember(state.path()).unwrap();
+        let first = state.path().join(COPIES[0]);
+        std::fs::write(&first, std::fs::read_to_string(&first).unwrap().replace("right", "wrong"))
+            .unwrap();
+        assert_eq!(Credentials::remembered(state.path()).unwrap().password, "right");
+    }
 
     #[test]
     fn a_file_saved_by_powershell_is_read() {

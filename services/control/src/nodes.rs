@@ -104,11 +104,18 @@ impl Control {
         caller.require(&id.site, Role::Admin)?;
         let _turn = self.site_locks.lock(&id.site).await;
         let mut writer = self.store.write(&id.site.tenant).await?;
-        if !writer.removed_of(&id.site.site).await?.iter().any(|row| row.node == id.node) {
-            return Err(Error::not_found("removed node", &id.node));
+        let removed = writer.removed_of(&id.site.site).await?;
+        let row = removed.iter().find(|row| row.node == id.node);
+        let row = row.ok_or_else(|| Error::not_found("removed node", &id.node))?;
+        let entry = entry(caller.name(), EventKind::NodeGivenUp, id);
+        if !row.is_cut_off() {
+            return self.set_secret(writer, entry, id, None).await;
         }
-        let entry = entry(caller.name(), EventKind::NodeCredentialsRevoked, id);
-        self.set_secret(writer, entry, id, None).await
+        // The credentials of this name are a new node's.
+        writer.forget_removed(&id.site.site, &id.node, None).await?;
+        self.commit(writer, entry).await?;
+        self.reload_or_log(&id.site).await;
+        Ok(())
     }
 
     /// The caller holds the site's lock.
@@ -145,8 +152,11 @@ impl Control {
         let (site, node) = (&id.site.site, &id.node);
         let is_declared =
             writer.set_node_secret(site, node, digest.as_deref(), sealed.as_deref()).await?;
-        // A removed board of this name is shut out as any earlier one is.
-        let was_removed = writer.forget_removed(site, node, None).await?;
+        // A removed board of this name is shut out as any earlier one is. Unless that was the point, it stays listed.
+        let was_removed = match password.filter(|_| node != NodeId::MPOS) {
+            Some(_) => writer.cut_off_removed(site, node).await?,
+            None => writer.forget_removed(site, node, None).await?,
+        };
         if !(is_declared || was_removed && password.is_none()) {
             return Err(not_found());
         }

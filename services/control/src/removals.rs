@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_protocol::NodeId;
-use sitewright_store::RemovedRow;
 use utoipa::ToSchema;
 
 use crate::chores::Removal;
@@ -17,6 +16,8 @@ pub struct RemovedNode {
     pub removed_at: Timestamp,
     /// Whether its site was deleted.
     pub site_deleted: bool,
+    /// Whether a new node of its name has been given credentials, so that it can no longer be told to stop.
+    pub cut_off: bool,
 }
 
 impl Control {
@@ -34,10 +35,13 @@ impl Control {
             after.as_ref().map(|key| key.split_once('/').ok_or_else(invalid)).transpose()?;
         let rows =
             self.store.read(tenant).await?.removed_nodes(visible, after, paging.rows()?).await?;
-        let nodes =
-            rows.into_iter().map(|RemovedRow { site, node, removed_at, site_deleted, .. }| {
-                RemovedNode { site, name: node, removed_at: removed_at.into(), site_deleted }
-            });
+        let nodes = rows.into_iter().map(|row| RemovedNode {
+            cut_off: row.is_cut_off(),
+            site: row.site,
+            name: row.node,
+            removed_at: row.removed_at.into(),
+            site_deleted: row.site_deleted,
+        });
         Ok(paging.page(nodes, |node| format!("{}/{}", node.site, node.name)))
     }
 

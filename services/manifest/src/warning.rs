@@ -8,6 +8,8 @@ use crate::Diagnostic;
 pub enum WarningKind {
     /// An output depends on another node, and has no safe level for when that node is silent.
     NoFailsafe,
+    /// An output with a fail-safe depends on an app that is disabled.
+    DisabledSource,
     /// An output is on a pin that can be high during a reset.
     UsbPin,
     /// A script calls a function that does not exist, or not with that number of arguments.
@@ -22,6 +24,7 @@ impl WarningKind {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::NoFailsafe => "no_failsafe",
+            Self::DisabledSource => "disabled_source",
             Self::UsbPin => "usb_pin",
             Self::UnknownFunction => "unknown_function",
             Self::UnknownPort => "unknown_port",

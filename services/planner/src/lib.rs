@@ -98,6 +98,8 @@ impl SitePlanner {
                     retirement.successor = Some(config);
                     continue;
                 }
+                // The old board has been cut off, and nothing that is known of it holds for the new one.
+                Some(retirement) if retirement.successor.is_some() => _ = self.nodes.remove(&name),
                 // Its credentials went when it left, so it starts afresh.
                 Some(retirement) if !retirement.is_stored() => self.release(&name, now),
                 _ => {}

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use sea_query::{Expr, Query, SelectStatement};
+use sea_query::{Expr, ExprTrait, Query, SelectStatement};
 
 use crate::record::{Record, record};
 use crate::scope::is;
@@ -34,7 +34,11 @@ fn nodes() -> SelectStatement {
 }
 
 fn removed_nodes() -> SelectStatement {
-    select("removed_nodes").columns(["site", "node", "removed_at"]).take()
+    let mut query = select("removed_nodes");
+    query
+        .columns(["site", "node", "removed_at"])
+        .and_where(Expr::col("secret_digest").is_not_null())
+        .take()
 }
 
 fn households() -> SelectStatement {

@@ -25,6 +25,13 @@ record! {
     }
 }
 
+impl RemovedRow {
+    /// Whether a new node of its name has been given credentials, so that it cannot be told to stop.
+    pub fn is_cut_off(&self) -> bool {
+        self.secret_digest.is_none() && self.ledger.is_none()
+    }
+}
+
 fn now() -> Millis {
     std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as Millis)
 }
@@ -83,6 +90,10 @@ impl Writer {
     }
 
     async fn copy_to_removed(&mut self, site: &str, which: Expr, site_deleted: bool) -> Result<()> {
+        let mut cut_off = self.delete(TABLE);
+        cut_off.and_where(is("site", site)).and_where(which.clone());
+        cut_off.and_where(Expr::col("secret_digest").is_null().and(Expr::col("ledger").is_null()));
+        self.connection.execute(&cut_off).await?;
         let columns = [&["tenant", "site", "node"][..], &OF_THE_NODE].concat();
         let has_board =
             Expr::col("secret_digest").is_not_null().or(Expr::col("ledger").is_not_null());
@@ -117,6 +128,14 @@ impl Writer {
             self.forget_removed(site, &row.node, None).await?;
         }
         Ok(())
+    }
+
+    /// Ends the node's credentials, and leaves it listed. Returns false if there is no such removed node.
+    pub async fn cut_off_removed(&mut self, site: &str, node: &str) -> Result<bool> {
+        let ended = ["secret_digest", "sealed_secret", "ledger"]
+            .map(|column| (column, Expr::val(None::<String>)));
+        let statement = self.update(TABLE).values(ended).and_where(is_node(site, node)).take();
+        Ok(self.connection.execute(&statement).await? > 0)
     }
 
     /// Ends the node's credentials. With `Some(removed_at)`, only if it is that removal.

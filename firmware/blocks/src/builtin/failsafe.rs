@@ -66,7 +66,7 @@ fn cause(cx: &mut Context<'_>, patience: Duration, was_safe: bool) -> Option<Str
             Some(silent(node))
         }
         (_, Some(Doubt { kind: DoubtKind::Missing, source, .. })) => {
-            Some(format!("there is no usable value from `{source}`"))
+            Some(format!("`{source}` has no usable value"))
         }
         (_, Some(Doubt { kind, source, since, .. })) if is_over(*since) || was_safe => {
             Some(match kind {

@@ -1,6 +1,6 @@
 //! Tracking which values rest on an input that is unheard, missing or out of date.
 //!
-//! A doubt begins at a feed, a sensor or a topic, and follows every route that carries a state. Apps go on
+//! A doubt begins at a feed, a sensor, a topic or a script, and follows every route that carries a state. Apps go on
 //! computing with doubtful values. Only an output with a fail-safe acts on the doubt.
 
 use alloc::collections::BTreeMap;
@@ -9,7 +9,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use sitewright_blocks::{Doubt, InputDoubts};
-use sitewright_protocol::{DoubtKind, Instant, Name, Value, ValueType};
+use sitewright_protocol::{DoubtKind, FaultKind, Instant, Name, Value, ValueType};
 
 use super::Engine;
 use super::app::{App, Input};
@@ -32,9 +32,15 @@ pub struct Doubts {
 }
 
 impl App {
-    /// The doubt about a sensor or a topic that has given nothing yet.
+    /// Whether it is a script that has thrown, and so has let its outputs fall.
+    pub fn has_thrown(&self) -> bool {
+        matches!(self.io.fault, Some((FaultKind::Script, _)))
+    }
+
+    /// The doubt about a sensor or a topic that has given nothing yet, or a script that has thrown.
     fn own_doubt(&self) -> Option<Doubt> {
         let (kind, since) = match self.first_reading_due {
+            _ if self.has_thrown() => (DoubtKind::Missing, Instant::ORIGIN),
             _ if !self.is_unread => return None,
             Some(due) => (DoubtKind::Unheard, due),
             None => (DoubtKind::Missing, Instant::ORIGIN),

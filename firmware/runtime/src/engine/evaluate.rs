@@ -104,8 +104,9 @@ impl Engine {
             return;
         }
 
+        let had_thrown = app.has_thrown();
         let fault = app.io.fault.take();
-        let has_doubts = app.doubts.is_some();
+        let mut has_doubts = app.doubts.is_some();
         if has_doubts {
             app.gather_doubts();
         }
@@ -122,6 +123,9 @@ impl Engine {
             emitted.splice(..0, (0..outputs.len()).filter(|output| !outputs[*output].event));
         }
         if app.io.fault != fault {
+            let is_turn = app.has_thrown() != had_thrown;
+            self.doubts_changed |= is_turn;
+            has_doubts |= is_turn;
             self.note_fault(index);
         }
         if has_doubts {

@@ -329,7 +329,7 @@ impl Fleet {
     pub fn versions(&self) -> HashMap<SiteId, Version> {
         let version = |site: &LiveSite| Version {
             generation: site.exists().then(|| site.planner.generation()),
-            removed_nodes: site.removed.len(),
+            removed_nodes: site.removed.len() + site.cut_off.len(),
         };
         let state = self.state.lock();
         let versions = state.sites.iter().map(|(id, site)| (id.clone(), version(site)));

@@ -28,7 +28,9 @@ impl Fleet {
     }
 
     pub(super) fn take_data(&self, site: &mut LiveSite, id: NodeId, mut data: Data) {
-        let Some(node) = site.planner.node(&id.node) else { return };
+        // A removed board may have the name of a node of a later site.
+        let node = site.planner.node(&id.node).filter(|_| !site.removed.contains_key(&id.node));
+        let Some(node) = node else { return };
         let (received, is_late) =
             (Timestamp::now().millis(), data.numbering.is_some_and(|it| it.late));
         // A node reports only its own points. Its backlog may also hold those that it had then.

@@ -54,6 +54,8 @@ impl LiveSite {
         is_declared: impl Fn(&str) -> bool,
         now: Instant,
     ) -> BTreeSet<Name> {
+        let (cut_off, rows): (_, Vec<_>) = rows.into_iter().partition(RemovedRow::is_cut_off);
+        self.cut_off = cut_off;
         self.removed = rows.into_iter().map(|row| (row.node.as_str().into(), row)).collect();
         let mut to_stop = BTreeSet::new();
         for (name, row) in self.removed.iter().filter(|(name, _)| *name != NodeId::MPOS) {
@@ -84,10 +86,14 @@ impl LiveSite {
             let error = match (node.online, node.reason) {
                 (false, _) => "it is offline, and may still be running its apps".into(),
                 (true, Some(reason)) => reason.to_string(),
-                (true, None) => "it has stopped, and cannot store that yet".into(),
+                (true, None) => "its apps have stopped, but a reboot would start them, since it cannot write its storage".into(),
             };
             Some((name.to_string(), RemovedNodeStatus { online: node.online, removed_at, error }))
         });
-        stored.collect()
+        let cut_off = self.cut_off.iter().map(|row| {
+            let error = "new credentials have cut its board off, so switch that off or enrol it again, and then give up on it".into();
+            (row.node.clone(), RemovedNodeStatus { online: false, removed_at: row.removed_at.into(), error })
+        });
+        stored.chain(cut_off).collect()
     }
 }

@@ -143,6 +143,8 @@ pub struct LiveSite {
     pub(super) labels: BTreeMap<String, String>,
     pub(super) nodes: BTreeMap<Name, NodeRecord>,
     pub(super) removed: BTreeMap<Name, RemovedRow>,
+    /// Removed nodes that cannot be told to stop, and are only listed.
+    pub(super) cut_off: Vec<RemovedRow>,
     /// Removed MPOS nodes whose boards other nodes stand for now, until that has been stored.
     pub(super) taken_over: Vec<Name>,
     pub(super) retained: RetainedMessages,

@@ -38,6 +38,8 @@ pub enum EventKind {
     NodeStuck,
     #[serde(rename = "node.stopped")]
     NodeStopped,
+    #[serde(rename = "node.given_up")]
+    NodeGivenUp,
     #[serde(rename = "node.faults")]
     NodeFaults,
     #[serde(rename = "node.restart_requested")]

@@ -239,3 +239,12 @@ fn only_the_example_that_explains_why_has_a_warning() {
     }
     assert_eq!(found, ["lighting no_failsafe"]);
 }
+
+#[test]
+fn a_failsafe_behind_a_disabled_app_is_warned_of() {
+    let routes = "{from: contact.out, to: invert.in}, {from: invert.out, to: out.state}";
+    let body = remote("block: relay, with: {pin: 1, failsafe_after: 1m}", routes)
+        .replace("contact: {", "contact: {enabled: false, ");
+    check(&body, &["disabled_source 8:3 apps.out: `out` depends on the disabled app `contact`"]);
+    check(&body.replace("out: {node", "out: {enabled: false, node"), &[]);
+}

@@ -6,12 +6,16 @@ use super::*;
 
 const SAFE_BOILER: &str = "boiler: {node: b, block: relay, with: {pin: 9, failsafe_after: 5s}}";
 
+const ECHO: &str =
+    r#"fn on_input(port, value) { if value < 0.0 { throw "no"; } emit("out", value > 0.0); }"#;
+
 /// Two nodes, `a` and `b`.
 fn site(apps: &[String], routes: &[String]) -> World {
     let mut world = World::new(0);
     world.limit_rates();
     world.declare(&format!(
         "{{apiVersion: sitewright/v1, kind: Site, name: s, nodes: {{a: {{platform: linux}}, b: {{platform: linux}}}},
+  blocks: {{echo: {{inputs: {{in: real}}, outputs: {{out: bool}}, script: '{ECHO}'}}}},
   apps: {{{SAFE_BOILER}, {}}}, routes: [{}]}}",
         apps.join(", "),
         routes.join(", ")
@@ -109,4 +113,33 @@ fn a_gate_that_one_input_decides_does_not_wait_for_a_sensor_that_gives_nothing()
         (world.switched("b", "boiler"), kinds(&world)),
         (vec![false], vec![FaultKind::Failsafe])
     );
+}
+
+#[test]
+fn a_script_that_throws_trips_the_failsafe_until_it_runs_again() {
+    for node in ["a", "b"] {
+        let apps = [
+            format!("level: {{node: {node}, block: adc, with: {{pin: 1}}}}"),
+            format!("script: {{node: {node}, block: echo}}"),
+            "flip: {node: b, block: not}".into(),
+        ];
+        let routes = [
+            route("level.out", "script.in"),
+            route("script.out", "flip.in"),
+            route("flip.out", "boiler.state"),
+        ];
+        let mut world = site(&apps, &routes);
+        world.read("level.out", 1.0);
+        world.read("level.out", -1.0);
+        world.wait(10);
+        let mut faults = kinds(&world);
+        faults.sort();
+        assert_eq!(
+            (world.switched("b", "boiler"), faults),
+            (vec![false], vec![FaultKind::Failsafe, FaultKind::Script])
+        );
+        world.read("level.out", 0.0);
+        world.wait(60);
+        assert_eq!((world.switched("b", "boiler"), kinds(&world)), (vec![true], vec![]));
+    }
 }

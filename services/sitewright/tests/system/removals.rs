@@ -145,3 +145,22 @@ async fn a_board_that_is_gone_for_good_can_be_given_up() {
     server.api.delete("removed-nodes/house/cellar").await.ok();
     until_none_is_listed(&server.api).await;
 }
+
+#[tokio::test]
+async fn an_old_board_stays_listed_when_its_namesakes_credentials_cut_it_off() {
+    let server = Server::start().await;
+    let old = burning(&server, "house").await;
+    old.tap.unplug();
+    server.api.delete("sites/house").await.ok();
+    let new = burning(&server, "house").await;
+    assert_eq!(server.api.column("removed-nodes", "cut_off").await, [true]);
+    let status = server.run("status house", 0).await;
+    assert!(status.contains("new credentials have cut its board off"), "{status}");
+
+    server.api.delete("removed-nodes/house/cellar").await.ok();
+    server.api.until(STATUS, "/removed", json!({})).await;
+    server.run("set house heat false", 0).await;
+    new.until("boiler", "false").await;
+    server.api.delete("sites/house").await.ok();
+    new.until("boiler", "released").await;
+}

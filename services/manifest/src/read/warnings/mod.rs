@@ -1,5 +1,6 @@
 //! The checks that give warnings. Each takes time in proportion to the site's size.
 
+mod disabled;
 mod failsafes;
 mod pins;
 mod scripts;
@@ -19,6 +20,7 @@ pub(super) fn check_site(reader: &mut Reader, root: &Node, site: &Site) {
     let entries = reader.entries(root.get("apps")).iter().map(|it| (it.key.as_str(), it)).collect();
     let mut apps = AppWarnings { reader, entries };
     failsafes::check(&mut apps, site);
+    disabled::check(&mut apps, site);
     pins::check(&mut apps, site);
     texts::check(&mut apps, site);
 }
