@@ -50,6 +50,8 @@ pub struct Presence {
     ended: Option<Session>,
     /// The boot of a removed board that had this node's name, and may not be disconnected yet.
     pub shut_out: Option<BootId>,
+    /// When a boot last connected that another had replaced.
+    last_return: Option<Instant>,
     clash_until: Option<Instant>,
 }
 
@@ -64,6 +66,7 @@ impl Presence {
             recent: Vec::new(),
             ended: None,
             shut_out: None,
+            last_return: None,
             clash_until: None,
         }
     }
@@ -84,6 +87,7 @@ impl Presence {
     pub fn forget_boards(&mut self) {
         self.recent.clear();
         self.shut_out = None;
+        self.last_return = None;
         self.clash_until = None;
     }
 
@@ -99,9 +103,13 @@ impl Presence {
             Some(index) if progress < self.recent[index].1 => return None,
             Some(index) => {
                 let (_, before) = self.recent.remove(index);
-                // A boot that another had replaced has connected again: there are two boards.
+                // A boot that another had replaced has connected again. Once may be the work of a
+                // report that came late, and twice means that there are two boards.
                 if index < self.recent.len() && connection > before.connection {
-                    self.clash_until = Some(now + CLASH_MEMORY);
+                    let last = self.last_return.replace(now);
+                    if last.is_some_and(|at| now < at + CLASH_MEMORY) {
+                        self.clash_until = Some(now + CLASH_MEMORY);
+                    }
                 }
             }
             None if self.boots.last == Some(boot) => {}

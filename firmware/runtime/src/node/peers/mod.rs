@@ -83,6 +83,9 @@ impl<H: Hardware, S: Storage> Node<H, S> {
             let source = self.peers.sources.entry(node.clone()).or_insert_with(|| Source::new(now));
             if unheard.contains(node) {
                 source.start_over(now);
+            } else if self.config.watches.iter().any(|watch| watch.source == *node) {
+                // A new watch would otherwise hold a fail-safe until the next sign of life.
+                source.ask_now(now);
             }
         }
     }

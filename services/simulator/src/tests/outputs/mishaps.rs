@@ -21,6 +21,10 @@ pub struct Disk {
 }
 
 impl Disk {
+    pub fn is_behind(&self, now: Duration) -> bool {
+        self.outage.is_some_and(|(_, until)| now <= until)
+    }
+
     fn stored_until(&self, now: Duration) -> Duration {
         let outage = self.outage.filter(|(_, until)| now <= *until);
         outage.map_or(now, |(from, _)| from).saturating_sub(WRITE_TIME)

@@ -137,17 +137,22 @@ impl Run {
             }
             self.world.set_online(name, true);
         }
+        // A site that was made again gets a node only once the old board has stored that it has stopped.
+        let awaits_old_board = self.world.removed().any(|name| {
+            self.world.planner().node(name).is_some()
+                && NODES
+                    .iter()
+                    .zip(&self.disks)
+                    .any(|(node, disk)| name == node && disk.is_behind(self.world.elapsed()))
+        });
         self.wait(if reconnects { AFTER_RECONNECT } else { AFTER_HEALING })?;
         let cause = if reconnects { "after a reconnect" } else { "after a link has healed" };
-        // A site that was made again gets a node only once the old board has stored that it has stopped.
-        let awaits_old_board =
-            self.world.removed().any(|name| self.world.planner().node(name).is_some());
         self.check_stopped()
             .and_then(|()| if awaits_old_board { Ok(()) } else { self.check_declared() })
             .map_err(|it| format!("{cause}: {it}"))?;
 
         // A removed node is listed until it has stored that it has stopped.
-        if self.world.removed().next().is_some() || self.site.is_none() {
+        if awaits_old_board || self.world.removed().next().is_some() || self.site.is_none() {
             self.wait(STORE_RETRY)?;
             self.world
                 .removed()
