@@ -223,8 +223,7 @@ impl Run {
     }
 
     fn check_fault(&self, name: &str, kind: FaultKind) -> Verdict {
-        let report = self.world.planner().node(name).and_then(|node| node.report);
-        let is_shown = report.is_some_and(|it| it.faults.iter().any(|fault| fault.kind == kind));
+        let is_shown = self.world.faults().any(|(node, fault)| node == name && fault.kind == kind);
         is_shown.then_some(()).ok_or_else(|| format!("no fault is shown: {kind:?} on {name}"))
     }
 
