@@ -3,6 +3,7 @@
 //! A doubt begins at a feed, a sensor, a topic or a script, and follows every route that carries a state. Apps go on
 //! computing with doubtful values. Only an output with a fail-safe acts on the doubt.
 
+use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
@@ -21,7 +22,7 @@ const QUOTED_CHARS: usize = 40;
 #[derive(Default, PartialEq)]
 pub struct Doubts {
     /// By input: the doubt that its route brings.
-    pub routed: BTreeMap<usize, Doubt>,
+    pub routed: BTreeMap<usize, Box<Doubt>>,
     /// By input: text that means nothing in its type.
     unreadable: BTreeMap<usize, (Name, Doubt)>,
     /// An assumed input has been true, so what the app remembers may be wrong. It starts afresh once
@@ -52,7 +53,7 @@ impl App {
     fn input_doubts(&self) -> impl Iterator<Item = (usize, &Doubt)> + Clone {
         let all = self.doubts.iter().flat_map(|doubts| {
             let unreadable = doubts.unreadable.iter().map(|(input, (_, doubt))| (input, doubt));
-            doubts.routed.iter().chain(unreadable)
+            doubts.routed.iter().map(|(input, doubt)| (input, &**doubt)).chain(unreadable)
         });
         all.map(|(input, doubt)| (*input, doubt))
             .filter(|(input, _)| self.forces.iter().all(|force| force.input != *input))
@@ -86,11 +87,12 @@ impl App {
 
     /// Returns true if that is a change.
     fn set_routed_doubt(&mut self, input: usize, doubt: Option<&Doubt>) -> bool {
-        let is_change = self.doubts.as_ref().and_then(|it| it.routed.get(&input)) != doubt;
+        let is_change =
+            self.doubts.as_ref().and_then(|it| it.routed.get(&input)).map(Box::as_ref) != doubt;
         if is_change {
             let routed = &mut self.doubts.get_or_insert_default().routed;
             match doubt {
-                Some(doubt) => routed.insert(input, doubt.clone()),
+                Some(doubt) => routed.insert(input, doubt.clone().into()),
                 None => routed.remove(&input),
             };
         }
@@ -154,7 +156,10 @@ impl Engine {
                 continue;
             };
             doubts.routed.retain(|_, doubt| {
-                sources.get(&doubt.source).map(|current| doubt.clone_from(current)).is_some()
+                sources
+                    .get(&doubt.source)
+                    .map(|current| doubt.as_mut().clone_from(current))
+                    .is_some()
             });
             if let Some(doubt) = doubts.misled_by.take() {
                 doubts.misled_by =

@@ -238,11 +238,13 @@ impl Engine {
 
     fn feeds_from(&mut self, node: &str) -> impl Iterator<Item = &mut Feed> {
         let feeds = self.feeds.iter_mut();
-        feeds.filter(move |((_, from), _)| from.node.as_deref() == Some(node)).map(|(_, feed)| feed)
+        feeds
+            .filter(move |((_, from), _)| from.node.as_deref() == Some(node))
+            .map(|(_, feed)| &mut **feed)
     }
 
     fn state_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {
-        self.feeds.iter().filter(|(_, feed)| !feed.event).map(|((_, from), feed)| (from, feed))
+        self.feeds.iter().filter(|(_, feed)| !feed.event).map(|((_, from), feed)| (from, &**feed))
     }
 
     pub(super) fn unheard_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {

@@ -8,6 +8,7 @@ mod operator;
 mod order;
 mod reconfigure;
 
+use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use alloc::format;
 use alloc::string::String;
@@ -52,7 +53,7 @@ pub struct Engine {
     apps: Vec<App>,
     index: BTreeMap<Name, usize>,
     /// Routes from other nodes, by target and source.
-    feeds: BTreeMap<(Endpoint, Endpoint), Feed>,
+    feeds: BTreeMap<(Endpoint, Endpoint), Box<Feed>>,
     /// Until when the feeds that are still awaited will be waited for, at the earliest.
     feeds_due: Option<Instant>,
     /// The nodes that have not confirmed their states lately, with when they last did.

@@ -211,7 +211,8 @@ impl Engine {
                             true => Wait::Rewired { until },
                         };
                         let doubt = app.doubts.as_ref().and_then(|it| it.routed.get(&input.port));
-                        Feed::new(from, input, *event, wait, doubt, change.now)
+                        Feed::new(from, input, *event, wait, doubt.map(|it| &**it), change.now)
+                            .into()
                     }
                 };
             self.feeds.insert(key, feed);

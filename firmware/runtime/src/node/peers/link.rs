@@ -1,10 +1,12 @@
 //! The states that a node routes to one other node, and which of them that node has been sent.
 
+use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::ops::Bound::{Excluded, Unbounded};
 use core::time::Duration;
 
+use litemap::LiteMap;
 use sitewright_protocol::{
     BootId, BundledState, Endpoint, Instant, Position, Progress, RoutedDoubt, Session, Value,
 };
@@ -48,9 +50,9 @@ pub enum Update {
 
 pub struct Link {
     /// The latest of each route, by the version of that change, with its time.
-    states: BTreeMap<u64, (State, Instant)>,
+    states: BTreeMap<u64, (Box<State>, Instant)>,
     /// By target and source.
-    versions: BTreeMap<(Endpoint, Endpoint), u64>,
+    versions: LiteMap<(Endpoint, Endpoint), u64>,
     edition: u64,
     /// The states up to this version have been sent.
     sent: u64,
@@ -72,7 +74,7 @@ impl Link {
     pub fn new(edition: u64, now: Instant) -> Self {
         Self {
             states: BTreeMap::new(),
-            versions: BTreeMap::new(),
+            versions: LiteMap::new(),
             edition,
             sent: 0,
             repeated: None,
@@ -109,7 +111,7 @@ impl Link {
         let earlier = self.versions.insert((state.to.clone(), state.from.clone()), version);
         let earlier = earlier.and_then(|version| self.states.remove(&version));
         state.is_news |= earlier.is_some_and(|(earlier, _)| earlier.is_news);
-        self.states.insert(version, (state, now));
+        self.states.insert(version, (state.into(), now));
     }
 
     /// The receiver may have missed anything, as when this node has just connected.

@@ -8,6 +8,7 @@ mod outgoing;
 mod queue;
 mod source;
 
+use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -21,14 +22,15 @@ use super::Node;
 use crate::lan::Arrival;
 use crate::{Hardware, Storage};
 
+/// A map takes room for eleven values at once, so large ones are boxed to spare a small board's heap.
 #[derive(Default)]
 pub struct Peers {
     /// The last number that a message, a change of a state or an edition was given.
     count: u64,
     /// By the node that is sent states or signs of life.
-    links: BTreeMap<Name, Link>,
+    links: BTreeMap<Name, Box<Link>>,
     /// By the node that sends them.
-    sources: BTreeMap<Name, Source>,
+    sources: BTreeMap<Name, Box<Source>>,
     queue: Queue,
 }
 
@@ -45,9 +47,10 @@ impl Peers {
     /// With `is_reachable` false, only what concerns this node itself counts.
     pub fn deadline(&self, is_reachable: bool) -> Option<Instant> {
         let listened = self.sources.values().filter(|source| !source.is_silent);
-        let own = listened.map(Source::silent_at).chain(self.queue.deadline());
-        let links = self.links.values().filter(|link| !link.is_queued).filter_map(Link::deadline);
-        let sending = links.chain(self.sources.values().filter_map(Source::ask_due));
+        let own = listened.map(|source| source.silent_at()).chain(self.queue.deadline());
+        let links =
+            self.links.values().filter(|link| !link.is_queued).filter_map(|link| link.deadline());
+        let sending = links.chain(self.sources.values().filter_map(|source| source.ask_due()));
         own.chain(is_reachable.then(|| sending.min()).flatten()).min()
     }
 }
@@ -80,7 +83,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
         let unheard = self.engine.unheard_sources();
         for node in wanted {
-            let source = self.peers.sources.entry(node.clone()).or_insert_with(|| Source::new(now));
+            let source =
+                self.peers.sources.entry(node.clone()).or_insert_with(|| Source::new(now).into());
             if unheard.contains(node) {
                 source.start_over(now);
             } else if self.config.watches.iter().any(|watch| watch.source == *node) {
@@ -106,8 +110,11 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let edition = self.peers.next_number();
         self.peers.links.retain(|node, _| wanted.contains_key(node));
         for (node, every) in wanted {
-            let link =
-                self.peers.links.entry(node.clone()).or_insert_with(|| Link::new(edition, now));
+            let link = self
+                .peers
+                .links
+                .entry(node.clone())
+                .or_insert_with(|| Link::new(edition, now).into());
             link.retain(edition, |state| {
                 let (from, to) = (state.from.clone(), state.to.clone());
                 self.config.routes.contains(&Route { from, to, event: false })
