@@ -6,41 +6,71 @@
 mod access;
 mod alerts;
 mod brokers;
+#[path = "support/bucket.rs"]
 mod bucket;
+#[path = "nodes/pending_writes.rs"]
 mod chores;
 mod cluster;
+#[path = "support/column.rs"]
 mod column;
+#[path = "sites/draft.rs"]
 mod draft;
+#[path = "nodes/enrolments.rs"]
 mod enrolment;
+#[path = "support/error.rs"]
 mod error;
 mod fleet;
+#[path = "floor_plans/mod.rs"]
 mod floor_plan;
 mod git;
 mod history;
+#[path = "home_assistant/mod.rs"]
 mod home_assistant;
+#[path = "sites/imports.rs"]
 mod imports;
+#[path = "nodes/orders.rs"]
 mod intervene;
+#[path = "events/mod.rs"]
 mod journal;
+#[path = "library/mod.rs"]
 mod library;
+#[path = "support/locks.rs"]
 mod locks;
+#[path = "support/metrics.rs"]
 mod metrics;
+#[path = "sites/monitor.rs"]
 mod monitor;
+#[path = "nodes/credentials.rs"]
 mod nodes;
+#[path = "fleet/overview.rs"]
 mod overview;
+#[path = "support/page.rs"]
 mod page;
+#[path = "sites/preview.rs"]
 mod preview;
+#[path = "support/records.rs"]
 mod records;
+#[path = "nodes/removals.rs"]
 mod removals;
+#[path = "idempotency/mod.rs"]
 mod replay;
+#[path = "sites/revise.rs"]
 mod revise;
 mod rollouts;
+#[path = "support/secret.rs"]
 mod secret;
+#[path = "control/mod.rs"]
 mod service;
+#[path = "sites/mod.rs"]
 mod sites;
+#[path = "fleet/status.rs"]
 mod status;
 mod tenants;
+#[path = "support/time.rs"]
 mod time;
+#[path = "sites/values.rs"]
 mod values;
+#[path = "support/vault.rs"]
 mod vault;
 
 pub use sitewright_integrations::mail::Mailer;

@@ -1,6 +1,7 @@
 //! Who is calling, and what they may do.
 
 mod authenticate;
+#[path = "../support/caller.rs"]
 mod caller;
 mod jwt;
 mod members;

@@ -1,6 +1,7 @@
 //! Alerts as people see and handle them. [`watch`] decides when they fire.
 
 mod announce;
+#[path = "../fleet/alert_rules/mod.rs"]
 mod watch;
 
 use serde::Serialize;

@@ -4,10 +4,14 @@
 //! database, and puts a [`Question`] to that one. A server on its own has every site and answers itself,
 //! so use cases are written once.
 
+#[path = "replicas.rs"]
 mod ask;
 mod leases;
+#[path = "messages.rs"]
 mod mail;
+#[path = "question.rs"]
 pub mod questions;
+#[path = "shards.rs"]
 mod share;
 mod sole;
 

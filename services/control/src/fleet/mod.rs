@@ -1,7 +1,9 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
 
+#[path = "site_check.rs"]
 mod checkup;
+#[path = "home_assistant.rs"]
 mod household;
 mod inbox;
 mod index;

@@ -2,6 +2,7 @@
 
 mod drive;
 mod strategy;
+#[path = "revise.rs"]
 mod touch;
 mod views;
 

@@ -1,5 +1,6 @@
 //! Tenants and their quotas.
 
+#[path = "../fleet/tenants.rs"]
 mod registry;
 
 use serde::{Deserialize, Serialize};

@@ -1,9 +1,12 @@
 //! What happened: the audit log for people, and events and webhooks for programs.
 
 mod audit;
+#[path = "../webhooks/delivery.rs"]
 mod delivery;
+#[path = "log.rs"]
 mod events;
 mod stream;
+#[path = "../webhooks/mod.rs"]
 mod webhooks;
 
 pub use audit::AuditEntry;
