@@ -22,12 +22,12 @@ const FAILURES_PER_LOGIN: Rate = Rate { per_second: 1.0 / 30.0, burst: 5.0 };
 const FAILURES_PER_ADDRESS: Rate = Rate { per_second: 1.0 / 3.0, burst: 30.0 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Suspect {
+enum Origin {
     Login(String),
     Address(IpAddr),
 }
 
-impl Suspect {
+impl Origin {
     fn rate(&self) -> Rate {
         match self {
             Self::Login(_) => FAILURES_PER_LOGIN,
@@ -46,7 +46,7 @@ fn network_of(address: IpAddr) -> IpAddr {
 
 pub struct Passwords {
     hashers: Arc<Semaphore>,
-    failures: Mutex<HashMap<Suspect, Bucket>>,
+    failures: Mutex<HashMap<Origin, Bucket>>,
 }
 
 impl Default for Passwords {
@@ -77,9 +77,9 @@ impl Passwords {
         password: &str,
         hash: Option<String>,
     ) -> Result<()> {
-        let suspects = [Suspect::Address(network_of(from)), Suspect::Login(login.into())];
+        let origins = [Origin::Address(network_of(from)), Origin::Login(login.into())];
         // Charged first and refunded on success, or parallel guesses would all get through.
-        self.charge(&suspects, Instant::now())?;
+        self.charge(&origins, Instant::now())?;
         let password = password.to_owned();
         let check = move || match hash.as_deref().map(PasswordHash::new) {
             Some(Ok(hash)) => Argon2::default().verify_password(password.as_bytes(), &hash).is_ok(),
@@ -92,19 +92,19 @@ impl Passwords {
             return Err(Error::Unauthenticated("the e-mail address or the password is wrong"));
         }
         let mut failures = self.failures.lock();
-        for suspect in suspects {
-            let rate = suspect.rate();
-            failures.entry(suspect).and_modify(|bucket| bucket.refund(rate, 1.0));
+        for origin in origins {
+            let rate = origin.rate();
+            failures.entry(origin).and_modify(|bucket| bucket.refund(rate, 1.0));
         }
         Ok(())
     }
 
-    fn charge(&self, suspects: &[Suspect], now: Instant) -> Result<()> {
+    fn charge(&self, origins: &[Origin], now: Instant) -> Result<()> {
         let mut failures = self.failures.lock();
-        for suspect in suspects {
-            let bucket = failures.entry(suspect.clone()).or_insert_with(|| Bucket::full(now));
+        for origin in origins {
+            let bucket = failures.entry(origin.clone()).or_insert_with(|| Bucket::full(now));
             bucket
-                .take(suspect.rate(), 1.0, Duration::ZERO, now)
+                .take(origin.rate(), 1.0, Duration::ZERO, now)
                 .map_err(|retry_after| Error::Throttled { what: "failed sign-ins", retry_after })?;
         }
         Ok(())
@@ -133,8 +133,8 @@ mod tests {
         let (passwords, start) = (Passwords::default(), Instant::now());
         let fail = |login: &str, host: u16, seconds| {
             let address = network_of([0x2001, 0xdb8, 0, 0, 0, 0, 0, host].into());
-            let suspects = [Suspect::Address(address), Suspect::Login(login.into())];
-            passwords.charge(&suspects, start + Duration::from_secs(seconds)).is_ok()
+            let origins = [Origin::Address(address), Origin::Login(login.into())];
+            passwords.charge(&origins, start + Duration::from_secs(seconds)).is_ok()
         };
         assert_eq!((0..7).filter(|host| fail("ann", *host, 0)).count(), 5);
         assert_eq!((0..40).filter(|host| fail(&format!("user{host}"), *host, 0)).count(), 30 - 7);

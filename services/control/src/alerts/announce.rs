@@ -36,10 +36,10 @@ impl Control {
     pub(crate) async fn watch_alerts(self) {
         loop {
             tokio::time::sleep(LOOK_INTERVAL).await;
-            for (site, changes) in self.fleet.look_out() {
+            for (site, changes) in self.fleet.evaluate_alerts() {
                 if let Err(cause) = self.store_changes(&site, &changes).await {
                     error!(tenant = %site.tenant, site = %site.site, "cannot store alerts: {cause}");
-                    self.fleet.keep_changes(&site, changes);
+                    self.fleet.restore_alert_changes(&site, changes);
                 }
             }
         }
@@ -177,12 +177,12 @@ impl Control {
     }
 
     async fn send_due_mail(&self, budgets: &mut HashMap<String, Bucket>) -> Result<()> {
-        let (Some(mailer), Some(duty)) = (&self.mailer, self.share.duty(Shard::INSTALLATION))
+        let (Some(mailer), Some(lease)) = (&self.mailer, self.share.lease(Shard::INSTALLATION))
         else {
             return Ok(());
         };
         let due = self.store.connect().await?.due_mails(Timestamp::now().millis(), 100).await?;
-        for (tenant, mut mail) in due.into_iter().take_while(|_| duty.holds()) {
+        for (tenant, mut mail) in due.into_iter().take_while(|_| lease.holds()) {
             let budget =
                 budgets.entry(tenant.clone()).or_insert_with(|| Bucket::full(Instant::now()));
             let pause = match budget.take(MAIL_RATE, 1.0, Duration::ZERO, Instant::now()) {

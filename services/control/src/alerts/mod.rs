@@ -10,7 +10,7 @@ use sitewright_protocol::SiteId;
 use sitewright_store::{AlertFilter, AlertRow, SilenceRow};
 use utoipa::ToSchema;
 
-pub(crate) use self::watch::{Change, Lookout, Outlook};
+pub(crate) use self::watch::{AlertRules, Change, Visibility};
 use crate::journal::Entry;
 use crate::{
     Caller, Control, Error, EventKind, Lifetime, Page, Paging, Result, Role, Timestamp, records,

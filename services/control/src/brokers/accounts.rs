@@ -12,14 +12,14 @@ use tokio::sync::Mutex;
 use tracing::warn;
 
 use super::place;
-use crate::cluster::{Duty, Shard};
+use crate::cluster::{Shard, ShardLease};
 use crate::{Control, Error, Result, Timestamp, secret};
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// A removed node keeps its account as it is for this long. Changing it ends the connection, on which
 /// the node is handing over its apps and being told to stop.
-const FAREWELL_TIME: Duration = Duration::from_secs(5);
+const GRACE_TIME: Duration = Duration::from_secs(5);
 /// A request waits no longer for its change. The periodic sync finishes it.
 const REQUEST_TIME: Duration = Duration::from_secs(4);
 
@@ -29,7 +29,7 @@ pub struct AccountKeeper {
 }
 
 struct Session {
-    duty: Duty,
+    lease: ShardLease,
     accounts: Accounts,
     /// The version of each account that the broker has.
     known: HashMap<NodeId, String>,
@@ -71,13 +71,13 @@ impl Control {
 
     /// Returns false if it is another replica's duty, or there is more to do soon.
     async fn compare_accounts(&self) -> anyhow::Result<bool> {
-        let (Some(keeper), Some(duty)) = (&self.accounts, self.share.duty(Shard::INSTALLATION))
+        let (Some(keeper), Some(lease)) = (&self.accounts, self.share.lease(Shard::INSTALLATION))
         else {
             return Ok(false);
         };
         let mut kept = keeper.session.lock().await;
         // After any error it is dropped, and the broker is asked afresh what it has.
-        let mut earlier = kept.take().filter(|session| session.duty.holds());
+        let mut earlier = kept.take().filter(|session| session.lease.holds());
         if let Some(session) = &mut earlier
             && session.accounts.check().await.is_err()
         {
@@ -87,17 +87,17 @@ impl Control {
             Some(session) => session,
             None => {
                 let mut accounts = Accounts::open(&keeper.broker).await?;
-                Session { duty, known: accounts.list().await?, accounts, orphans: HashMap::new() }
+                Session { lease, known: accounts.list().await?, accounts, orphans: HashMap::new() }
             }
         };
         self.reload_tenants().await?;
         let logins = self.store.connect().await?.logins().await?;
         let (mut declared, mut is_done) = (HashSet::new(), true);
-        let farewells_from = Timestamp::now().millis() - FAREWELL_TIME.as_millis() as i64;
+        let grace_from = Timestamp::now().millis() - GRACE_TIME.as_millis() as i64;
         for LoginRow { tenant, site, node, secret_digest, sealed_secret, removed_at } in logins {
             let digest = secret_digest.filter(|_| self.tenants.admits_nodes(&tenant));
             let login = SiteId::new(tenant, site).node(node);
-            let is_removed = removed_at.is_some_and(|at| at <= farewells_from);
+            let is_removed = removed_at.is_some_and(|at| at <= grace_from);
             is_done &= is_removed == removed_at.is_some();
             // Anyone who can list the accounts sees it, so it is not the digest itself.
             let version = digest.filter(|_| sealed_secret.is_some()).map(|it| {
@@ -123,7 +123,7 @@ impl Session {
         wanted: Option<(String, String)>,
         is_removed: bool,
     ) -> anyhow::Result<()> {
-        anyhow::ensure!(self.duty.holds(), "another replica has taken over");
+        anyhow::ensure!(self.lease.holds(), "another replica has taken over");
         match wanted {
             Some((version, password)) => {
                 match is_removed {
@@ -145,7 +145,7 @@ impl Session {
         self.orphans =
             self.known.keys().filter(|login| !declared.contains(login)).map(since).collect();
         for (login, _) in
-            Vec::from_iter(self.orphans.extract_if(|_, since| since.elapsed() >= FAREWELL_TIME))
+            Vec::from_iter(self.orphans.extract_if(|_, since| since.elapsed() >= GRACE_TIME))
         {
             self.set(&login, None, true).await?;
         }

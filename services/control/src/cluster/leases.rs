@@ -42,9 +42,9 @@ impl Control {
             );
         }
         self.spawn(
-            self.clone().read_mail(Arc::clone(cluster), Some(cluster.open_mailbox().await?)),
+            self.clone().receive_messages(Arc::clone(cluster), Some(cluster.subscribe().await?)),
         );
-        self.spawn(Arc::clone(cluster).spread_news());
+        self.spawn(Arc::clone(cluster).publish_event_notices());
         self.renew_leases(cluster, false).await?;
         self.spawn(self.clone().keep_leases(Arc::clone(cluster)));
         Ok(())

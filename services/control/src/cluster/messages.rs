@@ -21,7 +21,7 @@ const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
 /// Replicas of two releases may meet, so these only ever gain variants and fields.
 #[derive(Serialize, Deserialize)]
-enum Letter {
+enum Message {
     /// With a shard, it is only for the replica that serves that.
     Question { from: String, number: u64, shard: Option<Shard>, name: String, body: Json },
     /// `None` if the shard is not served there.
@@ -58,7 +58,7 @@ impl From<Result<Json>> for Outcome {
 }
 
 #[derive(Default)]
-pub struct Mail {
+pub struct Exchange {
     last_number: AtomicU64,
     awaited: Mutex<HashMap<u64, oneshot::Sender<Option<Outcome>>>>,
     news: Mutex<BTreeSet<String>>,
@@ -66,8 +66,8 @@ pub struct Mail {
 }
 
 impl Cluster {
-    async fn send(&self, channel: &str, letter: &Letter) -> Result<()> {
-        Ok(self.database.send(channel, &json!(letter).to_string()).await?)
+    async fn send(&self, channel: &str, message: &Message) -> Result<()> {
+        Ok(self.database.send(channel, &json!(message).to_string()).await?)
     }
 
     /// Gives `None` if that replica does not serve the shard.
@@ -78,15 +78,15 @@ impl Cluster {
         question: &Q,
     ) -> Result<Option<Q::Answer>> {
         let (number, (sender, receiver)) =
-            (self.mail.last_number.fetch_add(1, Relaxed), oneshot::channel());
+            (self.exchange.last_number.fetch_add(1, Relaxed), oneshot::channel());
         {
-            let mut awaited = self.mail.awaited.lock();
+            let mut awaited = self.exchange.awaited.lock();
             awaited.retain(|_, sender| !sender.is_closed());
             awaited.insert(number, sender);
         }
         self.send(
             replica,
-            &Letter::Question {
+            &Message::Question {
                 from: self.id.clone(),
                 number,
                 shard,
@@ -112,41 +112,45 @@ impl Cluster {
 
     /// Wakes the tenant's streams and webhooks on the other replicas.
     pub fn announce_events(&self, tenant: &str) {
-        self.mail.news.lock().insert(tenant.into());
-        self.mail.has_news.notify_one();
+        self.exchange.news.lock().insert(tenant.into());
+        self.exchange.has_news.notify_one();
     }
 
     pub(super) async fn announce_roster(&self) {
-        _ = self.send(EVERYONE, &Letter::Roster { from: self.id.clone() }).await;
+        _ = self.send(EVERYONE, &Message::Roster { from: self.id.clone() }).await;
     }
 
-    pub(super) async fn spread_news(self: Arc<Self>) {
+    pub(super) async fn publish_event_notices(self: Arc<Self>) {
         loop {
-            self.mail.has_news.notified().await;
-            let tenants = std::mem::take(&mut *self.mail.news.lock());
-            _ = self.send(EVERYONE, &Letter::News { from: self.id.clone(), tenants }).await;
+            self.exchange.has_news.notified().await;
+            let tenants = std::mem::take(&mut *self.exchange.news.lock());
+            _ = self.send(EVERYONE, &Message::News { from: self.id.clone(), tenants }).await;
             tokio::time::sleep(NEWS_INTERVAL).await;
         }
     }
 
-    pub(super) async fn open_mailbox(&self) -> Result<Mailbox> {
+    pub(super) async fn subscribe(&self) -> Result<Mailbox> {
         Ok(self.database.listen([&self.id, EVERYONE]).await?)
     }
 }
 
 impl Control {
-    pub(super) async fn read_mail(self, cluster: Arc<Cluster>, mut mailbox: Option<Mailbox>) {
+    pub(super) async fn receive_messages(
+        self,
+        cluster: Arc<Cluster>,
+        mut mailbox: Option<Mailbox>,
+    ) {
         loop {
             let Some(open) = &mut mailbox else {
                 tokio::time::sleep(RECONNECT_PAUSE).await;
                 mailbox =
-                    cluster.open_mailbox().await.ok().inspect(|_| self.share_changed.notify_one());
+                    cluster.subscribe().await.ok().inspect(|_| self.share_changed.notify_one());
                 continue;
             };
             match open.receive().await {
                 Ok(text) => serde_json::from_str(&text)
                     .into_iter()
-                    .for_each(|letter| self.take_letter(&cluster, letter)),
+                    .for_each(|message| self.handle_message(&cluster, message)),
                 Err(cause) => {
                     warn!("cannot hear the other replicas: {cause}");
                     mailbox = None;
@@ -155,24 +159,24 @@ impl Control {
         }
     }
 
-    fn take_letter(&self, cluster: &Arc<Cluster>, letter: Letter) {
-        match letter {
-            Letter::News { from, .. } | Letter::Roster { from } if from == cluster.id => {}
-            Letter::Roster { .. } => cluster.roster_changed.notify_one(),
-            Letter::News { tenants, .. } => {
+    fn handle_message(&self, cluster: &Arc<Cluster>, message: Message) {
+        match message {
+            Message::News { from, .. } | Message::Roster { from } if from == cluster.id => {}
+            Message::Roster { .. } => cluster.roster_changed.notify_one(),
+            Message::News { tenants, .. } => {
                 tenants.iter().for_each(|tenant| self.wake_followers(tenant))
             }
-            Letter::Answer { number, answer } => {
-                _ = cluster.mail.awaited.lock().remove(&number).map(|it| it.send(answer))
+            Message::Answer { number, answer } => {
+                _ = cluster.exchange.awaited.lock().remove(&number).map(|it| it.send(answer))
             }
-            Letter::Question { from, number, shard, name, body } => {
+            Message::Question { from, number, shard, name, body } => {
                 let (control, cluster) = (self.clone(), Arc::clone(cluster));
                 self.spawn(async move {
                     let answer = match shard {
                         Some(shard) if !control.share.serves(shard) => None,
                         _ => Some(questions::answer(&control, &name, body).await.into()),
                     };
-                    _ = cluster.send(&from, &Letter::Answer { number, answer }).await;
+                    _ = cluster.send(&from, &Message::Answer { number, answer }).await;
                 });
             }
         }

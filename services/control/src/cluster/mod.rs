@@ -22,9 +22,9 @@ use sitewright_store::{Coordination, ReplicaRow};
 use tokio::sync::Notify;
 
 pub use self::ask::MOVING;
-use self::mail::Mail;
+use self::mail::Exchange;
 pub use self::questions::Question;
-pub use self::share::{Duty, Shard, Share};
+pub use self::share::{HeldShards, Shard, ShardLease};
 pub use self::sole::SoleClaim;
 use crate::{Result, secret};
 
@@ -38,7 +38,7 @@ pub struct Cluster {
     /// As last read, with this replica in it.
     roster: Mutex<Vec<ReplicaRow>>,
     roster_changed: Notify,
-    mail: Mail,
+    exchange: Exchange,
 }
 
 impl Cluster {
@@ -48,7 +48,7 @@ impl Cluster {
         key_id: String,
         lease: Duration,
     ) -> Result<Self> {
-        let (roster, roster_changed, mail) = Default::default();
+        let (roster, roster_changed, exchange) = Default::default();
         Ok(Self {
             id: format!("sitewright_{}", secret::new_id()?),
             home,
@@ -57,7 +57,7 @@ impl Cluster {
             database,
             roster,
             roster_changed,
-            mail,
+            exchange,
         })
     }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 use sitewright_protocol::{Name, NodeId, SiteId, Value};
 
-use crate::fleet::{Checkup, Order, Outline, Part};
+use crate::fleet::{Order, Outline, Part, SiteCheck};
 use crate::{
     Condition, Control, Error, NodeDetail, Overview, Result, Search, SiteStatus, SiteSummary,
     SiteValues,
@@ -58,7 +58,7 @@ questions! { control;
     GetValues {site: SiteId} -> SiteValues, in 3 => control.caught_up(&site).await?.read(&site, |it| SiteValues { values: it.readings() });
     GetNode {node: NodeId} -> Option<NodeDetail>, in 3 => control.caught_up(&node.site).await?.read(&node.site, |it| it.node_detail(&node.node, control.fleet.now()));
     /// It also keeps the nodes reporting for a moment.
-    GetPorts {site: SiteId} -> BTreeMap<Name, Value>, in 3 => control.glance_at_ports(site);
+    GetPorts {site: SiteId} -> BTreeMap<Name, Value>, in 3 => control.poll_ports(site);
     Relay {node: NodeId, order: Order} -> (), in 3 => control.fleet.relay(&node, order);
 
     Reload {site: SiteId} -> (), in 2 => control.lock_and_load(&site).await;
@@ -75,5 +75,5 @@ questions! { control;
     GetOverview {tenant: String, visible: Option<Vec<String>>, search: Search} -> Part<Overview>, in 2 => Ok(control.fleet.overview(&tenant, visible.as_deref(), &search));
     GetLabelled {tenant: String, labels: Vec<(String, String)>} -> Part<Vec<SiteId>>, in 3 => Ok(control.fleet.labelled(&tenant, &labels));
     /// Each site with the revision that it must have loaded.
-    GetCheckups {tenant: String, sites: Vec<(String, Option<i64>)>, conditions: Vec<Condition>} -> BTreeMap<String, Checkup>, in 3 => Ok(control.fleet.checkups(&tenant, sites, &conditions));
+    GetCheckups {tenant: String, sites: Vec<(String, Option<i64>)>, conditions: Vec<Condition>} -> BTreeMap<String, SiteCheck>, in 3 => Ok(control.fleet.site_checks(&tenant, sites, &conditions));
 }

@@ -48,33 +48,33 @@ impl Shard {
 }
 
 #[derive(Clone, Copy)]
-struct Tenure {
+struct Holding {
     /// Differs each time that the shard is taken.
     term: u64,
     is_loaded: bool,
 }
 
 struct State {
-    tenures: [Option<Tenure>; Shard::COUNT],
+    holdings: [Option<Holding>; Shard::COUNT],
     last_term: u64,
     /// `None` for a server on its own.
     valid_until: Option<Instant>,
 }
 
-pub struct Share(RwLock<State>);
+pub struct HeldShards(RwLock<State>);
 
 /// One unbroken stretch of being in charge of a shard.
 #[derive(Clone)]
-pub struct Duty {
-    share: Arc<Share>,
+pub struct ShardLease {
+    share: Arc<HeldShards>,
     shard: Shard,
     term: u64,
 }
 
-impl Share {
+impl HeldShards {
     pub fn whole() -> Self {
         Self(RwLock::new(State {
-            tenures: [Some(Tenure { term: 0, is_loaded: true }); _],
+            holdings: [Some(Holding { term: 0, is_loaded: true }); _],
             last_term: 0,
             valid_until: None,
         }))
@@ -82,7 +82,7 @@ impl Share {
 
     pub fn empty() -> Self {
         Self(RwLock::new(State {
-            tenures: [None; _],
+            holdings: [None; _],
             last_term: 0,
             valid_until: Some(Instant::now()),
         }))
@@ -93,27 +93,31 @@ impl Share {
         self.0.read().valid_until.is_none_or(|until| Instant::now() < until)
     }
 
-    fn tenure(&self, shard: Shard) -> Option<Tenure> {
-        let tenure = self.0.read().tenures[usize::from(shard.0)];
-        tenure.filter(|_| self.is_valid())
+    fn holding(&self, shard: Shard) -> Option<Holding> {
+        let holding = self.0.read().holdings[usize::from(shard.0)];
+        holding.filter(|_| self.is_valid())
     }
 
     pub fn holds(&self, shard: Shard) -> bool {
-        self.tenure(shard).is_some()
+        self.holding(shard).is_some()
     }
 
     /// Whether it holds the shard, and has loaded its sites.
     pub fn serves(&self, shard: Shard) -> bool {
-        self.tenure(shard).is_some_and(|tenure| tenure.is_loaded)
+        self.holding(shard).is_some_and(|holding| holding.is_loaded)
     }
 
-    pub fn duty(self: &Arc<Self>, shard: Shard) -> Option<Duty> {
-        self.tenure(shard).map(|Tenure { term, .. }| Duty { share: Arc::clone(self), shard, term })
+    pub fn lease(self: &Arc<Self>, shard: Shard) -> Option<ShardLease> {
+        self.holding(shard).map(|Holding { term, .. }| ShardLease {
+            share: Arc::clone(self),
+            shard,
+            term,
+        })
     }
 
     pub(super) fn held(&self) -> BTreeSet<Shard> {
         let state = self.0.read();
-        Shard::all().filter(|shard| state.tenures[usize::from(shard.0)].is_some()).collect()
+        Shard::all().filter(|shard| state.holdings[usize::from(shard.0)].is_some()).collect()
     }
 
     pub(super) fn extend(&self, until: Instant) {
@@ -122,25 +126,25 @@ impl Share {
 
     /// Makes these the shards that it holds.
     pub(super) fn set(&self, shards: &BTreeSet<Shard>) {
-        let State { tenures, last_term, .. } = &mut *self.0.write();
+        let State { holdings, last_term, .. } = &mut *self.0.write();
         *last_term += 1;
-        for (shard, tenure) in Shard::all().zip(tenures) {
-            *tenure = shards
+        for (shard, holding) in Shard::all().zip(holdings) {
+            *holding = shards
                 .contains(&shard)
-                .then(|| tenure.unwrap_or(Tenure { term: *last_term, is_loaded: false }));
+                .then(|| holding.unwrap_or(Holding { term: *last_term, is_loaded: false }));
         }
     }
 }
 
-impl Duty {
+impl ShardLease {
     /// Asked inside a tenant's transaction, it also proves that no successor has written yet.
     pub fn holds(&self) -> bool {
-        self.share.tenure(self.shard).is_some_and(|tenure| tenure.term == self.term)
+        self.share.holding(self.shard).is_some_and(|holding| holding.term == self.term)
     }
 
     pub fn mark_loaded(&self) {
-        let tenure = &mut self.share.0.write().tenures[usize::from(self.shard.0)];
-        tenure.iter_mut().filter(|it| it.term == self.term).for_each(|it| it.is_loaded = true);
+        let holding = &mut self.share.0.write().holdings[usize::from(self.shard.0)];
+        holding.iter_mut().filter(|it| it.term == self.term).for_each(|it| it.is_loaded = true);
     }
 }
 
@@ -182,13 +186,13 @@ mod tests {
 
     #[test]
     fn a_duty_ends_with_the_lease_and_does_not_come_back_with_its_shard() {
-        let (share, shards) = (Arc::new(Share::empty()), BTreeSet::from([Shard(1)]));
+        let (share, shards) = (Arc::new(HeldShards::empty()), BTreeSet::from([Shard(1)]));
         share.set(&shards);
-        assert!(share.duty(Shard(1)).is_none());
+        assert!(share.lease(Shard(1)).is_none());
         share.extend(Instant::now() + Duration::from_secs(3600));
-        let duty = share.duty(Shard(1)).unwrap();
+        let lease = share.lease(Shard(1)).unwrap();
         [BTreeSet::new(), shards].iter().for_each(|shards| share.set(shards));
-        duty.mark_loaded();
-        assert!(share.holds(Shard(1)) && !duty.holds() && !share.serves(Shard(1)));
+        lease.mark_loaded();
+        assert!(share.holds(Shard(1)) && !lease.holds() && !share.serves(Shard(1)));
     }
 }

@@ -25,7 +25,11 @@ pub struct SoleClaim {
 
 impl SoleClaim {
     /// Waits for one lease at most, since a server that was killed stays in the roster that long.
-    pub async fn stake(database: Coordination, home: String, lease: Duration) -> Result<Arc<Self>> {
+    pub async fn acquire(
+        database: Coordination,
+        home: String,
+        lease: Duration,
+    ) -> Result<Arc<Self>> {
         let (id, started) = (secret::new_id()?, Instant::now());
         database.evict_home(&home).await?;
         loop {

@@ -15,14 +15,14 @@ use tokio_util::task::TaskTracker;
 
 use crate::access::{Passwords, Provider};
 use crate::brokers::{AccountKeeper, Hooks};
-use crate::cluster::{Cluster, Share, SoleClaim};
+use crate::cluster::{Cluster, HeldShards, SoleClaim};
 use crate::fleet::Fleet;
 use crate::git::Syncer;
-use crate::journal::Courier;
+use crate::journal::WebhookSender;
 use crate::locks::KeyedLocks;
 use crate::metrics::Metrics;
 use crate::secret::Kind;
-use crate::tenants::Registry;
+use crate::tenants::TenantRegistry;
 use crate::{Error, Mailer, OidcSettings, Result, Vault};
 
 /// Manifests that are parsed and compiled at once. Each can take a core and tens of megabytes.
@@ -30,7 +30,7 @@ const HEAVY_JOBS: usize = 4;
 /// What one tenant can hold at once, so that some is always left for the others.
 const HEAVY_JOBS_PER_TENANT: usize = 1;
 const UPLOADS_PER_TENANT: usize = 4;
-const ARCHIVE_READERS_PER_TENANT: usize = 2;
+const READERS_PER_TENANT: usize = 2;
 const STREAMS_PER_TENANT: usize = 100;
 const STREAM_RETRY: Duration = Duration::from_secs(5);
 
@@ -72,9 +72,9 @@ pub struct Control(Arc<Shared>);
 
 pub struct Shared {
     pub(crate) store: Store,
-    pub(crate) tenants: Arc<Registry>,
+    pub(crate) tenants: Arc<TenantRegistry>,
     pub(crate) fleet: Arc<Fleet>,
-    pub(crate) share: Arc<Share>,
+    pub(crate) share: Arc<HeldShards>,
     /// Brings the next sync with the database forward.
     pub(crate) share_changed: Notify,
     /// `None` for a server on its own.
@@ -89,12 +89,12 @@ pub struct Shared {
     pub(crate) passwords: Passwords,
     pub(crate) access_token_lifetime: Duration,
     pub(crate) oidc: Option<Provider>,
-    pub(crate) courier: Courier,
+    pub(crate) sender: WebhookSender,
     pub(crate) syncer: Syncer,
     pub(crate) vault: Vault,
     pub(crate) mailer: Option<Mailer>,
     pub(crate) merge_locks: KeyedLocks<SiteId>,
-    pub(crate) archive_readers: KeyedLocks<Name, ARCHIVE_READERS_PER_TENANT>,
+    pub(crate) readers: KeyedLocks<Name, READERS_PER_TENANT>,
 
     /// Held from reading a site until the fleet has its new state, so that changes arrive in order.
     pub(crate) site_locks: KeyedLocks<SiteId>,
@@ -126,24 +126,26 @@ impl Control {
                 Some(Arc::new(Cluster::new(database, home, settings.vault.key_id(), lease)?)),
                 None,
             ),
-            (Some(database), None) => (None, Some(SoleClaim::stake(database, home, lease).await?)),
+            (Some(database), None) => {
+                (None, Some(SoleClaim::acquire(database, home, lease).await?))
+            }
             (None, _) => (None, None),
         };
         let (share, reach) = if cluster.is_some() {
-            (Share::empty(), Reach::Followed)
+            (HeldShards::empty(), Reach::Followed)
         } else {
-            (Share::whole(), Reach::EverySite)
+            (HeldShards::whole(), Reach::EverySite)
         };
         let ((link, outgoing), share) = (Link::new(reach), Arc::new(share));
-        let (tenants, metrics) = (Arc::new(Registry::default()), Metrics::new());
-        let (new_households, households) = mpsc::unbounded_channel();
+        let (tenants, metrics) = (Arc::new(TenantRegistry::default()), Metrics::new());
+        let (new_feeds, feeds) = mpsc::unbounded_channel();
         let fleet = Arc::new(Fleet::new(
             Arc::clone(&link),
             Arc::clone(&share),
             Arc::clone(&tenants),
             metrics.clone(),
             settings.vault.lan_root(),
-            new_households,
+            new_feeds,
         ));
         Metrics::observe(&Arc::downgrade(&fleet));
         let provider = |oidc| {
@@ -171,7 +173,7 @@ impl Control {
             passwords: Passwords::default(),
             access_token_lifetime: settings.access_token_lifetime,
             oidc: settings.oidc.clone().map(provider).transpose()?,
-            courier: Courier::new(&settings.trust, settings.allow_private_targets)?,
+            sender: WebhookSender::new(&settings.trust, settings.allow_private_targets)?,
             syncer: Syncer::new(Policy {
                 allow_private: settings.allow_private_targets,
                 ca_file: settings.trust.file().map(Into::into),
@@ -179,7 +181,7 @@ impl Control {
             vault: settings.vault,
             mailer: settings.mailer,
             merge_locks: KeyedLocks::default(),
-            archive_readers: KeyedLocks::default(),
+            readers: KeyedLocks::default(),
             site_locks: KeyedLocks::default(),
             uploads: KeyedLocks::default(),
             streams: KeyedLocks::default(),
@@ -213,14 +215,14 @@ impl Control {
             control.spawn(Arc::clone(claim).keep());
         }
         control.spawn(link.run(own, fleet.clone(), outgoing));
-        control.spawn(fleet.keep_time());
+        control.spawn(fleet.run_timers());
         control.spawn(control.clone().do_chores());
         control.spawn(control.clone().keep_in_sync());
         control.spawn(control.clone().keep_house());
         control.spawn(control.clone().call_webhooks());
         control.spawn(control.clone().poll_repositories());
         control.spawn(control.clone().drive_rollouts());
-        control.spawn(control.clone().serve_households(households));
+        control.spawn(control.clone().serve_sites(feeds));
         control.spawn(control.clone().take_in_readings());
         control.spawn(control.clone().keep_pruning());
         control.spawn(control.clone().watch_alerts());
@@ -240,7 +242,7 @@ impl Control {
         self.stop.cancel();
         self.tasks.close();
         self.tasks.wait().await;
-        self.do_pending_chores().await;
+        self.store_pending_writes().await;
         self.store_readings().await;
         self.store_retained().await;
         if let Some(cluster) = &self.cluster {

@@ -132,7 +132,7 @@ impl Control {
 
     pub(crate) fn wake_followers(&self, tenant: &str) {
         self.tenants.announce_events(tenant);
-        self.courier.wake();
+        self.sender.wake();
     }
 
     pub(super) async fn events_after(

@@ -11,7 +11,7 @@ mod webhooks;
 
 pub use audit::AuditEntry;
 pub(crate) use audit::Entry;
-pub(crate) use delivery::Courier;
+pub(crate) use delivery::WebhookSender;
 pub use events::{EventKind, SiteEvent};
 pub use stream::{EventStream, StreamItem};
 pub use webhooks::{IssuedWebhook, NewWebhook, Webhook};

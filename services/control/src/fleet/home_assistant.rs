@@ -13,7 +13,7 @@ use super::site::LiveSite;
 /// More than a person can ask for while one command is being stored.
 const WAITING_MESSAGES: usize = 32;
 
-pub enum Heard {
+pub enum HomeAssistantInput {
     /// The server's own link has come up.
     Link,
     /// Home Assistant has connected.
@@ -25,35 +25,35 @@ pub enum Heard {
 }
 
 /// Dropping it tells the task that the site is gone.
-pub struct Household {
+pub struct HomeAssistantChannel {
     /// It counts as changed whenever anything in the site may have.
     device: watch::Sender<Arc<Device>>,
-    messages: mpsc::Sender<Heard>,
+    messages: mpsc::Sender<HomeAssistantInput>,
     pub secret_digest: Option<String>,
     /// Ends the task with no farewell, since another replica takes over.
     pub moved: CancellationToken,
 }
 
 /// The task's end.
-pub struct HouseholdFeed {
+pub struct HomeAssistantFeed {
     pub site: SiteId,
     pub device: watch::Receiver<Arc<Device>>,
-    pub messages: mpsc::Receiver<Heard>,
+    pub messages: mpsc::Receiver<HomeAssistantInput>,
     pub moved: CancellationToken,
 }
 
-impl Household {
+impl HomeAssistantChannel {
     pub fn touch(&self) {
         self.device.send_modify(|_| {});
     }
 
-    pub fn tell(&self, heard: Heard) {
+    pub fn tell(&self, heard: HomeAssistantInput) {
         _ = self.messages.try_send(heard);
     }
 }
 
 impl Fleet {
-    pub(super) fn declare_household(
+    pub(super) fn declare_home_assistant(
         &self,
         id: &SiteId,
         site: &mut LiveSite,
@@ -61,10 +61,10 @@ impl Fleet {
         secret_digest: Option<String>,
     ) {
         let device = Arc::new(device);
-        match &mut site.household {
-            Some(household) => {
-                household.secret_digest = secret_digest;
-                household.device.send_if_modified(|current| {
+        match &mut site.home_assistant {
+            Some(home_assistant) => {
+                home_assistant.secret_digest = secret_digest;
+                home_assistant.device.send_if_modified(|current| {
                     *current != device && {
                         *current = device;
                         true
@@ -75,9 +75,13 @@ impl Fleet {
                 let ((device, watcher), (messages, inbox)) =
                     (watch::channel(device), mpsc::channel(WAITING_MESSAGES));
                 let moved = CancellationToken::new();
-                site.household =
-                    Some(Household { device, messages, secret_digest, moved: moved.clone() });
-                _ = self.new_households.send(HouseholdFeed {
+                site.home_assistant = Some(HomeAssistantChannel {
+                    device,
+                    messages,
+                    secret_digest,
+                    moved: moved.clone(),
+                });
+                _ = self.new_feeds.send(HomeAssistantFeed {
                     site: id.clone(),
                     device: watcher,
                     messages: inbox,
@@ -87,16 +91,18 @@ impl Fleet {
         }
     }
 
-    pub(super) fn receive_from_household(&self, id: &SiteId, topic: &str, payload: &[u8]) {
+    pub(super) fn receive_from_home_assistant(&self, id: &SiteId, topic: &str, payload: &[u8]) {
         let heard = match topic {
-            home::STATUS if payload == b"online" => Heard::Birth,
+            home::STATUS if payload == b"online" => HomeAssistantInput::Birth,
             home::STATUS => return,
-            _ => Heard::Command { topic: topic.into(), payload: payload.into() },
+            _ => HomeAssistantInput::Command { topic: topic.into(), payload: payload.into() },
         };
-        _ = self.read(id, |site| site.household.as_ref().map(|household| household.tell(heard)));
+        _ = self.read(id, |site| {
+            site.home_assistant.as_ref().map(|home_assistant| home_assistant.tell(heard))
+        });
     }
 
-    pub fn household_readings(&self, id: &SiteId) -> Option<Readings> {
+    pub fn home_assistant_readings(&self, id: &SiteId) -> Option<Readings> {
         let readings = |site: &LiveSite| Readings {
             values: site
                 .readings()

@@ -37,7 +37,7 @@ impl Inbox for Fleet {
 
     fn received(&self, topic: &str, payload: &[u8]) {
         if let Some((id, topic)) = home::parse(topic) {
-            return self.receive_from_household(&id, topic, payload);
+            return self.receive_from_home_assistant(&id, topic, payload);
         }
         let Some(Topic { node, channel }) = Topic::parse(topic) else { return };
         let is_valid = match channel {

@@ -31,9 +31,9 @@ use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, Si
 use sitewright_store::RemovedRow;
 use tokio::sync::{Notify, mpsc};
 
-pub use self::checkup::Checkup;
-use self::household::Household;
-pub use self::household::{Heard, HouseholdFeed};
+pub use self::checkup::SiteCheck;
+use self::household::HomeAssistantChannel;
+pub use self::household::{HomeAssistantFeed, HomeAssistantInput};
 use self::index::Index;
 pub use self::index::SITES_PER_PAGE;
 pub use self::outline::{Order, Outline};
@@ -42,11 +42,11 @@ use self::removals::Restrictions;
 pub use self::site::Declared;
 use self::site::LiveSite;
 pub use self::surveys::Part;
-use crate::chores::Chores;
-use crate::cluster::{MOVING, Shard, Share};
+use crate::chores::PendingWrites;
+use crate::cluster::{HeldShards, MOVING, Shard};
 use crate::history::Intake;
 use crate::metrics::Metrics;
-use crate::tenants::Registry;
+use crate::tenants::TenantRegistry;
 use crate::{Error, Result};
 
 const UNLINKED: &str = "the broker is not connected";
@@ -59,23 +59,23 @@ pub struct Fleet {
     linked_at: Mutex<Instant>,
     pub intake: Intake,
     /// Once its lease has run out, the fleet neither acts nor answers.
-    pub share: Arc<Share>,
-    tenants: Arc<Registry>,
+    pub share: Arc<HeldShards>,
+    tenants: Arc<TenantRegistry>,
     metrics: Metrics,
     /// Every site's key for the LAN is derived from it.
     lan_root: SiteKey,
     origin: tokio::time::Instant,
     earlier_deadline: Notify,
-    pub chores_waiting: Notify,
+    pub writes_pending: Notify,
     /// One message for each site, once.
-    new_households: mpsc::UnboundedSender<HouseholdFeed>,
+    new_feeds: mpsc::UnboundedSender<HomeAssistantFeed>,
 }
 
 #[derive(Default)]
 struct State {
     sites: HashMap<SiteId, LiveSite>,
     deadlines: BTreeSet<(Instant, SiteId)>,
-    chores: Chores,
+    pending: PendingWrites,
     index: Index,
     unstored_retained: BTreeSet<SiteId>,
 }
@@ -91,11 +91,11 @@ pub struct Version {
 impl Fleet {
     pub fn new(
         link: Arc<Link>,
-        share: Arc<Share>,
-        tenants: Arc<Registry>,
+        share: Arc<HeldShards>,
+        tenants: Arc<TenantRegistry>,
         metrics: Metrics,
         lan_root: SiteKey,
-        new_households: mpsc::UnboundedSender<HouseholdFeed>,
+        new_feeds: mpsc::UnboundedSender<HomeAssistantFeed>,
     ) -> Self {
         let origin = tokio::time::Instant::now();
         Self {
@@ -110,8 +110,8 @@ impl Fleet {
             lan_root,
             origin,
             earlier_deadline: Notify::new(),
-            chores_waiting: Notify::new(),
-            new_households,
+            writes_pending: Notify::new(),
+            new_feeds,
         }
     }
 
@@ -159,14 +159,14 @@ impl Fleet {
         id: &SiteId,
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
-        let State { sites, deadlines, chores, index, .. } = state;
+        let State { sites, deadlines, pending, index, .. } = state;
         let site = sites.get_mut(id).filter(|_| self.share.is_valid())?;
         let (before, now) = (site.next_deadline(), self.now());
         let result = change(site, now);
-        site.household.iter().for_each(Household::touch);
-        self.carry_out(id, site, chores, now);
-        while self.carry_out_for_boards(id, site, chores, now) {
-            self.carry_out(id, site, chores, now);
+        site.home_assistant.iter().for_each(HomeAssistantChannel::touch);
+        self.carry_out(id, site, pending, now);
+        while self.carry_out_for_boards(id, site, pending, now) {
+            self.carry_out(id, site, pending, now);
         }
         let after = site.next_deadline().filter(|_| !site.has_ended());
         if before != after {
@@ -186,26 +186,32 @@ impl Fleet {
             index.remove(id)
         }
         if site.has_ended() {
-            chores.releases.insert(id.mpos_bridge());
+            pending.releases.insert(id.mpos_bridge());
             self.link.unfollow(id);
             sites.remove(id);
         }
-        if !chores.is_empty() {
-            self.chores_waiting.notify_one();
+        if !pending.is_empty() {
+            self.writes_pending.notify_one();
         }
         Some(result)
     }
 
-    fn carry_out(&self, id: &SiteId, site: &mut LiveSite, chores: &mut Chores, now: Instant) {
+    fn carry_out(
+        &self,
+        id: &SiteId,
+        site: &mut LiveSite,
+        pending: &mut PendingWrites,
+        now: Instant,
+    ) {
         if let Some(revision) = site.revision {
             site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
-                if !chores.add_event(&id.tenant, kind.row(&id.site, &data)) {
+                if !pending.add_event(&id.tenant, kind.row(&id.site, &data)) {
                     self.metrics.events_dropped(1);
                 }
             });
         }
         for node in std::mem::take(&mut site.taken_over) {
-            site.end_removal(id.node(node), false, chores);
+            site.end_removal(id.node(node), false, pending);
         }
         while let Some(action) = site.planner.poll_action() {
             match action {
@@ -220,17 +226,17 @@ impl Fleet {
                     }
                 }
                 Action::Booted { node } => {
-                    chores.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
+                    pending.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
                 }
                 Action::AdvanceGeneration { past } => {
-                    _ = chores.generations.insert(id.clone(), past)
+                    _ = pending.generations.insert(id.clone(), past)
                 }
                 Action::Release { node } => {
                     // One that has been declared again at once stays.
                     let gateway = site.mpos.as_mut().filter(|_| site.planner.node(&node).is_none());
                     gateway.into_iter().for_each(|gateway| gateway.release(&node, now));
-                    site.end_removal(id.node(node.clone()), true, chores);
-                    chores.releases.insert(id.node(node));
+                    site.end_removal(id.node(node.clone()), true, pending);
+                    pending.releases.insert(id.node(node));
                 }
             }
         }
@@ -244,13 +250,13 @@ impl Fleet {
         let site = state.sites.entry(id.clone()).or_default();
         site.loaded_at.get_or_insert(self.now());
         // One that is switched off is still served, to have its entities removed.
-        let absent = || site.household.as_ref().map(|_| (Device::absent(id), None));
-        if let Some((device, secret_digest)) = declared.household.take().or_else(absent) {
-            self.declare_household(id, site, device, secret_digest);
+        let absent = || site.home_assistant.as_ref().map(|_| (Device::absent(id), None));
+        if let Some((device, secret_digest)) = declared.home_assistant.take().or_else(absent) {
+            self.declare_home_assistant(id, site, device, secret_digest);
         }
         self.update_in(&mut state, id, |site, now| {
             site.declare(declared, now);
-            self.link.follow(id, site.household.is_some(), site.board_filters(id));
+            self.link.follow(id, site.home_assistant.is_some(), site.board_filters(id));
             site.renew_key(&self.lan_root, now);
         });
         self.restrict(&mut state, id);
@@ -262,7 +268,7 @@ impl Fleet {
         if self.require_held(id).is_err() {
             return;
         }
-        state.chores.releases.insert(id.external());
+        state.pending.releases.insert(id.external());
         state.sites.entry(id.clone()).or_default();
         self.update_in(&mut state, id, |site, now| {
             site.withdraw(removed, now);
@@ -271,20 +277,20 @@ impl Fleet {
         self.restrict(&mut state, id);
     }
 
-    fn restrict(&self, State { sites, chores, .. }: &mut State, id: &SiteId) {
+    fn restrict(&self, State { sites, pending, .. }: &mut State, id: &SiteId) {
         let removed = sites.get(id).into_iter().flat_map(|site| site.removed.keys());
         let freed = self.restrictions.replace(id, removed, self.now());
         // They must subscribe anew.
-        chores.releases.extend(freed.into_iter().map(|node| id.node(node)));
-        self.chores_waiting.notify_one();
+        pending.releases.extend(freed.into_iter().map(|node| id.node(node)));
+        self.writes_pending.notify_one();
     }
 
-    /// Drops the sites of other shards, with no word to their nodes or households.
+    /// Drops the sites of other shards, with no word to their nodes or feeds.
     pub fn keep_only(&self, shards: &BTreeSet<Shard>) {
         let State { sites, deadlines, index, .. } = &mut *self.state.lock();
         deadlines.retain(|(_, id)| shards.contains(&Shard::of(id)));
         for (id, site) in sites.extract_if(|id, _| !shards.contains(&Shard::of(id))) {
-            site.household.iter().for_each(|household| household.moved.cancel());
+            site.home_assistant.iter().for_each(|home_assistant| home_assistant.moved.cancel());
             index.remove(&id);
             self.link.unfollow(&id);
         }
@@ -308,8 +314,8 @@ impl Fleet {
         })
     }
 
-    pub fn tend_ports(&self, id: &SiteId) {
-        self.update(id, |site, now| site.ports.tend(&mut site.planner, now));
+    pub fn renew_port_watch(&self, id: &SiteId) {
+        self.update(id, |site, now| site.ports.renew(&mut site.planner, now));
     }
 
     pub fn check_link(&self) -> Result<()> {
@@ -318,13 +324,13 @@ impl Fleet {
 
     /// Ends the connections of all the tenant's nodes.
     pub fn release_tenant(&self, tenant: &str) {
-        let State { sites, chores, .. } = &mut *self.state.lock();
+        let State { sites, pending, .. } = &mut *self.state.lock();
         for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
             let nodes = site.planner.nodes().chain(site.planner.removed());
-            chores.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
-            chores.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
+            pending.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
+            pending.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
         }
-        self.chores_waiting.notify_one();
+        self.writes_pending.notify_one();
     }
 
     /// Of the sites that the database should have something of.
@@ -338,11 +344,11 @@ impl Fleet {
         versions.filter(|(_, version)| *version != Version::default()).collect()
     }
 
-    pub fn take_chores(&self) -> Chores {
-        std::mem::take(&mut self.state.lock().chores)
+    pub fn take_pending_writes(&self) -> PendingWrites {
+        std::mem::take(&mut self.state.lock().pending)
     }
 
-    pub async fn keep_time(self: Arc<Self>) {
+    pub async fn run_timers(self: Arc<Self>) {
         loop {
             let first = self.state.lock().deadlines.first().cloned();
             match first {

@@ -8,7 +8,7 @@ use sitewright_store::NodeRow;
 
 use super::Fleet;
 use super::site::LiveSite;
-use crate::chores::Chores;
+use crate::chores::PendingWrites;
 
 impl LiveSite {
     pub(super) fn is_mpos(&self, node: &str) -> bool {
@@ -72,7 +72,7 @@ impl Fleet {
         &self,
         id: &SiteId,
         site: &mut LiveSite,
-        chores: &mut Chores,
+        pending: &mut PendingWrites,
         now: Instant,
     ) -> bool {
         let outputs = site.mpos.as_mut().map(|gateway| gateway.take_outputs()).unwrap_or_default();
@@ -91,7 +91,7 @@ impl Fleet {
                     self.link.publish(&id.node(to).topic(channel), message.encode());
                 }
                 Output::Store { node, version, record } => {
-                    _ = chores.ledgers.insert(id.node(node), (version, record))
+                    _ = pending.ledgers.insert(id.node(node), (version, record))
                 }
             }
         }

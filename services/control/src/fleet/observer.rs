@@ -14,7 +14,7 @@ use crate::{AppFault, EventKind};
 
 /// What has been told of a node.
 #[derive(Default)]
-struct Told {
+struct Announced {
     /// Its boot count, while it is online.
     online: Option<u64>,
     converged: Option<u64>,
@@ -43,7 +43,7 @@ impl Deployment {
 
 #[derive(Default)]
 pub struct Observer {
-    nodes: BTreeMap<Name, Told>,
+    nodes: BTreeMap<Name, Announced>,
     /// The revision that the site was told to have converged on, while it has.
     converged: Option<i64>,
     /// The trace of the request that changed the site, until the site has converged.
@@ -58,7 +58,9 @@ impl Observer {
     }
 
     pub fn sending(&mut self, id: &NodeId, batch: &Batch, metrics: &Metrics, now: Instant) {
-        let Some(told) = self.nodes.get_mut(&id.node).filter(|_| batch.part == 0) else { return };
+        let Some(announced) = self.nodes.get_mut(&id.node).filter(|_| batch.part == 0) else {
+            return;
+        };
         let tracer = tracer("sitewright");
         let attributes = [
             ("sitewright.tenant", &id.site.tenant),
@@ -74,7 +76,7 @@ impl Observer {
             span.set_attribute(KeyValue::new("sitewright.target", batch.target.to_string()));
         }
         let deployment = Deployment { span, ticket: batch.ticket, target: batch.target, sent: now };
-        if let Some(earlier) = told.deployment.replace(Box::new(deployment)) {
+        if let Some(earlier) = announced.deployment.replace(Box::new(deployment)) {
             let outcome = if earlier.target == batch.target { "unanswered" } else { "superseded" };
             earlier.end(outcome, metrics, now);
         }
@@ -92,9 +94,9 @@ impl Observer {
         let mut all_converged = true;
         for (name, node) in planner.nodes() {
             all_converged &= node.reason.is_none();
-            let told = self.nodes.entry(name.clone()).or_default();
-            told.end_deployment(&node, metrics, now);
-            told.update(name, &node, &mut tell);
+            let announced = self.nodes.entry(name.clone()).or_default();
+            announced.end_deployment(&node, metrics, now);
+            announced.update(name, &node, &mut tell);
         }
         let converged = all_converged.then_some(revision);
         if std::mem::replace(&mut self.converged, converged) != converged && all_converged {
@@ -106,7 +108,7 @@ impl Observer {
     }
 }
 
-impl Told {
+impl Announced {
     fn end_deployment(&mut self, node: &NodeStatus<'_>, metrics: &Metrics, now: Instant) {
         let report = node.report.filter(|_| node.online);
         let Some(deployment) =

@@ -74,7 +74,7 @@ impl Fleet {
         self.read(id, |site| Outline {
             timezone: site.timezone.clone(),
             cadences: site.cadences().collect(),
-            alert_rules: site.lookout.rules.clone(),
+            alert_rules: site.alert_rules.rules.clone(),
             nodes: nodes(site),
             is_linked: self.link.is_up(),
         })

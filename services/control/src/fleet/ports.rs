@@ -23,7 +23,7 @@ pub struct Watched {
 pub type Ports = BTreeMap<Name, Watched>;
 
 #[derive(Default)]
-pub struct PortBoard {
+pub struct WatchedPorts {
     ports: watch::Sender<Ports>,
     next_renewal: Instant,
 }
@@ -39,13 +39,13 @@ fn ask_all(planner: &mut SitePlanner, for_ms: u32) {
     }
 }
 
-impl PortBoard {
+impl WatchedPorts {
     pub fn subscribe(&self) -> watch::Receiver<Ports> {
         self.ports.subscribe()
     }
 
     /// Keeps the nodes reporting while there are watchers, and stops them when there are none.
-    pub fn tend(&mut self, planner: &mut SitePlanner, now: Instant) {
+    pub fn renew(&mut self, planner: &mut SitePlanner, now: Instant) {
         if self.ports.is_closed() {
             *self = Self::default();
             ask_all(planner, 0);

@@ -6,13 +6,16 @@ use sitewright_protocol::{Data, MAX_TEXT_BYTES, NodeId, SiteId, Value};
 use super::Fleet;
 use super::site::LiveSite;
 use crate::Timestamp;
-use crate::alerts::{Change, Outlook};
+use crate::alerts::{Change, Visibility};
 
 impl Fleet {
     /// A site that has just come from another replica gets the same grace as after a restart.
-    fn outlook(&self, site: &LiveSite) -> Outlook {
+    fn visibility(&self, site: &LiveSite) -> Visibility {
         let linked = self.link.is_up().then(|| *self.linked_at.lock());
-        Outlook { now: self.now(), linked: linked.map(|at| at.max(site.loaded_at.unwrap_or(at))) }
+        Visibility {
+            now: self.now(),
+            linked: linked.map(|at| at.max(site.loaded_at.unwrap_or(at))),
+        }
     }
 
     pub(super) fn receive_data(&self, id: NodeId, data: Data) {
@@ -44,7 +47,7 @@ impl Fleet {
             }
         }
         if !is_late {
-            site.handle_data(&data, received, self.outlook(site));
+            site.handle_data(&data, received, self.visibility(site));
         }
         let Data { boot, numbering, uptime_ms, repeat, samples, .. } = data;
         let count = samples.len();
@@ -56,22 +59,22 @@ impl Fleet {
     }
 
     /// Lets time pass for all alerts, and takes what has fired or resolved.
-    pub fn look_out(&self) -> Vec<(SiteId, Vec<Change>)> {
+    pub fn evaluate_alerts(&self) -> Vec<(SiteId, Vec<Change>)> {
         let mut found = Vec::new();
         for (id, site) in self.state.lock().sites.iter_mut().filter(|_| self.share.is_valid()) {
-            let outlook = self.outlook(site);
-            site.lookout.look(&site.planner, outlook);
-            if !site.lookout.changes.is_empty() {
-                found.push((id.clone(), std::mem::take(&mut site.lookout.changes)));
+            let visibility = self.visibility(site);
+            site.alert_rules.look(&site.planner, visibility);
+            if !site.alert_rules.changes.is_empty() {
+                found.push((id.clone(), std::mem::take(&mut site.alert_rules.changes)));
             }
         }
         found
     }
 
     /// For another try.
-    pub fn keep_changes(&self, id: &SiteId, changes: Vec<Change>) {
+    pub fn restore_alert_changes(&self, id: &SiteId, changes: Vec<Change>) {
         if let Some(site) = self.state.lock().sites.get_mut(id).filter(|site| site.exists()) {
-            site.lookout.changes.splice(..0, changes);
+            site.alert_rules.changes.splice(..0, changes);
         }
     }
 }

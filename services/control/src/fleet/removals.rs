@@ -9,7 +9,7 @@ use sitewright_protocol::{Instant, Name, NodeId, SiteId};
 use sitewright_store::RemovedRow;
 
 use super::site::LiveSite;
-use crate::chores::{Chores, Removal};
+use crate::chores::{PendingWrites, Removal};
 use crate::{RemovedNodeStatus, Timestamp};
 
 /// From when each removed node is kept from the other nodes and from the site's `ext/`. The broker
@@ -74,9 +74,14 @@ impl LiveSite {
     }
 
     /// The node's credentials end here at once, and in the database with the chore.
-    pub(super) fn end_removal(&mut self, id: NodeId, has_stopped: bool, chores: &mut Chores) {
+    pub(super) fn end_removal(
+        &mut self,
+        id: NodeId,
+        has_stopped: bool,
+        pending: &mut PendingWrites,
+    ) {
         if let Some(RemovedRow { removed_at, .. }) = self.removed.remove(&id.node) {
-            chores.removals.insert(id, Removal { removed_at, has_stopped });
+            pending.removals.insert(id, Removal { removed_at, has_stopped });
         }
     }
 

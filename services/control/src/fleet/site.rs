@@ -14,12 +14,12 @@ use sitewright_protocol::{
 use sitewright_store::{BootRow, Millis, NodeRow, RemovedRow, SiteRow};
 use tracing::debug;
 
-use super::household::{Heard, Household};
+use super::household::{HomeAssistantChannel, HomeAssistantInput};
 use super::keys::Offer;
 use super::observer::Observer;
-use super::ports::PortBoard;
+use super::ports::WatchedPorts;
 use super::retained::RetainedMessages;
-use crate::alerts::{Lookout, Outlook};
+use crate::alerts::{AlertRules, Visibility};
 use crate::sites::StoredSite;
 use crate::{JsonValue, Reading, Timestamp};
 
@@ -37,17 +37,17 @@ pub struct Declared {
     removed: Vec<RemovedRow>,
     /// As stored. It is given only for a site that is not in memory yet.
     pub retained: Option<Vec<u8>>,
-    gauges: BTreeMap<Name, Gauge>,
+    values: BTreeMap<Name, LatestValue>,
     timezone: Name,
     alerts: BTreeMap<Name, Alert>,
     /// By subject and rule.
     firing: BTreeSet<(Name, Name)>,
     /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
-    pub(super) household: Option<(Device, Option<String>)>,
+    pub(super) home_assistant: Option<(Device, Option<String>)>,
 }
 
 /// A point or a variable.
-struct Gauge {
+struct LatestValue {
     unit: Option<Name>,
     /// `None` for a variable that operators set, which no node reports.
     cadence: Option<Duration>,
@@ -60,7 +60,11 @@ impl Declared {
         let reported = site.reported().map(|(name, point)| {
             (
                 name.clone(),
-                Gauge { cadence: Some(site.cadence(&point.port)), unit: point.unit, latest: None },
+                LatestValue {
+                    cadence: Some(site.cadence(&point.port)),
+                    unit: point.unit,
+                    latest: None,
+                },
             )
         });
         let set = site.variables.iter().filter(|(_, variable)| variable.host.is_none()).map(
@@ -74,14 +78,18 @@ impl Declared {
                     (variable.effective(values.get(name)), set_at.unwrap_or(stored.changed_at));
                 (
                     name.clone(),
-                    Gauge { unit: variable.unit.clone(), cadence: None, latest: Some(latest) },
+                    LatestValue {
+                        unit: variable.unit.clone(),
+                        cadence: None,
+                        latest: Some(latest),
+                    },
                 )
             },
         );
         let device = Device::of(id, site)
             .or_else(|| stored.home_assistant.as_ref().map(|_| Device::absent(id)));
         Self {
-            household: device
+            home_assistant: device
                 .map(|device| (device, stored.home_assistant.and_then(|row| row.secret_digest))),
             labels: site
                 .labels
@@ -100,7 +108,7 @@ impl Declared {
                     )
                 })
                 .collect(),
-            gauges: reported.chain(set).collect(),
+            values: reported.chain(set).collect(),
             timezone: site.timezone.clone(),
             alerts: site.alerts.clone(),
             firing: stored
@@ -130,9 +138,9 @@ pub struct LiveSite {
     /// For a site with MPOS nodes, or with a bridge to find some by.
     pub mpos: Option<Box<Gateway>>,
     pub observer: Observer,
-    pub ports: PortBoard,
-    pub household: Option<Household>,
-    pub lookout: Lookout,
+    pub ports: WatchedPorts,
+    pub home_assistant: Option<HomeAssistantChannel>,
+    pub alert_rules: AlertRules,
     pub timezone: Name,
     /// When this replica first had it.
     pub(super) loaded_at: Option<Instant>,
@@ -148,7 +156,7 @@ pub struct LiveSite {
     /// Removed MPOS nodes whose boards other nodes stand for now, until that has been stored.
     pub(super) taken_over: Vec<Name>,
     pub(super) retained: RetainedMessages,
-    gauges: BTreeMap<Name, Gauge>,
+    values: BTreeMap<Name, LatestValue>,
 }
 
 impl LiveSite {
@@ -180,7 +188,9 @@ impl LiveSite {
     pub fn ask_afresh(&mut self, now: Instant) {
         self.planner.discover(now);
         self.mpos.iter_mut().for_each(|gateway| gateway.start_afresh(now));
-        self.household.iter().for_each(|household| household.tell(Heard::Link));
+        self.home_assistant
+            .iter()
+            .for_each(|home_assistant| home_assistant.tell(HomeAssistantInput::Link));
     }
 
     pub fn declare(&mut self, declared: Declared, now: Instant) {
@@ -192,18 +202,18 @@ impl LiveSite {
             nodes,
             removed,
             retained,
-            mut gauges,
+            mut values,
             timezone,
             alerts,
             firing,
             ..
         } = declared;
         self.timezone = timezone;
-        self.lookout.declare(alerts, &firing, now);
+        self.alert_rules.declare(alerts, &firing, now);
         // A point that no node reports any more, because its app is disabled, has no value.
         for name in configs.values().flat_map(|config| config.points.keys()) {
-            if let (Some(gauge), Some(earlier)) = (gauges.get_mut(name), self.gauges.remove(name)) {
-                gauge.latest = earlier.latest.filter(|_| earlier.cadence.is_some());
+            if let (Some(entry), Some(earlier)) = (values.get_mut(name), self.values.remove(name)) {
+                entry.latest = earlier.latest.filter(|_| earlier.cadence.is_some());
             }
         }
         let boots = |name: &str| {
@@ -232,7 +242,7 @@ impl LiveSite {
             (name.into(), NodeRecord { secret_digest, key_offer: None, real_hardware, log })
         };
         self.nodes = nodes.into_iter().map(record).collect();
-        (self.revision, self.labels, self.gauges) = (Some(row.revision), labels, gauges);
+        (self.revision, self.labels, self.values) = (Some(row.revision), labels, values);
     }
 
     pub fn withdraw(&mut self, removed: Vec<RemovedRow>, now: Instant) {
@@ -244,7 +254,7 @@ impl LiveSite {
 
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {
         let stored = match node {
-            NodeId::HOME_ASSISTANT => self.household.as_ref().map(|it| &it.secret_digest),
+            NodeId::HOME_ASSISTANT => self.home_assistant.as_ref().map(|it| &it.secret_digest),
             _ if let Some(removed) = self.removed.get(node) => Some(&removed.secret_digest),
             _ => self.nodes.get(node).map(|it| &it.secret_digest),
         };
@@ -300,44 +310,44 @@ impl LiveSite {
         self.planner.send(node, |session| Request::Intervene { session, id, port, action });
     }
 
-    pub(super) fn handle_data(&mut self, data: &Data, received: Millis, outlook: Outlook) {
-        self.household.iter().for_each(Household::touch);
+    pub(super) fn handle_data(&mut self, data: &Data, received: Millis, visibility: Visibility) {
+        self.home_assistant.iter().for_each(HomeAssistantChannel::touch);
         for Sample { point, value, at_ms } in &data.samples {
-            if let Some(gauge) = self.gauges.get_mut(point) {
-                gauge.latest = Some((
+            if let Some(entry) = self.values.get_mut(point) {
+                entry.latest = Some((
                     value.clone(),
                     received.saturating_sub_unsigned(data.uptime_ms.saturating_sub(*at_ms)).into(),
                 ));
-                self.lookout.hear(point, value, data.repeat, outlook);
+                self.alert_rules.hear(point, value, data.repeat, visibility);
             }
         }
     }
 
     pub(super) fn cadences(&self) -> impl Iterator<Item = (Name, Option<Duration>)> {
-        self.gauges.iter().map(|(name, gauge)| (name.clone(), gauge.cadence))
+        self.values.iter().map(|(name, entry)| (name.clone(), entry.cadence))
     }
 
     /// `None` unless a node reports it.
     pub fn cadence(&self, name: &str) -> Option<Duration> {
-        self.gauges.get(name)?.cadence
+        self.values.get(name)?.cadence
     }
 
     pub(super) fn latest(&self, name: &str) -> Option<&Value> {
-        self.gauges.get(name)?.latest.as_ref().map(|(value, _)| value)
+        self.values.get(name)?.latest.as_ref().map(|(value, _)| value)
     }
 
     pub fn readings(&self) -> BTreeMap<String, Reading> {
-        let reading = |(name, gauge): (&Name, &Gauge)| {
-            let (value, at) = gauge.latest.clone()?;
+        let reading = |(name, entry): (&Name, &LatestValue)| {
+            let (value, at) = entry.latest.clone()?;
             Some((
                 name.to_string(),
                 Reading {
                     value: JsonValue(value),
                     at,
-                    unit: gauge.unit.as_deref().map(Into::into),
+                    unit: entry.unit.as_deref().map(Into::into),
                 },
             ))
         };
-        self.gauges.iter().filter_map(reading).collect()
+        self.values.iter().filter_map(reading).collect()
     }
 }

@@ -12,7 +12,7 @@ use crate::cluster::Shard;
 use crate::{Condition, Error, Health};
 
 #[derive(Serialize, Deserialize)]
-pub struct Checkup {
+pub struct SiteCheck {
     #[serde(with = "Observed")]
     pub observation: Observation,
     pub boots: BTreeMap<Name, u64>,
@@ -31,7 +31,7 @@ enum Observed {
     Offline,
 }
 
-impl Checkup {
+impl SiteCheck {
     /// Of a site that no replica has answered for.
     pub fn unserved() -> Self {
         Self {
@@ -45,12 +45,12 @@ impl Checkup {
 
 impl Fleet {
     /// Of those sites that this replica serves.
-    pub fn checkups(
+    pub fn site_checks(
         &self,
         tenant: &str,
         sites: Vec<(String, Option<i64>)>,
         conditions: &[Condition],
-    ) -> BTreeMap<String, Checkup> {
+    ) -> BTreeMap<String, SiteCheck> {
         let checkup = |(name, revision): (String, _)| {
             let id = Some(SiteId::new(tenant, name.as_str()))
                 .filter(|id| self.share.serves(Shard::of(id)))?;
@@ -65,8 +65,8 @@ impl Fleet {
         id: &SiteId,
         revision: Option<i64>,
         conditions: &[Condition],
-    ) -> Option<Checkup> {
-        let checkup = self.read(id, |site| Checkup {
+    ) -> Option<SiteCheck> {
+        let checkup = self.read(id, |site| SiteCheck {
             observation: site.observe(revision, conditions),
             boots: site
                 .planner
@@ -80,10 +80,10 @@ impl Fleet {
             is_troubled: site.tally().worst() == Health::Faulty,
         });
         match checkup {
-            Err(Error::NotFound(_)) => Some(Checkup {
+            Err(Error::NotFound(_)) => Some(SiteCheck {
                 observation: Observation::Offline,
                 is_awaited: false,
-                ..Checkup::unserved()
+                ..SiteCheck::unserved()
             }),
             checkup => checkup.ok(),
         }

@@ -28,7 +28,7 @@ impl Fleet {
     }
 
     /// How many nodes are in each state.
-    pub fn census(&self) -> BTreeMap<&'static str, u64> {
+    pub fn nodes_by_state(&self) -> BTreeMap<&'static str, u64> {
         let mut counts =
             BTreeMap::from(["converged", "converging", "stuck", "offline"].map(|state| (state, 0)));
         for (_, node) in self.state.lock().sites.values().flat_map(|site| site.planner.nodes()) {

@@ -29,7 +29,7 @@ struct Live {
 }
 
 #[derive(Default)]
-pub struct Registry {
+pub struct TenantRegistry {
     tenants: Mutex<HashMap<Name, Live>>,
     /// Held from reading the tenants until they are here, so that an older list cannot win.
     pub reloading: tokio::sync::Mutex<()>,
@@ -39,7 +39,7 @@ fn rate(per_second: i64, burst_seconds: f64) -> Rate {
     Rate { per_second: per_second as f64, burst: per_second as f64 * burst_seconds }
 }
 
-impl Registry {
+impl TenantRegistry {
     /// Gives the tenants that have just been suspended.
     pub fn replace(&self, current: Vec<Tenant>) -> Vec<Name> {
         let (mut tenants, now) = (self.tenants.lock(), Instant::now());
@@ -139,7 +139,7 @@ mod tests {
     use super::*;
     use crate::Timestamp;
 
-    fn registry(messages_per_second: i64) -> Registry {
+    fn registry(messages_per_second: i64) -> TenantRegistry {
         let quotas = Quotas { sites: 1, nodes: 1, requests_per_second: 1, messages_per_second };
         let tenant = |name: &str| Tenant {
             name: name.into(),
@@ -147,13 +147,13 @@ mod tests {
             quotas,
             created_at: Timestamp::now(),
         };
-        let registry = Registry::default();
+        let registry = TenantRegistry::default();
         registry.replace(vec![tenant("loud"), tenant("quiet")]);
         registry
     }
 
     /// Sends as fast as the node is let for a minute. Gives the count, and the time at the end.
-    fn flood(registry: &Registry, bytes: usize) -> (u32, Instant) {
+    fn flood(registry: &TenantRegistry, bytes: usize) -> (u32, Instant) {
         let (node, start) = (SiteId::new("loud", "s").node("noisy"), Instant::now());
         let (mut now, mut sent) = (start, 0);
         while now < start + Duration::from_secs(60) {

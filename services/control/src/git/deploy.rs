@@ -9,7 +9,7 @@ use sitewright_protocol::SiteId;
 use sitewright_store::{RepositoryRow, Writer};
 
 use super::{FileFault, RepositorySettings, SyncState, SyncStatus};
-use crate::cluster::{Duty, MOVING};
+use crate::cluster::{MOVING, ShardLease};
 use crate::journal::Entry;
 use crate::revise::{Origin, Revisions};
 use crate::rollouts::{self, Subject};
@@ -110,7 +110,7 @@ impl<'a> Changes<'a> {
 impl Control {
     pub(super) async fn deploy_commit(
         &self,
-        (tenant, duty): (&str, &Duty),
+        (tenant, lease): (&str, &ShardLease),
         (row, settings): (&RepositoryRow, &RepositorySettings),
         (commit, message): (String, String),
         folder: &Folder,
@@ -118,7 +118,7 @@ impl Control {
         let (name, author) = (row.id.as_str(), format!("git:{}", row.id));
         let mut writer = self.store.write(tenant).await?;
         // Another replica may have stored a later commit.
-        if !duty.holds() {
+        if !lease.holds() {
             return Err(Error::Unavailable(MOVING.into()));
         }
         if writer.get::<RepositoryRow>(name).await?.is_none_or(|current| current.login != row.login)

@@ -13,7 +13,7 @@ use tracing::error;
 use super::review::review;
 use super::{Repository, RepositorySettings, SyncState, SyncStatus, place};
 use crate::cluster::questions::SyncRepository;
-use crate::cluster::{Duty, MOVING, Shard};
+use crate::cluster::{MOVING, Shard, ShardLease};
 use crate::locks::KeyedLocks;
 use crate::{Caller, Control, Error, Result, Role, Timestamp, blocking, column, records};
 
@@ -142,9 +142,9 @@ impl Control {
 
     async fn sync(&self, tenant: &str, name: &str, look: Look) -> Result<()> {
         let _place = self.syncer.syncs.acquire().await.map_err(Error::internal)?;
-        let duty = self
+        let lease = self
             .share
-            .duty(Shard::of_tenant(tenant))
+            .lease(Shard::of_tenant(tenant))
             .ok_or_else(|| Error::Unavailable(MOVING.into()))?;
         let row = records::existing::<RepositoryRow>(
             &mut self.store.read(tenant).await?,
@@ -168,7 +168,7 @@ impl Control {
                 let commit = Some(snapshot.commit.clone());
                 Some(SyncStatus {
                     commit,
-                    ..self.take_commit((tenant, &duty), &row, &settings, snapshot).await?
+                    ..self.take_commit((tenant, &lease), &row, &settings, snapshot).await?
                 })
             }
         };
@@ -221,7 +221,7 @@ impl Control {
 
     async fn take_commit(
         &self,
-        (tenant, duty): (&str, &Duty),
+        (tenant, lease): (&str, &ShardLease),
         row: &RepositoryRow,
         settings: &RepositorySettings,
         snapshot: Snapshot,
@@ -240,7 +240,7 @@ impl Control {
             Ok(folder) => folder,
             Err(refusal) => return Ok(refusal),
         };
-        match self.deploy_commit((tenant, duty), (row, settings), (commit, subject), &folder).await
+        match self.deploy_commit((tenant, lease), (row, settings), (commit, subject), &folder).await
         {
             Err(Error::Forbidden(quota)) => Ok(SyncStatus::refused(quota)),
             deployed => deployed,

@@ -66,7 +66,7 @@ impl Control {
         spreadsheets: Option<Separator>,
     ) -> Result<Export> {
         let (place, is_simulated) =
-            (self.place_for_stream(&id.tenant)?, self.open_archive(id).await?.is_simulated);
+            (self.place_for_stream(&id.tenant)?, self.open_history(id).await?.is_simulated);
         let next_hour = Tier::Raw.key(period.range.start).1;
         let csv = Csv {
             period,
@@ -106,7 +106,7 @@ impl Export {
 
     async fn fetch(&mut self) -> Result<()> {
         let (SiteId { tenant, site }, range) = (&self.site, &self.csv.period.range);
-        let _turn = self.control.archive_readers.lock(tenant).await;
+        let _turn = self.control.readers.lock(tenant).await;
         let mut reader = self.control.store.read(tenant).await?;
         let first = reader
             .first_chunk(site, Tier::Raw as i64, self.next_hour)

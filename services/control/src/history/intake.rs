@@ -114,7 +114,7 @@ impl Control {
     }
 
     /// Makes the site's chunks current.
-    pub(super) async fn settle(&self, site: &SiteId) {
+    pub(super) async fn flush_site(&self, site: &SiteId) {
         let is_waiting = self
             .fleet
             .intake

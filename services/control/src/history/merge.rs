@@ -107,7 +107,7 @@ impl Control {
         if let Some(unknown) = readings.keys().find(|point| outline.cadence(point).is_none()) {
             return Err(Error::Invalid(format!("the site has no point `{unknown}`")));
         }
-        self.settle(id).await;
+        self.flush_site(id).await;
         let (mut writer, points) = (self.store.write(&id.tenant).await?, readings.len());
         let added = self.merge_into(&mut writer, &id.site, readings, true).await?;
         if is_simulated {

@@ -129,22 +129,22 @@ async fn series(
 }
 
 /// What every question about a site's readings starts from.
-pub(super) struct Archive {
+pub(super) struct OpenHistory {
     pub reader: Reader,
     pub is_simulated: bool,
     raw_since: Millis,
 }
 
 impl Control {
-    pub(super) async fn open_archive(&self, id: &SiteId) -> Result<Archive> {
-        self.settle(id).await;
+    pub(super) async fn open_history(&self, id: &SiteId) -> Result<OpenHistory> {
+        self.flush_site(id).await;
         let mut reader = self.store.read(&id.tenant).await?;
         let is_simulated = reader
             .site(&id.site)
             .await?
             .ok_or_else(|| Error::not_found("site", &id.site))?
             .simulated;
-        Ok(Archive {
+        Ok(OpenHistory {
             is_simulated,
             raw_since: Retention::from(reader.retention().await?).horizon(Tier::Raw),
             reader,
@@ -161,7 +161,7 @@ impl Control {
         let (cadence, zone) = (outline.cadence(&query.point), outline.timezone);
         if cadence.is_none() {
             let (mut reader, is_name) =
-                (self.open_archive(id).await?.reader, query.point.split('/').all(is_valid_name));
+                (self.open_history(id).await?.reader, query.point.split('/').all(is_valid_name));
             if !is_name
                 || reader
                     .chunks(&id.site, &[&query.point], Tier::FourHours as i64, 0..Millis::MAX, 1)
@@ -182,10 +182,10 @@ impl Control {
     ) -> Result<History> {
         caller.require(id, Role::Viewer)?;
         let (limit, _turn) =
-            (bucket_limit(query.max_points, 1000)?, self.archive_readers.lock(&id.tenant).await);
+            (bucket_limit(query.max_points, 1000)?, self.readers.lock(&id.tenant).await);
         let (period, cadence) = self.resolve(id, query).await?;
-        let Archive { mut reader, is_simulated: simulated, raw_since } =
-            self.open_archive(id).await?;
+        let OpenHistory { mut reader, is_simulated: simulated, raw_since } =
+            self.open_history(id).await?;
         let series = series(
             &mut reader,
             &id.site,
@@ -213,8 +213,8 @@ impl Control {
         );
         let limit =
             bucket_limit(query.max_points, 500)?.min(MAX_REPORT_BUCKETS / points.len().max(1));
-        let _turn = self.archive_readers.lock(&id.tenant).await;
-        let Archive { mut reader, is_simulated, raw_since } = self.open_archive(id).await?;
+        let _turn = self.readers.lock(&id.tenant).await;
+        let OpenHistory { mut reader, is_simulated, raw_since } = self.open_history(id).await?;
         let mut report =
             Report::new(&id.site, period.clone(), is_simulated, Timestamp::now().millis());
         for (name, point) in &points {

@@ -100,7 +100,7 @@ impl Control {
         }
         let sites = self.store.read(tenant).await?.sites(None, None, u32::MAX.into()).await?;
         for site in &sites {
-            self.settle(&SiteId::new(tenant, &*site.name)).await;
+            self.flush_site(&SiteId::new(tenant, &*site.name)).await;
             for tier in Tier::ALL {
                 while self.prune_some(tenant, &site.name, tier).await? {}
             }

@@ -16,7 +16,7 @@ use utoipa::ToSchema;
 
 use crate::access::Identity;
 use crate::cluster::Shard;
-use crate::fleet::{Heard, HouseholdFeed};
+use crate::fleet::{HomeAssistantFeed, HomeAssistantInput};
 use crate::journal::Entry;
 use crate::secret::Kind;
 use crate::{Caller, Control, Error, Grant, Result, Role, column};
@@ -27,7 +27,7 @@ const GATHER: Duration = Duration::from_millis(100);
 /// Everything is published again this often, so that a lost message costs only time.
 const REFRESH: Duration = Duration::from_secs(300);
 /// How long a deleted site's Home Assistant stays connected, to hear of it.
-const FAREWELL_TIME: Duration = Duration::from_secs(2);
+const GRACE_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct HomeAssistantCredentials {
@@ -121,21 +121,21 @@ impl Control {
         Ok(())
     }
 
-    pub(crate) async fn serve_households(self, mut feeds: mpsc::UnboundedReceiver<HouseholdFeed>) {
+    pub(crate) async fn serve_sites(self, mut feeds: mpsc::UnboundedReceiver<HomeAssistantFeed>) {
         while let Some(feed) = feeds.recv().await {
-            let (moved, serving) = (feed.moved.clone(), self.clone().serve_household(feed));
+            let (moved, serving) = (feed.moved.clone(), self.clone().serve_site(feed));
             self.spawn(async move { _ = moved.run_until_cancelled(serving).await });
         }
     }
 
-    async fn serve_household(
+    async fn serve_site(
         self,
-        HouseholdFeed { site, mut device, mut messages, .. }: HouseholdFeed,
+        HomeAssistantFeed { site, mut device, mut messages, .. }: HomeAssistantFeed,
     ) {
         let mut stored = loop {
             match self.known_components(&site).await {
                 Ok(known) => break known,
-                Err(_) => tokio::time::sleep(FAREWELL_TIME).await,
+                Err(_) => tokio::time::sleep(GRACE_TIME).await,
             }
         };
         let mut announcer = Announcer::new(Arc::clone(&device.borrow()), stored.clone());
@@ -147,10 +147,10 @@ impl Control {
                 changed = device.changed() => if changed.is_err() { break },
                 _ = refresh.tick() => announcer.repeat(),
                 Some(heard) = messages.recv() => match heard {
-                    Heard::Link => announcer.repeat(),
-                    Heard::Birth => announcer.welcome(),
-                    Heard::Command { topic, payload } => {
-                        self.obey(&site, &topic, announcer.device().wish(&topic, &payload)).await;
+                    HomeAssistantInput::Link => announcer.repeat(),
+                    HomeAssistantInput::Birth => announcer.welcome(),
+                    HomeAssistantInput::Command { topic, payload } => {
+                        self.run_command(&site, &topic, announcer.device().wish(&topic, &payload)).await;
                         // A slider sends many, and its last one counts.
                         if !messages.is_empty() {
                             continue;
@@ -170,7 +170,7 @@ impl Control {
                     }
                 }
             }
-            if let Some(readings) = self.fleet.household_readings(&site) {
+            if let Some(readings) = self.fleet.home_assistant_readings(&site) {
                 self.publish_all(announcer.update(&readings, self.fleet.now()));
             }
             tokio::time::sleep(GATHER).await;
@@ -181,11 +181,11 @@ impl Control {
         self.publish_all(announcer.farewell());
         // A new site of the same name must not be shown to the old one's household.
         if self.fleet.read(&site, |_| ()).is_err() {
-            tokio::time::sleep(FAREWELL_TIME).await;
+            tokio::time::sleep(GRACE_TIME).await;
         }
         self.disconnect(&site.home_assistant()).await;
         _ = self.fleet.read(&site, |site| {
-            site.household.as_ref().map(|successor| successor.tell(Heard::Link))
+            site.home_assistant.as_ref().map(|successor| successor.tell(HomeAssistantInput::Link))
         });
     }
 
@@ -207,7 +207,7 @@ impl Control {
     }
 
     /// By the use cases that an operator of the site would call, with their checks and audit entries.
-    async fn obey(&self, id: &SiteId, topic: &str, wish: Option<Wish>) {
+    async fn run_command(&self, id: &SiteId, topic: &str, wish: Option<Wish>) {
         let grant = Grant { role: Role::Operator, sites: Some(vec![id.site.to_string()]) };
         let grants = BTreeMap::from([(
             id.tenant.to_string(),

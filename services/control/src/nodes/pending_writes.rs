@@ -10,7 +10,7 @@ use sitewright_protocol::{Name, NodeId, SiteId};
 use sitewright_store::{BootRow, EventRow, Millis, Writer};
 use tracing::error;
 
-use crate::cluster::{Duty, MOVING, Shard};
+use crate::cluster::{MOVING, Shard, ShardLease};
 use crate::fleet::Version;
 use crate::{Control, Error, Result, Shared, Timestamp};
 
@@ -36,7 +36,7 @@ pub struct Removal {
 
 /// Keyed, so that repeats merge.
 #[derive(Default)]
-pub struct Chores {
+pub struct PendingWrites {
     pub boots: BTreeMap<NodeId, BootRow>,
     pub generations: BTreeMap<SiteId, u64>,
     pub releases: HashSet<NodeId>,
@@ -46,7 +46,7 @@ pub struct Chores {
     events: BTreeMap<Name, Vec<EventRow>>,
 }
 
-impl Chores {
+impl PendingWrites {
     pub fn is_empty(&self) -> bool {
         self.boots.is_empty()
             && self.generations.is_empty()
@@ -68,16 +68,16 @@ impl Chores {
 impl Control {
     pub(crate) async fn do_chores(self) {
         loop {
-            self.fleet.chores_waiting.notified().await;
+            self.fleet.writes_pending.notified().await;
             tokio::time::sleep(GATHER).await;
-            self.do_pending_chores().await;
+            self.store_pending_writes().await;
         }
     }
 
     /// If one fails, planners ask again and the next boot stores the count. Only events are lost.
-    pub(crate) async fn do_pending_chores(&self) {
-        let Chores { boots, generations, releases, removals, ledgers, events } =
-            self.fleet.take_chores();
+    pub(crate) async fn store_pending_writes(&self) {
+        let PendingWrites { boots, generations, releases, removals, ledgers, events } =
+            self.fleet.take_pending_writes();
         if let Some(broker) = &self.broker {
             join_all(releases.iter().map(|node| broker.disconnect(node))).await;
         }
@@ -179,7 +179,7 @@ impl Control {
 impl Shared {
     /// Loads the tenants, and each site of this replica whose copy in memory is not the database's.
     pub(crate) async fn resync(&self) -> Result<()> {
-        let duties: Vec<_> = Shard::all().filter_map(|shard| self.share.duty(shard)).collect();
+        let leases: Vec<_> = Shard::all().filter_map(|shard| self.share.lease(shard)).collect();
         self.reload_tenants().await?;
         let (mut loaded, mut stale) = (self.fleet.versions(), Vec::new());
         for (id, version) in self.stored_versions().await? {
@@ -199,7 +199,7 @@ impl Shared {
             .map(Ok)
             .try_for_each_concurrent(LOADS_AT_ONCE, load)
             .await?;
-        duties.iter().for_each(Duty::mark_loaded);
+        leases.iter().for_each(ShardLease::mark_loaded);
         Ok(())
     }
 

@@ -11,8 +11,8 @@ use tracing::error;
 
 use super::{Condition, RolloutSiteState, RolloutState, Strategy, Subject};
 use crate::cluster::questions::GetCheckups;
-use crate::cluster::{Duty, Shard};
-use crate::fleet::Checkup;
+use crate::cluster::{Shard, ShardLease};
+use crate::fleet::SiteCheck;
 use crate::journal::Entry;
 use crate::locks::KeyedLocks;
 use crate::{Control, Result, SyncState, SyncStatus, Timestamp, column};
@@ -32,7 +32,7 @@ pub(super) struct Driver {
     pub row: RolloutRow,
     pub subject: Subject,
     pub strategy: Strategy,
-    duty: Duty,
+    lease: ShardLease,
     /// Only this driver changes them.
     members: Vec<RolloutSiteRow>,
     gate: Gate,
@@ -63,14 +63,14 @@ impl Control {
     async fn start_drivers(&self, driven: &KeyedLocks<String>) -> Result<()> {
         let under_way = self.store.connect().await?.rollouts_under_way().await?;
         for (tenant, row) in under_way {
-            let (Some(duty), Some(turn)) =
-                (self.share.duty(Shard::of_tenant(&tenant)), driven.try_lock(&row.id))
+            let (Some(lease), Some(turn)) =
+                (self.share.lease(Shard::of_tenant(&tenant)), driven.try_lock(&row.id))
             else {
                 continue;
             };
             let (control, id) = (self.clone(), row.id.clone());
             self.spawn(async move {
-                if let Err(cause) = Driver::run(control, duty, tenant.clone(), row).await {
+                if let Err(cause) = Driver::run(control, lease, tenant.clone(), row).await {
                     error!(tenant, rollout = id, "cannot go on with the rollout: {cause}");
                 }
                 drop(turn);
@@ -81,12 +81,17 @@ impl Control {
 }
 
 impl Driver {
-    async fn run(control: Control, duty: Duty, tenant: String, row: RolloutRow) -> Result<()> {
+    async fn run(
+        control: Control,
+        lease: ShardLease,
+        tenant: String,
+        row: RolloutRow,
+    ) -> Result<()> {
         let (subject, strategy): (_, Strategy) =
             (Subject::of(&row)?, column::from_json(&row.strategy)?);
         let members = control.store.read(&tenant).await?.rollout_sites(&row.id).await?;
         let gate = Gate::new(strategy.soak.0, strategy.timeout.0);
-        let mut driver = Self { control, tenant, row, subject, strategy, duty, members, gate };
+        let mut driver = Self { control, tenant, row, subject, strategy, lease, members, gate };
         loop {
             let row = driver
                 .control
@@ -95,7 +100,7 @@ impl Driver {
                 .await?
                 .get::<RolloutRow>(&driver.row.id)
                 .await?;
-            let Some(row) = row.filter(|row| row.expires_at.is_none() && driver.duty.holds())
+            let Some(row) = row.filter(|row| row.expires_at.is_none() && driver.lease.holds())
             else {
                 return Ok(());
             };
@@ -113,7 +118,7 @@ impl Driver {
     /// `None` if the rollout has been steered since this step began, or has gone to another replica.
     pub async fn begin(&self) -> Result<Option<Writer>> {
         let mut writer = self.control.store.write(&self.tenant).await?;
-        Ok((self.duty.holds() && writer.get(&self.row.id).await?.as_ref() == Some(&self.row))
+        Ok((self.lease.holds() && writer.get(&self.row.id).await?.as_ref() == Some(&self.row))
             .then_some(writer))
     }
 
@@ -153,11 +158,11 @@ impl Driver {
     }
 
     /// Of the members that `is_wanted`, each with its index.
-    async fn checkups(
+    async fn site_checks(
         &self,
         is_wanted: impl Fn(&RolloutSiteRow) -> bool,
         conditions: &[Condition],
-    ) -> Result<Vec<(usize, Checkup)>> {
+    ) -> Result<Vec<(usize, SiteCheck)>> {
         let members: Vec<_> =
             self.members.iter().enumerate().filter(|(_, member)| is_wanted(member)).collect();
         let sites =
@@ -174,17 +179,17 @@ impl Driver {
         Ok(members
             .into_iter()
             .map(|(index, member)| {
-                (index, found.remove(&member.site).unwrap_or_else(Checkup::unserved))
+                (index, found.remove(&member.site).unwrap_or_else(SiteCheck::unserved))
             })
             .collect())
     }
 
     /// The inner error says why the rollout must halt.
     async fn observe(&mut self) -> Result<std::result::Result<(), String>> {
-        let checkups = self
-            .checkups(|member| is(member, RolloutSiteState::Changed), &self.strategy.conditions)
+        let site_checks = self
+            .site_checks(|member| is(member, RolloutSiteState::Changed), &self.strategy.conditions)
             .await?;
-        Ok(checkups.into_iter().try_for_each(|(index, look)| {
+        Ok(site_checks.into_iter().try_for_each(|(index, look)| {
             let member = &self.members[index];
             self.gate.observe(
                 (&member.site, standing(member)),
@@ -227,7 +232,7 @@ impl Driver {
     /// if the change `is_proven`: they get the revision, and run it when they return.
     async fn draw(&mut self, passed: i64, is_proven: bool) -> Result<bool> {
         let mut candidates = Vec::new();
-        for (index, look) in self.checkups(|member| member.wave.is_none(), &[]).await? {
+        for (index, look) in self.site_checks(|member| member.wave.is_none(), &[]).await? {
             let standing = match look.observation {
                 _ if look.is_awaited => return Ok(false),
                 Observation::Offline => Standing::Offline,

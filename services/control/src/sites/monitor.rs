@@ -18,7 +18,7 @@ use crate::{Control, JsonValue, Result, Role};
 const GATHERING: Duration = Duration::from_millis(50);
 /// For a site that another replica has: how often that is asked, and how long it keeps watching after each time.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-const GLANCE_TIME: Duration = Duration::from_secs(2);
+const POLL_LEASE: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, ToSchema)]
 pub struct PortChanges {
@@ -52,7 +52,7 @@ struct Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.control.fleet.tend_ports(&self.site);
+        self.control.fleet.renew_port_watch(&self.site);
     }
 }
 
@@ -85,15 +85,15 @@ impl Control {
 
     fn watch_ports(&self, site: SiteId) -> Result<Watcher> {
         let ports = self.fleet.read(&site, |site| site.ports.subscribe())?;
-        self.fleet.tend_ports(&site);
+        self.fleet.renew_port_watch(&site);
         Ok(Watcher { ports, _lease: Lease { control: self.clone(), site } })
     }
 
-    pub(crate) fn glance_at_ports(&self, site: SiteId) -> Result<BTreeMap<Name, Value>> {
+    pub(crate) fn poll_ports(&self, site: SiteId) -> Result<BTreeMap<Name, Value>> {
         let mut watcher = self.watch_ports(site)?;
         let values = watcher.values();
         self.spawn(async move {
-            sleep(GLANCE_TIME).await;
+            sleep(POLL_LEASE).await;
             drop(watcher);
         });
         Ok(values)
@@ -107,7 +107,7 @@ impl PortStream {
             let Self { control, site, .. } = self;
             if Instant::now() >= self.renewal {
                 control.authenticate(&self.token).await?.require(site, Role::Viewer)?;
-                control.fleet.tend_ports(site);
+                control.fleet.renew_port_watch(site);
                 self.renewal = Instant::now() + RENEWAL;
             }
             if self.watcher.is_none() && control.share.serves(Shard::of(site)) {

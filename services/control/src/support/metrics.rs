@@ -68,7 +68,7 @@ impl Metrics {
         nodes
             .with_callback(move |gauge| {
                 for (state, count) in
-                    counted.upgrade().map(|fleet| fleet.census()).unwrap_or_default()
+                    counted.upgrade().map(|fleet| fleet.nodes_by_state()).unwrap_or_default()
                 {
                     gauge.observe(count, &[KeyValue::new("state", state)]);
                 }

@@ -9,7 +9,7 @@ use sitewright_protocol::{Name, is_valid_name};
 use sitewright_store::{TenantRow, Writer};
 use utoipa::ToSchema;
 
-pub(crate) use self::registry::Registry;
+pub(crate) use self::registry::TenantRegistry;
 use crate::cluster::questions::{ReloadTenants, Resync};
 use crate::journal::Entry;
 use crate::{Caller, Control, Error, Page, Paging, Result, Role, Shared, Timestamp, column};

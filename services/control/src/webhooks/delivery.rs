@@ -14,7 +14,7 @@ use tracing::error;
 
 use super::events::Batch;
 use super::webhooks::webhook;
-use crate::cluster::{Duty, Shard};
+use crate::cluster::{Shard, ShardLease};
 use crate::locks::KeyedLocks;
 use crate::{Control, Result, SiteEvent, Timestamp, column, secret};
 
@@ -27,14 +27,14 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3_600);
 /// With pauses that double from a second, about a day.
 const ATTEMPTS: i64 = 36;
 
-pub struct Courier {
+pub struct WebhookSender {
     pub allow_private: bool,
     http: reqwest::Client,
     news: Notify,
     under_way: KeyedLocks<String>,
 }
 
-impl Courier {
+impl WebhookSender {
     pub fn new(trust: &Trust, allow_private: bool) -> anyhow::Result<Self> {
         // A redirect or a proxy would take the request somewhere that has not been checked.
         let mut http =
@@ -120,7 +120,7 @@ fn after_attempt(
 impl Control {
     pub(crate) async fn call_webhooks(self) {
         loop {
-            if tokio::time::timeout(LOOK_INTERVAL, self.courier.news.notified()).await.is_ok() {
+            if tokio::time::timeout(LOOK_INTERVAL, self.sender.news.notified()).await.is_ok() {
                 tokio::time::sleep(GATHER).await;
             }
             if let Err(cause) = self.start_due_webhooks().await {
@@ -135,14 +135,14 @@ impl Control {
         for (tenant, WebhookRow { id, .. }) in
             due.into_iter().filter(|(tenant, _)| self.tenants.is_active(tenant))
         {
-            let (Some(duty), Some(turn)) =
-                (self.share.duty(Shard::of_tenant(&tenant)), self.courier.under_way.try_lock(&id))
+            let (Some(lease), Some(turn)) =
+                (self.share.lease(Shard::of_tenant(&tenant)), self.sender.under_way.try_lock(&id))
             else {
                 continue;
             };
             let control = self.clone();
             self.spawn(async move {
-                if let Err(cause) = control.catch_up(&tenant, &id, &duty).await {
+                if let Err(cause) = control.catch_up(&tenant, &id, &lease).await {
                     error!(tenant, webhook = id, "cannot go on with the webhook: {cause}");
                 }
                 drop(turn);
@@ -152,7 +152,7 @@ impl Control {
     }
 
     /// Delivers a batch of events. Progress is stored after each, so a restart repeats one at most.
-    async fn catch_up(&self, tenant: &str, id: &str, duty: &Duty) -> Result<()> {
+    async fn catch_up(&self, tenant: &str, id: &str, lease: &ShardLease) -> Result<()> {
         let hook = self.store.read(tenant).await?.get::<WebhookRow>(id).await?;
         let Some(mut hook) = hook.filter(|hook| Timestamp::has_passed(hook.retry_at)) else {
             return Ok(());
@@ -168,11 +168,11 @@ impl Control {
             self.events_after(tenant, hook.position, wanted.sites.as_deref()).await?;
         hook.skipped += missed;
 
-        for event in events.iter().filter(is_wanted).take_while(|_| duty.holds()) {
-            let outcome = self.courier.deliver(&hook, event).await;
+        for event in events.iter().filter(is_wanted).take_while(|_| lease.holds()) {
+            let outcome = self.sender.deliver(&hook, event).await;
             self.metrics.webhook_attempt(outcome.is_ok());
             hook = after_attempt(hook, event.id, outcome, Timestamp::now());
-            if !self.save_webhook(tenant, &hook, duty).await?
+            if !self.save_webhook(tenant, &hook, lease).await?
                 || hook.failures > 0
                 || !self.tenants.is_active(tenant)
             {
@@ -180,16 +180,21 @@ impl Control {
             }
         }
         if hook.position != end {
-            self.save_webhook(tenant, &WebhookRow { position: end, ..hook }, duty).await?;
+            self.save_webhook(tenant, &WebhookRow { position: end, ..hook }, lease).await?;
         }
-        self.courier.wake();
+        self.sender.wake();
         Ok(())
     }
 
     /// Returns false if it has been deleted meanwhile, or has gone to another replica.
-    async fn save_webhook(&self, tenant: &str, hook: &WebhookRow, duty: &Duty) -> Result<bool> {
+    async fn save_webhook(
+        &self,
+        tenant: &str,
+        hook: &WebhookRow,
+        lease: &ShardLease,
+    ) -> Result<bool> {
         let mut writer = self.store.write(tenant).await?;
-        let exists = duty.holds() && writer.replace(&hook.id, hook).await?;
+        let exists = lease.holds() && writer.replace(&hook.id, hook).await?;
         writer.commit().await?;
         Ok(exists)
     }

@@ -95,7 +95,7 @@ impl Control {
         }
         let mut row = WebhookRow {
             id: secret::new_id()?,
-            url: targets::check(&new.url, self.courier.allow_private)
+            url: targets::check(&new.url, self.sender.allow_private)
                 .map_err(Error::Invalid)?
                 .into(),
             secret: delivery::new_secret()?,

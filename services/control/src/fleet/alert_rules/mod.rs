@@ -22,13 +22,13 @@ pub struct Change {
 
 /// What the server can see.
 #[derive(Clone, Copy)]
-pub struct Outlook {
+pub struct Visibility {
     pub now: Instant,
     /// Since when it has had its broker, if it has.
     pub linked: Option<Instant>,
 }
 
-impl Outlook {
+impl Visibility {
     /// Whether silence from something last heard then says anything about it.
     fn can_miss(self, heard: Option<Instant>) -> bool {
         self.linked.is_some_and(|linked| heard >= Some(linked) || linked + RETURN_TIME <= self.now)
@@ -61,12 +61,12 @@ struct Watch {
 }
 
 impl Watch {
-    fn of_point(&self, outlook: Outlook) -> Condition {
+    fn of_point(&self, visibility: Visibility) -> Condition {
         let (number, duration) = (self.value.to_real(), self.alert.duration);
         match self.alert.trigger {
             Trigger::Stale => match self.last_valid {
-                Some(at) if outlook.now < at + duration => Condition::Clear,
-                heard if outlook.can_miss(heard) && self.began + duration <= outlook.now => {
+                Some(at) if visibility.now < at + duration => Condition::Clear,
+                heard if visibility.can_miss(heard) && self.began + duration <= visibility.now => {
                     Condition::Holds
                 }
                 _ => Condition::Unknown,
@@ -80,26 +80,27 @@ impl Watch {
         }
     }
 
-    fn of_node(&mut self, node: &NodeStatus<'_>, outlook: Outlook) -> Condition {
+    fn of_node(&mut self, node: &NodeStatus<'_>, visibility: Visibility) -> Condition {
         match self.alert.trigger {
-            _ if outlook.linked.is_none() => Condition::Unknown,
+            _ if visibility.linked.is_none() => Condition::Unknown,
             Trigger::RebootLoop { boots: limit } => {
                 let ((count, times), window) = (&mut self.boots, self.alert.duration);
                 let new = count
                     .replace(node.boots.count)
                     .map_or(0, |before| node.boots.count.saturating_sub(before));
-                times.extend((0..new).take(limit).map(|_| outlook.now));
-                times.retain(|at| outlook.now < *at + window);
+                times.extend((0..new).take(limit).map(|_| visibility.now));
+                times.retain(|at| visibility.now < *at + window);
                 times.drain(..times.len().saturating_sub(limit));
                 match times.len() {
                     boots if boots == limit => Condition::Holds,
-                    0 if self.began + window <= outlook.now => Condition::Clear,
+                    0 if self.began + window <= visibility.now => Condition::Clear,
                     _ => Condition::Unknown,
                 }
             }
             Trigger::Offline if node.online => Condition::Clear,
             Trigger::Offline
-                if node.boots.count > 0 && outlook.can_miss(node.report.map(|_| node.heard_at)) =>
+                if node.boots.count > 0
+                    && visibility.can_miss(node.report.map(|_| node.heard_at)) =>
             {
                 Condition::Holds
             }
@@ -173,7 +174,7 @@ impl Watch {
 
 /// All of one site's rules.
 #[derive(Default)]
-pub struct Lookout {
+pub struct AlertRules {
     pub rules: BTreeSet<Name>,
     /// By subject and rule.
     watches: BTreeMap<(Name, Name), Watch>,
@@ -181,7 +182,7 @@ pub struct Lookout {
     pub changes: Vec<Change>,
 }
 
-impl Lookout {
+impl AlertRules {
     /// `stored` are those that the database has as firing, by subject and rule.
     pub fn declare(
         &mut self,
@@ -229,7 +230,7 @@ impl Lookout {
     }
 
     /// A repeated value says what holds, but not that its sensor lives.
-    pub fn hear(&mut self, point: &Name, value: &Value, is_repeat: bool, outlook: Outlook) {
+    pub fn hear(&mut self, point: &Name, value: &Value, is_repeat: bool, visibility: Visibility) {
         let watches = self
             .watches
             .range_mut((point.clone(), Name::default())..)
@@ -237,19 +238,19 @@ impl Lookout {
         for (key, watch) in watches.filter(|(_, watch)| watch.alert.trigger.is_about_points()) {
             watch.value = value.clone();
             if !is_repeat && (matches!(value, Value::Text(_)) || value.to_real().is_finite()) {
-                watch.last_valid = Some(outlook.now);
+                watch.last_valid = Some(visibility.now);
             }
-            judge(key, watch, None, outlook, &mut self.changes);
+            judge(key, watch, None, visibility, &mut self.changes);
         }
     }
 
     /// Call it every second or so.
-    pub fn look(&mut self, planner: &SitePlanner, outlook: Outlook) {
+    pub fn look(&mut self, planner: &SitePlanner, visibility: Visibility) {
         for (key, watch) in &mut self.watches {
             if watch.alert.trigger.is_about_points() {
-                judge(key, watch, None, outlook, &mut self.changes);
+                judge(key, watch, None, visibility, &mut self.changes);
             } else if let Some(node) = planner.node(&key.0) {
-                judge(key, watch, Some(&node), outlook, &mut self.changes);
+                judge(key, watch, Some(&node), visibility, &mut self.changes);
             }
         }
     }
@@ -259,14 +260,14 @@ fn judge(
     (subject, rule): &(Name, Name),
     watch: &mut Watch,
     node: Option<&NodeStatus<'_>>,
-    outlook: Outlook,
+    visibility: Visibility,
     changes: &mut Vec<Change>,
 ) {
     let condition = match node {
-        Some(node) => watch.of_node(node, outlook),
-        None => watch.of_point(outlook),
+        Some(node) => watch.of_node(node, visibility),
+        None => watch.of_point(visibility),
     };
-    if changes.len() < MAX_UNSTORED && watch.turns(condition, outlook.now) {
+    if changes.len() < MAX_UNSTORED && watch.turns(condition, visibility.now) {
         let fired =
             watch.is_firing.then(|| (Arc::clone(&watch.alert), watch.message(subject, node)));
         changes.push(Change { rule: rule.clone(), subject: subject.clone(), fired });

@@ -6,7 +6,7 @@ use super::*;
 
 struct Bench {
     world: World,
-    lookout: Lookout,
+    alert_rules: AlertRules,
     linked: Option<Instant>,
 }
 
@@ -14,7 +14,7 @@ impl Bench {
     fn new(rule: &str) -> Self {
         let mut bench = Self {
             world: World::new(1),
-            lookout: Lookout::default(),
+            alert_rules: AlertRules::default(),
             linked: Some(Instant::ORIGIN),
         };
         for sensor in ["temp1", "temp2"] {
@@ -34,18 +34,18 @@ impl Bench {
         .unwrap()
     }
 
-    fn outlook(&self) -> Outlook {
-        Outlook { now: Instant::ORIGIN + self.world.elapsed(), linked: self.linked }
+    fn visibility(&self) -> Visibility {
+        Visibility { now: Instant::ORIGIN + self.world.elapsed(), linked: self.linked }
     }
 
     fn declare(&mut self, rule: &str, firing: &[&str]) {
         let stored = firing.iter().map(|subject| ((*subject).into(), "a".into())).collect();
-        self.lookout.declare(Self::manifest(rule).site.alerts, &stored, self.outlook().now);
+        self.alert_rules.declare(Self::manifest(rule).site.alerts, &stored, self.visibility().now);
     }
 
     fn restart_server(&mut self, rule: &str, firing: &[&str]) {
         self.world.restart_server();
-        (self.lookout, self.linked) = (Lookout::default(), Some(self.outlook().now));
+        (self.alert_rules, self.linked) = (AlertRules::default(), Some(self.visibility().now));
         self.declare(rule, firing);
     }
 
@@ -53,9 +53,9 @@ impl Bench {
     fn wait(&mut self, seconds: u32) -> String {
         for _ in 0..seconds {
             self.world.try_run_for(Duration::from_secs(1)).unwrap();
-            self.lookout.look(self.world.planner(), self.outlook());
+            self.alert_rules.look(self.world.planner(), self.visibility());
         }
-        self.lookout
+        self.alert_rules
             .changes
             .drain(..)
             .map(|it| it.fired.map_or("ok".into(), |(_, message)| message))
@@ -64,7 +64,7 @@ impl Bench {
     }
 
     fn read(&mut self, value: f64, seconds: u32) -> String {
-        self.lookout.hear(&"bedroom".into(), &value.into(), false, self.outlook());
+        self.alert_rules.hear(&"bedroom".into(), &value.into(), false, self.visibility());
         self.wait(seconds)
     }
 }
@@ -100,7 +100,7 @@ fn a_point_is_stale_when_it_is_silent_or_nan_and_stays_so_through_a_restart() {
         ["", "`bedroom` has had no valid reading for 1m"]
     );
     bench.restart_server(RULE, &["bedroom"]);
-    bench.lookout.hear(&"bedroom".into(), &20.0.into(), true, bench.outlook());
+    bench.alert_rules.hear(&"bedroom".into(), &20.0.into(), true, bench.visibility());
     assert_eq!([bench.wait(200), bench.read(20.0, 1)], ["", "ok"]);
 }
 
