@@ -63,8 +63,7 @@ fn asking(token: &str) -> Result<Step> {
 impl Enrolment {
     /// Returns at once if this token has done its work, and otherwise once the board has a node.
     pub async fn run(&self, state: &Path) -> Result<Credentials> {
-        let given_digest: String =
-            Sha256::digest(&self.token).iter().map(|byte| format!("{byte:02x}")).collect();
+        let given_digest = hex::encode(Sha256::digest(&self.token));
         let mut progress =
             match Progress::load(state).filter(|progress| progress.given_digest == given_digest) {
                 Some(Progress { step: Step::Done { credentials }, .. }) => return Ok(credentials),

@@ -35,7 +35,7 @@ pub use message::{
 pub use name::{NAME_PATTERN, Name, is_valid_name};
 pub use peer::{Bundle, BundledState, DoubtKind, Peer, Position, Progress, Routed, RoutedDoubt};
 pub use script::{Declaration, Declared, Interface, Script};
-pub use time::{HumanDuration, Instant};
+pub use time::{HumanDuration, Instant, backoff};
 pub use topic::{Channel, NodeId, SiteId, Topic};
 pub use value::{MAX_TEXT_BYTES, Value, ValueType};
 pub use wire::{DecodeError, Message, PROTOCOL_VERSION, paginate};

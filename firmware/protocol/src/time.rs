@@ -90,6 +90,18 @@ impl fmt::Display for HumanDuration {
     }
 }
 
+/// The wait before the next attempt: `first`, doubled so many times, and at most `longest`.
+///
+/// ```
+/// # use core::time::Duration;
+/// let seconds = Duration::from_secs;
+/// let waits = [0, 1, 2, 3, 1000].map(|n| sitewright_protocol::backoff(seconds(1), n, seconds(5)));
+/// assert_eq!(waits, [1, 2, 4, 5, 5].map(seconds));
+/// ```
+pub fn backoff(first: Duration, doublings: u32, longest: Duration) -> Duration {
+    first.saturating_mul(2u32.saturating_pow(doublings)).min(longest)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -13,6 +13,16 @@ pub struct SiteId {
 }
 
 impl SiteId {
+    /// The topic filters for all that this site's nodes tell the server, and its Home Assistant if it has one.
+    pub fn control_filters(&self, has_home_assistant: bool) -> impl Iterator<Item = String> {
+        let home_assistant = crate::home::CONTROL_FILTERS
+            .into_iter()
+            .filter(move |it| has_home_assistant && *it != crate::home::SERVER_TOPIC);
+        let site = format!("{}/{}", self.tenant, self.site);
+        let filters = Topic::CONTROL_FILTERS.into_iter().chain(home_assistant);
+        filters.map(move |filter| filter.replacen("+/+", &site, 1))
+    }
+
     pub fn new(tenant: impl Into<Name>, site: impl Into<Name>) -> Self {
         Self { tenant: tenant.into(), site: site.into() }
     }

@@ -1,5 +1,7 @@
 use core::time::Duration;
 
+use sitewright_protocol::backoff;
+
 const FIRST: Duration = Duration::from_millis(500);
 const LONGEST: Duration = Duration::from_secs(30);
 /// Longer than [`LONGEST`], so that two boards with one identity never both think themselves stable.
@@ -28,8 +30,8 @@ impl Backoff {
             Some(lasted) if lasted < STABLE => (0, self.short_connections.saturating_add(1)),
             Some(_) => (0, 0),
         };
-        let doublings = self.failures.max(self.short_connections).min(16);
-        let longest = (FIRST * (1 << doublings)).min(LONGEST).as_millis() as u64;
+        let doublings = self.failures.max(self.short_connections);
+        let longest = backoff(FIRST, doublings, LONGEST).as_millis() as u64;
         Duration::from_millis(self.rng.u64(longest / 4..=longest))
     }
 }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sitewright_protocol::{
-    BootId, Datagram, Endpoint, Instant, MAX_DATAGRAM_BYTES, Name, Peer, SiteKey,
+    BootId, Datagram, Endpoint, Instant, MAX_DATAGRAM_BYTES, Name, Peer, SiteKey, backoff,
 };
 
 use crate::window::Window;
@@ -175,7 +175,7 @@ impl Lan {
         }
         let (due, wait) = self.greeting;
         if due <= now {
-            self.greeting = (now + wait, (wait * 2).min(SLOWEST_GREETING));
+            self.greeting = (now + wait, backoff(wait, 1, SLOWEST_GREETING));
             for (name, offer) in
                 self.strangers().map(|(name, it)| (name.clone(), it.offer)).collect::<Vec<_>>()
             {

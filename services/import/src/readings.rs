@@ -1,5 +1,6 @@
 //! A logger's CSV file: a local time, and then one value for each point.
 
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use sitewright_manifest::{Position, decode};
@@ -8,7 +9,9 @@ use crate::Remark;
 
 /// A smaller step back is a clock being corrected.
 const SHORTEST_TURN_BACK_MS: i64 = 60_000;
-/// 2000. A logger that did not know the date wrote times before it.
+/// A line is split at the first of these that it holds.
+const SEPARATORS: [u8; 3] = *b";\t,";
+/// The start of 2000. A logger that did not know the date wrote times before it.
 const EARLIEST_MS: i64 = 946_684_800_000;
 
 /// Milliseconds since 1970, and the values. An empty cell is `None`.
@@ -32,10 +35,13 @@ pub fn read_log(
         .lines()
         .zip(1..)
         .filter(|(line, _)| !line.trim_matches([' ', '\t', ',', ';']).is_empty());
-    let (mut rows, mut later_times) = (Vec::new(), Vec::new());
+    let mut readers = SEPARATORS.map(|it| ReaderBuilder::new().delimiter(it).build());
+    let mut rows = Vec::new();
+    let mut later_times = Vec::new();
     for (line, number) in lines.skip_while(|(line, number)| *number <= 3 && is_header(line)) {
         let fault = |message: String| Remark::new(message).at(Position { line: number, column: 1 });
-        let cells = cells(line);
+        let separator = SEPARATORS.iter().position(|it| line.as_bytes().contains(it));
+        let cells = cells(&mut readers[separator.unwrap_or(SEPARATORS.len() - 1)], line);
         if cells.len() != columns + 1 {
             let hint = if cells.len() > columns + 1 {
                 "; with decimal commas, separate them by semicolons"
@@ -61,14 +67,22 @@ pub fn read_log(
     Ok(rows)
 }
 
-fn cells(line: &str) -> Vec<String> {
-    let separator = [';', '\t'].into_iter().find(|it| line.contains(*it)).unwrap_or(',');
-    let mut is_quoted = false;
-    let parts = line.split(|c| {
-        is_quoted ^= c == '"';
-        c == separator && !is_quoted
-    });
-    parts.map(|cell| cell.trim().trim_matches('"').into()).collect()
+/// The cells of one line, without their quotes.
+fn cells(reader: &mut Reader, line: &str) -> Vec<String> {
+    let mut rest = line.as_bytes();
+    let mut cell = vec![0; line.len() + 1];
+    let mut cells = Vec::new();
+    reader.reset();
+    loop {
+        // People put a space between a separator and a quote.
+        rest = &rest[rest.iter().take_while(|byte| **byte == b' ').count()..];
+        let (result, read, written) = reader.read_field(rest, &mut cell);
+        cells.push(String::from_utf8_lossy(&cell[..written]).trim_end().into());
+        rest = &rest[read..];
+        if result != (ReadFieldResult::Field { record_end: false }) {
+            return cells;
+        }
+    }
 }
 
 fn value(cell: &str) -> Result<Option<f64>, String> {

@@ -24,7 +24,7 @@ pub trait Inbox: Send + Sync {
     /// Both connections are up. Whatever nodes said before may have been missed.
     fn connected(&self);
 
-    /// What [`Link::follow`] was given for the site has been subscribed to.
+    /// What [`Link::set_filters`] was given for the site has been subscribed to.
     fn following(&self, _site: &SiteId) {}
 
     fn received(&self, topic: &str, payload: &[u8]);
@@ -33,7 +33,7 @@ pub trait Inbox: Send + Sync {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reach {
     EverySite,
-    /// Only what [`Link::follow`] is given.
+    /// Only what [`Link::set_filters`] is given.
     Followed,
 }
 
@@ -73,18 +73,27 @@ impl Link {
         self.is_receiving.load(Relaxed) && self.is_sending.load(Relaxed)
     }
 
+    /// Whether it gets every site's messages anyway, or only those that it is told to follow.
+    pub fn reach(&self) -> Reach {
+        self.reach
+    }
+
+    /// Subscribes to `filters` in place of those that were given for this site before.
+    pub fn set_filters(&self, site: &SiteId, filters: Vec<String>) {
+        self.followed.set(site, filters);
+    }
+
     /// Takes in what the site's nodes say, what its Home Assistant does if it has one, and `more`.
-    pub fn follow(&self, site: &SiteId, has_household: bool, more: impl Iterator<Item = String>) {
-        let household = home::CONTROL_FILTERS
-            .into_iter()
-            .filter(|it| has_household && *it != home::SERVER_TOPIC);
-        let usual = Topic::CONTROL_FILTERS
-            .into_iter()
-            .chain(household)
-            .filter(|_| self.reach == Reach::Followed);
-        let own = usual
-            .map(|filter| filter.replacen("+/+", &format!("{}/{}", site.tenant, site.site), 1));
-        self.followed.set(site, own.chain(more).collect());
+    #[deprecated(note = "use `set_filters` with `SiteId::control_filters`")]
+    pub fn follow(
+        &self,
+        site: &SiteId,
+        has_home_assistant: bool,
+        more: impl Iterator<Item = String>,
+    ) {
+        let own =
+            site.control_filters(has_home_assistant).filter(|_| self.reach == Reach::Followed);
+        self.set_filters(site, own.chain(more).collect());
     }
 
     pub fn unfollow(&self, site: &SiteId) {

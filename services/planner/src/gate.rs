@@ -22,7 +22,10 @@ pub enum Observation {
 }
 
 /// A site's health before it got the change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::EnumString, strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "lowercase")]
 pub enum Standing {
     Sound,
     /// Its troubles are not held against the change, which may be their cure.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sitewright_protocol::{ConfigHash, Event, FaultKind, Instant, Name, Report, Request};
+use sitewright_protocol::{ConfigHash, Event, FaultKind, Instant, Name, Report, Request, backoff};
 
 use crate::deployment::Deployment;
 use crate::handover::Detour;
@@ -228,7 +228,7 @@ impl NodeState {
             (Some(_), Some((at, wait))) if now < at => Some((at, wait)),
             (Some(question), earlier) => {
                 actions.push_back(question);
-                let wait = earlier.map_or(FIRST_NUDGE, |(_, wait)| (wait * 2).min(LONGEST_NUDGE));
+                let wait = earlier.map_or(FIRST_NUDGE, |(_, wait)| backoff(wait, 1, LONGEST_NUDGE));
                 Some((now + wait, wait))
             }
         };

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use parking_lot::Mutex;
+use sitewright_host::{Credentials, Host, Senses};
 use sitewright_link::Broker;
-use sitewright_node::{Credentials, Host, Senses};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Platform, Profile};
 use tokio::sync::mpsc;

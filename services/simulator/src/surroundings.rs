@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use sitewright_blocks::{Settings, find};
-use sitewright_node::Reading;
 use sitewright_protocol::{Name, Value};
+use sitewright_runtime::Reading;
 use sitewright_runtime::simulated::Device;
 
 use crate::boiler::SimulatedBoiler;

@@ -12,7 +12,7 @@ use core::time::Duration;
 
 use sitewright_blocks::Settings;
 use sitewright_opentherm::modbus::function::{WRITE_COIL, WRITE_REGISTER};
-use sitewright_protocol::{Instant, Value};
+use sitewright_protocol::{Instant, Value, backoff};
 
 pub(crate) use self::client::Client;
 pub use self::client::{Failure, Transport};
@@ -48,8 +48,8 @@ impl Pace {
                 return None;
             }
             Err(failure) if failure.is_timeout() => {
-                let doubled = self.interval * (1 << (self.failures - self.retries - 1).min(10));
-                doubled.min(LONGEST_BACKOFF).max(self.interval)
+                let doublings = (self.failures - self.retries - 1).min(10);
+                backoff(self.interval, doublings, LONGEST_BACKOFF).max(self.interval)
             }
             _ => self.interval,
         };

@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use core::mem::take;
 use core::time::Duration;
 
-use sitewright_protocol::{BootId, Channel, Data, Instant, Numbering, Sample};
+use sitewright_protocol::{BootId, Channel, Data, Instant, Numbering, Sample, backoff};
 
 use super::Node;
 use super::saving::Subject;
@@ -181,7 +181,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         let held = self.readings.backlog.first();
         self.readings.ask_due = held.map(|_| now + self.readings.patience);
         let Some(held) = held else { return };
-        self.readings.patience = (self.readings.patience * 2).min(ASK_INTERVAL);
+        self.readings.patience = backoff(self.readings.patience, 1, ASK_INTERVAL);
         self.readings.asked_after = self.readings.backlog.next;
         self.send_data(held.boot, Some(self.numbering(held, held.oldest)), &[], now);
     }

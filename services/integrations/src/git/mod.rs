@@ -13,7 +13,7 @@ use std::path::PathBuf;
 
 use self::program::Git;
 pub use self::remote::{Login, Remote, Source};
-pub use self::signature::is_signed;
+pub use self::signature::{PushProof, is_signed};
 
 /// For the tenant's admins. It holds no secret, and no path of the server.
 #[derive(Debug, PartialEq, thiserror::Error)]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use sitewright_protocol::{Fault, FaultKind, Instant, Name};
+use sitewright_protocol::{Fault, FaultKind, Instant, Name, backoff};
 
 use crate::message::Order;
 use crate::plan::Plan;
@@ -38,10 +38,7 @@ impl Retries {
 
     pub fn is_due(&self, order: &Order, now: Instant) -> bool {
         let pause = |tries: &Tries| {
-            Some(
-                (FIRST_PAUSE * (1 << tries.count.checked_sub(QUICK_TRIES)?.min(5)))
-                    .min(LONGEST_PAUSE),
-            )
+            Some(backoff(FIRST_PAUSE, tries.count.checked_sub(QUICK_TRIES)?, LONGEST_PAUSE))
         };
         self.0
             .get(order)

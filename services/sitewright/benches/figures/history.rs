@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use reqwest::Method;
 use serde_json::{Value, json};
+use sitewright_host::Credentials;
 use sitewright_link::{Broker, Connection};
-use sitewright_node::Credentials;
 use sitewright_protocol::{BootId, Channel, Data, Message, Numbering, Request, Sample};
 use tokio::task::JoinSet;
 

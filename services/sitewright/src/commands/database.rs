@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use sitewright_control::replace_operator_token;
-use sitewright_node::{StateDirectory, write_durably};
+use sitewright_host::{StateDirectory, write_durably};
 use sitewright_store::{Place, Store};
 use tempfile::NamedTempFile;
 

@@ -5,9 +5,9 @@ use anyhow::{Context, Result};
 use sitewright_control::{
     Caller, Control, DEFAULT_TENANT, NodeCredentials, Timestamp, WriteOptions,
 };
+use sitewright_host::{Credentials, stop_on_signal};
 use sitewright_link::Trust;
 use sitewright_manifest::{Folder, Library, Manifest};
-use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_protocol::SiteId;
 use sitewright_simulator::{SimulatedNode, made_up_past, run_site};
 use tokio::task::JoinSet;
@@ -18,8 +18,8 @@ use super::Verdict;
 use super::operate::shown;
 use super::serve::Server;
 use crate::arguments::{Data, Demo, Serve, ServerOptions};
-use crate::logging::LogFormat;
-use crate::{logging, output};
+use crate::logging::{self, LogFormat};
+use crate::output;
 
 macro_rules! examples {
     ($($path:literal)*) => { &[$(($path, include_str!(concat!("../../../../examples/", $path, ".yaml")))),*] };

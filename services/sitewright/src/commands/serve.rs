@@ -13,9 +13,9 @@ use sitewright_api::Scrape;
 use sitewright_control::{
     BrokerChoice, Control, Mailer, OidcSettings, OutsideBroker, Settings, Vault,
 };
+use sitewright_host::{StateDirectory, stop_on_signal};
 use sitewright_link::{Broker, Trust};
 use sitewright_mqtt::{Listen, TlsFiles};
-use sitewright_node::{StateDirectory, stop_on_signal};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;

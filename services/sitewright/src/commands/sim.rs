@@ -2,17 +2,17 @@ use anyhow::{Context, Result, bail, ensure};
 use reqwest::Method;
 use serde_json::Value;
 use sitewright_control::SiteStatus;
+use sitewright_host::{Credentials, stop_on_signal};
 use sitewright_link::Broker;
 use sitewright_manifest::Manifest;
-use sitewright_node::{Credentials, stop_on_signal};
 use sitewright_simulator::{SimulatedNode, run_site};
 use tracing::level_filters::LevelFilter;
 
 use super::Verdict;
 use crate::arguments::{ClientOptions, Sim};
 use crate::client::Client;
-use crate::logging::LogFormat;
-use crate::{logging, output};
+use crate::logging::{self, LogFormat};
+use crate::output;
 
 pub async fn run(options: &ClientOptions, arguments: Sim) -> Result<Verdict> {
     logging::start(LevelFilter::WARN, LogFormat::Text);

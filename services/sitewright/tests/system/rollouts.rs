@@ -1,7 +1,7 @@
 //! Rollouts over simulated sites, on the real server and broker.
 
 use serde_json::{Value, json};
-use sitewright_node::Credentials;
+use sitewright_host::Credentials;
 use sitewright_runtime::Platform;
 use sitewright_simulator::{SimulatedNode, run_site};
 use tokio_util::sync::{CancellationToken, DropGuard};

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use sitewright_protocol::{Instant, Position, Progress, Session};
+use sitewright_protocol::{Instant, Position, Progress, Session, backoff};
 
 use super::link::REFRESH;
 
@@ -90,7 +90,7 @@ impl Source {
         if self.position.is_none() && wait > FIRST_ASK && (wait > REFRESH || !is_unheard()) {
             return None;
         }
-        self.ask = Some((now + wait, (wait * 2).min(SLOWEST_ASK)));
+        self.ask = Some((now + wait, backoff(wait, 1, SLOWEST_ASK)));
         self.next_ask = now + ASK_GAP;
         Some(self.position.unwrap_or(Position::START))
     }

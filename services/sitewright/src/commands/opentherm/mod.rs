@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
-use sitewright_node::stop_on_signal;
+use sitewright_host::stop_on_signal;
 use sitewright_opentherm::model::{Rig, Sender, Thermostat};
 use sitewright_opentherm::{Frame, MILLISECOND, Micros, Settings};
 use sitewright_protocol::HumanDuration;

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 use std::process::Command;
 
+use sitewright_host::Credentials;
 use sitewright_link::Login;
-use sitewright_node::Credentials;
 use tempfile::TempDir;
 
 use super::tap::Tap;

@@ -4,8 +4,8 @@ use std::process::Command;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use sitewright_host::Credentials;
 use sitewright_link::Login;
-use sitewright_node::Credentials;
 use tempfile::TempDir;
 
 use super::{Api, Process, eventually, run};

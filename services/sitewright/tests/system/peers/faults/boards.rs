@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use sitewright_node::{Credentials, Host, Senses};
+use sitewright_host::{Credentials, Host, Senses};
 use sitewright_protocol::{Instant, Name, Value};
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
 use sitewright_runtime::{Node, Platform, Profile};

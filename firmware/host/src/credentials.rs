@@ -53,7 +53,7 @@ impl Credentials {
 
     fn checksum(&self) -> Result<String> {
         let digest = Sha256::digest(serde_json::to_vec(self)?);
-        Ok(digest[..4].iter().map(|byte| format!("{byte:02x}")).collect())
+        Ok(hex::encode(&digest[..4]))
     }
 
     pub fn remember(&self, state: &Path) -> Result<()> {
