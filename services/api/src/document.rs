@@ -30,7 +30,7 @@ use crate::{idempotency, routes};
         (name = "installation", description = "Tenants, users and keys. For the installation's operator."),
         (name = "server", description = "Health, metrics and documents."),
     ),
-    components(schemas(Problem))
+    components(schemas(Problem, sitewright_control::Event))
 )]
 struct Base;
 

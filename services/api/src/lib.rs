@@ -24,6 +24,8 @@ pub use crate::document::openapi;
 pub use crate::extract::{Body, JsonBody, Path, Query};
 pub use crate::listener::serve;
 pub use crate::problem::{Problem, ProblemFault};
+pub use crate::routes::sites::Rollback;
+pub use crate::routes::status::SetVariable;
 
 /// The Prometheus endpoint.
 #[derive(Clone)]

@@ -5,6 +5,7 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use cookie::{Cookie, CookieBuilder, SameSite};
 use sitewright_api::Problem;
 use sitewright_control::BROWSER_SESSION_LIFETIME;
 use subtle::ConstantTimeEq;
@@ -28,13 +29,14 @@ pub struct Browser {
 impl Browser {
     /// The `Set-Cookie` value that signs in with `token`, or with `None` out.
     pub fn session_cookie(&self, token: Option<&str>) -> String {
-        let seconds = token.map_or(0, |_| BROWSER_SESSION_LIFETIME.as_secs());
-        format!("{}; Max-Age={seconds}", self.cookie(SESSION, token.unwrap_or_default()))
+        let seconds = token.map_or(0, |_| BROWSER_SESSION_LIFETIME.as_secs() as i64);
+        let cookie = self.cookie(SESSION, token.unwrap_or_default());
+        cookie.max_age(cookie::time::Duration::seconds(seconds)).to_string()
     }
 
-    fn cookie(&self, name: &str, value: &str) -> String {
-        let secure = if self.is_secure { "; Secure" } else { "" };
-        format!("{name}={value}; Path=/; HttpOnly; SameSite=Lax{secure}")
+    fn cookie<'a>(&self, name: &'a str, value: &'a str) -> CookieBuilder<'a> {
+        let cookie = Cookie::build((name, value)).path("/").http_only(true);
+        cookie.same_site(SameSite::Lax).secure(self.is_secure)
     }
 }
 
@@ -43,11 +45,10 @@ pub fn admit_browsers(router: Router, has_tls: bool) -> Router {
     router.layer(from_fn_with_state(has_tls, admit))
 }
 
-fn cookie(headers: &HeaderMap, name: &str) -> Option<String> {
+fn read_cookie(headers: &HeaderMap, name: &str) -> Option<String> {
     let lines = headers.get_all(header::COOKIE).into_iter().filter_map(|line| line.to_str().ok());
-    let mut pairs =
-        lines.flat_map(|line| line.split(';')).filter_map(|it| it.trim().split_once('='));
-    pairs.find(|(key, value)| *key == name && !value.is_empty()).map(|(_, value)| value.into())
+    let mut cookies = lines.flat_map(Cookie::split_parse).flatten();
+    cookies.find(|it| it.name() == name && !it.value().is_empty()).map(|it| it.value().into())
 }
 
 async fn admit(
@@ -56,12 +57,12 @@ async fn admit(
     next: Next,
 ) -> Result<Response, Problem> {
     let (headers, is_console) = (request.headers(), request.uri().path().starts_with("/console"));
-    let token = cookie(headers, SESSION);
+    let token = read_cookie(headers, SESSION);
     if !is_console && (token.is_none() || headers.contains_key(header::AUTHORIZATION)) {
         return Ok(next.run(request).await);
     }
 
-    let known_csrf = cookie(headers, CSRF);
+    let known_csrf = read_cookie(headers, CSRF);
     let proof = known_csrf.as_ref().zip(headers.get("x-csrf-token"));
     if !request.method().is_safe()
         && !proof.is_some_and(|(known, sent)| known.as_bytes().ct_eq(sent.as_bytes()).into())
@@ -81,7 +82,9 @@ async fn admit(
     let headers = response.headers_mut();
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     headers.entry(header::CONTENT_SECURITY_POLICY).or_insert(HeaderValue::from_static(POLICY));
-    if let (None, Ok(cookie)) = (known_csrf, browser.cookie(CSRF, &browser.csrf).try_into()) {
+    if let (None, Ok(cookie)) =
+        (known_csrf, browser.cookie(CSRF, &browser.csrf).to_string().try_into())
+    {
         headers.append(header::SET_COOKIE, cookie);
     }
     Ok(response)
@@ -90,5 +93,5 @@ async fn admit(
 fn new_csrf() -> Result<String, Problem> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).map_err(|error| Problem::internal(&error))?;
-    Ok(format!("{:032x}", u128::from_be_bytes(bytes)))
+    Ok(hex::encode(bytes))
 }

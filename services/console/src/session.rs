@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use serde::Deserialize;
 use sitewright_api::{JsonBody, Problem};
-use sitewright_control::{Control, DEFAULT_TENANT, NewInvitation, Role};
+use sitewright_control::Control;
 
 use crate::Routes;
 use crate::browser::Browser;
@@ -66,23 +66,14 @@ async fn with_invitation(
     answer(&browser, Some(&control.move_to_browser(session).await?))
 }
 
-/// The operator's token invites the first admin, who accepts at once.
 async fn as_first_admin(
     State(control): State<Control>,
     Extension(browser): Extension<Browser>,
     JsonBody(Fields { email, password, token }): JsonBody<Fields>,
 ) -> Answer {
     let operator = control.authenticate(token.trim()).await?;
-    operator.require_operator()?;
-    let invitation = NewInvitation { email, role: Role::Admin, sites: None };
-    let invitation = control.invite(&operator, DEFAULT_TENANT, invitation).await?;
-    match control.sign_up(&invitation.token, &password).await {
-        Ok(session) => answer(&browser, Some(&control.move_to_browser(session).await?)),
-        Err(refusal) => {
-            control.revoke_invitation(&operator, DEFAULT_TENANT, &invitation.id).await?;
-            Err(refusal.into())
-        }
-    }
+    let session = control.sign_up_first_admin(&operator, email, &password).await?;
+    answer(&browser, Some(&control.move_to_browser(session).await?))
 }
 
 /// A token that was pasted in is only forgotten: it may be in use elsewhere.

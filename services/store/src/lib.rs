@@ -4,20 +4,21 @@
 //! every statement. A bare [`Connection`] reaches what belongs to the installation, and answers the
 //! few questions that come before a tenant is known.
 
+mod access;
 mod alerts;
 mod backup;
 mod database;
 mod enrolments;
+mod events;
 mod floor_plans;
+mod git;
 mod history;
+mod home_assistant;
 mod installation;
-mod integrations;
-mod journal;
 mod library;
 mod logins;
 mod migrations;
 mod nodes;
-mod people;
 mod record;
 mod removals;
 mod replicas;
@@ -29,29 +30,32 @@ mod tenants;
 #[cfg(test)]
 mod tests;
 mod variables;
+mod webhooks;
 
+pub use access::{InvitationRow, MemberRow, SessionRow, SigningKeyRow, TokenRow, UserRow};
 pub use alerts::{AlertFilter, AlertRow, MailRow, SilenceRow};
 pub use backup::Place;
 pub use database::{Connection, Store};
 pub use enrolments::EnrolmentRow;
+pub use events::{AuditRow, EventRow};
 pub use floor_plans::{FloorMarksRow, FloorPlanRow};
+pub use git::RepositoryRow;
 pub use history::{ChunkRow, CursorRow, RetentionRow};
+pub use home_assistant::HomeAssistantRow;
 pub use installation::{ReplayRow, SiteVersion};
-pub use integrations::{HomeAssistantRow, RepositoryRow};
-pub use journal::{AuditRow, EventRow, WebhookRow};
 pub use library::LibraryRow;
 pub use logins::LoginRow;
 pub use nodes::{BootRow, NodeRow};
-pub use people::{InvitationRow, MemberRow, SessionRow, SigningKeyRow, TokenRow, UserRow};
 pub use record::TenantRecord;
 pub use removals::RemovedRow;
-pub use replicas::{Coordination, Mailbox, ReplicaRow};
+pub use replicas::{Coordination, ReplicaRow, Subscription, Subscription as Mailbox};
 pub use retained::RetainedRow;
 pub use rollouts::{RolloutRow, RolloutSiteRow};
 pub use scope::{Reader, Writer};
 pub use sites::{Revision, RevisionInfo, SiteRow};
 pub use tenants::TenantRow;
 pub use variables::VariableRow;
+pub use webhooks::WebhookRow;
 
 /// Milliseconds since 1970, UTC.
 pub type Millis = i64;

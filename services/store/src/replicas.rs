@@ -129,16 +129,16 @@ impl Coordination {
         Ok(())
     }
 
-    pub async fn listen(&self, channels: [&str; 2]) -> Result<Mailbox> {
+    pub async fn listen(&self, channels: [&str; 2]) -> Result<Subscription> {
         let mut listener = PgListener::connect_with(&self.messages).await?;
         listener.listen_all(channels).await?;
-        Ok(Mailbox(listener))
+        Ok(Subscription(listener))
     }
 }
 
-pub struct Mailbox(PgListener);
+pub struct Subscription(PgListener);
 
-impl Mailbox {
+impl Subscription {
     /// After an error, messages may have been missed and it is of no more use.
     pub async fn receive(&mut self) -> Result<String> {
         let mut text = String::new();

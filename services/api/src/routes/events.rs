@@ -1,4 +1,4 @@
-//! Event streams and webhooks.
+//! Event streams and the audit log.
 
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
@@ -8,15 +8,13 @@ use axum::response::sse::Event;
 use axum::{Extension, Json};
 use futures_util::{StreamExt, stream};
 use serde::Deserialize;
-use sitewright_control::{
-    Control, EventStream, IssuedWebhook, NewWebhook, Page, Paging, SiteEvent, StreamItem, Webhook,
-};
+use sitewright_control::{AuditEntry, Control, EventStream, Page, Paging, SiteEvent, StreamItem};
 use tokio_util::sync::CancellationToken;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::extract::{self, InTenant, Item, JsonBody, Path, Query, Site};
+use crate::extract::{self, InTenant, Path, Query, Site};
 use crate::guard::Admitted;
 use crate::problem::{Problem, Result};
 use crate::sse;
@@ -25,8 +23,7 @@ pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(follow_site))
         .routes(routes!(follow_tenant))
-        .routes(routes!(create_webhook, list_webhooks))
-        .routes(routes!(delete_webhook))
+        .routes(routes!(audit_log))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -101,34 +98,20 @@ async fn follow_tenant(
     Ok(server_sent(control.follow_events(&token, &tenant, None, after).await?, stop))
 }
 
-/// Create a webhook
-///
-/// It gets each event from now on, in order and at least once, signed as Standard Webhooks has it.
-#[utoipa::path(post, path = "/webhooks", tag = "events", request_body = NewWebhook, responses((status = 201, description = "Created.", body = IssuedWebhook)))]
-async fn create_webhook(
-    State(control): State<Control>,
-    InTenant(caller, tenant): InTenant,
-    JsonBody(new): JsonBody<NewWebhook>,
-) -> Result<(StatusCode, Json<IssuedWebhook>)> {
-    Ok((StatusCode::CREATED, Json(control.create_webhook(&caller, &tenant, new).await?)))
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct AuditFilter {
+    /// Only this site's entries. An admin of some sites must give one.
+    site: Option<String>,
 }
 
-/// List webhooks, with how their deliveries are going
-#[utoipa::path(get, path = "/webhooks", tag = "events", params(Paging), responses((status = 200, description = "The oldest first.", body = Page<Webhook>)))]
-async fn list_webhooks(
+/// Read who changed what
+#[utoipa::path(get, path = "/audit", tag = "access", params(AuditFilter, Paging), responses((status = 200, description = "The newest first.", body = Page<AuditEntry>)))]
+async fn audit_log(
     State(control): State<Control>,
     InTenant(caller, tenant): InTenant,
+    Query(AuditFilter { site }): Query<AuditFilter>,
     Query(paging): Query<Paging>,
-) -> Result<Json<Page<Webhook>>> {
-    Ok(Json(control.list_webhooks(&caller, &tenant, &paging).await?))
-}
-
-/// Delete a webhook
-#[utoipa::path(delete, path = "/webhooks/{id}", tag = "events", responses((status = 204, description = "Deleted.")))]
-async fn delete_webhook(
-    State(control): State<Control>,
-    Item(caller, tenant, id): Item,
-) -> Result<StatusCode> {
-    control.delete_webhook(&caller, &tenant, &id).await?;
-    Ok(StatusCode::NO_CONTENT)
+) -> Result<Json<Page<AuditEntry>>> {
+    Ok(Json(control.audit_log(&caller, &tenant, site.as_deref(), &paging).await?))
 }

@@ -1,13 +1,11 @@
-//! A tenant's people, and the log of what they did.
+//! A tenant's members and invitations.
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use serde::Deserialize;
 use sitewright_control::{
-    AuditEntry, Control, Grant, Invitation, IssuedInvitation, Member, NewInvitation, Page, Paging,
+    Control, Grant, Invitation, IssuedInvitation, Member, NewInvitation, Page, Paging,
 };
-use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::Routes;
@@ -20,7 +18,6 @@ pub fn routes() -> Routes {
         .routes(routes!(change_member, remove_member))
         .routes(routes!(invite, list_invitations))
         .routes(routes!(revoke_invitation))
-        .routes(routes!(audit_log))
 }
 
 /// List members
@@ -85,22 +82,4 @@ async fn revoke_invitation(
 ) -> Result<StatusCode> {
     control.revoke_invitation(&caller, &tenant, &id).await?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-struct AuditFilter {
-    /// Only this site's entries. An admin of some sites must give one.
-    site: Option<String>,
-}
-
-/// Read who changed what
-#[utoipa::path(get, path = "/audit", tag = "access", params(AuditFilter, Paging), responses((status = 200, description = "The newest first.", body = Page<AuditEntry>)))]
-async fn audit_log(
-    State(control): State<Control>,
-    InTenant(caller, tenant): InTenant,
-    Query(AuditFilter { site }): Query<AuditFilter>,
-    Query(paging): Query<Paging>,
-) -> Result<Json<Page<AuditEntry>>> {
-    Ok(Json(control.audit_log(&caller, &tenant, site.as_deref(), &paging).await?))
 }

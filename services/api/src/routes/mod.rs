@@ -1,21 +1,28 @@
+//! The routes, in a file for each resource.
+
 mod accounts;
 mod alerts;
 mod blocks;
-mod broker;
+mod brokers;
 mod edits;
-mod enrolment;
+mod enrolments;
 mod events;
+mod floor_plans;
+mod git;
 mod history;
+mod home_assistant;
 mod imports;
-mod integrations;
+mod library;
 mod members;
 mod meta;
-mod operation;
+mod nodes;
 mod ports;
 mod rollouts;
-mod sites;
+pub mod sites;
+pub mod status;
 mod tenants;
 mod tokens;
+mod webhooks;
 
 use sitewright_control::Control;
 use utoipa_axum::router::OpenApiRouter;
@@ -27,28 +34,32 @@ pub fn open() -> Routes {
     meta::routes().nest(
         "/api/v1",
         accounts::open_routes()
-            .merge(enrolment::open_routes())
-            .merge(integrations::open_routes())
-            .merge(broker::routes()),
+            .merge(enrolments::open_routes())
+            .merge(git::open_routes())
+            .merge(brokers::routes()),
     )
 }
 
 pub fn guarded() -> Routes {
     let of_a_tenant = [
-        sites::routes,
-        edits::routes,
-        operation::routes,
-        ports::routes,
-        history::routes,
-        imports::routes,
         alerts::routes,
-        blocks::library_routes,
-        enrolment::routes,
+        edits::routes,
+        enrolments::routes,
         events::routes,
-        integrations::routes,
-        rollouts::routes,
+        floor_plans::routes,
+        git::routes,
+        history::routes,
+        home_assistant::routes,
+        imports::routes,
+        library::routes,
         members::routes,
+        nodes::routes,
+        ports::routes,
+        rollouts::routes,
+        sites::routes,
+        status::routes,
         tokens::routes,
+        webhooks::routes,
     ];
     let of_a_tenant =
         of_a_tenant.into_iter().fold(Routes::new(), |all, routes| all.merge(routes()));

@@ -4,7 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use sitewright_control::{
     Control, Error, Outcome, Page, Paging, RevisionSummary, SiteSummary, StoredManifest,
 };
@@ -181,11 +181,11 @@ async fn get_revision(
     ))
 }
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct Rollback {
+pub struct Rollback {
     #[schema(example = 1)]
-    revision: i64,
+    pub revision: i64,
 }
 
 /// Make a new revision with an earlier one's manifest

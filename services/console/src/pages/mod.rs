@@ -1,12 +1,21 @@
-mod account;
-mod admin;
+//! The pages, in a file for each resource.
+
+mod accounts;
 mod alerts;
-mod delivery;
 mod editor;
+mod enrolments;
+mod events;
 mod fleet;
+mod floor_plans;
+mod git;
 mod history;
-mod node;
-mod site;
+mod members;
+mod nodes;
+mod rollouts;
+mod sites;
+mod tenants;
+mod tokens;
+mod webhooks;
 
 use axum::routing::{get, post};
 
@@ -14,12 +23,12 @@ use crate::Routes;
 
 pub fn routes() -> Routes {
     let of_a_site = Routes::new()
-        .route("/", get(site::overview))
-        .route("/revisions/{revision}", get(site::revision))
-        .route("/nodes/{node}", get(node::node))
+        .route("/", get(sites::overview))
+        .route("/revisions/{revision}", get(sites::revision))
+        .route("/nodes/{node}", get(nodes::node))
         .route("/charts", get(history::charts))
         .route("/report", get(history::report))
-        .route("/plan", get(history::plan))
+        .route("/plan", get(floor_plans::plan))
         .route("/alerts", get(alerts::alerts))
         .route("/editor", get(editor::editor))
         .route("/draft", post(editor::check_draft));
@@ -27,20 +36,20 @@ pub fn routes() -> Routes {
         .route("/", get(fleet::fleet))
         .route("/alerts", get(alerts::alerts))
         .route("/import", get(fleet::import))
-        .route("/boards", get(node::boards))
-        .route("/git", get(delivery::repositories))
-        .route("/rollouts", get(delivery::rollouts))
-        .route("/rollouts/{id}", get(delivery::rollout))
-        .route("/members", get(admin::members))
-        .route("/tokens", get(admin::tokens))
-        .route("/webhooks", get(admin::webhooks))
-        .route("/quotas", get(admin::quotas))
-        .route("/audit", get(admin::audit))
+        .route("/boards", get(enrolments::boards))
+        .route("/git", get(git::repositories))
+        .route("/rollouts", get(rollouts::rollouts))
+        .route("/rollouts/{id}", get(rollouts::rollout))
+        .route("/members", get(members::members))
+        .route("/tokens", get(tokens::tokens))
+        .route("/webhooks", get(webhooks::webhooks))
+        .route("/quotas", get(tenants::quotas))
+        .route("/audit", get(events::audit))
         .nest("/sites/{site}", of_a_site);
     Routes::new()
-        .route("/", get(account::home))
-        .route("/sign-in", get(account::sign_in))
-        .route("/join", get(account::join))
-        .route("/account", get(account::account))
+        .route("/", get(accounts::home))
+        .route("/sign-in", get(accounts::sign_in))
+        .route("/join", get(accounts::join))
+        .route("/account", get(accounts::account))
         .nest("/t/{tenant}", of_a_tenant)
 }

@@ -1,20 +1,20 @@
 //! From a bearer token to a [`Caller`]. Nothing is cached, so a revocation holds from the next request.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use jsonwebtoken::Algorithm;
 use sitewright_protocol::is_valid_name;
 use sitewright_store::{Connection, SessionRow, SigningKeyRow, TokenRow, UserRow};
 
-use super::caller::Identity;
-use super::jwt;
-use crate::secret::{self, Kind};
-use crate::{Caller, Control, Error, Grant, Result, Timestamp};
+use super::{AccessService, jwt};
+use crate::support::{Caller, Credential, Error, Grant, Identity, Kind, Result, secret};
 
 pub(super) const INVALID: Error = Error::Unauthenticated("the token is not valid");
 pub(super) const EXPIRED: Error = Error::Unauthenticated("the token has expired");
 
-impl Control {
+impl AccessService {
+    /// Checks a bearer token of any kind, and gives its caller.
     pub async fn authenticate(&self, token: &str) -> Result<Caller> {
         if Kind::Operator.matches(token) {
             return self.as_operator(token).await;
@@ -35,6 +35,18 @@ impl Control {
         }
     }
 
+    /// Keeps a token, so that a stream can check it again and again.
+    pub(crate) fn credential(self: &Arc<Self>, token: &str) -> Credential {
+        let shared = Arc::new((Arc::clone(self), token.to_owned()));
+        Credential(Box::new(move || {
+            let shared = Arc::clone(&shared);
+            Box::pin(async move {
+                let (access, token) = &*shared;
+                access.authenticate(token).await
+            })
+        }))
+    }
+
     async fn as_operator(&self, token: &str) -> Result<Caller> {
         if !self.store.connect().await?.has_operator_token(Some(&secret::digest(token))).await? {
             return Err(INVALID);
@@ -50,7 +62,7 @@ impl Control {
         let found =
             self.store.connect().await?.find_secret::<TokenRow>(&secret::digest(token)).await?;
         let (tenant, row) = found.ok_or(INVALID)?;
-        if row.expires_at.is_some_and(Timestamp::has_passed) {
+        if row.expires_at.is_some_and(|at| self.clock.has_passed(at)) {
             return Err(EXPIRED);
         }
         let grants = [self.grant_in(tenant, &row.role, row.sites.as_deref())?].into();
@@ -67,8 +79,9 @@ impl Control {
         }
         let mut database = self.store.connect().await?;
         let key = database.get::<SigningKeyRow>(key_id).await?;
-        let key =
-            key.filter(|key| !key.expires_at.is_some_and(Timestamp::has_passed)).ok_or(INVALID)?;
+        let key = key
+            .filter(|key| !key.expires_at.is_some_and(|at| self.clock.has_passed(at)))
+            .ok_or(INVALID)?;
         let session_id = jwt::verify(token, &key)?;
         let session = database
             .get::<SessionRow>(&session_id)
@@ -81,7 +94,7 @@ impl Control {
     async fn as_browser(&self, token: &str) -> Result<Caller> {
         let mut database = self.store.connect().await?;
         let session = database.session_by_digest(&secret::digest(token)).await?.ok_or(INVALID)?;
-        if Timestamp::has_passed(session.expires_at) {
+        if self.clock.has_passed(session.expires_at) {
             return Err(EXPIRED);
         }
         let user = database.get::<UserRow>(&session.user_id).await?.ok_or(INVALID)?;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use sitewright_store::{SessionRow, SigningKeyRow};
 
 use super::authenticate::{EXPIRED, INVALID};
-use crate::{Error, Result, Timestamp};
+use crate::support::{Error, Result, Timestamp};
 
 /// Both issuer and audience.
 const PARTY: &str = "sitewright";
@@ -66,13 +66,14 @@ pub fn decode<T: serde::de::DeserializeOwned>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::support::Clock;
 
     fn key(fill: &str) -> SigningKeyRow {
         SigningKeyRow { id: "k".into(), secret: fill.repeat(43), created_at: 0, expires_at: None }
     }
 
     fn claims() -> Claims {
-        let exp = Timestamp::now().millis() / 1000 + 600;
+        let exp = Clock::System.now().millis() / 1000 + 600;
         Claims { iss: PARTY.into(), aud: PARTY.into(), sub: "u".into(), sid: "s".into(), exp }
     }
 

@@ -1,27 +1,13 @@
-//! The people of a tenant.
-//!
-//! They join by invitation only. If admins could make accounts, one tenant could set a password for
-//! an address that another tenant later trusts.
+//! The people of a tenant, each with a role.
 
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::json;
-use sitewright_store::{InvitationRow, MemberRow, UserRow, Writer};
+use sitewright_store::MemberRow;
 use utoipa::ToSchema;
 
-use super::caller::Identity;
-use crate::journal::Entry;
-use crate::secret::{self, Kind};
-use crate::{
-    Caller, Control, Error, Grant, Membership, Page, Paging, Result, Role, SessionTokens,
-    Timestamp, records,
-};
-
-const INVITATION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
-const MAX_INVITATIONS: i64 = 1_000;
-const NO_INVITATION: Error =
-    Error::Unauthenticated("the invitation is not valid, or has expired or been used");
+use super::AccessService;
+use crate::events::Entry;
+use crate::support::{Caller, Grant, Page, Paging, Result, Role, Timestamp, records};
 
 #[derive(Serialize, ToSchema)]
 pub struct Member {
@@ -33,67 +19,24 @@ pub struct Member {
     pub created_at: Timestamp,
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewInvitation {
-    #[schema(example = "ann@example.com")]
-    pub email: String,
-    pub role: Role,
-    /// The sites that the role is narrowed to. Null stands for all.
-    pub sites: Option<Vec<String>>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Invitation {
-    pub id: String,
-    pub email: String,
-    pub role: Role,
-    pub sites: Option<Vec<String>>,
-    pub expires_at: Timestamp,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct IssuedInvitation {
-    pub id: String,
-    /// Pass it to the person. It is shown only here, and works once.
-    pub token: String,
-    pub expires_at: Timestamp,
-}
-
-pub(super) fn normalise_email(email: &str) -> Result<String> {
-    let email = email.trim().to_lowercase();
-    let has_both_parts =
-        email.split_once('@').is_some_and(|(name, host)| !name.is_empty() && !host.is_empty());
-    // No colon, so that no address can pass for the login of an outside user, or for a token.
-    let is_plain = email.len() <= 254
-        && !email.contains(|c: char| c.is_whitespace() || c.is_control() || c == ':');
-    if has_both_parts && is_plain {
-        Ok(email)
-    } else {
-        Err(Error::Invalid("`email` is not an e-mail address".into()))
-    }
-}
-
-fn member(row: MemberRow) -> Result<Member> {
+pub(super) fn member(row: MemberRow) -> Result<Member> {
     let Grant { role, sites } = Grant::from_columns(&row.role, row.sites.as_deref())?;
     Ok(Member { id: row.id, email: row.email, role, sites, created_at: row.created_at.into() })
 }
 
-fn invitation(row: InvitationRow) -> Result<Invitation> {
-    let Grant { role, sites } = Grant::from_columns(&row.role, row.sites.as_deref())?;
-    Ok(Invitation { id: row.id, email: row.email, role, sites, expires_at: row.expires_at.into() })
-}
-
-impl Control {
+impl AccessService {
+    /// Lists the people of a tenant.
     pub async fn list_members(
         &self,
         caller: &Caller,
         tenant: &str,
         paging: &Paging,
     ) -> Result<Page<Member>> {
-        self.list_for_admin(caller, tenant, paging, member, |it| it.id.clone()).await
+        caller.require_tenant_admin(tenant)?;
+        records::list(&self.store, tenant, paging, member, |it| it.id.clone()).await
     }
 
+    /// Gives a member another role.
     pub async fn change_member(
         &self,
         caller: &Caller,
@@ -107,151 +50,12 @@ impl Control {
         let row = MemberRow { role, sites, ..records::existing(&mut writer, "member", id).await? };
         writer.replace(id, &row).await?;
         let changed = member(row)?;
-        self.commit(writer, Entry::new(caller, "member.changed", json!(changed))).await?;
+        self.events.commit(writer, Entry::new(caller, "member.changed", json!(changed))).await?;
         Ok(changed)
     }
 
+    /// Takes a person out of the tenant. Their account stays.
     pub async fn remove_member(&self, caller: &Caller, tenant: &str, id: &str) -> Result<()> {
-        self.remove_for_admin(caller, tenant, id, ("member", "member.removed"), member).await
-    }
-
-    pub async fn invite(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        new: NewInvitation,
-    ) -> Result<IssuedInvitation> {
-        caller.require_tenant_admin(tenant)?;
-        let (role, sites) = Grant { role: new.role, sites: new.sites }.to_columns()?;
-        let (id, token, expires_at) = (
-            secret::new_id()?,
-            Kind::Invitation.generate()?,
-            Timestamp::now() + INVITATION_LIFETIME,
-        );
-        let (digest, email) = (secret::digest(&token), normalise_email(&new.email)?);
-        let row = InvitationRow {
-            id: id.clone(),
-            digest,
-            email,
-            role,
-            sites,
-            expires_at: expires_at.millis(),
-        };
-
-        let mut writer = self.store.write(tenant).await?;
-        records::add_within(&mut writer, &row, MAX_INVITATIONS, "open invitations").await?;
-        self.commit(writer, Entry::new(caller, "invitation.created", json!(invitation(row)?)))
-            .await?;
-        Ok(IssuedInvitation { id, token, expires_at })
-    }
-
-    pub async fn list_invitations(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        paging: &Paging,
-    ) -> Result<Page<Invitation>> {
-        self.list_for_admin(caller, tenant, paging, invitation, |it| it.id.clone()).await
-    }
-
-    pub async fn revoke_invitation(&self, caller: &Caller, tenant: &str, id: &str) -> Result<()> {
-        self.remove_for_admin(caller, tenant, id, ("invitation", "invitation.revoked"), invitation)
-            .await
-    }
-
-    /// Makes an account for the invited address, and signs it in.
-    pub async fn sign_up(&self, token: &str, password: &str) -> Result<SessionTokens> {
-        let (tenant, invitation) = self.find_invitation(token).await?;
-        let password_hash = Some(self.passwords.hash(password).await?);
-        let user = UserRow {
-            id: secret::new_id()?,
-            login: invitation.email.clone(),
-            password_hash,
-            created_at: Timestamp::now().millis(),
-        };
-
-        let mut writer = self.store.write(&tenant).await?;
-        if !writer.installation().add(&user).await? {
-            return Err(Error::Conflict(
-                "this address has an account; sign in, and accept the invitation there".into(),
-            ));
-        }
-        let tokens = self.open_session(writer.installation(), &user.id).await?;
-        self.join(writer, invitation, &user.id, &user.login).await?;
-        Ok(tokens)
-    }
-
-    /// For someone who is signed in, here or at the OpenID provider.
-    pub async fn accept_invitation(&self, caller: &Caller, token: &str) -> Result<Membership> {
-        if matches!(caller.identity, Identity::Operator | Identity::Token) {
-            return Err(Error::Forbidden("only a person can accept an invitation".into()));
-        }
-        let (tenant, invitation) =
-            self.find_invitation(token).await.map_err(|error| match error {
-                Error::Unauthenticated(_) => Error::Invalid(error.to_string()),
-                other => other,
-            })?;
-        if matches!(caller.identity, Identity::User { session: Some(_), .. })
-            && invitation.email != caller.name
-        {
-            return Err(Error::Forbidden("the invitation is for another address".into()));
-        }
-        let mut writer = self.store.write(&tenant).await?;
-        let newcomer = UserRow {
-            id: secret::new_id()?,
-            login: caller.name.clone(),
-            password_hash: None,
-            created_at: Timestamp::now().millis(),
-        };
-        let user_id = match &caller.identity {
-            Identity::User { id, .. } => id,
-            _ if writer.installation().add(&newcomer).await? => &newcomer.id,
-            _ => {
-                return Err(Error::Conflict(
-                    "another invitation is being accepted; try again".into(),
-                ));
-            }
-        };
-        let Member { role, sites, .. } =
-            self.join(writer, invitation, user_id, &caller.name).await?;
-        Ok(Membership { tenant, role, sites })
-    }
-
-    async fn find_invitation(&self, token: &str) -> Result<(String, InvitationRow)> {
-        let found = self
-            .store
-            .connect()
-            .await?
-            .find_secret::<InvitationRow>(&secret::digest(token))
-            .await?;
-        found
-            .filter(|(tenant, row)| {
-                self.tenants.is_active(tenant) && !Timestamp::has_passed(row.expires_at)
-            })
-            .ok_or(NO_INVITATION)
-    }
-
-    async fn join(
-        &self,
-        mut writer: Writer,
-        invitation: InvitationRow,
-        user_id: &str,
-        login: &str,
-    ) -> Result<Member> {
-        let InvitationRow { email, role, sites, .. } =
-            writer.remove(&invitation.id).await?.ok_or(NO_INVITATION)?;
-        let row = MemberRow {
-            id: user_id.into(),
-            email,
-            role,
-            sites,
-            created_at: Timestamp::now().millis(),
-        };
-        if !writer.replace(user_id, &row).await? {
-            writer.add(&row).await?;
-        }
-        let joined = member(row)?;
-        self.commit(writer, Entry::by(login, "member.joined", json!(joined))).await?;
-        Ok(joined)
+        self.events.remove_for_admin(caller, tenant, id, ("member", "member.removed"), member).await
     }
 }

@@ -9,11 +9,12 @@ use jsonwebtoken::{DecodingKey, Header};
 use parking_lot::RwLock;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use sitewright_link::Trust;
 use tokio::sync::Mutex;
 
 use super::authenticate::INVALID;
 use super::jwt;
-use crate::{Error, Result};
+use crate::support::{Clock, Error, Result};
 
 /// How long a key that the provider has withdrawn may still be trusted.
 const KEY_LIFETIME: Duration = Duration::from_secs(600);
@@ -35,11 +36,13 @@ pub struct Provider {
     http: reqwest::Client,
     keys: RwLock<Option<(Arc<[Jwk]>, Instant)>>,
     last_attempt: Mutex<Option<Instant>>,
+    clock: Clock,
 }
 
 impl Provider {
-    pub fn new(settings: OidcSettings, http: reqwest::Client) -> Self {
-        Self { settings, http, keys: RwLock::default(), last_attempt: Mutex::default() }
+    pub fn new(settings: OidcSettings, trust: &Trust, clock: Clock) -> reqwest::Result<Self> {
+        let http = reqwest::Client::builder().tls_backend_preconfigured(trust.config()).build()?;
+        Ok(Self { settings, http, keys: RwLock::default(), last_attempt: Mutex::default(), clock })
     }
 
     /// Gives the login that the token stands for.
@@ -63,8 +66,11 @@ impl Provider {
 
     async fn key(&self, id: Option<&str>) -> Result<DecodingKey> {
         let cached = |max_age: Duration| {
-            let (keys, _) =
-                self.keys.read().clone().filter(|(_, fetched)| fetched.elapsed() < max_age)?;
+            let (keys, _) = self
+                .keys
+                .read()
+                .clone()
+                .filter(|(_, fetched)| self.clock.instant() - *fetched < max_age)?;
             let key = keys
                 .iter()
                 .find(|key| key.common.key_id.as_deref() == id || id.is_none() && keys.len() == 1);
@@ -74,12 +80,12 @@ impl Provider {
             return Ok(key);
         }
         let mut last_attempt = self.last_attempt.lock().await;
-        if last_attempt.is_none_or(|at| at.elapsed() >= FETCH_INTERVAL) {
+        if last_attempt.is_none_or(|at| self.clock.instant() - at >= FETCH_INTERVAL) {
             match self.fetch_keys().await {
-                Ok(keys) => *self.keys.write() = Some((keys, Instant::now())),
+                Ok(keys) => *self.keys.write() = Some((keys, self.clock.instant())),
                 Err(error) => tracing::warn!("cannot fetch the OpenID provider's keys: {error:#}"),
             }
-            *last_attempt = Some(Instant::now());
+            *last_attempt = Some(self.clock.instant());
         }
         if self.keys.read().is_none() {
             return Err(Error::Unavailable("the OpenID provider does not answer".into()));

@@ -1,6 +1,7 @@
-//! Passwords that people choose: Argon2id, and a brake on guessing.
+//! Passwords that people choose: Argon2id, and a limit on failed sign-ins.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,8 +12,7 @@ use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use crate::bucket::{Bucket, Rate};
-use crate::{Error, Result, blocking};
+use crate::support::{Bucket, Error, Rate, Result, blocking};
 
 const LENGTH: std::ops::RangeInclusive<usize> = 10..=256;
 /// Each takes 19 MiB and a core.
@@ -76,10 +76,11 @@ impl Passwords {
         from: IpAddr,
         password: &str,
         hash: Option<String>,
+        now: Instant,
     ) -> Result<()> {
         let origins = [Origin::Address(network_of(from)), Origin::Login(login.into())];
         // Charged first and refunded on success, or parallel guesses would all get through.
-        self.charge(&origins, Instant::now())?;
+        self.charge(&origins, now)?;
         let password = password.to_owned();
         let check = move || match hash.as_deref().map(PasswordHash::new) {
             Some(Ok(hash)) => Argon2::default().verify_password(password.as_bytes(), &hash).is_ok(),
@@ -110,8 +111,7 @@ impl Passwords {
         Ok(())
     }
 
-    pub fn forget_old_failures(&self) {
-        let now = Instant::now();
+    pub fn forget_old_failures(&self, now: Instant) {
         self.failures.lock().retain(|_, bucket| !bucket.is_full(now));
     }
 
@@ -127,10 +127,12 @@ impl Passwords {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::support::Clock;
 
     #[test]
     fn failures_are_braked_for_each_login_and_each_network_and_then_forgiven() {
-        let (passwords, start) = (Passwords::default(), Instant::now());
+        let passwords = Passwords::default();
+        let start = Clock::manual().instant();
         let fail = |login: &str, host: u16, seconds| {
             let address = network_of([0x2001, 0xdb8, 0, 0, 0, 0, 0, host].into());
             let origins = [Origin::Address(address), Origin::Login(login.into())];

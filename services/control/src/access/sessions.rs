@@ -9,12 +9,10 @@ use sitewright_store::{Connection, SessionRow, SigningKeyRow};
 use utoipa::ToSchema;
 
 use super::authenticate::{EXPIRED, INVALID};
-use super::caller::Identity;
-use super::jwt;
-use super::members::normalise_email;
-use crate::journal::Entry;
-use crate::secret::{self, Kind};
-use crate::{Caller, Control, Error, Result, Timestamp};
+use super::invitations::normalise_email;
+use super::{AccessService, jwt};
+use crate::events::Entry;
+use crate::support::{Caller, Error, Identity, Kind, Result, Timestamp, secret};
 
 /// How long a session lasts after its last refresh.
 const SESSION_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
@@ -33,7 +31,8 @@ pub struct SessionTokens {
     pub refresh_token: String,
 }
 
-impl Control {
+impl AccessService {
+    /// Checks a password, and opens a session.
     pub async fn sign_in(
         &self,
         email: &str,
@@ -43,7 +42,7 @@ impl Control {
         let login = normalise_email(email)?;
         let user = self.store.connect().await?.user_by_login(&login).await?;
         let hash = user.as_ref().and_then(|user| user.password_hash.clone());
-        self.passwords.verify(&login, from, password, hash.clone()).await?;
+        self.passwords.verify(&login, from, password, hash.clone(), self.clock.instant()).await?;
 
         let mut transaction = self.store.begin().await?;
         // The password may have been changed, to lock a thief out, while it was being checked.
@@ -63,7 +62,7 @@ impl Control {
         user_id: &str,
     ) -> Result<SessionTokens> {
         let blank = SessionRow {
-            id: secret::new_id()?,
+            id: secret::new_id(self.clock.now())?,
             user_id: user_id.into(),
             digest: String::new(),
             previous_digest: None,
@@ -77,18 +76,20 @@ impl Control {
     /// Trades a new session's tokens for one secret that never changes: a browser's tabs could not
     /// agree on who refreshes.
     pub async fn move_to_browser(&self, tokens: SessionTokens) -> Result<String> {
-        let (secret, mut transaction) = (Kind::Browser.generate()?, self.store.begin().await?);
+        let secret = Kind::Browser.generate()?;
+        let mut transaction = self.store.begin().await?;
         let session = transaction
             .session_by_digest(&secret::digest(tokens.refresh_token))
             .await?
             .ok_or(INVALID)?;
-        let expires_at = (Timestamp::now() + BROWSER_SESSION_LIFETIME).millis();
+        let expires_at = (self.clock.now() + BROWSER_SESSION_LIFETIME).millis();
         let session = SessionRow { digest: secret::digest(&secret), expires_at, ..session };
         transaction.replace(&session.id, &session).await?;
         transaction.commit().await?;
         Ok(secret)
     }
 
+    /// Trades a refresh token for new tokens. A second use of one ends its session.
     pub async fn refresh(&self, refresh_token: &str) -> Result<SessionTokens> {
         if !Kind::Refresh.matches(refresh_token) {
             return Err(INVALID);
@@ -105,7 +106,7 @@ impl Control {
                 "this refresh token has been used before, so its session has ended",
             ));
         }
-        if Timestamp::has_passed(session.expires_at) {
+        if self.clock.has_passed(session.expires_at) {
             return Err(EXPIRED);
         }
         let (session, tokens) = self
@@ -116,6 +117,7 @@ impl Control {
         Ok(tokens)
     }
 
+    /// Ends the caller's session.
     pub async fn sign_out(&self, caller: &Caller) -> Result<()> {
         let Identity::User { session: Some(session), .. } = &caller.identity else {
             return Err(Error::Forbidden("this token is not from a sign-in here".into()));
@@ -132,12 +134,12 @@ impl Control {
     ) -> Result<(SessionRow, SessionTokens)> {
         let (refresh_token, lifetime) = (Kind::Refresh.generate()?, self.access_token_lifetime);
         let key = match transaction.current_signing_key().await? {
-            Some(key) if Timestamp::from(key.created_at) + KEY_ROTATION > Timestamp::now() => key,
-            _ => rotate(transaction, lifetime).await?,
+            Some(key) if Timestamp::from(key.created_at) + KEY_ROTATION > self.clock.now() => key,
+            _ => self.rotate(transaction, lifetime).await?,
         };
-        let access_token = jwt::sign(&session, Timestamp::now() + lifetime, &key)?;
+        let access_token = jwt::sign(&session, self.clock.now() + lifetime, &key)?;
         let (digest, expires_at) =
-            (secret::digest(&refresh_token), (Timestamp::now() + SESSION_LIFETIME).millis());
+            (secret::digest(&refresh_token), (self.clock.now() + SESSION_LIFETIME).millis());
         let tokens = SessionTokens {
             access_token,
             token_type: "Bearer".into(),
@@ -147,31 +149,33 @@ impl Control {
         Ok((SessionRow { digest, expires_at, ..session }, tokens))
     }
 
-    /// With `revoke`, access tokens of the earlier keys stop at once; their sessions can refresh.
+    /// Makes a new key for access tokens. With `revoke`, access tokens of the earlier keys stop at once; their
+    /// sessions can refresh.
     pub async fn rotate_signing_key(&self, caller: &Caller, revoke: bool) -> Result<()> {
         caller.require_operator()?;
         let mut transaction = self.store.begin().await?;
-        let key = rotate(
-            &mut transaction,
-            if revoke { Duration::ZERO } else { self.access_token_lifetime },
-        )
-        .await?;
+        let key = self
+            .rotate(
+                &mut transaction,
+                if revoke { Duration::ZERO } else { self.access_token_lifetime },
+            )
+            .await?;
         Entry::new(caller, "signing_key.rotated", json!({"key": key.id, "revoke": revoke}))
-            .commit_global(transaction)
+            .commit_global(transaction, self.clock.now())
             .await
     }
-}
 
-/// Makes a new signing key. The earlier ones go on verifying for `grace`.
-async fn rotate(transaction: &mut Connection, grace: Duration) -> Result<SigningKeyRow> {
-    let now = Timestamp::now();
-    transaction.retire_signing_keys((now + grace).millis()).await?;
-    let key = SigningKeyRow {
-        id: secret::new_id()?,
-        secret: Kind::Internal.generate()?,
-        created_at: now.millis(),
-        expires_at: None,
-    };
-    transaction.add(&key).await?;
-    Ok(key)
+    /// Makes a new signing key. The earlier ones go on verifying for `grace`.
+    async fn rotate(&self, transaction: &mut Connection, grace: Duration) -> Result<SigningKeyRow> {
+        let now = self.clock.now();
+        transaction.retire_signing_keys((now + grace).millis()).await?;
+        let key = SigningKeyRow {
+            id: secret::new_id(self.clock.now())?,
+            secret: Kind::Internal.generate()?,
+            created_at: now.millis(),
+            expires_at: None,
+        };
+        transaction.add(&key).await?;
+        Ok(key)
+    }
 }

@@ -5,10 +5,10 @@ use serde_json::json;
 use sitewright_store::TokenRow;
 use utoipa::ToSchema;
 
-use crate::journal::Entry;
-use crate::secret::{self, Kind};
-use crate::{
-    Caller, Control, Grant, Lifetime, Page, Paging, Result, Role, Timestamp, column, records,
+use super::AccessService;
+use crate::events::Entry;
+use crate::support::{
+    Caller, Grant, Kind, Lifetime, Page, Paging, Result, Role, Timestamp, column, records, secret,
 };
 
 const MAX_TOKENS: i64 = 1_000;
@@ -50,7 +50,8 @@ fn api_token(row: TokenRow) -> Result<ApiToken> {
     Ok(ApiToken { id: row.id, name: row.name, role, sites, created_at, expires_at })
 }
 
-impl Control {
+impl AccessService {
+    /// Makes an API token, which is shown only now.
     pub async fn create_token(
         &self,
         caller: &Caller,
@@ -59,7 +60,8 @@ impl Control {
     ) -> Result<IssuedToken> {
         caller.require_tenant_admin(tenant)?;
         let (role, sites) = Grant { role: new.role, sites: new.sites }.to_columns()?;
-        let (id, token, now) = (secret::new_id()?, Kind::Api.generate()?, Timestamp::now());
+        let (id, token, now) =
+            (secret::new_id(self.clock.now())?, Kind::Api.generate()?, self.clock.now());
         let expires_at = new.expires_in.map(|lifetime| now + lifetime.0);
         let row = TokenRow {
             id: id.clone(),
@@ -73,20 +75,27 @@ impl Control {
 
         let mut writer = self.store.write(tenant).await?;
         records::add_within(&mut writer, &row, MAX_TOKENS, "API tokens").await?;
-        self.commit(writer, Entry::new(caller, "token.created", json!(api_token(row)?))).await?;
+        self.events
+            .commit(writer, Entry::new(caller, "token.created", json!(api_token(row)?)))
+            .await?;
         Ok(IssuedToken { id, token, expires_at })
     }
 
+    /// Lists a tenant's API tokens, without their secrets.
     pub async fn list_tokens(
         &self,
         caller: &Caller,
         tenant: &str,
         paging: &Paging,
     ) -> Result<Page<ApiToken>> {
-        self.list_for_admin(caller, tenant, paging, api_token, |it| it.id.clone()).await
+        caller.require_tenant_admin(tenant)?;
+        records::list(&self.store, tenant, paging, api_token, |it| it.id.clone()).await
     }
 
+    /// Deletes an API token.
     pub async fn revoke_token(&self, caller: &Caller, tenant: &str, id: &str) -> Result<()> {
-        self.remove_for_admin(caller, tenant, id, ("token", "token.revoked"), api_token).await
+        self.events
+            .remove_for_admin(caller, tenant, id, ("token", "token.revoked"), api_token)
+            .await
     }
 }

@@ -8,9 +8,9 @@ use sitewright_protocol::is_valid_name;
 use sitewright_store::{Connection, UserRow};
 use utoipa::ToSchema;
 
-use super::caller::Identity;
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Grant, Page, Paging, Result, Role, Timestamp};
+use super::AccessService;
+use crate::events::Entry;
+use crate::support::{Caller, Error, Grant, Identity, Page, Paging, Result, Role, Timestamp};
 
 #[derive(Serialize, ToSchema)]
 pub struct Me {
@@ -58,7 +58,8 @@ async fn existing_user(database: &mut Connection, id: &str) -> Result<UserRow> {
     user.ok_or_else(|| Error::not_found("user", id))
 }
 
-impl Control {
+impl AccessService {
+    /// Changes the caller's password, and ends all their sessions.
     pub async fn change_password(
         &self,
         caller: &Caller,
@@ -70,11 +71,13 @@ impl Control {
             return Err(Error::Forbidden("this token is not from a sign-in here".into()));
         };
         let user = existing_user(&mut self.store.connect().await?, id).await?;
-        self.passwords.verify(&user.login, from, current, user.password_hash).await?;
+        self.passwords
+            .verify(&user.login, from, current, user.password_hash, self.clock.instant())
+            .await?;
         self.set_password(caller, id, new).await
     }
 
-    /// For someone who has forgotten theirs. A tenant's admin cannot, as an account spans tenants.
+    /// Sets the password of a user who has forgotten theirs. Only the operator may, since an account spans tenants.
     pub async fn reset_password(&self, caller: &Caller, id: &str, new: &str) -> Result<()> {
         caller.require_operator()?;
         self.set_password(caller, id, new).await
@@ -92,14 +95,15 @@ impl Control {
             Entry::new(caller, "user.password_changed", json!({"id": id, "login": user.login}));
         transaction.replace(id, &UserRow { password_hash: Some(hash), ..user }).await?;
         transaction.end_sessions(id).await?;
-        entry.commit_global(transaction).await
+        entry.commit_global(transaction, self.clock.now()).await
     }
 
-    /// For anyone: the sign-in page offers to make the first account.
+    /// Whether any account exists. It needs no caller, since the sign-in page asks it.
     pub async fn has_users(&self) -> Result<bool> {
         Ok(!self.store.connect().await?.list::<UserRow>(None, 1).await?.is_empty())
     }
 
+    /// Lists every account of the installation.
     pub async fn list_users(&self, caller: &Caller, paging: &Paging) -> Result<Page<User>> {
         caller.require_operator()?;
         let rows = self
@@ -116,7 +120,7 @@ impl Control {
         Ok(paging.page(rows.into_iter().map(user), |it| it.id.clone()))
     }
 
-    /// With their sessions and memberships.
+    /// Deletes an account with its sessions and memberships.
     pub async fn delete_user(&self, caller: &Caller, id: &str) -> Result<()> {
         caller.require_operator()?;
         let mut transaction = self.store.begin().await?;
@@ -129,7 +133,7 @@ impl Control {
             "user.deleted",
             json!({"id": id, "login": user.login, "tenants": tenants}),
         )
-        .commit_global(transaction)
+        .commit_global(transaction, self.clock.now())
         .await
     }
 }

@@ -1,19 +1,22 @@
-//! Alerts as people see and handle them. [`watch`] decides when they fire.
+//! Alerts as people see and handle them. The fleet decides when they fire.
 
 mod announce;
-#[path = "../fleet/alert_rules/mod.rs"]
-mod watch;
+mod mail;
+
+use std::sync::Arc;
 
 use serde::Serialize;
-use serde_json::json;
 use sitewright_protocol::SiteId;
-use sitewright_store::{AlertFilter, AlertRow, SilenceRow};
+use sitewright_store::{AlertFilter, AlertRow, SilenceRow, Store};
 use utoipa::ToSchema;
 
-pub(crate) use self::watch::{AlertRules, Change, Visibility};
-use crate::journal::Entry;
-use crate::{
-    Caller, Control, Error, EventKind, Lifetime, Page, Paging, Result, Role, Timestamp, records,
+pub use self::mail::MailSender;
+use crate::cluster::HeldShards;
+use crate::events::{AlertSilencedEvent, Entry, Event, EventService};
+use crate::fleet::{Fleet, TenantRegistry};
+use crate::sites::LiveSites;
+use crate::support::{
+    Caller, Clock, Error, Lifetime, Page, Paging, Result, Role, Timestamp, records,
 };
 
 /// One time that a rule fired.
@@ -70,8 +73,20 @@ fn silence_id(site: &str, rule: &str) -> String {
     format!("{site}/{rule}")
 }
 
-impl Control {
-    /// Of one site, or of all that the caller may see. The newest first.
+/// Stores alerts, tells people of them, and takes acknowledgements and silences.
+pub struct AlertService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) live: Arc<LiveSites>,
+    pub(crate) fleet: Arc<Fleet>,
+    pub(crate) tenants: Arc<TenantRegistry>,
+    pub(crate) shards: Arc<HeldShards>,
+    pub(crate) clock: Clock,
+    pub(crate) mail: Option<MailSender>,
+}
+
+impl AlertService {
+    /// Lists the alerts of one site, or of all that the caller may see, the newest first.
     pub async fn list_alerts(
         &self,
         caller: &Caller,
@@ -92,6 +107,7 @@ impl Control {
         Ok(paging.page(rows.into_iter().map(Alert::from), |alert| alert.id.clone()))
     }
 
+    /// Lists the silences that have not ended.
     pub async fn list_silences(
         &self,
         caller: &Caller,
@@ -99,16 +115,15 @@ impl Control {
         site: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<Silence>> {
-        let (sites, after, _) = (
-            self.visible_existing(caller, tenant, site).await?,
-            paging.key::<String>()?,
-            paging.rows()?,
-        );
+        let sites = self.visible_existing(caller, tenant, site).await?;
+        let after = paging.key::<String>()?;
+        // This checks the limit.
+        paging.rows()?;
         let rows = self
             .store
             .read(tenant)
             .await?
-            .silences(sites.as_deref(), Timestamp::now().millis())
+            .silences(sites.as_deref(), self.clock.now().millis())
             .await?;
         let rows = rows.into_iter().filter(|row| Some(&row.id) > after.as_ref());
         Ok(paging.page(rows.map(Silence::from), |it| silence_id(&it.site, &it.rule)))
@@ -132,7 +147,7 @@ impl Control {
         Ok(sites)
     }
 
-    /// The first to do so stays on record.
+    /// Records that someone has seen an alert. The first to do so stays on record.
     pub async fn acknowledge_alert(
         &self,
         caller: &Caller,
@@ -147,21 +162,18 @@ impl Control {
         if row.acknowledged_by.is_none() {
             row.acknowledged_by = Some(caller.name().into());
             writer.replace(alert, &row).await?;
-            self.commit(
-                writer,
-                Entry::event(
-                    caller.name(),
-                    id,
-                    EventKind::AlertAcknowledged,
-                    announce::details(&row),
-                ),
-            )
-            .await?;
+            self.events
+                .commit(
+                    writer,
+                    Entry::event(caller.name(), id, Event::AlertAcknowledged((&row).into())),
+                )
+                .await?;
         }
         Ok(row.into())
     }
 
-    /// The rule still fires and is recorded, but nobody is told. With `None` the silence ends.
+    /// Silences a rule for a time, or with `None` ends its silence. The rule still fires and is recorded, but nobody
+    /// is told.
     pub async fn silence(
         &self,
         caller: &Caller,
@@ -170,10 +182,10 @@ impl Control {
         duration: Option<Lifetime>,
     ) -> Result<()> {
         caller.require(id, Role::Operator)?;
-        if !self.outline(id).await?.alert_rules.contains(rule) {
+        if !self.live.outline(id).await?.alert_rules.contains(rule) {
             return Err(Error::not_found("alert rule", rule));
         }
-        let (key, until) = (silence_id(&id.site, rule), duration.map(|it| Timestamp::now() + it.0));
+        let (key, until) = (silence_id(&id.site, rule), duration.map(|it| self.clock.now() + it.0));
         let mut writer = self.store.write(&id.tenant).await?;
         writer.remove::<SilenceRow>(&key).await?;
         if let Some(until) = until {
@@ -187,19 +199,20 @@ impl Control {
                 })
                 .await?;
         }
-        self.commit(
-            writer,
-            Entry::event(
-                caller.name(),
-                id,
-                EventKind::AlertSilenced,
-                json!({"rule": rule, "until": until}),
-            ),
-        )
-        .await
+        self.events
+            .commit(
+                writer,
+                Entry::event(
+                    caller.name(),
+                    id,
+                    Event::AlertSilenced(AlertSilencedEvent { rule: rule.into(), until }),
+                ),
+            )
+            .await
     }
 
+    /// Whether the server has a mail server to send through.
     pub fn can_send_mail(&self) -> bool {
-        self.mailer.is_some()
+        self.mail.is_some()
     }
 }

@@ -2,18 +2,18 @@
 //! lost its file and a database that was restored both come right.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sitewright_mqtt::Broker;
 use sitewright_mqtt::mosquitto::Accounts;
 use sitewright_protocol::{NodeId, SiteId};
 use sitewright_store::LoginRow;
-use tokio::sync::Mutex;
-use tracing::warn;
+use tokio::sync::{Mutex, Notify};
 
-use super::place;
+use super::{BrokerService, place};
 use crate::cluster::{Shard, ShardLease};
-use crate::{Control, Error, Result, Timestamp, secret};
+use crate::support::{Error, Result, Schedule, secret};
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(10);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
@@ -26,6 +26,7 @@ const REQUEST_TIME: Duration = Duration::from_secs(4);
 pub struct AccountKeeper {
     broker: Broker,
     session: Mutex<Option<Session>>,
+    unfinished: Arc<Notify>,
 }
 
 struct Session {
@@ -39,27 +40,30 @@ struct Session {
 
 impl AccountKeeper {
     pub fn new(broker: Broker) -> Self {
-        Self { broker, session: Mutex::default() }
+        Self { broker, session: Mutex::default(), unfinished: Arc::default() }
     }
 }
 
-impl Control {
-    pub(crate) async fn keep_accounts(self) {
-        while self.accounts.is_some() {
-            let is_done = self
-                .compare_accounts()
-                .await
-                .inspect_err(|cause| warn!("cannot keep the broker's accounts: {cause:#}"));
-            tokio::time::sleep(if is_done.unwrap_or(false) { SYNC_INTERVAL } else { RETRY_PAUSE })
-                .await;
-        }
+impl BrokerService {
+    /// When [`Self::keep_accounts`] is due. It is `None` unless the accounts are kept from here.
+    pub(crate) fn accounts_schedule(&self) -> Option<Schedule> {
+        let schedule = Schedule::every(SYNC_INTERVAL).or_when(&self.accounts.as_ref()?.unfinished);
+        Some(schedule.gathering(RETRY_PAUSE).retrying_after(RETRY_PAUSE).starting_at_once())
     }
 
-    pub(crate) async fn sync_accounts(&self) -> Result<()> {
-        let control = self.clone();
+    /// Compares the accounts, and asks for another round soon if there is more to do.
+    pub(crate) async fn keep_accounts(&self) -> Result<()> {
+        let compared = self.compare_accounts().await;
+        let is_done = compared.map_err(|cause| Error::internal(format!("{cause:#}")))?;
+        self.accounts.iter().filter(|_| !is_done).for_each(|keeper| keeper.unfinished.notify_one());
+        Ok(())
+    }
+
+    pub(crate) async fn sync_accounts(self: &Arc<Self>) -> Result<()> {
+        let brokers = self.clone();
         let comparing = tokio::time::timeout(
             REQUEST_TIME,
-            tokio::spawn(async move { control.compare_accounts().await }),
+            tokio::spawn(async move { brokers.compare_accounts().await }),
         );
         comparing
             .await
@@ -71,7 +75,8 @@ impl Control {
 
     /// Returns false if it is another replica's duty, or there is more to do soon.
     async fn compare_accounts(&self) -> anyhow::Result<bool> {
-        let (Some(keeper), Some(lease)) = (&self.accounts, self.share.lease(Shard::INSTALLATION))
+        let (Some(keeper), Some(lease)) =
+            (&self.accounts, self.replicas.shards.lease(Shard::INSTALLATION))
         else {
             return Ok(false);
         };
@@ -90,10 +95,10 @@ impl Control {
                 Session { lease, known: accounts.list().await?, accounts, orphans: HashMap::new() }
             }
         };
-        self.reload_tenants().await?;
+        self.fleet.reload_tenants(&self.store).await?;
         let logins = self.store.connect().await?.logins().await?;
         let (mut declared, mut is_done) = (HashSet::new(), true);
-        let grace_from = Timestamp::now().millis() - GRACE_TIME.as_millis() as i64;
+        let grace_from = self.clock.now().millis() - GRACE_TIME.as_millis() as i64;
         for LoginRow { tenant, site, node, secret_digest, sealed_secret, removed_at } in logins {
             let digest = secret_digest.filter(|_| self.tenants.admits_nodes(&tenant));
             let login = SiteId::new(tenant, site).node(node);
@@ -110,7 +115,7 @@ impl Control {
             }
             declared.insert(login);
         }
-        session.remove_all_but(&declared).await?;
+        session.remove_all_but(&declared, self.clock.instant()).await?;
         Ok(kept.insert(session).orphans.is_empty() && is_done)
     }
 }
@@ -138,14 +143,17 @@ impl Session {
         Ok(())
     }
 
-    async fn remove_all_but(&mut self, declared: &HashSet<NodeId>) -> anyhow::Result<()> {
-        let since = |login: &NodeId| {
-            (login.clone(), self.orphans.get(login).copied().unwrap_or_else(Instant::now))
-        };
+    async fn remove_all_but(
+        &mut self,
+        declared: &HashSet<NodeId>,
+        now: Instant,
+    ) -> anyhow::Result<()> {
+        let since =
+            |login: &NodeId| (login.clone(), self.orphans.get(login).copied().unwrap_or(now));
         self.orphans =
             self.known.keys().filter(|login| !declared.contains(login)).map(since).collect();
         for (login, _) in
-            Vec::from_iter(self.orphans.extract_if(|_, since| since.elapsed() >= GRACE_TIME))
+            Vec::from_iter(self.orphans.extract_if(|_, since| now - *since >= GRACE_TIME))
         {
             self.set(&login, None, true).await?;
         }

@@ -8,7 +8,8 @@ use sitewright_planner::HANDOVER_TIME;
 use sitewright_protocol::NodeId;
 use utoipa::ToSchema;
 
-use crate::{Control, Timestamp, secret};
+use super::BrokerService;
+use crate::support::secret;
 
 /// Digests, which can be compared at any speed.
 pub struct Hooks {
@@ -61,7 +62,7 @@ impl From<bool> for HookVerdict {
 }
 
 /// EMQX takes any error for "ask the next one", so whatever goes wrong here is a denial.
-impl Control {
+impl BrokerService {
     fn hooks_for(&self, token: &str) -> Option<&Hooks> {
         self.hooks.as_ref().filter(|hooks| hooks.token == secret::digest(token))
     }
@@ -78,10 +79,11 @@ impl Control {
             .login(&login.site.tenant, &login.site.site, &login.node)
             .await
             .ok()??;
-        let handovers_from = Timestamp::now().millis() - HANDOVER_TIME.as_millis() as i64;
+        let handovers_from = self.clock.now().millis() - HANDOVER_TIME.as_millis() as i64;
         Some((login, row.secret_digest?, row.removed_at.is_some_and(|at| at <= handovers_from)))
     }
 
+    /// Answers EMQX whether a client may connect.
     pub async fn authenticate_client(&self, token: &str, request: &HookRequest) -> HookVerdict {
         let (Some(hooks), digest) = (self.hooks_for(token), secret::digest(&request.password))
         else {
@@ -103,7 +105,8 @@ impl Control {
         }
     }
 
-    /// A client whose credentials have been replaced since it connected may do nothing more.
+    /// Answers EMQX whether a client may publish or subscribe. A client whose credentials have been replaced since it
+    /// connected may do nothing more.
     pub async fn authorize_client(&self, token: &str, request: &HookRequest) -> HookVerdict {
         if self.hooks_for(token).is_none() {
             return false.into();

@@ -1,32 +1,27 @@
 //! Storing what the embedded broker retains, so that it outlives a restart of the server.
 
-use std::time::Duration;
-
 use sitewright_protocol::SiteId;
 use sitewright_store::RetainedRow;
 use tracing::error;
 
-use crate::{Control, Result};
+use super::BrokerService;
+use crate::support::Result;
 
-const STORE_INTERVAL: Duration = Duration::from_secs(1);
 const SITES_PER_TRANSACTION: usize = 100;
 
-impl Control {
-    pub(crate) async fn keep_storing_retained(self) {
-        while self.broker.is_some() {
-            tokio::time::sleep(STORE_INTERVAL).await;
-            self.store_retained().await;
-        }
-    }
-
-    pub(crate) async fn store_retained(&self) {
+impl BrokerService {
+    /// Stores the retained messages of the sites where they have changed.
+    pub(crate) async fn store_retained(&self) -> Result<()> {
         let sites = self.fleet.unstored_retained();
         let of_tenants = sites.chunk_by(|one, other| one.tenant == other.tenant);
+        let mut outcome = Ok(());
         for sites in Vec::from_iter(of_tenants.flat_map(|it| it.chunks(SITES_PER_TRANSACTION))) {
             if let Err(cause) = self.store_retained_of(sites).await {
                 error!(tenant = %sites[0].tenant, "cannot store retained messages: {cause}");
+                outcome = Err(cause);
             }
         }
+        outcome
     }
 
     /// The sites are of one tenant.

@@ -2,24 +2,28 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
-use sitewright_store::Mailbox;
+use sitewright_store::Subscription;
 use tokio::sync::{Notify, oneshot};
 use tracing::warn;
 
-use super::{Cluster, Question, Shard, questions};
-use crate::{Control, Error, Result};
+use super::question::Question;
+use super::shards::Shard;
+use super::{Cluster, Listener};
+use crate::support::{Error, Result, Tasks};
 
 const EVERYONE: &str = "sitewright";
+const OLDER_RELEASE: &str = "the replica that is in charge is of an older release";
 const NEWS_INTERVAL: Duration = Duration::from_millis(50);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
-/// Replicas of two releases may meet, so these only ever gain variants and fields.
+/// What one replica sends to another. Replicas of two releases may meet, so it only ever gains variants and fields.
 #[derive(Serialize, Deserialize)]
 enum Message {
     /// With a shard, it is only for the replica that serves that.
@@ -57,6 +61,7 @@ impl From<Result<Json>> for Outcome {
     }
 }
 
+/// The questions that await an answer, and the tenants whose new events are yet to be announced.
 #[derive(Default)]
 pub struct Exchange {
     last_number: AtomicU64,
@@ -77,8 +82,8 @@ impl Cluster {
         shard: Option<Shard>,
         question: &Q,
     ) -> Result<Option<Q::Answer>> {
-        let (number, (sender, receiver)) =
-            (self.exchange.last_number.fetch_add(1, Relaxed), oneshot::channel());
+        let number = self.exchange.last_number.fetch_add(1, Relaxed);
+        let (sender, receiver) = oneshot::channel();
         {
             let mut awaited = self.exchange.awaited.lock();
             awaited.retain(|_, sender| !sender.is_closed());
@@ -95,7 +100,7 @@ impl Cluster {
             },
         )
         .await?;
-        let Ok(Ok(answer)) = tokio::time::timeout(Q::PATIENCE, receiver).await else {
+        let Ok(Ok(answer)) = tokio::time::timeout(Q::TIMEOUT, receiver).await else {
             return Err(Error::Unavailable(
                 "the replica that is in charge does not answer; try again".into(),
             ));
@@ -111,7 +116,7 @@ impl Cluster {
     }
 
     /// Wakes the tenant's streams and webhooks on the other replicas.
-    pub fn announce_events(&self, tenant: &str) {
+    pub(super) fn announce_events(&self, tenant: &str) {
         self.exchange.news.lock().insert(tenant.into());
         self.exchange.has_news.notify_one();
     }
@@ -120,7 +125,8 @@ impl Cluster {
         _ = self.send(EVERYONE, &Message::Roster { from: self.id.clone() }).await;
     }
 
-    pub(super) async fn publish_event_notices(self: Arc<Self>) {
+    /// Tells the other replicas which tenants have new events, for as long as the server runs.
+    pub async fn publish_event_notices(self: Arc<Self>) {
         loop {
             self.exchange.has_news.notified().await;
             let tenants = std::mem::take(&mut *self.exchange.news.lock());
@@ -129,52 +135,62 @@ impl Cluster {
         }
     }
 
-    pub(super) async fn subscribe(&self) -> Result<Mailbox> {
+    pub(super) async fn subscribe(&self) -> Result<Subscription> {
         Ok(self.database.listen([&self.id, EVERYONE]).await?)
     }
-}
 
-impl Control {
-    pub(super) async fn receive_messages(
-        self,
-        cluster: Arc<Cluster>,
-        mut mailbox: Option<Mailbox>,
+    /// Handles the other replicas' messages for as long as the server runs.
+    pub async fn receive_messages(
+        self: Arc<Self>,
+        mut subscription: Subscription,
+        listener: impl Listener,
+        tasks: Tasks,
     ) {
         loop {
-            let Some(open) = &mut mailbox else {
-                tokio::time::sleep(RECONNECT_PAUSE).await;
-                mailbox =
-                    cluster.subscribe().await.ok().inspect(|_| self.share_changed.notify_one());
-                continue;
-            };
-            match open.receive().await {
+            match subscription.receive().await {
                 Ok(text) => serde_json::from_str(&text)
                     .into_iter()
-                    .for_each(|message| self.handle_message(&cluster, message)),
+                    .for_each(|message| self.handle_message(message, &listener, &tasks)),
                 Err(cause) => {
                     warn!("cannot hear the other replicas: {cause}");
-                    mailbox = None;
+                    drop(subscription);
+                    subscription = self.subscribe_again().await;
+                    // News of a change may have been missed.
+                    self.shards.changed.notify_one();
                 }
             }
         }
     }
 
-    fn handle_message(&self, cluster: &Arc<Cluster>, message: Message) {
+    async fn subscribe_again(&self) -> Subscription {
+        loop {
+            tokio::time::sleep(RECONNECT_PAUSE).await;
+            if let Ok(subscription) = self.subscribe().await {
+                return subscription;
+            }
+        }
+    }
+
+    fn handle_message(self: &Arc<Self>, message: Message, listener: &impl Listener, tasks: &Tasks) {
         match message {
-            Message::News { from, .. } | Message::Roster { from } if from == cluster.id => {}
-            Message::Roster { .. } => cluster.roster_changed.notify_one(),
+            Message::News { from, .. } | Message::Roster { from } if from == self.id => {}
+            Message::Roster { .. } => self.roster_changed.notify_one(),
             Message::News { tenants, .. } => {
-                tenants.iter().for_each(|tenant| self.wake_followers(tenant))
+                tenants.iter().for_each(|tenant| listener.events_added(tenant))
             }
             Message::Answer { number, answer } => {
-                _ = cluster.exchange.awaited.lock().remove(&number).map(|it| it.send(answer))
+                _ = self.exchange.awaited.lock().remove(&number).map(|it| it.send(answer))
             }
             Message::Question { from, number, shard, name, body } => {
-                let (control, cluster) = (self.clone(), Arc::clone(cluster));
-                self.spawn(async move {
+                let cluster = Arc::clone(self);
+                let listener = listener.clone();
+                tasks.spawn(async move {
+                    let unknown = || Err(Error::Unavailable(OLDER_RELEASE.into()));
                     let answer = match shard {
-                        Some(shard) if !control.share.serves(shard) => None,
-                        _ => Some(questions::answer(&control, &name, body).await.into()),
+                        Some(shard) if !cluster.shards.serves(shard) => None,
+                        _ => {
+                            Some(listener.answer(&name, &body).await.unwrap_or_else(unknown).into())
+                        }
                     };
                     _ = cluster.send(&from, &Message::Answer { number, answer }).await;
                 });

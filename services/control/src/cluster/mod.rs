@@ -1,63 +1,84 @@
 //! Several replicas on one PostgreSQL and one outside broker.
 //!
-//! What is live of a site is in the memory of the one replica that has its lease. Any replica writes to the
-//! database, and puts a [`Question`] to that one. A server on its own has every site and answers itself,
-//! so use cases are written once.
+//! A site's live state, such as which nodes are online, is only in the memory of the replica that holds its lease.
+//! Any replica can write to the database, and sends a [`Question`] to the holder for the rest. A server on its own
+//! holds every site and answers its own questions, so each use case is written once.
 
-#[path = "replicas.rs"]
-mod ask;
 mod leases;
-#[path = "messages.rs"]
-mod mail;
-#[path = "question.rs"]
-pub mod questions;
-#[path = "shards.rs"]
-mod share;
+mod messages;
+mod question;
+mod replicas;
+mod shards;
 mod sole;
 
-use std::time::Duration;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use serde_json::Value as Json;
 use sitewright_store::{Coordination, ReplicaRow};
 use tokio::sync::Notify;
 
-pub use self::ask::MOVING;
-use self::mail::Exchange;
-pub use self::questions::Question;
-pub use self::share::{HeldShards, Shard, ShardLease};
+use self::messages::Exchange;
+pub(crate) use self::question::questions;
+pub use self::question::{Question, answer_json};
+pub use self::replicas::{MOVING, Replicas};
+pub use self::shards::{HeldShards, Shard, ShardLease};
 pub use self::sole::SoleClaim;
-use crate::{Result, secret};
+use crate::support::{Clock, Result, secret};
 
+/// What the rest of the server does when the other replicas or the leases call for it.
+pub trait Listener: Clone + Send + Sync + 'static {
+    /// Drops whatever belongs to shards that are not among `held`.
+    fn shards_changed(&self, held: &BTreeSet<Shard>);
+
+    /// Notes that another replica has stored events of the tenant.
+    fn events_added(&self, tenant: &str);
+
+    /// Answers another replica's question. It gives `None` for a name that this release does not know.
+    fn answer(&self, name: &str, body: &Json) -> impl Future<Output = Option<Result<Json>>> + Send;
+}
+
+/// This replica's membership of a cluster.
 pub struct Cluster {
-    /// Also the channel that it listens on.
+    /// The replica's name, and the channel that it listens on.
     id: String,
     home: String,
     key_id: String,
     lease: Duration,
     database: Coordination,
-    /// As last read, with this replica in it.
+    shards: Arc<HeldShards>,
+    clock: Clock,
+    /// The replicas as they were last read, this one included.
     roster: Mutex<Vec<ReplicaRow>>,
-    roster_changed: Notify,
+    roster_changed: Arc<Notify>,
+    /// When a renewal last failed, or the replica started.
+    steady_since: Mutex<Instant>,
     exchange: Exchange,
 }
 
 impl Cluster {
+    /// Makes a replica that holds nothing until it has [joined](Self::join).
     pub fn new(
         database: Coordination,
         home: String,
         key_id: String,
         lease: Duration,
+        clock: Clock,
     ) -> Result<Self> {
-        let (roster, roster_changed, exchange) = Default::default();
         Ok(Self {
-            id: format!("sitewright_{}", secret::new_id()?),
+            id: format!("sitewright_{}", secret::new_id(clock.now())?),
             home,
             key_id,
             lease,
             database,
-            roster,
-            roster_changed,
-            exchange,
+            shards: Arc::new(HeldShards::empty(clock.clone())),
+            roster: Mutex::default(),
+            roster_changed: Arc::default(),
+            steady_since: Mutex::new(clock.instant()),
+            exchange: Exchange::default(),
+            clock,
         })
     }
 

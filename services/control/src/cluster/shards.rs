@@ -1,4 +1,4 @@
-//! What this replica is in charge of.
+//! Which sites and which background duties this replica is in charge of.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,8 +7,14 @@ use std::time::Instant;
 use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
 use sitewright_protocol::SiteId;
+use sitewright_store::{Store, Writer};
+use tokio::sync::Notify;
 
-/// Sites and duties are leased in 256 shards, so that the leases' cost does not grow with the fleet.
+use super::replicas::MOVING;
+use crate::support::{Clock, Error, Result};
+
+/// One of 256 groups of sites and duties. They are leased by the group, so that the cost of leases does not grow with
+/// the fleet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Shard(pub u8);
 
@@ -61,40 +67,44 @@ struct State {
     valid_until: Option<Instant>,
 }
 
-pub struct HeldShards(RwLock<State>);
+/// The shards that this replica holds.
+pub struct HeldShards {
+    state: RwLock<State>,
+    /// Notified when the sites in memory should be compared with the database.
+    pub changed: Arc<Notify>,
+    clock: Clock,
+}
 
 /// One unbroken stretch of being in charge of a shard.
 #[derive(Clone)]
 pub struct ShardLease {
-    share: Arc<HeldShards>,
+    shards: Arc<HeldShards>,
     shard: Shard,
     term: u64,
 }
 
 impl HeldShards {
-    pub fn whole() -> Self {
-        Self(RwLock::new(State {
-            holdings: [Some(Holding { term: 0, is_loaded: true }); _],
-            last_term: 0,
-            valid_until: None,
-        }))
+    /// Every shard, for a server on its own.
+    pub(super) fn whole(clock: Clock) -> Self {
+        let holdings = [Some(Holding { term: 0, is_loaded: true }); _];
+        let state = State { holdings, last_term: 0, valid_until: None };
+        Self { state: RwLock::new(state), changed: Arc::default(), clock }
     }
 
-    pub fn empty() -> Self {
-        Self(RwLock::new(State {
-            holdings: [None; _],
-            last_term: 0,
-            valid_until: Some(Instant::now()),
-        }))
+    /// No shard, for a replica that has yet to join.
+    pub(super) fn empty(clock: Clock) -> Self {
+        let state = State { holdings: [None; _], last_term: 0, valid_until: Some(clock.instant()) };
+        Self { state: RwLock::new(state), changed: Arc::default(), clock }
     }
 
-    /// The monotonic clock runs on while the process is frozen, so this is false from the moment that it thaws.
+    /// Whether its leases have been renewed in time. The monotonic clock runs on while the process is frozen, so this
+    /// is false from the moment that it runs again.
     pub fn is_valid(&self) -> bool {
-        self.0.read().valid_until.is_none_or(|until| Instant::now() < until)
+        self.state.read().valid_until.is_none_or(|until| self.clock.instant() < until)
     }
 
     fn holding(&self, shard: Shard) -> Option<Holding> {
-        let holding = self.0.read().holdings[usize::from(shard.0)];
+        let holding = self.state.read().holdings[usize::from(shard.0)];
         holding.filter(|_| self.is_valid())
     }
 
@@ -107,26 +117,39 @@ impl HeldShards {
         self.holding(shard).is_some_and(|holding| holding.is_loaded)
     }
 
+    /// Fails unless it holds the shard.
+    pub fn require(&self, shard: Shard) -> Result<()> {
+        if self.holds(shard) { Ok(()) } else { Err(Error::Unavailable(MOVING.into())) }
+    }
+
+    /// Opens a transaction for what only a site's holder may write, so that a replica that has lost the site cannot
+    /// overwrite its successor.
+    pub async fn write_as_holder(&self, store: &Store, site: &SiteId) -> Result<Writer> {
+        let writer = store.write(&site.tenant).await?;
+        self.require(Shard::of(site)).map(|()| writer)
+    }
+
+    /// The current lease of a shard, if it is held.
     pub fn lease(self: &Arc<Self>, shard: Shard) -> Option<ShardLease> {
         self.holding(shard).map(|Holding { term, .. }| ShardLease {
-            share: Arc::clone(self),
+            shards: Arc::clone(self),
             shard,
             term,
         })
     }
 
     pub(super) fn held(&self) -> BTreeSet<Shard> {
-        let state = self.0.read();
+        let state = self.state.read();
         Shard::all().filter(|shard| state.holdings[usize::from(shard.0)].is_some()).collect()
     }
 
     pub(super) fn extend(&self, until: Instant) {
-        self.0.write().valid_until = Some(until);
+        self.state.write().valid_until = Some(until);
     }
 
     /// Makes these the shards that it holds.
     pub(super) fn set(&self, shards: &BTreeSet<Shard>) {
-        let State { holdings, last_term, .. } = &mut *self.0.write();
+        let State { holdings, last_term, .. } = &mut *self.state.write();
         *last_term += 1;
         for (shard, holding) in Shard::all().zip(holdings) {
             *holding = shards
@@ -139,11 +162,11 @@ impl HeldShards {
 impl ShardLease {
     /// Asked inside a tenant's transaction, it also proves that no successor has written yet.
     pub fn holds(&self) -> bool {
-        self.share.holding(self.shard).is_some_and(|holding| holding.term == self.term)
+        self.shards.holding(self.shard).is_some_and(|holding| holding.term == self.term)
     }
 
     pub fn mark_loaded(&self) {
-        let holding = &mut self.share.0.write().holdings[usize::from(self.shard.0)];
+        let holding = &mut self.shards.state.write().holdings[usize::from(self.shard.0)];
         holding.iter_mut().filter(|it| it.term == self.term).for_each(|it| it.is_loaded = true);
     }
 }
@@ -185,14 +208,18 @@ mod tests {
     }
 
     #[test]
-    fn a_duty_ends_with_the_lease_and_does_not_come_back_with_its_shard() {
-        let (share, shards) = (Arc::new(HeldShards::empty()), BTreeSet::from([Shard(1)]));
-        share.set(&shards);
-        assert!(share.lease(Shard(1)).is_none());
-        share.extend(Instant::now() + Duration::from_secs(3600));
-        let lease = share.lease(Shard(1)).unwrap();
-        [BTreeSet::new(), shards].iter().for_each(|shards| share.set(shards));
+    fn a_lease_runs_out_and_does_not_come_back_with_its_shard() {
+        let clock = Clock::manual();
+        let held = Arc::new(HeldShards::empty(clock.clone()));
+        let shards = BTreeSet::from([Shard(1)]);
+        held.set(&shards);
+        assert!(held.lease(Shard(1)).is_none());
+        held.extend(clock.instant() + Duration::from_secs(10));
+        let lease = held.lease(Shard(1)).unwrap();
+        [BTreeSet::new(), shards].iter().for_each(|shards| held.set(shards));
         lease.mark_loaded();
-        assert!(share.holds(Shard(1)) && !lease.holds() && !share.serves(Shard(1)));
+        assert!(held.holds(Shard(1)) && !lease.holds() && !held.serves(Shard(1)));
+        clock.advance(Duration::from_secs(10));
+        assert!(held.require(Shard(1)).is_err());
     }
 }

@@ -1,10 +1,14 @@
+//! The audit logs of the tenants and of the installation.
+
 use serde::Serialize;
 use serde_json::Value as Json;
 use sitewright_protocol::SiteId;
-use sitewright_store::{AuditRow, Connection, Writer};
+use sitewright_store::{AuditRow, Connection, TenantRecord, Writer};
 use utoipa::ToSchema;
 
-use crate::{Caller, Control, Error, EventKind, Page, Paging, Result, Role, Timestamp, column};
+use super::EventService;
+use super::kinds::Event;
+use crate::support::{Caller, Error, Page, Paging, Result, Role, Timestamp, records};
 
 #[derive(Serialize, ToSchema)]
 pub struct AuditEntry {
@@ -23,10 +27,10 @@ pub struct AuditEntry {
 /// change and its record are stored together or not at all.
 pub struct Entry {
     actor: String,
-    action: String,
+    action: &'static str,
     site: Option<String>,
     /// Set if the site's viewers may know of it too.
-    event: Option<EventKind>,
+    event: Option<Event>,
     details: Json,
 }
 
@@ -36,39 +40,33 @@ impl Entry {
     }
 
     pub fn by(actor: &str, action: &'static str, details: Json) -> Self {
-        Self { actor: actor.into(), action: action.into(), site: None, event: None, details }
+        Self { actor: actor.into(), action, site: None, event: None, details }
     }
 
     /// A change to a site, which is also an event.
-    pub fn event(actor: &str, site: &SiteId, kind: EventKind, details: Json) -> Self {
-        Self {
-            actor: actor.into(),
-            action: column::word(&kind),
-            site: Some(site.site.to_string()),
-            event: Some(kind),
-            details,
-        }
+    pub fn event(actor: &str, site: &SiteId, event: Event) -> Self {
+        let entry = Self::by(actor, event.kind().name(), event.data());
+        Self { site: Some(site.site.to_string()), event: Some(event), ..entry }
     }
 
     pub fn about(self, site: Option<String>) -> Self {
         Self { site, ..self }
     }
 
-    pub fn row(&self) -> AuditRow {
-        let (actor, action, site) = (self.actor.clone(), self.action.clone(), self.site.clone());
+    pub fn row(&self, at: Timestamp) -> AuditRow {
         AuditRow {
             id: 0,
-            at: Timestamp::now().millis(),
-            actor,
-            action,
-            site,
+            at: at.millis(),
+            actor: self.actor.clone(),
+            action: self.action.into(),
+            site: self.site.clone(),
             details: self.details.to_string(),
         }
     }
 
     /// For a change to the installation itself.
-    pub async fn commit_global(self, mut transaction: Connection) -> Result<()> {
-        transaction.add_operator_audit(self.row()).await?;
+    pub async fn commit_global(self, mut transaction: Connection, at: Timestamp) -> Result<()> {
+        transaction.add_operator_audit(self.row(at)).await?;
         Ok(transaction.commit().await?)
     }
 }
@@ -87,18 +85,17 @@ fn page(rows: Vec<AuditRow>, paging: &Paging) -> Result<Page<AuditEntry>> {
     Ok(paging.page(rows.into_iter().map(entry).collect::<Result<Vec<_>>>()?, |it| it.id))
 }
 
-impl Control {
+impl EventService {
     pub(crate) async fn commit(&self, writer: Writer, entry: Entry) -> Result<()> {
         self.commit_all(writer, vec![entry]).await
     }
 
     pub(crate) async fn commit_all(&self, mut writer: Writer, entries: Vec<Entry>) -> Result<()> {
+        let now = self.clock.now();
         let mut events = Vec::new();
         for entry in entries {
-            writer.add_audit(entry.row()).await?;
-            events.extend(
-                entry.event.zip(entry.site).map(|(kind, site)| kind.row(&site, &entry.details)),
-            );
+            writer.add_audit(entry.row(now)).await?;
+            events.extend(entry.event.zip(entry.site).map(|(event, site)| event.row(&site, now)));
         }
         if events.is_empty() {
             Ok(writer.commit().await?)
@@ -107,7 +104,23 @@ impl Control {
         }
     }
 
-    /// The newest first.
+    /// Removes one of a tenant's rows for an admin, and audits it as `action`.
+    pub(crate) async fn remove_for_admin<R: TenantRecord, T: Serialize>(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        id: &str,
+        (kind, action): (&str, &'static str),
+        view: fn(R) -> Result<T>,
+    ) -> Result<()> {
+        caller.require_tenant_admin(tenant)?;
+        let mut writer = self.store.write(tenant).await?;
+        let details = serde_json::json!(view(records::existing(&mut writer, kind, id).await?)?);
+        writer.remove::<R>(id).await?;
+        self.commit(writer, Entry::new(caller, action, details)).await
+    }
+
+    /// Lists the audit log of a tenant or of one of its sites, the newest first.
     pub async fn audit_log(
         &self,
         caller: &Caller,
@@ -125,6 +138,7 @@ impl Control {
         )
     }
 
+    /// Lists the changes to the installation itself, the newest first.
     pub async fn operator_audit_log(
         &self,
         caller: &Caller,

@@ -1,11 +1,13 @@
 //! Following events as they happen.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::events::Batch;
-use crate::{Control, Error, Result, SiteEvent};
+use super::EventService;
+use super::log::{EventBatch, SiteEvent};
+use crate::support::{Credential, Error, Result};
 
 /// How often a quiet stream checks that its token still holds.
 const RECHECK: Duration = Duration::from_secs(5);
@@ -19,8 +21,8 @@ pub enum StreamItem {
 }
 
 pub struct EventStream {
-    control: Control,
-    token: String,
+    events: Arc<EventService>,
+    credential: Credential,
     tenant: String,
     site: Option<String>,
     position: i64,
@@ -30,18 +32,17 @@ pub struct EventStream {
     _place: OwnedSemaphorePermit,
 }
 
-impl Control {
-    /// The events of a site or a tenant, from now or from `after` an id. It takes the token itself,
-    /// because the stream outlasts the check of it.
-    pub async fn follow_events(
-        &self,
-        token: &str,
+impl EventService {
+    /// Opens a stream of a site's or a tenant's events, from now or from `after` an id.
+    pub(crate) async fn follow_events(
+        self: &Arc<Self>,
+        credential: Credential,
         tenant: &str,
         site: Option<&str>,
         after: Option<i64>,
     ) -> Result<EventStream> {
-        self.authenticate(token).await?.visible_sites(tenant, site)?;
-        let place = self.place_for_stream(tenant)?;
+        credential.check().await?.visible_sites(tenant, site)?;
+        let place = self.streams.admit(tenant)?;
         let news = self.tenants.follow_events(tenant)?;
 
         let mut reader = self.store.read(tenant).await?;
@@ -53,8 +54,8 @@ impl Control {
         // An id from the future is from before a backup was restored.
         let gap = after.is_some_and(|after| after > last).then_some(StreamItem::Gap);
         Ok(EventStream {
-            control: self.clone(),
-            token: token.into(),
+            events: Arc::clone(self),
+            credential,
             tenant: tenant.into(),
             site: site.map(Into::into),
             position,
@@ -76,10 +77,10 @@ impl EventStream {
             {
                 return Err(Error::not_found("tenant", &self.tenant));
             }
-            let caller = self.control.authenticate(&self.token).await?;
+            let caller = self.credential.check().await?;
             let sites = caller.visible_sites(&self.tenant, self.site.as_deref())?;
-            let Batch { events, end, missed } =
-                self.control.events_after(&self.tenant, self.position, sites.as_deref()).await?;
+            let EventBatch { events, end, missed } =
+                self.events.events_after(&self.tenant, self.position, sites.as_deref()).await?;
             (self.position, self.is_behind) = (end, !events.is_empty());
             items.extend((missed > 0).then_some(StreamItem::Gap));
             items.extend(events.into_iter().map(StreamItem::Event));

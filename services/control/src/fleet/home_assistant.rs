@@ -13,6 +13,7 @@ use super::site::LiveSite;
 /// More than a person can ask for while one command is being stored.
 const WAITING_MESSAGES: usize = 32;
 
+/// What the task that serves a site's Home Assistant must react to.
 pub enum HomeAssistantInput {
     /// The server's own link has come up.
     Link,
@@ -24,17 +25,17 @@ pub enum HomeAssistantInput {
     },
 }
 
-/// Dropping it tells the task that the site is gone.
+/// The live site's end of the channel to the task. Dropping it tells the task that the site is gone.
 pub struct HomeAssistantChannel {
     /// It counts as changed whenever anything in the site may have.
     device: watch::Sender<Arc<Device>>,
     messages: mpsc::Sender<HomeAssistantInput>,
     pub secret_digest: Option<String>,
-    /// Ends the task with no farewell, since another replica takes over.
+    /// Ends the task without removing the entities, since another replica takes over.
     pub moved: CancellationToken,
 }
 
-/// The task's end.
+/// The task's end of the channel, on which it gets the site's entities and Home Assistant's messages.
 pub struct HomeAssistantFeed {
     pub site: SiteId,
     pub device: watch::Receiver<Arc<Device>>,
@@ -72,8 +73,8 @@ impl Fleet {
                 });
             }
             None => {
-                let ((device, watcher), (messages, inbox)) =
-                    (watch::channel(device), mpsc::channel(WAITING_MESSAGES));
+                let (device, watcher) = watch::channel(device);
+                let (messages, inbox) = mpsc::channel(WAITING_MESSAGES);
                 let moved = CancellationToken::new();
                 site.home_assistant = Some(HomeAssistantChannel {
                     device,

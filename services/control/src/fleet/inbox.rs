@@ -8,14 +8,14 @@ use tracing::debug;
 
 use super::Fleet;
 use super::site::LiveSite;
-use crate::secret;
+use crate::support::secret;
 
 impl Fleet {
     fn receive_event(&self, NodeId { site: id, node }: &NodeId, event: Event) {
         self.update(id, |site, now| {
             // A native board may still have the credentials of a node that is an MPOS one now.
             if !site.is_mpos(node) {
-                site.handle_event(node, event, now);
+                site.handle_event(node, event, now, self.clock.now());
                 site.offer_key(node, &self.lan_root, now);
             }
         });
@@ -79,7 +79,7 @@ impl Gatekeeper for Fleet {
     }
 
     fn pace(&self, id: &NodeId, bytes: usize) -> Option<Duration> {
-        let wait = self.tenants.pace(id, bytes, std::time::Instant::now());
+        let wait = self.tenants.pace(id, bytes, self.clock.instant());
         self.metrics.paced(wait);
         wait
     }

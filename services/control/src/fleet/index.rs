@@ -6,8 +6,8 @@ use std::ops::Bound;
 
 use sitewright_protocol::{Name, SiteId};
 
+use super::overview::{Overview, Search, Tally};
 use super::site::LiveSite;
-use crate::{Overview, Search, Tally};
 
 pub const SITES_PER_PAGE: usize = 25;
 

@@ -1,22 +1,28 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
 
-#[path = "site_check.rs"]
-mod checkup;
-#[path = "home_assistant.rs"]
-mod household;
+mod alert_rules;
+mod condition;
+mod gauges;
+mod home_assistant;
 mod inbox;
 mod index;
+mod intake;
 mod keys;
 mod mpos;
 mod observer;
 mod outline;
+mod overview;
+mod pending;
 mod ports;
 mod readings;
 mod removals;
 mod retained;
 mod site;
+mod site_check;
+mod status;
 mod surveys;
+mod tenants;
 mod views;
 
 use std::collections::{BTreeSet, HashMap};
@@ -25,49 +31,60 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use sitewright_integrations::home_assistant::Device;
-use sitewright_mqtt::Link;
+use sitewright_mqtt::{Link, Reach};
 use sitewright_planner::Action;
 use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, SiteKey};
 use sitewright_store::RemovedRow;
 use tokio::sync::{Notify, mpsc};
 
-pub use self::checkup::SiteCheck;
-use self::household::HomeAssistantChannel;
-pub use self::household::{HomeAssistantFeed, HomeAssistantInput};
+pub use self::alert_rules::AlertChange;
+pub use self::condition::Condition;
+pub use self::gauges::register_gauges;
+use self::home_assistant::HomeAssistantChannel;
+pub use self::home_assistant::{HomeAssistantFeed, HomeAssistantInput};
 use self::index::Index;
 pub use self::index::SITES_PER_PAGE;
-pub use self::outline::{Order, Outline};
+pub use self::intake::Intake;
+pub use self::observer::StatusChange;
+pub use self::outline::{Order, Outline, Portal};
+pub use self::overview::{Health, Overview, Search, SiteGlance, Tally};
+pub use self::pending::{PendingWrites, Removal};
 pub use self::ports::{Ports, RENEWAL};
 use self::removals::Restrictions;
-pub use self::site::Declared;
 use self::site::LiveSite;
+pub use self::site::{Declared, LatestValue};
+pub use self::site_check::SiteCheck;
+pub use self::status::{
+    AppFault, ConfigEntry, NodeDetail, NodeStatus, Reading, RemovedNodeStatus, SiteStatus,
+    SiteSummary, SiteValues, UnclaimedBoard,
+};
 pub use self::surveys::Part;
-use crate::chores::PendingWrites;
-use crate::cluster::{HeldShards, MOVING, Shard};
-use crate::history::Intake;
-use crate::metrics::Metrics;
-use crate::tenants::TenantRegistry;
-use crate::{Error, Result};
+pub use self::tenants::{TenantRegistry, TenantState};
+use crate::cluster::{HeldShards, Shard};
+use crate::support::{Clock, Error, Metrics, Result};
 
 const UNLINKED: &str = "the broker is not connected";
 const LAPSED_PAUSE: Duration = Duration::from_millis(100);
 
+/// The live state of every site that this replica holds.
 pub struct Fleet {
     state: Mutex<State>,
     restrictions: Restrictions,
-    pub link: Arc<Link>,
+    link: Arc<Link>,
     linked_at: Mutex<Instant>,
-    pub intake: Intake,
+    pub intake: Arc<Intake>,
     /// Once its lease has run out, the fleet neither acts nor answers.
-    pub share: Arc<HeldShards>,
+    shards: Arc<HeldShards>,
     tenants: Arc<TenantRegistry>,
     metrics: Metrics,
+    clock: Clock,
     /// Every site's key for the LAN is derived from it.
     lan_root: SiteKey,
-    origin: tokio::time::Instant,
+    origin: std::time::Instant,
     earlier_deadline: Notify,
-    pub writes_pending: Notify,
-    /// One message for each site, once.
+    /// Notified when there is something for [`Fleet::take_pending_writes`].
+    pub writes_pending: Arc<Notify>,
+    /// Hands each site that has a Home Assistant to the task that serves it, once.
     new_feeds: mpsc::UnboundedSender<HomeAssistantFeed>,
 }
 
@@ -91,34 +108,38 @@ pub struct Version {
 impl Fleet {
     pub fn new(
         link: Arc<Link>,
-        share: Arc<HeldShards>,
+        shards: Arc<HeldShards>,
         tenants: Arc<TenantRegistry>,
         metrics: Metrics,
         lan_root: SiteKey,
         new_feeds: mpsc::UnboundedSender<HomeAssistantFeed>,
+        clock: Clock,
     ) -> Self {
-        let origin = tokio::time::Instant::now();
+        let origin = clock.instant();
         Self {
             state: Mutex::default(),
             restrictions: Restrictions::default(),
             link,
             linked_at: Mutex::default(),
-            intake: Intake::default(),
-            share,
+            intake: Arc::default(),
+            shards,
             tenants,
             metrics,
             lan_root,
             origin,
             earlier_deadline: Notify::new(),
-            writes_pending: Notify::new(),
+            writes_pending: Arc::default(),
             new_feeds,
+            clock,
         }
     }
 
+    /// The monotonic time, as the planners count it.
     pub fn now(&self) -> Instant {
-        Instant::ORIGIN + self.origin.elapsed()
+        Instant::ORIGIN + (self.clock.instant() - self.origin)
     }
 
+    /// Calls `read` with a site. It fails if the site does not exist, or is another replica's.
     pub fn read<T>(&self, id: &SiteId, read: impl FnOnce(&LiveSite) -> T) -> Result<T> {
         let state = self.state.lock();
         self.require_held(id)?;
@@ -131,11 +152,7 @@ impl Fleet {
     }
 
     fn require_held(&self, id: &SiteId) -> Result<()> {
-        if self.share.holds(Shard::of(id)) {
-            Ok(())
-        } else {
-            Err(Error::Unavailable(MOVING.into()))
-        }
+        self.shards.require(Shard::of(id))
     }
 
     /// [`Fleet::update`], for someone who must know whether it happened.
@@ -160,8 +177,9 @@ impl Fleet {
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
         let State { sites, deadlines, pending, index, .. } = state;
-        let site = sites.get_mut(id).filter(|_| self.share.is_valid())?;
-        let (before, now) = (site.next_deadline(), self.now());
+        let site = sites.get_mut(id).filter(|_| self.shards.is_valid())?;
+        let before = site.next_deadline();
+        let now = self.now();
         let result = change(site, now);
         site.home_assistant.iter().for_each(HomeAssistantChannel::touch);
         self.carry_out(id, site, pending, now);
@@ -204,8 +222,8 @@ impl Fleet {
         now: Instant,
     ) {
         if let Some(revision) = site.revision {
-            site.observer.look(&site.planner, revision, &self.metrics, now, |kind, data| {
-                if !pending.add_event(&id.tenant, kind.row(&id.site, &data)) {
+            site.observer.look(&site.planner, revision, &self.metrics, now, |change| {
+                if !pending.add_change(id, self.clock.now(), change) {
                     self.metrics.events_dropped(1);
                 }
             });
@@ -242,6 +260,7 @@ impl Fleet {
         }
     }
 
+    /// Makes `declared` what the site's nodes should run.
     pub fn declare(&self, id: &SiteId, mut declared: Declared) {
         let mut state = self.state.lock();
         if self.require_held(id).is_err() {
@@ -256,7 +275,7 @@ impl Fleet {
         }
         self.update_in(&mut state, id, |site, now| {
             site.declare(declared, now);
-            self.link.follow(id, site.home_assistant.is_some(), site.board_filters(id));
+            self.follow(id, site);
             site.renew_key(&self.lan_root, now);
         });
         self.restrict(&mut state, id);
@@ -272,9 +291,16 @@ impl Fleet {
         state.sites.entry(id.clone()).or_default();
         self.update_in(&mut state, id, |site, now| {
             site.withdraw(removed, now);
-            self.link.follow(id, false, site.board_filters(id));
+            self.follow(id, site);
         });
         self.restrict(&mut state, id);
+    }
+
+    /// Subscribes to the site's topics, as far as the link does not get them anyway.
+    fn follow(&self, id: &SiteId, site: &LiveSite) {
+        let own = id.control_filters(site.home_assistant.is_some());
+        let own = own.filter(|_| self.link.reach() == Reach::Followed);
+        self.link.set_filters(id, own.chain(site.board_filters(id)).collect());
     }
 
     fn restrict(&self, State { sites, pending, .. }: &mut State, id: &SiteId) {
@@ -285,7 +311,7 @@ impl Fleet {
         self.writes_pending.notify_one();
     }
 
-    /// Drops the sites of other shards, with no word to their nodes or feeds.
+    /// Drops the sites of other shards, with no word to their nodes or their Home Assistant.
     pub fn keep_only(&self, shards: &BTreeSet<Shard>) {
         let State { sites, deadlines, index, .. } = &mut *self.state.lock();
         deadlines.retain(|(_, id)| shards.contains(&Shard::of(id)));
@@ -296,6 +322,7 @@ impl Fleet {
         }
     }
 
+    /// Changes the digest of a node's password.
     pub fn set_secret(&self, id: &NodeId, digest: Option<String>) -> Result<()> {
         self.change(&id.site, |site, now| {
             site.hold_key(&id.node, &self.lan_root);
@@ -314,26 +341,17 @@ impl Fleet {
         })
     }
 
+    /// Keeps the site's nodes reporting their ports while anyone watches, and stops them otherwise.
     pub fn renew_port_watch(&self, id: &SiteId) {
         self.update(id, |site, now| site.ports.renew(&mut site.planner, now));
     }
 
+    /// Fails while the broker is not connected.
     pub fn check_link(&self) -> Result<()> {
         if self.link.is_up() { Ok(()) } else { Err(Error::Unavailable(UNLINKED.into())) }
     }
 
-    /// Ends the connections of all the tenant's nodes.
-    pub fn release_tenant(&self, tenant: &str) {
-        let State { sites, pending, .. } = &mut *self.state.lock();
-        for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
-            let nodes = site.planner.nodes().chain(site.planner.removed());
-            pending.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
-            pending.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
-        }
-        self.writes_pending.notify_one();
-    }
-
-    /// Of the sites that the database should have something of.
+    /// The version of each site in memory, to compare with the database.
     pub fn versions(&self) -> HashMap<SiteId, Version> {
         let version = |site: &LiveSite| Version {
             generation: site.exists().then(|| site.planner.generation()),
@@ -344,22 +362,24 @@ impl Fleet {
         versions.filter(|(_, version)| *version != Version::default()).collect()
     }
 
+    /// Takes what the planners want stored or disconnected.
     pub fn take_pending_writes(&self) -> PendingWrites {
         std::mem::take(&mut self.state.lock().pending)
     }
 
+    /// Wakes each site at its deadline, for as long as the server runs.
     pub async fn run_timers(self: Arc<Self>) {
         loop {
             let first = self.state.lock().deadlines.first().cloned();
             match first {
-                _ if !self.share.is_valid() => tokio::time::sleep(LAPSED_PAUSE).await,
+                _ if !self.shards.is_valid() => tokio::time::sleep(LAPSED_PAUSE).await,
                 Some((at, id)) if at <= self.now() => {
                     self.update(&id, LiveSite::handle_timeout);
                     tokio::task::consume_budget().await;
                 }
                 Some((at, _)) => {
-                    _ = tokio::time::timeout_at(
-                        self.origin + at.since(Instant::ORIGIN),
+                    _ = tokio::time::timeout(
+                        at.since(self.now()),
                         self.earlier_deadline.notified(),
                     )
                     .await;

@@ -7,8 +7,8 @@ use sitewright_protocol::{Channel, Endpoint, Instant, Message, Name, NodeId, Pee
 use sitewright_store::NodeRow;
 
 use super::Fleet;
+use super::pending::PendingWrites;
 use super::site::LiveSite;
-use crate::chores::PendingWrites;
 
 impl LiveSite {
     pub(super) fn is_mpos(&self, node: &str) -> bool {
@@ -82,7 +82,9 @@ impl Fleet {
                 Output::Down(message) => {
                     self.link.publish(&id.mpos_bridge().topic(Channel::Commands), message.into())
                 }
-                Output::Event(node, event) => site.handle_event(&node, event, now),
+                Output::Event(node, event) => {
+                    site.handle_event(&node, event, now, self.clock.now())
+                }
                 Output::Data(node, data) => self.take_data(site, id.node(node), data),
                 Output::Peer { to, input, message } => {
                     let channel = input.map_or(Channel::Peer, |Endpoint { app, port, .. }| {

@@ -5,14 +5,24 @@ use std::collections::BTreeMap;
 use opentelemetry::global::{BoxedSpan, tracer};
 use opentelemetry::trace::{Span, SpanKind, Status, Tracer};
 use opentelemetry::{Context, KeyValue};
-use serde_json::{Value as Json, json};
 use sitewright_planner::{NodeStatus, SitePlanner};
 use sitewright_protocol::{Batch, ConfigHash, Fault, Instant, Name, NodeId, Ticket};
 
-use crate::metrics::Metrics;
-use crate::{AppFault, EventKind};
+use super::status::AppFault;
+use crate::support::Metrics;
 
-/// What has been told of a node.
+/// A change in the status of a site or one of its nodes.
+#[derive(Clone)]
+pub enum StatusChange {
+    SiteConverged { revision: i64 },
+    NodeOnline { node: String, boots: u64 },
+    NodeOffline { node: String },
+    NodeConverged { node: String },
+    NodeStuck { node: String, error: String },
+    NodeFaults { node: String, faults: Vec<AppFault> },
+}
+
+/// What the events have said of a node so far.
 #[derive(Default)]
 struct Announced {
     /// Its boot count, while it is online.
@@ -44,7 +54,7 @@ impl Deployment {
 #[derive(Default)]
 pub struct Observer {
     nodes: BTreeMap<Name, Announced>,
-    /// The revision that the site was told to have converged on, while it has.
+    /// The revision of the last `site.converged` event, while the site stays converged.
     converged: Option<i64>,
     /// The trace of the request that changed the site, until the site has converged.
     cause: Context,
@@ -89,7 +99,7 @@ impl Observer {
         revision: i64,
         metrics: &Metrics,
         now: Instant,
-        mut tell: impl FnMut(EventKind, Json),
+        mut tell: impl FnMut(StatusChange),
     ) {
         let mut all_converged = true;
         for (name, node) in planner.nodes() {
@@ -100,7 +110,7 @@ impl Observer {
         }
         let converged = all_converged.then_some(revision);
         if std::mem::replace(&mut self.converged, converged) != converged && all_converged {
-            tell(EventKind::SiteConverged, json!({"revision": revision}));
+            tell(StatusChange::SiteConverged { revision });
         }
         if all_converged {
             self.cause = Context::new();
@@ -128,33 +138,26 @@ impl Announced {
         deployment.end(outcome, metrics, now);
     }
 
-    fn update(
-        &mut self,
-        name: &str,
-        node: &NodeStatus<'_>,
-        tell: &mut impl FnMut(EventKind, Json),
-    ) {
+    fn update(&mut self, name: &str, node: &NodeStatus<'_>, tell: &mut impl FnMut(StatusChange)) {
         let online = node.online.then_some(node.boots.count);
         match (std::mem::replace(&mut self.online, online) != online, online) {
-            (true, Some(boots)) => {
-                tell(EventKind::NodeOnline, json!({"node": name, "boots": boots}))
-            }
-            (true, None) => tell(EventKind::NodeOffline, json!({"node": name})),
+            (true, Some(boots)) => tell(StatusChange::NodeOnline { node: name.into(), boots }),
+            (true, None) => tell(StatusChange::NodeOffline { node: name.into() }),
             (false, _) => {}
         }
         let converged = online.filter(|_| node.reason.is_none());
         if std::mem::replace(&mut self.converged, converged) != converged && converged.is_some() {
-            tell(EventKind::NodeConverged, json!({"node": name}));
+            tell(StatusChange::NodeConverged { node: name.into() });
         }
         let stuck = node.reason.filter(|reason| reason.is_stuck());
         if let (false, Some(reason)) = (std::mem::replace(&mut self.stuck, stuck.is_some()), stuck)
         {
-            tell(EventKind::NodeStuck, json!({"node": name, "error": reason.to_string()}));
+            tell(StatusChange::NodeStuck { node: name.into(), error: reason.to_string() });
         }
         if let Some(report) = node.report.filter(|report| report.faults != self.faults) {
             self.faults.clone_from(&report.faults);
             let faults: Vec<AppFault> = self.faults.iter().map(Into::into).collect();
-            tell(EventKind::NodeFaults, json!({"node": name, "faults": faults}));
+            tell(StatusChange::NodeFaults { node: name.into(), faults });
         }
     }
 }

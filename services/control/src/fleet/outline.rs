@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sitewright_protocol::{Endpoint, Intervention, Name, NodeId, Report, Request, SiteId};
+use utoipa::ToSchema;
 
 use super::Fleet;
 use super::site::LiveSite;
-use crate::{Error, Portal, Result};
+use crate::support::{Error, Result};
 
+/// The few facts about a live site that use cases check requests against.
 #[derive(Serialize, Deserialize)]
 pub struct Outline {
     pub timezone: Name,
@@ -48,6 +50,17 @@ impl Outline {
     }
 }
 
+/// Where a board serves its set-up portal.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Portal {
+    /// On an access point of its own.
+    WifiApMode,
+    /// On the network that it is in.
+    SettingsWeb,
+}
+
+/// Something that a connected node is asked to do once.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Order {
     Restart,
@@ -89,7 +102,7 @@ impl Fleet {
             Order::OpenPortal(Portal::SettingsWeb) => {
                 site.planner.send(node, |session| Request::SettingsWeb { session })
             }
-            Order::Intervene(port, action) => site.intervene(node, port, action),
+            Order::Intervene(port, action) => site.intervene(node, port, action, self.clock.now()),
         })
     }
 }

@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::questions::GetOverview;
-use crate::fleet::{Part, SITES_PER_PAGE};
-use crate::{Caller, Control, Result, Role};
-
 /// From the best to the worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::IntoStaticStr,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Health {
     Healthy,
     Deploying,
@@ -32,7 +31,7 @@ impl Health {
     }
 
     pub fn name(self) -> &'static str {
-        ["healthy", "deploying", "offline", "faulty"][self as usize]
+        self.into()
     }
 }
 
@@ -98,31 +97,4 @@ pub struct SiteGlance {
     pub tally: Tally,
     /// A few: those that the search names, and then the worst.
     pub nodes: Vec<(String, Health)>,
-}
-
-impl Control {
-    pub async fn overview(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        search: &Search,
-    ) -> Result<Overview> {
-        let visible = caller.require_in_tenant(tenant, Role::Viewer)?.sites.clone();
-        let parts = self
-            .ask_all(GetOverview { tenant: tenant.into(), visible, search: search.clone() })
-            .await?;
-        let (mut whole, mut has_more) =
-            (Overview { is_partial: !Part::cover_all(&parts), ..Overview::default() }, false);
-        for Part { found, .. } in parts {
-            whole.total = whole.total.exchange(Tally::default(), found.total);
-            has_more |= found.continues_after.is_some();
-            whole.sites.extend(found.sites);
-        }
-        whole.sites.sort_by(|a, b| a.name.cmp(&b.name));
-        has_more |= whole.sites.len() > SITES_PER_PAGE;
-        whole.sites.truncate(SITES_PER_PAGE);
-        whole.continues_after =
-            whole.sites.last().filter(|_| has_more).map(|last| last.name.clone());
-        Ok(whole)
-    }
 }

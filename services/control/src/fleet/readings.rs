@@ -4,9 +4,8 @@ use sitewright_history::Delivery;
 use sitewright_protocol::{Data, MAX_TEXT_BYTES, NodeId, SiteId, Value};
 
 use super::Fleet;
+use super::alert_rules::{AlertChange, Visibility};
 use super::site::LiveSite;
-use crate::Timestamp;
-use crate::alerts::{Change, Visibility};
 
 impl Fleet {
     /// A site that has just come from another replica gets the same grace as after a restart.
@@ -24,7 +23,7 @@ impl Fleet {
             .lock()
             .sites
             .get_mut(&id.site)
-            .filter(|site| self.share.is_valid() && !site.is_mpos(&id.node))
+            .filter(|site| self.shards.is_valid() && !site.is_mpos(&id.node))
         {
             self.take_data(site, id, data);
         }
@@ -34,8 +33,8 @@ impl Fleet {
         // A removed board may have the name of a node of a later site.
         let node = site.planner.node(&id.node).filter(|_| !site.removed.contains_key(&id.node));
         let Some(node) = node else { return };
-        let (received, is_late) =
-            (Timestamp::now().millis(), data.numbering.is_some_and(|it| it.late));
+        let received = self.clock.now().millis();
+        let is_late = data.numbering.is_some_and(|it| it.late);
         // A node reports only its own points. Its backlog may also hold those that it had then.
         for sample in &mut data.samples {
             let is_own = node.desired.points.contains_key(&sample.point)
@@ -59,9 +58,9 @@ impl Fleet {
     }
 
     /// Lets time pass for all alerts, and takes what has fired or resolved.
-    pub fn evaluate_alerts(&self) -> Vec<(SiteId, Vec<Change>)> {
+    pub fn evaluate_alerts(&self) -> Vec<(SiteId, Vec<AlertChange>)> {
         let mut found = Vec::new();
-        for (id, site) in self.state.lock().sites.iter_mut().filter(|_| self.share.is_valid()) {
+        for (id, site) in self.state.lock().sites.iter_mut().filter(|_| self.shards.is_valid()) {
             let visibility = self.visibility(site);
             site.alert_rules.look(&site.planner, visibility);
             if !site.alert_rules.changes.is_empty() {
@@ -71,8 +70,8 @@ impl Fleet {
         found
     }
 
-    /// For another try.
-    pub fn restore_alert_changes(&self, id: &SiteId, changes: Vec<Change>) {
+    /// Puts back changes that could not be stored, for another try.
+    pub fn restore_alert_changes(&self, id: &SiteId, changes: Vec<AlertChange>) {
         if let Some(site) = self.state.lock().sites.get_mut(id).filter(|site| site.exists()) {
             site.alert_rules.changes.splice(..0, changes);
         }

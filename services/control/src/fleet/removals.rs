@@ -8,9 +8,10 @@ use sitewright_planner::HANDOVER_TIME;
 use sitewright_protocol::{Instant, Name, NodeId, SiteId};
 use sitewright_store::RemovedRow;
 
+use super::pending::{PendingWrites, Removal};
 use super::site::LiveSite;
-use crate::chores::{PendingWrites, Removal};
-use crate::{RemovedNodeStatus, Timestamp};
+use super::status::RemovedNodeStatus;
+use crate::support::Timestamp;
 
 /// From when each removed node is kept from the other nodes and from the site's `ext/`. The broker
 /// asks for every message, so this has a lock of its own.

@@ -9,119 +9,49 @@ use sitewright_mpos::{Contact, Gateway};
 use sitewright_planner::{Boots, SitePlanner};
 use sitewright_protocol::{
     Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
-    Sample, SiteId, SiteKey, Value,
+    Sample, SiteKey, Value,
 };
 use sitewright_store::{BootRow, Millis, NodeRow, RemovedRow, SiteRow};
 use tracing::debug;
 
-use super::household::{HomeAssistantChannel, HomeAssistantInput};
+use super::alert_rules::{AlertRules, Visibility};
+use super::home_assistant::{HomeAssistantChannel, HomeAssistantInput};
 use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::WatchedPorts;
 use super::retained::RetainedMessages;
-use crate::alerts::{AlertRules, Visibility};
-use crate::sites::StoredSite;
-use crate::{JsonValue, Reading, Timestamp};
+use super::status::Reading;
+use crate::support::{JsonValue, Timestamp};
 
 const LOG_LINES: usize = 20;
 const LOG_LINE_CHARS: usize = 300;
 
 /// A stored site, compiled and ready for its planner.
 pub struct Declared {
-    row: SiteRow,
-    labels: BTreeMap<String, String>,
-    configs: BTreeMap<Name, NodeConfig>,
+    pub row: SiteRow,
+    pub labels: BTreeMap<String, String>,
+    pub configs: BTreeMap<Name, NodeConfig>,
     /// Of every node; `None` for a native one.
-    contacts: BTreeMap<Name, Option<Contact>>,
-    nodes: Vec<NodeRow>,
-    removed: Vec<RemovedRow>,
+    pub contacts: BTreeMap<Name, Option<Contact>>,
+    pub nodes: Vec<NodeRow>,
+    pub removed: Vec<RemovedRow>,
     /// As stored. It is given only for a site that is not in memory yet.
     pub retained: Option<Vec<u8>>,
-    values: BTreeMap<Name, LatestValue>,
-    timezone: Name,
-    alerts: BTreeMap<Name, Alert>,
+    pub latest_values: BTreeMap<Name, LatestValue>,
+    pub timezone: Name,
+    pub alerts: BTreeMap<Name, Alert>,
     /// By subject and rule.
-    firing: BTreeSet<(Name, Name)>,
+    pub firing: BTreeSet<(Name, Name)>,
     /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
-    pub(super) home_assistant: Option<(Device, Option<String>)>,
+    pub home_assistant: Option<(Device, Option<String>)>,
 }
 
-/// A point or a variable.
-struct LatestValue {
-    unit: Option<Name>,
+/// The latest value of a point or a variable.
+pub struct LatestValue {
+    pub unit: Option<Name>,
     /// `None` for a variable that operators set, which no node reports.
-    cadence: Option<Duration>,
-    latest: Option<(Value, Timestamp)>,
-}
-
-impl Declared {
-    pub fn compile(id: &SiteId, stored: StoredSite) -> Self {
-        let (site, values) = (&stored.current.manifest.site, stored.set_values());
-        let reported = site.reported().map(|(name, point)| {
-            (
-                name.clone(),
-                LatestValue {
-                    cadence: Some(site.cadence(&point.port)),
-                    unit: point.unit,
-                    latest: None,
-                },
-            )
-        });
-        let set = site.variables.iter().filter(|(_, variable)| variable.host.is_none()).map(
-            |(name, variable)| {
-                let set_at = stored
-                    .variables
-                    .iter()
-                    .find(|row| row.name == *name)
-                    .map(|row| row.set_at.into());
-                let latest =
-                    (variable.effective(values.get(name)), set_at.unwrap_or(stored.changed_at));
-                (
-                    name.clone(),
-                    LatestValue {
-                        unit: variable.unit.clone(),
-                        cadence: None,
-                        latest: Some(latest),
-                    },
-                )
-            },
-        );
-        let device = Device::of(id, site)
-            .or_else(|| stored.home_assistant.as_ref().map(|_| Device::absent(id)));
-        Self {
-            home_assistant: device
-                .map(|device| (device, stored.home_assistant.and_then(|row| row.secret_digest))),
-            labels: site
-                .labels
-                .iter()
-                .map(|(key, value)| (key.to_string(), value.to_string()))
-                .collect(),
-            configs: site.compile(&values),
-            contacts: site
-                .nodes
-                .iter()
-                .map(|(name, spec)| {
-                    (
-                        name.clone(),
-                        spec.handle(name)
-                            .map(|handle| Contact { handle, is_name_first: spec.is_name_first }),
-                    )
-                })
-                .collect(),
-            values: reported.chain(set).collect(),
-            timezone: site.timezone.clone(),
-            alerts: site.alerts.clone(),
-            firing: stored
-                .firing
-                .into_iter()
-                .map(|row| (row.subject.into(), row.rule.into()))
-                .collect(),
-            nodes: stored.nodes,
-            removed: stored.removed,
-            retained: None,
-            row: stored.row,
-        }
-    }
+    pub cadence: Option<Duration>,
+    pub latest: Option<(Value, Timestamp)>,
 }
 
 pub(super) struct NodeRecord {
@@ -132,6 +62,7 @@ pub(super) struct NodeRecord {
     pub log: VecDeque<(Timestamp, String)>,
 }
 
+/// All that is kept in memory of one site.
 #[derive(Default)]
 pub struct LiveSite {
     pub planner: SitePlanner,
@@ -202,7 +133,7 @@ impl LiveSite {
             nodes,
             removed,
             retained,
-            mut values,
+            latest_values: mut values,
             timezone,
             alerts,
             firing,
@@ -242,7 +173,9 @@ impl LiveSite {
             (name.into(), NodeRecord { secret_digest, key_offer: None, real_hardware, log })
         };
         self.nodes = nodes.into_iter().map(record).collect();
-        (self.revision, self.labels, self.values) = (Some(row.revision), labels, values);
+        self.revision = Some(row.revision);
+        self.labels = labels;
+        self.values = values;
     }
 
     pub fn withdraw(&mut self, removed: Vec<RemovedRow>, now: Instant) {
@@ -286,15 +219,12 @@ impl LiveSite {
         })
     }
 
-    pub fn handle_event(&mut self, node: &str, event: Event, now: Instant) {
+    pub fn handle_event(&mut self, node: &str, event: Event, now: Instant, date: Timestamp) {
         match event {
             Event::Log { message } => {
                 debug!(node, message, "a node's log");
                 if let Some(NodeRecord { log, .. }) = self.nodes.get_mut(node) {
-                    log.push_front((
-                        Timestamp::now(),
-                        message.chars().take(LOG_LINE_CHARS).collect(),
-                    ));
+                    log.push_front((date, message.chars().take(LOG_LINE_CHARS).collect()));
                     log.truncate(LOG_LINES);
                 }
             }
@@ -303,9 +233,9 @@ impl LiveSite {
         }
     }
 
-    pub fn intervene(&mut self, node: &str, port: Endpoint, action: Intervention) {
+    pub fn intervene(&mut self, node: &str, port: Endpoint, action: Intervention, date: Timestamp) {
         // From the date, so that it also grows across a restart of the server.
-        let id = (self.last_intervention + 1).max(Timestamp::now().millis().unsigned_abs());
+        let id = (self.last_intervention + 1).max(date.millis().unsigned_abs());
         self.last_intervention = id;
         self.planner.send(node, |session| Request::Intervene { session, id, port, action });
     }

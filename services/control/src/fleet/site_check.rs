@@ -7,9 +7,11 @@ use sitewright_planner::{Observation, Reason};
 use sitewright_protocol::{FaultKind, Name, SiteId};
 
 use super::Fleet;
+use super::condition::Condition;
+use super::overview::Health;
 use super::site::LiveSite;
 use crate::cluster::Shard;
-use crate::{Condition, Error, Health};
+use crate::support::Error;
 
 #[derive(Serialize, Deserialize)]
 pub struct SiteCheck {
@@ -53,7 +55,7 @@ impl Fleet {
     ) -> BTreeMap<String, SiteCheck> {
         let checkup = |(name, revision): (String, _)| {
             let id = Some(SiteId::new(tenant, name.as_str()))
-                .filter(|id| self.share.serves(Shard::of(id)))?;
+                .filter(|id| self.shards.serves(Shard::of(id)))?;
             Some((name, self.checkup(&id, revision, conditions)?))
         };
         sites.into_iter().filter_map(checkup).collect()

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use sitewright_protocol::{Fault, NodeId, SiteId};
+use sitewright_protocol::Fault;
 use utoipa::ToSchema;
 
-use crate::cluster::questions::{GetNode, GetStatus};
-use crate::{Caller, Control, Error, Health, Result, Role, Timestamp};
+use super::overview::Health;
+use crate::support::{JsonValue, Timestamp};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct SiteStatus {
@@ -113,16 +113,30 @@ pub struct ConfigEntry {
     pub is_running: Option<bool>,
 }
 
-impl Control {
-    pub async fn node_detail(&self, caller: &Caller, id: &NodeId) -> Result<NodeDetail> {
-        caller.require(&id.site, Role::Viewer)?;
-        self.ask(&id.site, GetNode { node: id.clone() })
-            .await?
-            .ok_or_else(|| Error::not_found("node", &id.node))
-    }
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
+pub struct SiteSummary {
+    pub name: String,
+    pub revision: i64,
+    pub converged: bool,
+    pub nodes: usize,
+    pub nodes_online: usize,
+    pub nodes_converged: usize,
+    pub labels: BTreeMap<String, String>,
+    /// The git repository that owns it.
+    pub repository: Option<String>,
+}
 
-    pub async fn status(&self, caller: &Caller, id: &SiteId) -> Result<SiteStatus> {
-        caller.require(id, Role::Viewer)?;
-        self.ask(id, GetStatus { site: id.clone() }).await
-    }
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Reading {
+    pub value: JsonValue,
+    /// When it was measured or set.
+    pub at: Timestamp,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct SiteValues {
+    /// Points and variables by name. A point appears once its node has reported it.
+    pub values: BTreeMap<String, Reading>,
 }

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sitewright_protocol::SiteId;
 
+use super::overview::{Overview, Search};
 use super::site::LiveSite;
+use super::status::SiteSummary;
 use super::{Fleet, State};
 use crate::cluster::Shard;
-use crate::{Overview, Search, SiteSummary};
 
 #[derive(Serialize, Deserialize)]
 pub struct Part<T> {
@@ -24,7 +25,7 @@ impl<T> Part<T> {
 
 impl Fleet {
     pub fn shards_served(&self) -> usize {
-        Shard::all().filter(|shard| self.share.serves(*shard)).count()
+        Shard::all().filter(|shard| self.shards.serves(*shard)).count()
     }
 
     /// How many nodes are in each state.
@@ -60,7 +61,7 @@ impl Fleet {
         search: &Search,
     ) -> Part<Overview> {
         let State { sites, index, .. } = &mut *self.state.lock();
-        let found = if self.share.is_valid() {
+        let found = if self.shards.is_valid() {
             index.overview(sites, tenant, visible, search)
         } else {
             Overview::default()

@@ -4,11 +4,14 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use sitewright_protocol::{Name, NodeId};
+use sitewright_store::{Store, TenantRow};
 use tokio::sync::watch;
+use utoipa::ToSchema;
 
-use crate::bucket::{Bucket, Rate};
-use crate::{Error, Quotas, Result, Tenant, TenantState};
+use super::{Fleet, State};
+use crate::support::{Bucket, Clock, Error, Rate, Result, column};
 
 const REQUEST_BURST_SECONDS: f64 = 2.0;
 /// A whole fleet reports at once after an outage.
@@ -19,20 +22,44 @@ const BYTES_PER_MESSAGE: usize = 4096;
 /// A message that would have to wait longer is dropped.
 const LONGEST_DELAY: Duration = Duration::from_secs(2);
 
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::Display,
+    strum::EnumString,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum TenantState {
+    Active,
+    /// Its people, tokens and webhooks are shut out. Its nodes stay connected and reconciled.
+    Locked,
+    /// Its nodes are shut out as well, so no value crosses between them and fail-safes take over.
+    Suspended,
+}
+
 struct Live {
     state: TenantState,
-    quotas: Quotas,
+    requests_per_second: i64,
+    messages_per_second: i64,
     requests: Bucket,
     messages: Bucket,
     nodes: HashMap<NodeId, Bucket>,
     events: watch::Sender<()>,
 }
 
-#[derive(Default)]
+/// Each tenant's state and rates, and the signal that it has new events.
 pub struct TenantRegistry {
     tenants: Mutex<HashMap<Name, Live>>,
     /// Held from reading the tenants until they are here, so that an older list cannot win.
-    pub reloading: tokio::sync::Mutex<()>,
+    reloading: tokio::sync::Mutex<()>,
+    clock: Clock,
 }
 
 fn rate(per_second: i64, burst_seconds: f64) -> Rate {
@@ -40,30 +67,44 @@ fn rate(per_second: i64, burst_seconds: f64) -> Rate {
 }
 
 impl TenantRegistry {
-    /// Gives the tenants that have just been suspended.
-    pub fn replace(&self, current: Vec<Tenant>) -> Vec<Name> {
-        let (mut tenants, now) = (self.tenants.lock(), Instant::now());
+    pub fn new(clock: Clock) -> Self {
+        Self { tenants: Mutex::default(), reloading: tokio::sync::Mutex::default(), clock }
+    }
+
+    /// Reads the tenants from the database, and gives those that have just been suspended.
+    pub async fn reload(&self, store: &Store) -> Result<Vec<Name>> {
+        let _turn = self.reloading.lock().await;
+        self.replace(store.connect().await?.tenants(None, i64::MAX as u64).await?)
+    }
+
+    fn replace(&self, rows: Vec<TenantRow>) -> Result<Vec<Name>> {
+        let states = rows.iter().map(|row| column::from_word(&row.state));
+        let states: Vec<TenantState> = states.collect::<Result<_>>()?;
+        let now = self.clock.instant();
+        let mut tenants = self.tenants.lock();
         let mut earlier = std::mem::take(&mut *tenants);
         let mut suspended = Vec::new();
-        for Tenant { name, state, quotas, .. } in current {
-            let mut live = earlier.remove(name.as_str()).unwrap_or_else(|| {
-                let (requests, messages) = (Bucket::full(now), Bucket::full(now));
-                Live {
-                    state,
-                    quotas,
-                    requests,
-                    messages,
-                    nodes: HashMap::new(),
-                    events: watch::Sender::new(()),
-                }
+        for (row, state) in rows.into_iter().zip(states) {
+            let TenantRow { tenant, requests_per_second, messages_per_second, .. } = row;
+            let mut live = earlier.remove(tenant.as_str()).unwrap_or_else(|| Live {
+                state,
+                requests_per_second,
+                messages_per_second,
+                requests: Bucket::full(now),
+                messages: Bucket::full(now),
+                nodes: HashMap::new(),
+                events: watch::Sender::new(()),
             });
             if state == TenantState::Suspended && live.state != state {
-                suspended.push(name.as_str().into());
+                suspended.push(tenant.as_str().into());
             }
             live.nodes.retain(|_, bucket| !bucket.is_full(now));
-            tenants.insert(name.into(), Live { state, quotas, ..live });
+            tenants.insert(
+                tenant.into(),
+                Live { state, requests_per_second, messages_per_second, ..live },
+            );
         }
-        suspended
+        Ok(suspended)
     }
 
     pub fn names(&self) -> Vec<Name> {
@@ -85,8 +126,8 @@ impl TenantRegistry {
     pub fn admit_request(&self, tenant: &str, counts: bool) -> Result<()> {
         let mut tenants = self.tenants.lock();
         let live = tenants.get_mut(tenant).ok_or_else(|| Error::not_found("tenant", tenant))?;
-        let rate = rate(live.quotas.requests_per_second, REQUEST_BURST_SECONDS);
-        match counts.then(|| live.requests.take(rate, 1.0, Duration::ZERO, Instant::now())) {
+        let rate = rate(live.requests_per_second, REQUEST_BURST_SECONDS);
+        match counts.then(|| live.requests.take(rate, 1.0, Duration::ZERO, self.clock.instant())) {
             Some(Err(retry_after)) => {
                 Err(Error::Throttled { what: "requests from this tenant", retry_after })
             }
@@ -108,7 +149,7 @@ impl TenantRegistry {
         let own = live.nodes.entry(node.clone()).or_insert_with(|| Bucket::full(now));
         let own = own.take(NODE_MESSAGES, amount, LONGEST_DELAY, now).ok()?;
         let shared = live.messages.take(
-            rate(live.quotas.messages_per_second, MESSAGE_BURST_SECONDS),
+            rate(live.messages_per_second, MESSAGE_BURST_SECONDS),
             amount,
             LONGEST_DELAY,
             now,
@@ -132,29 +173,50 @@ impl TenantRegistry {
     }
 }
 
+impl Fleet {
+    /// Reads the tenants from the database, and disconnects the nodes of any that has just been suspended.
+    pub async fn reload_tenants(&self, store: &Store) -> Result<()> {
+        self.tenants.reload(store).await?.iter().for_each(|tenant| self.release_tenant(tenant));
+        Ok(())
+    }
+
+    /// Ends the connections of all the tenant's nodes.
+    fn release_tenant(&self, tenant: &str) {
+        let State { sites, pending, .. } = &mut *self.state.lock();
+        for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
+            let nodes = site.planner.nodes().chain(site.planner.removed());
+            pending.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
+            pending.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
+        }
+        self.writes_pending.notify_one();
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use sitewright_protocol::SiteId;
 
     use super::*;
-    use crate::Timestamp;
 
     fn registry(messages_per_second: i64) -> TenantRegistry {
-        let quotas = Quotas { sites: 1, nodes: 1, requests_per_second: 1, messages_per_second };
-        let tenant = |name: &str| Tenant {
-            name: name.into(),
-            state: TenantState::Active,
-            quotas,
-            created_at: Timestamp::now(),
+        let tenant = |name: &str| TenantRow {
+            tenant: name.into(),
+            state: TenantState::Active.to_string(),
+            max_sites: 1,
+            max_nodes: 1,
+            requests_per_second: 1,
+            messages_per_second,
+            created_at: 0,
         };
-        let registry = TenantRegistry::default();
-        registry.replace(vec![tenant("loud"), tenant("quiet")]);
+        let registry = TenantRegistry::new(Clock::manual());
+        registry.replace(vec![tenant("loud"), tenant("quiet")]).unwrap();
         registry
     }
 
     /// Sends as fast as the node is let for a minute. Gives the count, and the time at the end.
     fn flood(registry: &TenantRegistry, bytes: usize) -> (u32, Instant) {
-        let (node, start) = (SiteId::new("loud", "s").node("noisy"), Instant::now());
+        let node = SiteId::new("loud", "s").node("noisy");
+        let start = registry.clock.instant();
         let (mut now, mut sent) = (start, 0);
         while now < start + Duration::from_secs(60) {
             now += registry.pace(&node, bytes, now).unwrap();

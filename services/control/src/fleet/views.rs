@@ -7,11 +7,9 @@ use sitewright_mpos::Identity;
 use sitewright_planner::{self as planner, Reason};
 use sitewright_protocol::{Command, Endpoint, Instant, Name, NodeConfig, NodeId, Report};
 
+use super::overview::{Health, SiteGlance, Tally};
 use super::site::LiveSite;
-use crate::{
-    ConfigEntry, Health, NodeDetail, NodeStatus, SiteGlance, SiteStatus, SiteSummary, Tally,
-    UnclaimedBoard,
-};
+use super::status::{ConfigEntry, NodeDetail, NodeStatus, SiteStatus, SiteSummary, UnclaimedBoard};
 
 const NODES_AT_A_GLANCE: usize = 8;
 

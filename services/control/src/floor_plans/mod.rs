@@ -1,15 +1,17 @@
 //! A picture of a site, with values placed on it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_protocol::SiteId;
-use sitewright_store::{FloorMarksRow, FloorPlanRow, Reader, TenantRecord};
+use sitewright_store::{FloorMarksRow, FloorPlanRow, Reader, Store, TenantRecord};
 use utoipa::ToSchema;
 
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Result, Role, Timestamp, column};
+use crate::events::{Entry, EventService};
+use crate::sites::LiveSites;
+use crate::support::{Caller, Clock, Error, Result, Role, Timestamp, column};
 
 /// From 0 to 1, from the top left corner.
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
@@ -49,14 +51,23 @@ fn entry(caller: &Caller, id: &SiteId, action: &'static str, details: serde_json
     Entry::new(caller, action, details).about(Some(id.site.to_string()))
 }
 
-impl Control {
+/// Keeps each site's floor plan and the marks on it.
+pub struct FloorPlanService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) live: Arc<LiveSites>,
+    pub(crate) clock: Clock,
+}
+
+impl FloorPlanService {
+    /// Gives the marks on a site's floor plan.
     pub async fn floor_plan(&self, caller: &Caller, id: &SiteId) -> Result<FloorPlan> {
         caller.require(id, Role::Viewer)?;
         let row: FloorMarksRow = existing(&mut self.store.read(&id.tenant).await?, id).await?;
         Ok(FloorPlan { marks: column::from_json(&row.marks)?, image_set_at: row.set_at.into() })
     }
 
-    /// With its media type.
+    /// Gives the media type and the bytes of a site's floor plan.
     pub async fn floor_plan_image(
         &self,
         caller: &Caller,
@@ -67,7 +78,7 @@ impl Control {
         Ok((media_type(&row.image)?, row.image))
     }
 
-    /// The marks stay.
+    /// Stores the picture of a site's floor plan. The marks stay.
     pub async fn set_floor_plan_image(
         &self,
         caller: &Caller,
@@ -86,22 +97,23 @@ impl Control {
             .add(&FloorPlanRow {
                 id: id.site.to_string(),
                 marks,
-                set_at: Timestamp::now().millis(),
+                set_at: self.clock.now().millis(),
                 image,
             })
             .await?;
-        self.commit(writer, entry(caller, id, "floor_plan.set", details)).await
+        self.events.commit(writer, entry(caller, id, "floor_plan.set", details)).await
     }
 
+    /// Deletes a floor plan with its marks.
     pub async fn delete_floor_plan(&self, caller: &Caller, id: &SiteId) -> Result<()> {
         caller.require(id, Role::Editor)?;
         let mut writer = self.store.write(&id.tenant).await?;
         existing::<FloorMarksRow>(&mut writer, id).await?;
         writer.remove::<FloorMarksRow>(&id.site).await?;
-        self.commit(writer, entry(caller, id, "floor_plan.deleted", json!({}))).await
+        self.events.commit(writer, entry(caller, id, "floor_plan.deleted", json!({}))).await
     }
 
-    /// With `None` the value is taken off the plan.
+    /// Places a point or variable on the floor plan, or with `None` takes it off.
     pub async fn place_mark(
         &self,
         caller: &Caller,
@@ -113,7 +125,7 @@ impl Control {
         if mark.is_some_and(|Mark { x, y }| ![x, y].iter().all(|it| (0.0..=1.0).contains(it))) {
             return Err(Error::Invalid("`x` and `y` are from 0 to 1".into()));
         }
-        let shown = self.outline(id).await?.cadences;
+        let shown = self.live.outline(id).await?.cadences;
         let mut writer = self.store.write(&id.tenant).await?;
         let row: FloorMarksRow = existing(&mut writer, id).await?;
         let mut marks: BTreeMap<String, Mark> = column::from_json(&row.marks)?;
@@ -123,10 +135,11 @@ impl Control {
         }
         marks.extend(mark.map(|mark| (name.into(), mark)));
         writer.replace(&id.site, &FloorMarksRow { marks: json!(marks).to_string(), ..row }).await?;
-        self.commit(
-            writer,
-            entry(caller, id, "floor_plan.marked", json!({"name": name, "mark": mark})),
-        )
-        .await
+        self.events
+            .commit(
+                writer,
+                entry(caller, id, "floor_plan.marked", json!({"name": name, "mark": mark})),
+            )
+            .await
     }
 }

@@ -3,17 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use serde_json::json;
 use sitewright_manifest::{Diagnostic, Folder, Manifest, is_same_content, place_of, references};
 use sitewright_protocol::SiteId;
 use sitewright_store::{RepositoryRow, Writer};
 
-use super::{FileFault, RepositorySettings, SyncState, SyncStatus};
+use super::status::{FileFault, SyncState, SyncStatus};
+use super::{GitService, RepositorySettings};
 use crate::cluster::{MOVING, ShardLease};
-use crate::journal::Entry;
-use crate::revise::{Origin, Revisions};
+use crate::events::{Entry, Event, SiteDeletedEvent};
+use crate::library;
 use crate::rollouts::{self, Subject};
-use crate::{Control, Error, EventKind, Result, library};
+use crate::sites::{Origin, Revisions};
+use crate::support::{Error, Result};
 
 /// What a commit does to the sites.
 #[derive(Default)]
@@ -107,7 +108,7 @@ impl<'a> Changes<'a> {
     }
 }
 
-impl Control {
+impl GitService {
     pub(super) async fn deploy_commit(
         &self,
         (tenant, lease): (&str, &ShardLease),
@@ -128,7 +129,7 @@ impl Control {
         let mut changes = Changes::work_out(&mut writer, name, settings, folder).await?;
         let mut entries = Vec::new();
         for (file, entry) in folder.library_entries() {
-            match library::add(&mut writer, &author, entry).await {
+            match library::add(&mut writer, &author, entry, self.clock.now()).await {
                 Err(Error::Conflict(problem)) => {
                     changes.faults.push(fault(file, &entry.text, "version", problem))
                 }
@@ -143,13 +144,14 @@ impl Control {
         {
             drop(writer);
             if is_own {
-                self.supersede_rollout(
-                    tenant,
-                    &rollout,
-                    &author,
-                    format!("the commit {commit:.7} supersedes it"),
-                )
-                .await?;
+                self.rollouts
+                    .supersede_rollout(
+                        tenant,
+                        &rollout,
+                        &author,
+                        format!("the commit {commit:.7} supersedes it"),
+                    )
+                    .await?;
             }
             return Ok(SyncStatus::new(
                 SyncState::Waiting,
@@ -159,7 +161,7 @@ impl Control {
 
         let subject = Subject::Commit { repository: name.into(), commit: commit.clone(), message };
         let origin = Origin { author, summary: subject.to_string(), commit: Some(commit) };
-        let mut revisions = Revisions::default();
+        let mut revisions = Revisions::new(self.clock.now());
         for manifest in &changes.at_once {
             revisions.add(&mut writer, manifest, &origin).await?;
         }
@@ -174,8 +176,10 @@ impl Control {
                 entries.push(Entry::event(
                     &origin.author,
                     &id,
-                    EventKind::SiteDeleted,
-                    json!({"commit": origin.commit}),
+                    Event::SiteDeleted(SiteDeletedEvent {
+                        revision: None,
+                        commit: origin.commit.clone(),
+                    }),
                 ));
             }
         }
@@ -186,11 +190,20 @@ impl Control {
                 .map(|(site, manifest)| (*site, Some(manifest.text())))
                 .collect();
             entries.push(
-                rollouts::add(&mut writer, &origin.author, &subject, strategy, sites).await?.1,
+                rollouts::add(
+                    &mut writer,
+                    &origin.author,
+                    &subject,
+                    strategy,
+                    sites,
+                    self.clock.now(),
+                )
+                .await?
+                .1,
             );
         }
-        entries.extend(revisions.finish(&mut writer).await?);
-        self.commit_all(writer, entries).await?;
+        entries.extend(revisions.finish(&mut writer).await??);
+        self.events.commit_all(writer, entries).await?;
 
         let stored = changes.at_once.iter().map(|manifest| manifest.site.name.as_str());
         for id in stored
@@ -198,8 +211,8 @@ impl Control {
             .map(|site| SiteId::new(tenant, site))
             .collect::<Vec<_>>()
         {
-            let _turn = self.site_locks.lock(&id).await;
-            self.reload_or_log(&id).await;
+            let _turn = self.live.lock(&id).await;
+            self.live.reload_or_log(&id).await;
         }
         Ok(SyncStatus::new(SyncState::Synced, None))
     }

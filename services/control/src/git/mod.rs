@@ -6,21 +6,26 @@ mod review;
 mod status;
 mod sync;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_integrations::git::{Login, Source};
-use sitewright_protocol::{SiteId, is_valid_name};
-use sitewright_store::RepositoryRow;
+use sitewright_protocol::is_valid_name;
+use sitewright_store::{RepositoryRow, Store};
 use utoipa::ToSchema;
 
-pub use self::status::{FileFault, SyncState, SyncStatus};
-pub(crate) use self::sync::Syncer;
-use crate::journal::Entry;
-use crate::secret::Kind;
-use crate::{
-    Caller, Control, Error, Lifetime, Page, Paging, Result, Role, Shared, Strategy, Timestamp,
+pub use self::status::{FileFault, SyncState, SyncStatus, note_undone_rollout};
+pub use self::sync::{Syncer, answer};
+use crate::cluster::Replicas;
+use crate::events::{Entry, EventService};
+use crate::fleet::TenantRegistry;
+use crate::library::LibraryService;
+use crate::rollouts::{RolloutService, Strategy};
+use crate::sites::LiveSites;
+use crate::support::{
+    Caller, Clock, Error, Kind, Lifetime, Page, Paging, Result, Role, Tasks, Timestamp, Vault,
     column, records,
 };
 
@@ -28,7 +33,7 @@ const MAX_REPOSITORIES: i64 = 20;
 const USUAL_POLL: Duration = Duration::from_secs(60);
 const SHORTEST_POLL: Duration = Duration::from_secs(5);
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewRepository {
     #[schema(example = "sites", pattern = "^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
@@ -140,33 +145,26 @@ fn place(tenant: &str, name: &str) -> String {
     format!("repositories/{tenant}/{name}")
 }
 
-impl Shared {
-    /// Why the site cannot be changed here, if git owns it.
-    pub(crate) async fn ownership_notice(&self, id: &SiteId) -> Result<Option<String>> {
-        let mut reader = self.store.read(&id.tenant).await?;
-        let Some(owner) = reader.site(&id.site).await?.and_then(|row| row.repository) else {
-            return Ok(None);
-        };
-        let Some(row) = reader.get::<RepositoryRow>(&owner).await? else { return Ok(None) };
-        let RepositorySettings { url, branch, path, .. } = column::from_json(&row.settings)?;
-        let folder = if path.is_empty() { path } else { format!(", folder {path}") };
-        Ok(Some(format!(
-            "`{}` is kept in git; change it in {url}, branch {branch}{folder}",
-            id.site
-        )))
-    }
+/// Connects repositories, and deploys what is committed to them.
+pub struct GitService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) library: Arc<LibraryService>,
+    pub(crate) live: Arc<LiveSites>,
+    pub(crate) rollouts: Arc<RolloutService>,
+    pub(crate) tenants: Arc<TenantRegistry>,
+    pub(crate) replicas: Replicas,
+    pub(crate) vault: Arc<Vault>,
+    pub(crate) tasks: Tasks,
+    pub(crate) clock: Clock,
+    pub(crate) syncer: Syncer,
 }
 
-impl Control {
-    pub async fn git_notice(&self, caller: &Caller, id: &SiteId) -> Result<Option<String>> {
-        caller.require(id, Role::Viewer)?;
-        self.ownership_notice(id).await
-    }
-
+impl GitService {
     /// The row, with no webhook secret yet.
     fn repository_row(&self, tenant: &str, new: NewRepository) -> Result<RepositoryRow> {
         let (id, known_hosts, now) =
-            (new.name.clone(), new.known_hosts.clone(), Timestamp::now().millis());
+            (new.name.clone(), new.known_hosts.clone(), self.clock.now().millis());
         let (settings, login) = new.check(self.syncer.policy.allow_private)?;
         Ok(RepositoryRow {
             settings: json!(settings).to_string(),
@@ -180,12 +178,14 @@ impl Control {
         })
     }
 
-    /// The first look follows within a second.
-    pub async fn connect_repository(
+    /// Connects a repository, whose first sync follows within a second. `webhook_path` gives the route that takes its
+    /// pushes, from its name.
+    pub async fn create_repository(
         &self,
         caller: &Caller,
         tenant: &str,
         new: NewRepository,
+        webhook_path: impl FnOnce(&str) -> String,
     ) -> Result<ConnectedRepository> {
         caller.require_tenant_admin(tenant)?;
         let (mut row, webhook_secret) =
@@ -198,13 +198,13 @@ impl Control {
         }
         records::add_within(&mut writer, &row, MAX_REPOSITORIES, "repositories").await?;
         let repository = Repository::try_from(row)?;
-        self.commit(writer, entry(caller, "repository.connected", &repository)).await?;
-        let webhook_path =
-            format!("/api/v1/tenants/{tenant}/repositories/{}/webhook", repository.name);
+        self.events.commit(writer, entry(caller, "repository.connected", &repository)).await?;
+        let webhook_path = webhook_path(&repository.name);
         Ok(ConnectedRepository { repository, webhook_path, webhook_secret })
     }
 
-    /// Credentials are replaced too, so that a changed URL never gets those of the old one.
+    /// Replaces a repository's settings. Credentials are replaced too, so that a changed URL never gets those of the
+    /// old one.
     pub async fn change_repository(
         &self,
         caller: &Caller,
@@ -223,10 +223,11 @@ impl Control {
         let row = RepositoryRow { webhook_secret, created_at, ..row };
         writer.replace(name, &row).await?;
         let repository = Repository::try_from(row)?;
-        self.commit(writer, entry(caller, "repository.changed", &repository)).await?;
+        self.events.commit(writer, entry(caller, "repository.changed", &repository)).await?;
         Ok(repository)
     }
 
+    /// Lists a tenant's repositories.
     pub async fn list_repositories(
         &self,
         caller: &Caller,
@@ -234,12 +235,13 @@ impl Control {
         paging: &Paging,
     ) -> Result<Page<Repository>> {
         caller.require_for_all_sites(tenant, Role::Viewer)?;
-        self.list_records::<RepositoryRow, _>(tenant, paging, Repository::try_from, |it| {
+        records::list::<RepositoryRow, _>(&self.store, tenant, paging, Repository::try_from, |it| {
             it.name.clone()
         })
         .await
     }
 
+    /// Gives a repository, with what came of its last sync.
     pub async fn repository(
         &self,
         caller: &Caller,
@@ -252,7 +254,7 @@ impl Control {
             .try_into()
     }
 
-    /// Its sites stay, and can be changed by hand again.
+    /// Removes a repository. Its sites stay, and can be changed by hand again.
     pub async fn disconnect_repository(
         &self,
         caller: &Caller,
@@ -268,7 +270,7 @@ impl Control {
             writer.set_owner(&site, None).await?;
         }
         writer.remove::<RepositoryRow>(name).await?;
-        self.commit(writer, entry(caller, "repository.disconnected", &repository)).await
+        self.events.commit(writer, entry(caller, "repository.disconnected", &repository)).await
     }
 }
 

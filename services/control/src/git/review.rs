@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use sitewright_manifest::{Diagnostic, Folder, Library};
 use sitewright_simulator::run_scenario_until;
 
-use super::{FileFault, SyncStatus};
+use super::status::{FileFault, SyncStatus};
+use crate::support::Clock;
 
 /// For all the scenarios of a commit.
 const SCENARIO_TIME: Duration = Duration::from_secs(60);
@@ -16,6 +17,7 @@ const SCENARIO_TIME: Duration = Duration::from_secs(60);
 pub fn review(
     mut files: BTreeMap<PathBuf, Vec<u8>>,
     library: Library,
+    clock: &Clock,
 ) -> Result<Folder, SyncStatus> {
     files.retain(|_, bytes| !Folder::is_foreign(bytes));
     let mut folder = Folder::read(&files, library);
@@ -28,7 +30,7 @@ pub fn review(
         ));
     }
 
-    let deadline = Instant::now() + SCENARIO_TIME;
+    let deadline = clock.instant() + SCENARIO_TIME;
     let failures = folder.scenarios().filter_map(|(file, scenario)| {
         let load = |path: &str| {
             let bytes = files

@@ -3,15 +3,20 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sitewright_manifest::Diagnostic;
+use sitewright_store::RepositoryRow;
 use utoipa::ToSchema;
 
-use crate::Timestamp;
+use crate::support::{Result, Timestamp, column};
 
 const MAX_FAULTS: usize = 50;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema, strum::Display,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum SyncState {
     /// It has not been looked at with these settings.
     #[default]
@@ -24,12 +29,6 @@ pub enum SyncState {
     Refused,
     /// The commit could not be fetched. The sites stay as they are.
     Unreachable,
-}
-
-impl std::fmt::Display for SyncState {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&crate::column::word(self))
-    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -61,8 +60,9 @@ impl FileFault {
 }
 
 impl SyncStatus {
-    pub(crate) fn new(state: SyncState, error: Option<String>) -> Self {
-        Self { state, error, checked_at: Some(Timestamp::now()), ..Self::default() }
+    /// A status whose `checked_at` is set when it is stored.
+    pub(super) fn new(state: SyncState, error: Option<String>) -> Self {
+        Self { state, error, ..Self::default() }
     }
 
     pub(super) fn refused(reason: impl ToString) -> Self {
@@ -76,4 +76,20 @@ impl SyncStatus {
         let refusal = Self::refused(format!("{file}:{line}:{column}: {message}"));
         Some(Self { faults, ..refusal })
     }
+}
+
+/// Marks a repository's commit as refused, because its rollout was undone.
+pub fn note_undone_rollout(
+    repository: &mut RepositoryRow,
+    reason: &str,
+    now: Timestamp,
+) -> Result<()> {
+    if let SyncStatus { state: SyncState::Synced, commit, .. } =
+        column::from_json(&repository.status)?
+    {
+        let refusal = SyncStatus::refused(format!("its rollout was undone: {reason}"));
+        repository.status =
+            json!(SyncStatus { commit, checked_at: Some(now), ..refusal }).to_string();
+    }
+    Ok(())
 }

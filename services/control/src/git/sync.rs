@@ -4,20 +4,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
-use sitewright_integrations::git::{self, Policy, Session, Snapshot, Source};
+use sitewright_integrations::git::{Policy, PushProof, Session, Snapshot, Source};
 use sitewright_protocol::is_valid_name;
 use sitewright_store::RepositoryRow;
 use tokio::sync::Semaphore;
 use tracing::error;
 
 use super::review::review;
-use super::{Repository, RepositorySettings, SyncState, SyncStatus, place};
-use crate::cluster::questions::SyncRepository;
-use crate::cluster::{MOVING, Shard, ShardLease};
-use crate::locks::KeyedLocks;
-use crate::{Caller, Control, Error, Result, Role, Timestamp, blocking, column, records};
+use super::status::{SyncState, SyncStatus};
+use super::{GitService, Repository, RepositorySettings, place};
+use crate::cluster::{MOVING, Shard, ShardLease, questions};
+use crate::support::{Caller, Error, KeyedLocks, Result, Role, blocking, column, records};
 
-const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 /// How soon a commit that waits for a rollout is tried again.
 const WAITING_RETRY: Duration = Duration::from_secs(5);
 /// For the whole server. A tenant has one at a time, so its slow remote holds up only itself.
@@ -27,6 +25,13 @@ const REVIEWS_AT_ONCE: usize = 2;
 const KEY_CHANGED: &str =
     "the server's secret key has changed; save the repository's settings again";
 
+questions! {
+    git: Arc<GitService>;
+
+    SyncRepository {tenant: String, name: String} -> (), in 170 => git.sync_afresh(tenant, name).await;
+}
+
+/// The limits on how many repositories are fetched and reviewed at once.
 pub struct Syncer {
     pub policy: Policy,
     tenants: KeyedLocks<String>,
@@ -49,35 +54,38 @@ enum Look {
     Afresh,
 }
 
-impl Control {
+impl GitService {
+    /// Syncs a repository now, also a commit that was refused before.
     pub async fn sync_repository(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         tenant: &str,
         name: &str,
     ) -> Result<Repository> {
         caller.require_for_all_sites(tenant, Role::Editor)?;
-        self.ask_holder(
-            Shard::of_tenant(tenant),
-            SyncRepository { tenant: tenant.into(), name: name.into() },
-        )
-        .await?;
+        self.replicas
+            .ask_holder(
+                Shard::of_tenant(tenant),
+                SyncRepository { tenant: tenant.into(), name: name.into() },
+                self,
+            )
+            .await?;
         self.repository(caller, tenant, name).await
     }
 
-    pub(crate) async fn sync_afresh(&self, tenant: String, name: String) -> Result<()> {
-        let (turn, control) = (self.syncer.tenants.lock(&tenant).await, self.clone());
+    pub(crate) async fn sync_afresh(self: &Arc<Self>, tenant: String, name: String) -> Result<()> {
+        let (turn, service) = (self.syncer.tenants.lock(&tenant).await, self.clone());
         // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
         let synced =
-            tokio::spawn(async move { (control.sync(&tenant, &name, Look::Afresh).await, turn).0 });
+            tokio::spawn(async move { (service.sync(&tenant, &name, Look::Afresh).await, turn).0 });
         synced.await.map_err(Error::internal)?
     }
 
-    /// A forge says that something was pushed. Nothing else of what it says is believed.
-    pub async fn announce_push<'a>(
+    /// Takes a forge's word that something was pushed, and makes a sync due. Nothing else in `body` is believed.
+    pub async fn take_push(
         &self,
         (tenant, name): (&str, &str),
-        header: impl Fn(&str) -> Option<&'a str>,
+        proof: PushProof<'_>,
         body: &[u8],
     ) -> Result<()> {
         let is_named = is_valid_name(tenant) && is_valid_name(name);
@@ -89,35 +97,27 @@ impl Control {
         let secret = row.and_then(|row| {
             String::from_utf8(self.vault.open(&place(tenant, name), &row.webhook_secret)?).ok()
         });
-        if !secret.is_some_and(|secret| git::is_signed(&secret, header, body)) {
+        if !secret.is_some_and(|secret| proof.is_valid(&secret, body)) {
             return Err(Error::Unauthenticated(
                 "the webhook is not signed with this repository's secret",
             ));
         }
         self.tenants.admit_request(tenant, true)?;
-        self.update_repository(tenant, name, |row| row.due_at = Timestamp::now().millis())
+        self.update_repository(tenant, name, |row| row.due_at = self.clock.now().millis())
             .await
             .map(drop)
     }
 
-    pub(crate) async fn poll_repositories(self) {
-        loop {
-            tokio::time::sleep(LOOK_INTERVAL).await;
-            if let Err(cause) = self.start_due_syncs().await {
-                error!("cannot look for repositories to sync: {cause}");
-            }
-        }
-    }
-
-    async fn start_due_syncs(&self) -> Result<()> {
-        let due = self.store.connect().await?.due_repositories(Timestamp::now().millis()).await?;
+    /// Starts a sync of each repository that is due and is this replica's.
+    pub(crate) async fn start_due_syncs(self: &Arc<Self>) -> Result<()> {
+        let due = self.store.connect().await?.due_repositories(self.clock.now().millis()).await?;
         for (tenant, RepositoryRow { id, .. }) in due.into_iter().filter(|(tenant, _)| {
-            self.tenants.is_active(tenant) && self.share.holds(Shard::of_tenant(tenant))
+            self.tenants.is_active(tenant) && self.replicas.shards.holds(Shard::of_tenant(tenant))
         }) {
             let Some(turn) = self.syncer.tenants.try_lock(&tenant) else { continue };
-            let control = self.clone();
-            self.spawn(async move {
-                if let Err(cause) = control.sync(&tenant, &id, Look::ForNews).await {
+            let service = self.clone();
+            self.tasks.spawn(async move {
+                if let Err(cause) = service.sync(&tenant, &id, Look::ForNews).await {
                     error!(tenant, repository = id, "cannot sync: {cause}");
                 }
                 drop(turn);
@@ -143,7 +143,8 @@ impl Control {
     async fn sync(&self, tenant: &str, name: &str, look: Look) -> Result<()> {
         let _place = self.syncer.syncs.acquire().await.map_err(Error::internal)?;
         let lease = self
-            .share
+            .replicas
+            .shards
             .lease(Shard::of_tenant(tenant))
             .ok_or_else(|| Error::Unavailable(MOVING.into()))?;
         let row = records::existing::<RepositoryRow>(
@@ -154,7 +155,7 @@ impl Control {
         .await?;
         let settings: RepositorySettings = column::from_json(&row.settings)?;
         // The next look is planned first, so that a push announced during this one is not lost.
-        let next = (Timestamp::now() + settings.poll_every.0).millis();
+        let next = (self.clock.now() + settings.poll_every.0).millis();
         self.update_repository(tenant, name, |it| {
             it.due_at = if it.login == row.login { next } else { it.due_at }
         })
@@ -180,9 +181,9 @@ impl Control {
                 return;
             };
             let status =
-                status.unwrap_or(SyncStatus { checked_at: Some(Timestamp::now()), ..earlier });
+                SyncStatus { checked_at: Some(self.clock.now()), ..status.unwrap_or(earlier) };
             if status.state == SyncState::Waiting {
-                it.due_at = it.due_at.min((Timestamp::now() + WAITING_RETRY).millis());
+                it.due_at = it.due_at.min((self.clock.now() + WAITING_RETRY).millis());
             }
             (it.status, it.known_hosts) =
                 (json!(status).to_string(), it.known_hosts.take().or(known_hosts));
@@ -232,11 +233,13 @@ impl Control {
             Err(reason) => return Ok(SyncStatus::refused(reason)),
         };
         let library = self
+            .library
             .library_for(tenant, &files.values().map(Vec::as_slice).collect::<Vec<_>>())
             .await?;
         let permit =
             Arc::clone(&self.syncer.reviews).acquire_owned().await.map_err(Error::internal)?;
-        let folder = match blocking(permit, || review(files, library)).await? {
+        let clock = self.clock.clone();
+        let folder = match blocking(permit, move || review(files, library, &clock)).await? {
             Ok(folder) => folder,
             Err(refusal) => return Ok(refusal),
         };

@@ -1,20 +1,21 @@
 //! Raw readings as CSV, a piece at a time. No connection is held between pieces.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use sitewright_history::{Csv, HOUR, Millis, Period, Reading, Separator, Tier, readings_in};
 use sitewright_protocol::{Name, SiteId};
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::query::period;
-use super::{HistoryQuery, ReportQuery};
-use crate::{Caller, Control, Result, Role};
+use super::HistoryService;
+use super::query::{HistoryQuery, ReportQuery, period};
+use crate::support::{Caller, Result, Role};
 
 const CHUNKS_AT_ONCE: usize = 24;
 const ROWS_PER_PIECE: usize = 2000;
 
 pub struct Export {
-    control: Control,
+    history: Arc<HistoryService>,
     site: SiteId,
     csv: Csv,
     /// Each point's name, title and unit, by name.
@@ -26,9 +27,10 @@ pub struct Export {
     _place: OwnedSemaphorePermit,
 }
 
-impl Control {
+impl HistoryService {
+    /// Starts a CSV export of one point's readings.
     pub async fn export_history(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         id: &SiteId,
         query: &HistoryQuery,
@@ -38,35 +40,37 @@ impl Control {
         self.export(id, vec![[query.point.as_str(), "", ""].map(Name::from)], period, None).await
     }
 
+    /// Starts a CSV export of a report's readings, for spreadsheets.
     pub async fn export_report(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         id: &SiteId,
         query: &ReportQuery,
         separator: Separator,
     ) -> Result<Export> {
-        let manifest = self.manifest(caller, id, None).await?.manifest;
+        caller.require(id, Role::Viewer)?;
+        let manifest = self.stored.manifest(id, None).await?.manifest;
         let points = query.select(&manifest.site)?.into_iter().map(|(name, it)| {
             [name.clone(), it.title.unwrap_or(name), it.unit.unwrap_or_default()]
         });
         self.export(
             id,
             points.collect(),
-            period(&query.from, &query.to, &manifest.site.timezone)?,
+            period(&query.from, &query.to, &manifest.site.timezone, self.clock.now())?,
             Some(separator),
         )
         .await
     }
 
     async fn export(
-        &self,
+        self: &Arc<Self>,
         id: &SiteId,
         mut points: Vec<[Name; 3]>,
         period: Period,
         spreadsheets: Option<Separator>,
     ) -> Result<Export> {
         let (place, is_simulated) =
-            (self.place_for_stream(&id.tenant)?, self.open_history(id).await?.is_simulated);
+            (self.streams.admit(&id.tenant)?, self.open_history(id).await?.is_simulated);
         let next_hour = Tier::Raw.key(period.range.start).1;
         let csv = Csv {
             period,
@@ -76,7 +80,7 @@ impl Control {
         };
         points.sort();
         Ok(Export {
-            control: self.clone(),
+            history: Arc::clone(self),
             site: id.clone(),
             header: Some(csv.header()),
             csv,
@@ -106,8 +110,8 @@ impl Export {
 
     async fn fetch(&mut self) -> Result<()> {
         let (SiteId { tenant, site }, range) = (&self.site, &self.csv.period.range);
-        let _turn = self.control.readers.lock(tenant).await;
-        let mut reader = self.control.store.read(tenant).await?;
+        let _turn = self.history.readers.lock(tenant).await;
+        let mut reader = self.history.store.read(tenant).await?;
         let first = reader
             .first_chunk(site, Tier::Raw as i64, self.next_hour)
             .await?

@@ -6,126 +6,88 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use sitewright_history::{Cursors, Delivery};
 use sitewright_protocol::packed::Roll;
-use sitewright_protocol::{Channel, Message, Name, NodeId, Request, SiteId};
+use sitewright_protocol::{Channel, Message, NodeId, Request, SiteId};
 use sitewright_store::CursorRow;
-use tokio::sync::Notify;
 use tracing::error;
 
-use crate::{Control, Result, column};
+use super::HistoryService;
+use crate::support::{KeyedLocks, Result, column};
 
-const GATHER: Duration = Duration::from_millis(250);
-/// So many readings are stored at once, with no more gathering.
-const PLENTY: usize = 40_000;
-const LOOK_INTERVAL: Duration = Duration::from_secs(60);
-/// Beyond these, in readings, messages are dropped. Their nodes send them again later.
-const MAX_WAITING: usize = 300_000;
-const MAX_WAITING_PER_TENANT: usize = 200_000;
 /// So that a deployment never waits long for its turn to write.
 const NODES_PER_TRANSACTION: usize = 500;
 const MERGE_AFTER: Duration = Duration::from_secs(15 * 60);
 const MERGE_AT_BYTES: usize = 256 << 10;
 
+/// The state of storing readings and of merging them into chunks.
 #[derive(Default)]
-struct Waiting {
-    nodes: BTreeMap<NodeId, Vec<Delivery>>,
-    by_tenant: HashMap<Name, usize>,
-    total: usize,
-}
-
-#[derive(Default)]
-pub struct Intake {
-    waiting: Mutex<Waiting>,
-    arrived: Notify,
-    /// Held while they are stored, so that a node's messages stay in order.
-    storing: tokio::sync::Mutex<()>,
-    /// Since when each site has had rows in the intake, and how many bytes.
+pub struct Storing {
+    /// Held while readings are stored, so that a node's messages stay in order.
+    turn: tokio::sync::Mutex<()>,
+    /// Since when each site has had rows in the intake table, and how many bytes.
     unmerged: Mutex<HashMap<SiteId, (Instant, usize)>>,
+    pub(super) merges: KeyedLocks<SiteId>,
 }
 
-impl Intake {
-    /// Returns false if there is no room.
-    pub fn offer(&self, node: NodeId, delivery: Delivery) -> bool {
-        let Waiting { nodes, by_tenant, total } = &mut *self.waiting.lock();
-        let (size, own) =
-            (delivery.samples.len() + 2, by_tenant.entry(node.site.tenant.clone()).or_default());
-        let has_room = *own < MAX_WAITING_PER_TENANT && *total < MAX_WAITING;
-        if has_room {
-            if *total == 0 || (*total..*total + size).contains(&PLENTY) {
-                self.arrived.notify_one();
-            }
-            (*own, *total) = (*own + size, *total + size);
-            nodes.entry(node).or_default().push(delivery);
+impl HistoryService {
+    /// Finds the sites whose readings an earlier run has left unmerged. Any that it misses are merged when read.
+    pub(crate) async fn recall_unmerged(&self) -> Result<()> {
+        for (tenant, site) in self.store.connect().await?.sites_with_intake().await? {
+            self.note_unmerged(SiteId::new(tenant, site), 0);
         }
-        has_room
+        Ok(())
+    }
+
+    /// Stores the readings that have arrived, and merges the sites that are due.
+    pub(crate) async fn take_in_readings(&self) -> Result<()> {
+        self.intake.gather().await;
+        let stored = self.store_readings().await;
+        // In the same task, so that the intake cannot grow faster than it is merged.
+        while let Some(site) = self.take_due() {
+            if let Err(cause) = self.merge_intake(&site).await {
+                error!(tenant = %site.tenant, site = %site.site, "cannot merge readings: {cause}");
+                self.note_unmerged(site, 0);
+                return Err(cause);
+            }
+        }
+        stored
     }
 
     fn note_unmerged(&self, site: SiteId, bytes: usize) {
-        self.unmerged.lock().entry(site).or_insert((Instant::now(), 0)).1 += bytes;
+        self.storing.unmerged.lock().entry(site).or_insert((self.clock.instant(), 0)).1 += bytes;
     }
 
-    /// A large site first. Those that are only old wait while anything new does.
+    /// A site that has many unmerged readings, or old ones. Old ones wait longer while new readings keep coming.
     fn take_due(&self) -> Option<SiteId> {
-        let (is_idle, mut unmerged) = (self.waiting.lock().total == 0, self.unmerged.lock());
-        let patience = if is_idle { MERGE_AFTER } else { 2 * MERGE_AFTER };
-        unmerged
-            .extract_if(|_, (since, bytes)| *bytes >= MERGE_AT_BYTES || since.elapsed() >= patience)
-            .next()
-            .map(|(site, _)| site)
-    }
-}
-
-impl Control {
-    pub(crate) async fn take_in_readings(self) {
-        let left_over =
-            async { Ok::<_, crate::Error>(self.store.connect().await?.sites_with_intake().await?) };
-        for (tenant, site) in left_over.await.unwrap_or_default() {
-            self.fleet.intake.note_unmerged(SiteId::new(tenant, site), 0);
-        }
-        loop {
-            _ = tokio::time::timeout(LOOK_INTERVAL, self.fleet.intake.arrived.notified()).await;
-            if self.fleet.intake.waiting.lock().total <= PLENTY {
-                _ = tokio::time::timeout(GATHER, self.fleet.intake.arrived.notified()).await;
-            }
-            self.store_readings().await;
-            // In the same task, so that the intake cannot grow faster than it is merged.
-            while let Some(site) = self.fleet.intake.take_due() {
-                if let Err(cause) = self.merge_intake(&site).await {
-                    error!(tenant = %site.tenant, site = %site.site, "cannot merge readings: {cause}");
-                    self.fleet.intake.note_unmerged(site, 0);
-                    break;
-                }
-            }
-        }
+        let oldest = if self.intake.is_empty() { MERGE_AFTER } else { 2 * MERGE_AFTER };
+        let now = self.clock.instant();
+        let mut unmerged = self.storing.unmerged.lock();
+        let mut due = unmerged
+            .extract_if(|_, (since, bytes)| *bytes >= MERGE_AT_BYTES || now - *since >= oldest);
+        due.next().map(|(site, _)| site)
     }
 
     /// What fails is not confirmed, and so comes again.
-    pub(crate) async fn store_readings(&self) {
-        let _turn = self.fleet.intake.storing.lock().await;
-        let nodes = Vec::from_iter(std::mem::take(&mut *self.fleet.intake.waiting.lock()).nodes);
+    pub(crate) async fn store_readings(&self) -> Result<()> {
+        let _turn = self.storing.turn.lock().await;
+        let nodes = self.intake.take();
         let batches: Vec<_> = nodes
             .chunk_by(|(a, _), (b, _)| a.site.tenant == b.site.tenant)
             .flat_map(|nodes| nodes.chunks(NODES_PER_TRANSACTION))
             .collect();
+        let mut outcome = Ok(());
         for nodes in batches {
             if let Err(cause) = self.store_deliveries(nodes).await {
                 error!(tenant = %nodes[0].0.site.tenant, "cannot store readings: {cause}");
+                outcome = Err(cause);
             }
         }
+        outcome
     }
 
     /// Makes the site's chunks current.
     pub(super) async fn flush_site(&self, site: &SiteId) {
-        let is_waiting = self
-            .fleet
-            .intake
-            .waiting
-            .lock()
-            .nodes
-            .range(site.node("")..)
-            .next()
-            .is_some_and(|(node, _)| node.site == *site);
-        if is_waiting || self.fleet.intake.storing.try_lock().is_err() {
-            self.store_readings().await;
+        if self.intake.has(site) || self.storing.turn.try_lock().is_err() {
+            _ = self.store_readings().await;
         }
         // With a full disk, what is there can still be read.
         if let Err(cause) = self.merge_intake(site).await {
@@ -187,39 +149,10 @@ impl Control {
 
         self.metrics.readings("stored", stored);
         self.metrics.readings("undated", undated);
-        sizes
-            .into_iter()
-            .for_each(|(site, bytes)| self.fleet.intake.note_unmerged(site.clone(), bytes));
+        sizes.into_iter().for_each(|(site, bytes)| self.note_unmerged(site.clone(), bytes));
         answers.into_iter().for_each(|(node, answer)| {
-            self.fleet.link.publish(&node.topic(Channel::Acknowledgements), answer.encode())
+            self.link.publish(&node.topic(Channel::Acknowledgements), answer.encode())
         });
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use sitewright_protocol::{BootId, Sample};
-
-    use super::*;
-
-    #[test]
-    fn a_flood_fills_only_its_tenants_share() {
-        let (intake, sample) =
-            (Intake::default(), Sample { point: "p".into(), value: 1.into(), at_ms: 0 });
-        let offer = |tenant: &str| {
-            let delivery = Delivery {
-                boot: BootId(1),
-                numbering: None,
-                uptime_ms: 0,
-                received: 0,
-                samples: vec![sample.clone(); 998],
-            };
-            intake.offer(SiteId::new(tenant, "s").node("n"), delivery)
-        };
-        assert_eq!(
-            ["loud", "other", "third"].map(|tenant| (0..1000).filter(|_| offer(tenant)).count()),
-            [200, 100, 0]
-        );
     }
 }

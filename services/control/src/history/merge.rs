@@ -9,8 +9,9 @@ use sitewright_protocol::{Name, SiteId};
 use sitewright_store::{ChunkRow, Writer};
 use tracing::warn;
 
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Result, Role};
+use super::HistoryService;
+use crate::events::Entry;
+use crate::support::{Caller, Error, Result, Role};
 
 /// What one transaction merges, unless a single row is larger.
 const INTAKE_BYTES: i64 = 512 << 10;
@@ -18,9 +19,9 @@ const INTAKE_ROWS: u64 = 10_000;
 const HOURS_AT_ONCE: usize = 96;
 const POINTS_AT_ONCE: usize = 24;
 
-impl Control {
+impl HistoryService {
     pub(super) async fn merge_intake(&self, id: &SiteId) -> Result<()> {
-        let _turn = self.merge_locks.lock(id).await;
+        let _turn = self.storing.merges.lock(id).await;
         let rows = self.store.read(&id.tenant).await?.intake_sizes(&id.site, INTAKE_ROWS).await?;
         let mut bytes = 0;
         for (index, (row, size)) in rows.iter().enumerate() {
@@ -94,7 +95,8 @@ impl Control {
         Ok(added)
     }
 
-    /// Adds readings from elsewhere, and gives how many were new. One at a time that its point has a reading for is skipped.
+    /// Adds readings from elsewhere, and gives how many were new. A reading is skipped if its point has one at that
+    /// time.
     pub async fn load_readings(
         &self,
         caller: &Caller,
@@ -103,7 +105,7 @@ impl Control {
         is_simulated: bool,
     ) -> Result<usize> {
         caller.require(id, Role::Editor)?;
-        let outline = self.outline(id).await?;
+        let outline = self.live.outline(id).await?;
         if let Some(unknown) = readings.keys().find(|point| outline.cadence(point).is_none()) {
             return Err(Error::Invalid(format!("the site has no point `{unknown}`")));
         }
@@ -114,11 +116,12 @@ impl Control {
             writer.mark_simulated(&id.site).await?;
         }
         let details = json!({"points": points, "readings": added, "simulated": is_simulated});
-        self.commit(
-            writer,
-            Entry::new(caller, "history.loaded", details).about(Some(id.site.to_string())),
-        )
-        .await?;
+        self.events
+            .commit(
+                writer,
+                Entry::new(caller, "history.loaded", details).about(Some(id.site.to_string())),
+            )
+            .await?;
         Ok(added)
     }
 }

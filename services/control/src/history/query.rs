@@ -9,8 +9,9 @@ use sitewright_protocol::{Name, Sample, SiteId, is_valid_name};
 use sitewright_store::{AlertFilter, Reader};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Retention;
-use crate::{Caller, Control, Error, Result, Role, Timestamp};
+use super::HistoryService;
+use super::retention::Retention;
+use crate::support::{Caller, Error, Result, Role, Timestamp};
 
 const MAX_BUCKETS: usize = 10_000;
 const MAX_REPORT_POINTS: usize = 200;
@@ -64,8 +65,13 @@ fn given(value: &Option<String>) -> Option<&str> {
     value.as_deref().filter(|text| !text.is_empty())
 }
 
-pub(super) fn period(from: &Option<String>, to: &Option<String>, zone: &str) -> Result<Period> {
-    Period::parse(given(from), given(to), zone, Timestamp::now().millis()).map_err(Error::Invalid)
+pub(super) fn period(
+    from: &Option<String>,
+    to: &Option<String>,
+    zone: &str,
+    now: Timestamp,
+) -> Result<Period> {
+    Period::parse(given(from), given(to), zone, now.millis()).map_err(Error::Invalid)
 }
 
 fn bucket_limit(wanted: Option<usize>, default: usize) -> Result<usize> {
@@ -135,7 +141,7 @@ pub(super) struct OpenHistory {
     raw_since: Millis,
 }
 
-impl Control {
+impl HistoryService {
     pub(super) async fn open_history(&self, id: &SiteId) -> Result<OpenHistory> {
         self.flush_site(id).await;
         let mut reader = self.store.read(&id.tenant).await?;
@@ -146,7 +152,8 @@ impl Control {
             .simulated;
         Ok(OpenHistory {
             is_simulated,
-            raw_since: Retention::from(reader.retention().await?).horizon(Tier::Raw),
+            raw_since: Retention::from(reader.retention().await?)
+                .horizon(Tier::Raw, self.clock.now()),
             reader,
         })
     }
@@ -157,7 +164,7 @@ impl Control {
         id: &SiteId,
         query: &HistoryQuery,
     ) -> Result<(Period, Duration)> {
-        let outline = self.outline(id).await?;
+        let outline = self.live.outline(id).await?;
         let (cadence, zone) = (outline.cadence(&query.point), outline.timezone);
         if cadence.is_none() {
             let (mut reader, is_name) =
@@ -171,9 +178,13 @@ impl Control {
                 return Err(Error::not_found("point", &query.point));
             }
         }
-        Ok((period(&query.from, &query.to, &zone)?, cadence.unwrap_or(Sample::RESTATE_INTERVAL)))
+        Ok((
+            period(&query.from, &query.to, &zone, self.clock.now())?,
+            cadence.unwrap_or(Sample::RESTATE_INTERVAL),
+        ))
     }
 
+    /// Gives one point's readings over a period, summarised if they are many.
     pub async fn history(
         &self,
         caller: &Caller,
@@ -200,23 +211,25 @@ impl Control {
         })
     }
 
+    /// Gives a period's figures, charts and alerts for some of a site's points.
     pub async fn report(
         &self,
         caller: &Caller,
         id: &SiteId,
         query: &ReportQuery,
     ) -> Result<Report> {
-        let manifest = self.manifest(caller, id, None).await?.manifest;
+        caller.require(id, Role::Viewer)?;
+        let manifest = self.stored.manifest(id, None).await?.manifest;
         let (points, period) = (
             query.select(&manifest.site)?,
-            period(&query.from, &query.to, &manifest.site.timezone)?,
+            period(&query.from, &query.to, &manifest.site.timezone, self.clock.now())?,
         );
         let limit =
             bucket_limit(query.max_points, 500)?.min(MAX_REPORT_BUCKETS / points.len().max(1));
         let _turn = self.readers.lock(&id.tenant).await;
         let OpenHistory { mut reader, is_simulated, raw_since } = self.open_history(id).await?;
         let mut report =
-            Report::new(&id.site, period.clone(), is_simulated, Timestamp::now().millis());
+            Report::new(&id.site, period.clone(), is_simulated, self.clock.now().millis());
         for (name, point) in &points {
             let series = series(
                 &mut reader,
@@ -255,6 +268,7 @@ impl Control {
         Ok(report)
     }
 
+    /// Gives the same report as a PDF file.
     pub async fn report_as_pdf(
         &self,
         caller: &Caller,
@@ -262,6 +276,6 @@ impl Control {
         query: &ReportQuery,
     ) -> Result<Vec<u8>> {
         let report = self.report(caller, id, query).await?;
-        self.heavy(&id.tenant, move || to_pdf(&report)).await?.map_err(Error::internal)
+        self.workers.run(&id.tenant, move || to_pdf(&report)).await?.map_err(Error::internal)
     }
 }

@@ -1,6 +1,6 @@
 //! How long a tenant's history is kept.
 
-use std::time::Duration;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sitewright_history::{DAY, Millis, Tier};
@@ -9,12 +9,12 @@ use sitewright_store::RetentionRow;
 use tracing::error;
 use utoipa::ToSchema;
 
+use super::HistoryService;
 use crate::cluster::Shard;
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Result, Role, Timestamp};
+use crate::events::Entry;
+use crate::support::{Caller, Error, Result, Role, Timestamp};
 
 const MAX_DAYS: i64 = 36_600;
-const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
 const CHUNK_SPANS_PER_TRANSACTION: Millis = 100;
 
 /// In days. Null keeps them for ever.
@@ -37,21 +37,22 @@ impl From<RetentionRow> for Retention {
 
 impl Retention {
     /// What is older may be gone.
-    pub(super) fn horizon(&self, tier: Tier) -> Millis {
+    pub(super) fn horizon(&self, tier: Tier, now: Timestamp) -> Millis {
         let days = if tier == Tier::Raw { self.raw_days } else { self.rollup_days };
-        days.map_or(0, |days| (Timestamp::now().millis() - days * DAY).max(0))
+        days.map_or(0, |days| (now.millis() - days * DAY).max(0))
     }
 }
 
-impl Control {
+impl HistoryService {
+    /// Gives how long the tenant's history is kept.
     pub async fn retention(&self, caller: &Caller, tenant: &str) -> Result<Retention> {
         caller.require_in_tenant(tenant, Role::Viewer)?;
         Ok(self.store.read(tenant).await?.retention().await?.into())
     }
 
-    /// What has expired by it is deleted at once.
+    /// Sets how long the tenant's history is kept. What has expired by that is deleted at once.
     pub async fn set_retention(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         tenant: &str,
         retention: Retention,
@@ -70,28 +71,30 @@ impl Control {
         }
         let mut writer = self.store.write(tenant).await?;
         writer.set_retention(RetentionRow { raw_days, rollup_days }).await?;
-        self.commit(writer, Entry::new(caller, "retention.changed", serde_json::json!(retention)))
+        self.events
+            .commit(writer, Entry::new(caller, "retention.changed", serde_json::json!(retention)))
             .await?;
-        let (control, tenant) = (self.clone(), tenant.to_owned());
-        self.spawn(async move { control.prune_or_log(&tenant).await });
+        let history = Arc::clone(self);
+        let tenant = tenant.to_owned();
+        self.tasks.spawn(async move { _ = history.prune_or_log(&tenant).await });
         Ok(retention)
     }
 
-    pub(crate) async fn keep_pruning(self) {
-        loop {
-            for tenant in
-                self.tenants.names().into_iter().filter(|it| self.share.holds(Shard::of_tenant(it)))
-            {
-                self.prune_or_log(&tenant).await;
+    /// Deletes the expired history of the tenants whose shards this replica holds.
+    pub(crate) async fn prune_all(&self) -> Result<()> {
+        let mut outcome = Ok(());
+        for tenant in self.tenants.names() {
+            if self.shards.holds(Shard::of_tenant(&tenant)) {
+                outcome = self.prune_or_log(&tenant).await.and(outcome);
             }
-            tokio::time::sleep(PRUNE_INTERVAL).await;
         }
+        outcome
     }
 
-    async fn prune_or_log(&self, tenant: &str) {
-        if let Err(cause) = self.prune(tenant).await {
-            error!(tenant, "cannot delete expired history: {cause}");
-        }
+    async fn prune_or_log(&self, tenant: &str) -> Result<()> {
+        self.prune(tenant)
+            .await
+            .inspect_err(|cause| error!(tenant, "cannot delete expired history: {cause}"))
     }
 
     async fn prune(&self, tenant: &str) -> Result<()> {
@@ -106,7 +109,8 @@ impl Control {
             }
         }
         let mut writer = self.store.write(tenant).await?;
-        let horizon = Retention::from(writer.retention().await?).horizon(Tier::FourHours);
+        let horizon =
+            Retention::from(writer.retention().await?).horizon(Tier::FourHours, self.clock.now());
         writer.delete_alerts(horizon).await?;
         Ok(writer.commit().await?)
     }
@@ -115,7 +119,7 @@ impl Control {
     async fn prune_some(&self, tenant: &str, site: &str, tier: Tier) -> Result<bool> {
         let mut writer = self.store.write(tenant).await?;
         // Roll-ups go by the coarser tier's chunks, so that every resolution shows the same past.
-        let horizon = Retention::from(writer.retention().await?).horizon(tier);
+        let horizon = Retention::from(writer.retention().await?).horizon(tier, self.clock.now());
         let (_, kept_from) = if tier == Tier::Raw { tier } else { Tier::FourHours }.key(horizon);
         let Some(first) =
             writer.first_chunk(site, tier as i64, 0).await?.filter(|first| *first < kept_from)

@@ -6,9 +6,9 @@
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
-use sitewright_store::ReplayRow;
+use sitewright_store::{ReplayRow, Store};
 
-use crate::{Caller, Control, Error, Result, Timestamp, Vault, column, secret};
+use crate::support::{Caller, Clock, Error, Result, Timestamp, Vault, column, secret};
 
 const LIFETIME: Duration = Duration::from_secs(86_400);
 
@@ -22,7 +22,7 @@ pub struct KeyedRequest<'a> {
 }
 
 pub enum Replay {
-    /// Do the work, and then call [`Control::finish_replay`].
+    /// Do the work, and then call [`crate::Control::finish_replay`].
     First(ReplayClaim),
     Again(Vec<u8>),
 }
@@ -41,7 +41,7 @@ fn hash(parts: &[&[u8]]) -> [u8; 32] {
 }
 
 impl ReplayClaim {
-    fn new(request: &KeyedRequest<'_>) -> Result<Self> {
+    fn new(request: &KeyedRequest<'_>, now: Timestamp) -> Result<Self> {
         let key = column::label("Idempotency-Key", request.key.into())?;
         let (owner, credential) = match request.caller {
             Some((caller, token)) => (caller.name().as_bytes(), token.as_bytes()),
@@ -57,16 +57,23 @@ impl ReplayClaim {
             tenant: request.tenant.map(Into::into),
             request: secret::digest(request.content),
             answer: None,
-            expires_at: (Timestamp::now() + LIFETIME).millis(),
+            expires_at: (now + LIFETIME).millis(),
         };
         let seal = hash(&[b"seal", credential, key.as_bytes(), request.content]);
         Ok(Self { row, vault: Vault::new(&seal)? })
     }
 }
 
-impl Control {
+/// Remembers the answers to requests that came with an idempotency key.
+pub struct IdempotencyService {
+    pub(crate) store: Store,
+    pub(crate) clock: Clock,
+}
+
+impl IdempotencyService {
+    /// Claims an idempotency key, or gives the answer that its first request got.
     pub async fn begin_replay(&self, request: KeyedRequest<'_>) -> Result<Replay> {
-        let claim = ReplayClaim::new(&request)?;
+        let claim = ReplayClaim::new(&request, self.clock.now())?;
         let earlier = self.store.connect().await?.get::<ReplayRow>(&claim.row.id).await?;
         // Without a caller nothing is stored until the work has succeeded, or anyone could fill the
         // table. An enrolment token works only once anyway.
@@ -92,7 +99,7 @@ impl Control {
         }
     }
 
-    /// With no `answer` the request did nothing, and its key is free again.
+    /// Stores the answer for a claimed key. With no `answer` the request did nothing, and its key is free again.
     pub async fn finish_replay(&self, claim: ReplayClaim, answer: Option<Vec<u8>>) -> Result<()> {
         let id = &claim.row.id;
         if answer.is_none()

@@ -1,14 +1,18 @@
 //! A tenant's library of blocks and templates. A version never changes and is never removed, so every stored
 //! revision keeps its meaning.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::{Library, LibraryBlock, Reference};
-use sitewright_store::{LibraryRow, Writer};
+use sitewright_store::{LibraryRow, Store, Writer};
 use utoipa::ToSchema;
 
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Page, Paging, Result, Role, Shared, Timestamp, records};
+use crate::events::{Entry, EventService};
+use crate::support::{
+    Caller, Clock, Error, Page, Paging, Result, Role, Timestamp, Workers, records,
+};
 
 const MAX_VERSIONS: i64 = 5_000;
 
@@ -36,7 +40,15 @@ fn reference(block: &str) -> Result<Reference> {
     Reference::parse(block).ok_or_else(|| Error::not_found("library block", block))
 }
 
-impl Shared {
+/// Publishes and finds the blocks and templates of each tenant.
+pub struct LibraryService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) workers: Arc<Workers>,
+    pub(crate) clock: Clock,
+}
+
+impl LibraryService {
     /// The library blocks that `sources` name, and those that they name in turn.
     pub(crate) async fn library_for(&self, tenant: &str, sources: &[&[u8]]) -> Result<Library> {
         let mut library = Library::default();
@@ -49,9 +61,8 @@ impl Shared {
         }
         Ok(library)
     }
-}
 
-impl Control {
+    /// Lists the versions in a tenant's library, without their sources.
     pub async fn list_library(
         &self,
         caller: &Caller,
@@ -70,6 +81,7 @@ impl Control {
         Ok(paging.page(entries, |entry| entry.block.clone()))
     }
 
+    /// Gives one version from the library, with its source.
     pub async fn library_block(
         &self,
         caller: &Caller,
@@ -82,7 +94,8 @@ impl Control {
         row.map(Into::into).ok_or_else(|| Error::not_found("library block", block))
     }
 
-    /// Gives the entry, and whether it is new. Publishing the same content again changes nothing.
+    /// Adds a block or template to the library, and says whether it is new. Publishing the same content again changes
+    /// nothing.
     pub async fn publish_block(
         &self,
         caller: &Caller,
@@ -94,7 +107,7 @@ impl Control {
         let id = reference(block)?.to_string();
         let library = self.library_for(tenant, &[&source]).await?;
         let parse = move || LibraryBlock::parse(&source, &library);
-        let block = self.heavy(tenant, parse).await??;
+        let block = self.workers.run(tenant, parse).await??;
         if block.reference.to_string() != id {
             return Err(Error::Invalid(format!(
                 "the file is `{}`, and the path says `{id}`",
@@ -103,18 +116,19 @@ impl Control {
         }
 
         let mut writer = self.store.write(tenant).await?;
-        let (row, entry) = add(&mut writer, caller.name(), &block).await?;
+        let (row, entry) = add(&mut writer, caller.name(), &block, self.clock.now()).await?;
         let is_new = entry.is_some();
-        self.commit_all(writer, entry.into_iter().collect()).await?;
+        self.events.commit_all(writer, entry.into_iter().collect()).await?;
         Ok((row.into(), is_new))
     }
 }
 
-/// Gives an audit entry if it is new.
+/// Stores a version unless it is there already. It gives an audit entry if the version is new.
 pub(crate) async fn add(
     writer: &mut Writer,
     author: &str,
     block: &LibraryBlock,
+    now: Timestamp,
 ) -> Result<(LibraryRow, Option<Entry>)> {
     let id = block.reference.to_string();
     if let Some(row) = writer.get::<LibraryRow>(&id).await? {
@@ -122,7 +136,7 @@ pub(crate) async fn add(
     }
     let entry = Entry::by(author, "library.published", json!({"block": id}));
     let (kind, created_at) =
-        (block.document["kind"].as_str().unwrap_or_default().into(), Timestamp::now().millis());
+        (block.document["kind"].as_str().unwrap_or_default().into(), now.millis());
     let row =
         LibraryRow { id, kind, author: author.into(), created_at, source: block.text.clone() };
     records::add_within(writer, &row, MAX_VERSIONS, "versions in the library").await?;

@@ -1,18 +1,16 @@
-//! What can be done to one node.
+//! The credentials of nodes and of MPOS bridges.
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use sitewright_integrations::bridge;
 use sitewright_protocol::{NodeId, SiteId, is_valid_name};
 use sitewright_store::Writer;
 use utoipa::ToSchema;
 
+use super::NodeService;
 use crate::cluster::Shard;
-use crate::cluster::questions::{Relay, RenewKey, SetSecret};
-use crate::fleet::Order;
-use crate::journal::Entry;
-use crate::secret::Kind;
-use crate::{Caller, Control, Error, EventKind, Result, Role};
+use crate::events::{Entry, Event};
+use crate::sites::SetSecret;
+use crate::support::{Caller, Error, Kind, Result, Role};
 
 /// What `sitewright-node --credentials` reads. The password is not stored, and is shown only here.
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -42,25 +40,11 @@ pub struct Bridge {
     pub configuration: String,
 }
 
-/// Where a board serves its set-up portal.
-#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Portal {
-    /// On an access point of its own.
-    WifiApMode,
-    /// On the network that it is in.
-    SettingsWeb,
-}
-
-fn entry(actor: &str, kind: EventKind, id: &NodeId) -> Entry {
-    Entry::event(actor, &id.site, kind, json!({"node": id.node}))
-}
-
-impl Control {
+impl NodeService {
     /// Replaces the node's credentials, and ends any connection that used the old ones.
     pub async fn issue_credentials(&self, caller: &Caller, id: &NodeId) -> Result<NodeCredentials> {
         caller.require(&id.site, Role::Admin)?;
-        let _turn = self.site_locks.lock(&id.site).await;
+        let _turn = self.live.lock(&id.site).await;
         self.replace_credentials(self.store.write(&id.site.tenant).await?, caller.name(), id).await
     }
 
@@ -76,45 +60,45 @@ impl Control {
         let topic = topic.ok_or_else(|| {
             Error::Invalid("the topic has up to 200 letters, digits and `/_-.:`".into())
         })?;
-        let _turn = self.site_locks.lock(id).await;
+        let _turn = self.live.lock(id).await;
         let mut writer = self.store.write(&id.tenant).await?;
         writer.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
         writer.add_bridge(&id.site).await?;
         writer.advance_generation(&id.site, 0).await?;
         let credentials =
             self.replace_credentials(writer, caller.name(), &id.mpos_bridge()).await?;
-        self.reload_or_log(id).await;
-        let broker = self.broker_url.parse().map_err(Error::internal)?;
+        self.live.reload_or_log(id).await;
+        let broker = self.brokers.url.parse().map_err(Error::internal)?;
         Ok(Bridge {
             configuration: bridge::for_mpos(id, &broker, &credentials.password, &topic),
             credentials,
         })
     }
 
-    /// Ends the node's connection, also a removed node's. It goes on running what it has.
+    /// Shuts a node out, also a removed one. It goes on running what it has.
     pub async fn revoke_credentials(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Admin)?;
-        let _turn = self.site_locks.lock(&id.site).await;
-        let entry = entry(caller.name(), EventKind::NodeCredentialsRevoked, id);
+        let _turn = self.live.lock(&id.site).await;
+        let entry = Entry::event(caller.name(), &id.site, Event::NodeCredentialsRevoked(id.into()));
         self.set_secret(self.store.write(&id.site.tenant).await?, entry, id, None).await
     }
 
     /// Shuts a removed node out without waiting for it to stop. It goes on running what it has.
     pub async fn give_up_on(&self, caller: &Caller, id: &NodeId) -> Result<()> {
         caller.require(&id.site, Role::Admin)?;
-        let _turn = self.site_locks.lock(&id.site).await;
+        let _turn = self.live.lock(&id.site).await;
         let mut writer = self.store.write(&id.site.tenant).await?;
         let removed = writer.removed_of(&id.site.site).await?;
         let row = removed.iter().find(|row| row.node == id.node);
         let row = row.ok_or_else(|| Error::not_found("removed node", &id.node))?;
-        let entry = entry(caller.name(), EventKind::NodeGivenUp, id);
+        let entry = Entry::event(caller.name(), &id.site, Event::NodeGivenUp(id.into()));
         if !row.is_cut_off() {
             return self.set_secret(writer, entry, id, None).await;
         }
         // The credentials of this name are a new node's.
         writer.forget_removed(&id.site.site, &id.node, None).await?;
-        self.commit(writer, entry).await?;
-        self.reload_or_log(&id.site).await;
+        self.events.commit(writer, entry).await?;
+        self.live.reload_or_log(&id.site).await;
         Ok(())
     }
 
@@ -126,14 +110,14 @@ impl Control {
         id: &NodeId,
     ) -> Result<NodeCredentials> {
         let password = Kind::Node.generate()?;
-        let entry = entry(actor, EventKind::NodeCredentialsIssued, id);
+        let entry = Entry::event(actor, &id.site, Event::NodeCredentialsIssued(id.into()));
         self.set_secret(writer, entry, id, Some(&password)).await?;
         Ok(NodeCredentials {
             client_id: id.client_id(),
             username: id.client_id(),
             password,
             topic_prefix: id.topic_prefix(),
-            broker: self.broker_url.clone(),
+            broker: self.brokers.url.clone(),
         })
     }
 
@@ -144,7 +128,7 @@ impl Control {
         id: &NodeId,
         password: Option<&str>,
     ) -> Result<()> {
-        let (digest, sealed) = self.stored_forms(id, password)?;
+        let (digest, sealed) = self.brokers.stored_forms(id, password)?;
         let not_found = || Error::not_found("node", &id.node);
         if !is_valid_name(&id.node) {
             return Err(not_found());
@@ -160,43 +144,20 @@ impl Control {
         if !(is_declared || was_removed && password.is_none()) {
             return Err(not_found());
         }
-        if self.cluster.is_some() {
+        if self.replicas.is_cluster() {
             // So that the site's replica finds the change, if it is not told.
             writer.advance_generation(&id.site.site, 0).await?;
         }
-        self.commit(writer, entry).await?;
-        self.tell_holder(Shard::of(&id.site), SetSecret { node: id.clone(), digest }).await;
-        self.disconnect(id).await;
+        self.events.commit(writer, entry).await?;
+        self.replicas
+            .tell_holder(Shard::of(&id.site), SetSecret { node: id.clone(), digest }, &self.live)
+            .await;
+        self.brokers.disconnect(id).await;
         // Only now, or the removed board could be given the apps of a new node of its name.
         if was_removed {
-            self.reload_or_log(&id.site).await;
+            self.live.reload_or_log(&id.site).await;
         }
-        self.tell_holder(Shard::of(&id.site), RenewKey { node: id.clone() }).await;
+        self.brokers.renew_lan_key(id).await;
         Ok(())
-    }
-
-    /// Audits an order, and then sends it.
-    pub(crate) async fn order(&self, node: &NodeId, entry: Entry, order: Order) -> Result<()> {
-        self.commit(self.store.write(&node.site.tenant).await?, entry).await?;
-        self.ask(&node.site, Relay { node: node.clone(), order }).await
-    }
-
-    /// Asks a connected node to reboot. Nothing is kept for one that is offline.
-    pub async fn restart_node(&self, caller: &Caller, id: &NodeId) -> Result<()> {
-        caller.require(&id.site, Role::Operator)?;
-        self.outline(&id.site).await?.reachable(&id.node)?;
-        self.order(id, entry(caller.name(), EventKind::NodeRestartRequested, id), Order::Restart)
-            .await
-    }
-
-    /// For admins, since whoever reaches the portal can erase the board.
-    pub async fn open_portal(&self, caller: &Caller, id: &NodeId, mode: Portal) -> Result<()> {
-        caller.require(&id.site, Role::Admin)?;
-        if !self.outline(&id.site).await?.reachable(&id.node)?.has_portal {
-            return Err(Error::Conflict(format!("the node `{}` has no set-up portal", id.node)));
-        }
-        let data = json!({"node": id.node, "mode": mode});
-        let entry = Entry::event(caller.name(), &id.site, EventKind::NodePortalRequested, data);
-        self.order(id, entry, Order::OpenPortal(mode)).await
     }
 }

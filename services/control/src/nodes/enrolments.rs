@@ -12,12 +12,12 @@ use sitewright_protocol::{NodeId, SiteId};
 use sitewright_store::EnrolmentRow;
 use utoipa::ToSchema;
 
+use super::NodeService;
+use super::credentials::NodeCredentials;
+use crate::events::Entry;
 use crate::fleet::Outline;
-use crate::journal::Entry;
-use crate::secret::{self, Kind};
-use crate::{
-    Caller, Control, Error, Lifetime, NodeCredentials, Page, Paging, Result, Role, Timestamp,
-    column, records,
+use crate::support::{
+    Caller, Error, Kind, Lifetime, Page, Paging, Result, Role, Timestamp, column, records, secret,
 };
 
 const DEFAULT_LIFETIME: Duration = Duration::from_secs(86_400);
@@ -51,7 +51,8 @@ pub struct IssuedEnrolment {
 
 /// What a board says of itself. None of it is verified.
 #[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
-pub struct Device {
+#[schema(as = Device)]
+pub struct BoardDescription {
     pub name: Option<String>,
     pub platform: Option<String>,
     pub firmware: Option<String>,
@@ -63,7 +64,7 @@ pub struct Enrolment {
     pub site: Option<String>,
     /// For an unclaimed board: the node that it has been adopted as, until it next asks.
     pub node: Option<String>,
-    pub device: Option<Device>,
+    pub device: Option<BoardDescription>,
     /// When the board last asked, to within a minute.
     pub seen_at: Option<Timestamp>,
     pub expires_at: Timestamp,
@@ -121,13 +122,18 @@ fn entry(caller: &Caller, action: &'static str, row: EnrolmentRow) -> Result<Ent
 }
 
 /// A name that a board gives itself never takes a node from a board that has it.
-fn node_for<'a>(site: &Outline, row: &'a EnrolmentRow, device: &'a Device) -> Option<&'a str> {
+fn node_for<'a>(
+    site: &Outline,
+    row: &'a EnrolmentRow,
+    device: &'a BoardDescription,
+) -> Option<&'a str> {
     let name = row.node.as_deref().or(device.name.as_deref())?;
     let has_credentials = site.node(name).ok()?.has_credentials;
     (row.node.is_some() || !has_credentials).then_some(name)
 }
 
-impl Control {
+impl NodeService {
+    /// Makes a token with which one board can enrol.
     pub async fn create_enrolment(
         &self,
         caller: &Caller,
@@ -137,14 +143,14 @@ impl Control {
         let NewEnrolment { site, node, expires_in } = new;
         require_admin(caller, tenant, site.as_deref())?;
         match (site.as_deref().map(|site| SiteId::new(tenant, site)), &node) {
-            (Some(site), Some(node)) => _ = self.outline(&site).await?.node(node)?,
-            (Some(site), None) => _ = self.outline(&site).await?,
+            (Some(site), Some(node)) => _ = self.live.outline(&site).await?.node(node)?,
+            (Some(site), None) => _ = self.live.outline(&site).await?,
             (None, Some(_)) => return Err(Error::Invalid("`node` needs `site`".into())),
             (None, None) => {}
         }
-        let (id, token) = (secret::new_id()?, Kind::Enrolment.generate()?);
+        let (id, token) = (secret::new_id(self.clock.now())?, Kind::Enrolment.generate()?);
         let expires_at =
-            Timestamp::now() + expires_in.map_or(DEFAULT_LIFETIME, |lifetime| lifetime.0);
+            self.clock.now() + expires_in.map_or(DEFAULT_LIFETIME, |lifetime| lifetime.0);
         let digest = secret::digest(&token);
         let row = EnrolmentRow {
             id: id.clone(),
@@ -164,11 +170,11 @@ impl Control {
             "enrolment tokens and unclaimed boards",
         )
         .await?;
-        self.commit(writer, entry(caller, "enrolment.created", row)?).await?;
+        self.events.commit(writer, entry(caller, "enrolment.created", row)?).await?;
         Ok(IssuedEnrolment { id, token, expires_at })
     }
 
-    /// The boards that are `unclaimed`, or else the tokens that no board has used.
+    /// Lists the boards that are `unclaimed`, or else the tokens that no board has used.
     pub async fn list_enrolments(
         &self,
         caller: &Caller,
@@ -195,10 +201,11 @@ impl Control {
         let row: EnrolmentRow = records::existing(&mut writer, "enrolment", id).await?;
         require_admin(caller, tenant, row.site.as_deref())?;
         writer.remove::<EnrolmentRow>(id).await?;
-        self.commit(writer, entry(caller, "enrolment.revoked", row)?).await
+        self.events.commit(writer, entry(caller, "enrolment.revoked", row)?).await
     }
 
-    /// The board gets the node's credentials when it next asks. Until then the old ones hold.
+    /// Makes an unclaimed board a node. The board gets the node's credentials when it next asks. Until then the old
+    /// ones hold.
     pub async fn adopt(
         &self,
         caller: &Caller,
@@ -208,7 +215,7 @@ impl Control {
     ) -> Result<Enrolment> {
         let Adoption { site, node, replace } = adoption;
         require_admin(caller, tenant, Some(&site))?;
-        let outline = self.outline(&SiteId::new(tenant, site.as_str())).await;
+        let outline = self.live.outline(&SiteId::new(tenant, site.as_str())).await;
         let mut writer = self.store.write(tenant).await?;
         let row: EnrolmentRow = records::existing(&mut writer, "unclaimed board", id).await?;
         require_admin(caller, tenant, row.site.as_deref())?;
@@ -220,15 +227,16 @@ impl Control {
         }
         let row = EnrolmentRow { site: Some(site), node: Some(node), ..row };
         writer.replace(id, &row).await?;
-        self.commit(writer, entry(caller, "enrolment.adopted", row.clone())?).await?;
+        self.events.commit(writer, entry(caller, "enrolment.adopted", row.clone())?).await?;
         enrolment(row)
     }
 
-    pub async fn enrol(&self, token: &str, device: Device) -> Result<Enrolled> {
+    /// Takes a board's enrolment token, and gives it credentials or a token to ask again with.
+    pub async fn enrol(&self, token: &str, device: BoardDescription) -> Result<Enrolled> {
         let found =
             self.store.connect().await?.find_secret::<EnrolmentRow>(&secret::digest(token)).await?;
         let (tenant, row) =
-            found.filter(|(_, row)| !Timestamp::has_passed(row.expires_at)).ok_or(NO_ENROLMENT)?;
+            found.filter(|(_, row)| !self.clock.has_passed(row.expires_at)).ok_or(NO_ENROLMENT)?;
         if !self.tenants.is_active(&tenant) {
             return Err(Error::Forbidden(format!("the tenant `{tenant}` is suspended")));
         }
@@ -240,13 +248,12 @@ impl Control {
 
         let site = row.site.as_deref().map(|site| SiteId::new(&*tenant, site));
         let _turn = match &site {
-            Some(site) => Some(self.site_locks.lock(site).await),
+            Some(site) => Some(self.live.lock(site).await),
             None => None,
         };
         let node = match site {
-            Some(site) => {
-                node_for(&self.outline(&site).await?, &row, &device).map(|name| site.node(name))
-            }
+            Some(site) => node_for(&self.live.outline(&site).await?, &row, &device)
+                .map(|name| site.node(name)),
             None => None,
         };
         match node {
@@ -270,9 +277,9 @@ impl Control {
         tenant: &str,
         row: EnrolmentRow,
         token: &str,
-        device: &Device,
+        device: &BoardDescription,
     ) -> Result<Unclaimed> {
-        let (now, is_first) = (Timestamp::now(), row.device.is_none());
+        let (now, is_first) = (self.clock.now(), row.device.is_none());
         let token = if is_first { Kind::Enrolment.generate()? } else { token.into() };
         if row.seen_at.is_none_or(|seen| Timestamp::from(seen) + SEEN_INTERVAL <= now) {
             let mut writer = self.store.write(tenant).await?;
@@ -294,7 +301,7 @@ impl Control {
                     "enrolment.unclaimed",
                     json!({"id": row.id, "device": device}),
                 );
-                self.commit(writer, entry.about(row.site)).await?;
+                self.events.commit(writer, entry.about(row.site)).await?;
             } else {
                 writer.commit().await?;
             }

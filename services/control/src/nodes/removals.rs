@@ -1,12 +1,13 @@
 //! Nodes that have been removed, and have not confirmed yet that they have stopped their apps.
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use sitewright_protocol::NodeId;
 use utoipa::ToSchema;
 
-use crate::chores::Removal;
-use crate::{Caller, Control, Error, EventKind, Page, Paging, Result, Role, Timestamp};
+use super::NodeService;
+use crate::events::Event;
+use crate::fleet::Removal;
+use crate::support::{Caller, Error, Page, Paging, Result, Role, Timestamp};
 
 /// A node that has left its manifest, or whose site was deleted, and that may still be running its apps.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -20,8 +21,8 @@ pub struct RemovedNode {
     pub cut_off: bool,
 }
 
-impl Control {
-    /// By site and name.
+impl NodeService {
+    /// Lists the removed nodes that have not confirmed that they have stopped, by site and name.
     pub async fn removed_nodes(
         &self,
         caller: &Caller,
@@ -48,15 +49,15 @@ impl Control {
     /// If this fails, the next sync finds the row and the node is asked to confirm again.
     pub(crate) async fn end_removal(&self, id: &NodeId, removal: Removal) -> Result<()> {
         let NodeId { site, node } = id;
-        let _turn = self.site_locks.lock(site).await;
-        let mut writer = self.write_as_holder(site).await?;
+        let _turn = self.live.lock(site).await;
+        let mut writer = self.replicas.shards.write_as_holder(&self.store, site).await?;
         let was_there = writer.forget_removed(&site.site, node, Some(removal.removed_at)).await?;
         if was_there && removal.has_stopped {
-            let event = EventKind::NodeStopped.row(&site.site, &json!({"node": node}));
-            self.commit_events(writer, vec![event]).await?;
+            let event = Event::NodeStopped(id.into()).row(&site.site, self.clock.now());
+            self.events.commit_events(writer, vec![event]).await?;
         } else {
             writer.commit().await?;
         }
-        self.load(site).await
+        self.live.load(site).await
     }
 }

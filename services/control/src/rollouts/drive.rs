@@ -1,76 +1,59 @@
 //! Taking a rollout from wave to wave. Each step is one transaction, so it goes on after any restart.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
 use sitewright_planner::{Gate, Observation, Standing, Verdict};
 use sitewright_protocol::SiteId;
-use sitewright_store::{RepositoryRow, RolloutRow, RolloutSiteRow, Writer};
+use sitewright_store::{RepositoryRow, RolloutRow, Writer};
 use tracing::error;
 
-use super::{Condition, RolloutSiteState, RolloutState, Strategy, Subject};
-use crate::cluster::questions::GetCheckups;
+use super::RolloutService;
+use super::member::RolloutMember;
+use super::strategy::Strategy;
+use super::views::{RolloutSiteState, RolloutState, Subject};
 use crate::cluster::{Shard, ShardLease};
-use crate::fleet::SiteCheck;
-use crate::journal::Entry;
-use crate::locks::KeyedLocks;
-use crate::{Control, Result, SyncState, SyncStatus, Timestamp, column};
+use crate::events::Entry;
+use crate::fleet::{Condition, SiteCheck};
+use crate::sites::GetCheckups;
+use crate::support::{Result, column};
 
-const TICK: Duration = Duration::from_millis(500);
+/// How often rollouts are looked for, and how often a driver that waits looks again.
+pub const ROLLOUT_TICK: Duration = Duration::from_millis(500);
 const KEPT: Duration = Duration::from_secs(90 * 86_400);
 /// The gate looks again after this many sites, so that a large wave can be halted midway.
 const SITES_PER_STEP: usize = 20;
 /// A change that takes its sites off the network must not get to try the whole fleet.
 const MAX_SILENT_WAVES: i64 = 2;
-const STANDINGS: [(Standing, &str); 3] =
-    [(Standing::Sound, "sound"), (Standing::Troubled, "troubled"), (Standing::Offline, "offline")];
 
+/// The state of the one task that takes a rollout through its waves.
 pub(super) struct Driver {
-    pub control: Control,
+    pub service: Arc<RolloutService>,
     pub tenant: String,
     pub row: RolloutRow,
     pub subject: Subject,
     pub strategy: Strategy,
     lease: ShardLease,
     /// Only this driver changes them.
-    members: Vec<RolloutSiteRow>,
+    members: Vec<RolloutMember>,
     gate: Gate,
 }
 
-fn is(member: &RolloutSiteRow, state: RolloutSiteState) -> bool {
-    member.state == column::word(&state)
-}
-
-fn standing(member: &RolloutSiteRow) -> Standing {
-    STANDINGS
-        .iter()
-        .find(|(_, word)| member.standing.as_deref() == Some(word))
-        .map_or(Standing::Offline, |(it, _)| *it)
-}
-
-impl Control {
-    pub(crate) async fn drive_rollouts(self) {
-        let driven = KeyedLocks::default();
-        loop {
-            tokio::time::sleep(TICK).await;
-            if let Err(cause) = self.start_drivers(&driven).await {
-                error!("cannot look for rollouts: {cause}");
-            }
-        }
-    }
-
-    async fn start_drivers(&self, driven: &KeyedLocks<String>) -> Result<()> {
+impl RolloutService {
+    /// Starts a driver for each rollout under way that is this replica's and has none.
+    pub(crate) async fn start_drivers(self: &Arc<Self>) -> Result<()> {
         let under_way = self.store.connect().await?.rollouts_under_way().await?;
         for (tenant, row) in under_way {
             let (Some(lease), Some(turn)) =
-                (self.share.lease(Shard::of_tenant(&tenant)), driven.try_lock(&row.id))
+                (self.shards.lease(Shard::of_tenant(&tenant)), self.driven.try_lock(&row.id))
             else {
                 continue;
             };
-            let (control, id) = (self.clone(), row.id.clone());
-            self.spawn(async move {
-                if let Err(cause) = Driver::run(control, lease, tenant.clone(), row).await {
+            let (service, id) = (self.clone(), row.id.clone());
+            self.tasks.spawn(async move {
+                if let Err(cause) = Driver::run(service, lease, tenant.clone(), row).await {
                     error!(tenant, rollout = id, "cannot go on with the rollout: {cause}");
                 }
                 drop(turn);
@@ -82,19 +65,20 @@ impl Control {
 
 impl Driver {
     async fn run(
-        control: Control,
+        service: Arc<RolloutService>,
         lease: ShardLease,
         tenant: String,
         row: RolloutRow,
     ) -> Result<()> {
-        let (subject, strategy): (_, Strategy) =
-            (Subject::of(&row)?, column::from_json(&row.strategy)?);
-        let members = control.store.read(&tenant).await?.rollout_sites(&row.id).await?;
+        let subject = Subject::of(&row)?;
+        let strategy: Strategy = column::from_json(&row.strategy)?;
+        let members = service.store.read(&tenant).await?.rollout_sites(&row.id).await?;
+        let members = members.into_iter().map(RolloutMember::from_row).collect::<Result<_>>()?;
         let gate = Gate::new(strategy.soak.0, strategy.timeout.0);
-        let mut driver = Self { control, tenant, row, subject, strategy, lease, members, gate };
+        let mut driver = Self { service, tenant, row, subject, strategy, lease, members, gate };
         loop {
             let row = driver
-                .control
+                .service
                 .store
                 .read(&driver.tenant)
                 .await?
@@ -106,23 +90,23 @@ impl Driver {
             };
             driver.row = row;
             if !driver.step().await? {
-                tokio::time::sleep(TICK).await;
+                tokio::time::sleep(ROLLOUT_TICK).await;
             }
         }
     }
 
-    pub fn id_of(&self, member: &RolloutSiteRow) -> SiteId {
+    pub fn id_of(&self, member: &RolloutMember) -> SiteId {
         SiteId::new(self.tenant.as_str(), member.site.as_str())
     }
 
     /// `None` if the rollout has been steered since this step began, or has gone to another replica.
     pub async fn begin(&self) -> Result<Option<Writer>> {
-        let mut writer = self.control.store.write(&self.tenant).await?;
+        let mut writer = self.service.store.write(&self.tenant).await?;
         Ok((self.lease.holds() && writer.get(&self.row.id).await?.as_ref() == Some(&self.row))
             .then_some(writer))
     }
 
-    fn some(&self, is_due: impl Fn(&RolloutSiteRow) -> bool) -> Vec<usize> {
+    fn some(&self, is_due: impl Fn(&RolloutMember) -> bool) -> Vec<usize> {
         (0..self.members.len())
             .filter(|index| is_due(&self.members[*index]))
             .take(SITES_PER_STEP)
@@ -133,7 +117,7 @@ impl Driver {
     async fn step(&mut self) -> Result<bool> {
         let state: RolloutState = column::from_word(&self.row.state)?;
         if state == RolloutState::RollingBack {
-            let changed = self.some(|member| is(member, RolloutSiteState::Changed));
+            let changed = self.some(|member| member.state == RolloutSiteState::Changed);
             for &index in &changed {
                 self.members[index] = self.undo(self.members[index].clone()).await?;
             }
@@ -150,7 +134,7 @@ impl Driver {
             return Ok(false);
         }
         let drawn =
-            self.some(|member| member.wave.is_some() && is(member, RolloutSiteState::Pending));
+            self.some(|member| member.wave.is_some() && member.state == RolloutSiteState::Pending);
         for &index in &drawn {
             self.members[index] = self.give(self.members[index].clone()).await?;
         }
@@ -160,7 +144,7 @@ impl Driver {
     /// Of the members that `is_wanted`, each with its index.
     async fn site_checks(
         &self,
-        is_wanted: impl Fn(&RolloutSiteRow) -> bool,
+        is_wanted: impl Fn(&RolloutMember) -> bool,
         conditions: &[Condition],
     ) -> Result<Vec<(usize, SiteCheck)>> {
         let members: Vec<_> =
@@ -168,7 +152,8 @@ impl Driver {
         let sites =
             members.iter().map(|(_, member)| (member.site.clone(), member.revision)).collect();
         let answers = self
-            .control
+            .service
+            .live
             .ask_all(GetCheckups {
                 tenant: self.tenant.clone(),
                 sites,
@@ -187,15 +172,18 @@ impl Driver {
     /// The inner error says why the rollout must halt.
     async fn observe(&mut self) -> Result<std::result::Result<(), String>> {
         let site_checks = self
-            .site_checks(|member| is(member, RolloutSiteState::Changed), &self.strategy.conditions)
+            .site_checks(
+                |member| member.state == RolloutSiteState::Changed,
+                &self.strategy.conditions,
+            )
             .await?;
         Ok(site_checks.into_iter().try_for_each(|(index, look)| {
             let member = &self.members[index];
             self.gate.observe(
-                (&member.site, standing(member)),
+                (&member.site, member.standing()),
                 look.observation,
                 &look.boots,
-                self.control.fleet.now(),
+                self.service.fleet.now(),
             )
         }))
     }
@@ -204,12 +192,12 @@ impl Driver {
         let RolloutRow { wave, passed, .. } = self.row;
         let witnesses = self.members.iter().filter(|it| {
             it.wave == Some(wave)
-                && is(it, RolloutSiteState::Changed)
-                && standing(it) != Standing::Offline
+                && it.state == RolloutSiteState::Changed
+                && it.standing() != Standing::Offline
         });
         let witnesses: Vec<&str> = witnesses.map(|member| member.site.as_str()).collect();
         let has_more = self.members.iter().any(|member| member.wave.is_none());
-        match self.gate.verdict(witnesses.iter().copied(), self.control.fleet.now()) {
+        match self.gate.verdict(witnesses.iter().copied(), self.service.fleet.now()) {
             Verdict::Wait => Ok(false),
             Verdict::Pass if has_more => self.draw(passed + 1, true).await,
             Verdict::NoEvidence
@@ -252,9 +240,9 @@ impl Driver {
         let wave = self.row.wave + 1;
         for (standing, index) in candidates {
             let member = &mut self.members[index];
-            (member.wave, member.standing) =
-                (Some(wave), Some(STANDINGS[standing as usize].1.into()));
-            writer.replace(&member.id, member).await?;
+            member.wave = Some(wave);
+            member.standing = Some(standing);
+            member.save(&mut writer).await?;
         }
         writer.replace(&self.row.id, &RolloutRow { wave, passed, ..self.row.clone() }).await?;
         writer.commit().await?;
@@ -263,14 +251,14 @@ impl Driver {
 
     async fn halt(&self, reason: String) -> Result<bool> {
         let reason = reason.chars().take(500).collect::<String>().replace(char::is_control, " ");
-        self.control.supersede_rollout(&self.tenant, &self.row.id, "health gate", reason).await?;
+        self.service.supersede_rollout(&self.tenant, &self.row.id, "health gate", reason).await?;
         Ok(true)
     }
 
     async fn end(&self, state: RolloutState) -> Result<bool> {
         let Some(mut writer) = self.begin().await? else { return Ok(true) };
         let (state_word, expires_at) =
-            (column::word(&state), Some((Timestamp::now() + KEPT).millis()));
+            (column::word(state), Some((self.service.clock.now() + KEPT).millis()));
         writer
             .replace(
                 &self.row.id,
@@ -278,25 +266,18 @@ impl Driver {
             )
             .await?;
         if let (RolloutState::RolledBack, Some(name)) = (state, self.subject.repository())
-            && let Some(repository) = writer.get::<RepositoryRow>(name).await?
-            && let SyncStatus { state: SyncState::Synced, commit, .. } =
-                column::from_json(&repository.status)?
+            && let Some(mut repository) = writer.get::<RepositoryRow>(name).await?
         {
-            let error = format!(
-                "its rollout was undone: {}",
-                self.row.reason.as_deref().unwrap_or_default()
-            );
-            let status = SyncStatus { commit, ..SyncStatus::new(SyncState::Refused, Some(error)) };
-            writer
-                .replace(name, &RepositoryRow { status: json!(status).to_string(), ..repository })
-                .await?;
+            let reason = self.row.reason.as_deref().unwrap_or_default();
+            (self.service.on_undone)(&mut repository, reason, self.service.clock.now())?;
+            writer.replace(name, &repository).await?;
         }
         let entry = Entry::by(
             &self.row.author,
             "rollout.ended",
             json!({"id": self.row.id, "state": state}),
         );
-        self.control.commit(writer, entry).await?;
+        self.service.events.commit(writer, entry).await?;
         Ok(true)
     }
 }

@@ -1,35 +1,41 @@
 //! Starting, steering and reading rollouts. [`drive`] carries them out.
 
 mod drive;
+mod member;
+mod revise;
 mod strategy;
-#[path = "revise.rs"]
-mod touch;
 mod views;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_manifest::{Manifest, Reference, repoint};
 use sitewright_protocol::{NodeId, SiteId};
-use sitewright_store::{NodeRow, RolloutRow, RolloutSiteRow, Writer};
+use sitewright_store::{NodeRow, RepositoryRow, RolloutRow, RolloutSiteRow, Store, Writer};
 use utoipa::ToSchema;
 
-pub use self::strategy::{Condition, Strategy, WaveSize};
-pub(crate) use self::views::Subject;
-pub use self::views::{Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally};
-use crate::cluster::MOVING;
-use crate::cluster::questions::GetLabelled;
-use crate::fleet::Part;
-use crate::journal::Entry;
-use crate::{
-    Caller, Control, Error, Page, Paging, Result, Role, Timestamp, column, records, secret,
+pub use self::drive::ROLLOUT_TICK;
+use self::member::RolloutMember;
+pub use self::strategy::{Strategy, WaveSize};
+pub use self::views::{
+    Rollout, RolloutSite, RolloutSiteState, RolloutState, RolloutTally, Subject,
+};
+use crate::cluster::{HeldShards, MOVING};
+use crate::events::{Entry, EventService};
+use crate::fleet::{Fleet, Part};
+use crate::library::LibraryService;
+use crate::sites::{GetLabelled, LiveSites, StoredSites};
+use crate::support::{
+    Caller, Clock, Error, KeyedLocks, Page, Paging, Result, Role, Tasks, Timestamp, column,
+    records, secret,
 };
 
 const MAX_UNDER_WAY: usize = 10;
 const MAX_KEPT: i64 = 10_000;
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewRollout {
     /// A template or block in the library. Sites that name another version of it get this one.
@@ -50,6 +56,9 @@ pub enum Steer {
     /// Rolls back the sites that have the change.
     Abort,
 }
+
+/// Changes the row of a repository whose rollout has been undone for this reason, at this time.
+pub(crate) type OnUndone = fn(&mut RepositoryRow, &str, Timestamp) -> Result<()>;
 
 /// Whether a site that has `nodes` can get `next` by a rollout.
 pub(crate) fn check_fit(
@@ -77,13 +86,14 @@ pub(crate) fn is_advancing(row: &RolloutRow) -> Result<bool> {
     Ok(matches!(column::from_word(&row.state)?, RolloutState::Running | RolloutState::Paused))
 }
 
-/// `sites` has the manifests that a commit gives them.
+/// Stores a new rollout. Each of `sites` comes with the manifest that a commit gives it, if one does.
 pub(crate) async fn add(
     writer: &mut Writer,
     author: &str,
     subject: &Subject,
     strategy: &Strategy,
     sites: BTreeMap<&str, Option<&str>>,
+    now: Timestamp,
 ) -> Result<(RolloutRow, Entry)> {
     let others = writer.rollouts_under_way().await?;
     if others.len() >= MAX_UNDER_WAY {
@@ -102,38 +112,44 @@ pub(crate) async fn add(
         }
     }
     let row = RolloutRow {
-        id: secret::new_id()?,
-        state: column::word(&RolloutState::Running),
+        id: secret::new_id(now)?,
+        state: column::word(RolloutState::Running),
         subject: json!(subject).to_string(),
         strategy: json!(strategy).to_string(),
         wave: 0,
         passed: 0,
         reason: None,
         author: author.into(),
-        created_at: Timestamp::now().millis(),
+        created_at: now.millis(),
         expires_at: None,
     };
     records::add_within(writer, &row, MAX_KEPT, "rollouts in 90 days").await?;
     let details = json!({"id": row.id, "change": subject.to_string(), "sites": sites.len()});
     for (site, manifest) in sites {
-        let member = RolloutSiteRow {
-            id: format!("{}/{site}", row.id),
-            rollout: row.id.clone(),
-            site: site.into(),
-            state: column::word(&RolloutSiteState::Pending),
-            wave: None,
-            standing: None,
-            manifest: manifest.map(Into::into),
-            revision: None,
-            note: None,
-        };
-        writer.add(&member).await?;
+        writer.add(&RolloutMember::pending(&row.id, site, manifest).to_row()).await?;
     }
     Ok((row, Entry::by(author, "rollout.started", details)))
 }
 
-impl Control {
-    /// Every chosen site's new manifest is checked first.
+/// Starts, steers and drives rollouts.
+pub struct RolloutService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) library: Arc<LibraryService>,
+    pub(crate) stored: Arc<StoredSites>,
+    pub(crate) live: Arc<LiveSites>,
+    pub(crate) fleet: Arc<Fleet>,
+    pub(crate) shards: Arc<HeldShards>,
+    pub(crate) tasks: Tasks,
+    pub(crate) clock: Clock,
+    /// Lets the repository that a rollout came from note that it was undone.
+    pub(crate) on_undone: OnUndone,
+    /// The ids of the rollouts that have a driver.
+    pub(crate) driven: KeyedLocks<String>,
+}
+
+impl RolloutService {
+    /// Starts a rollout of a library version. Every chosen site's new manifest is checked first.
     pub async fn start_rollout(
         &self,
         caller: &Caller,
@@ -150,17 +166,18 @@ impl Control {
             selector.ok_or_else(|| Error::Invalid("a label is written `key=value`".into()))?;
         let target = Reference::parse(&to)
             .ok_or_else(|| Error::Invalid("`to` is written `name@version`".into()))?;
-        self.library_block(caller, tenant, &to).await?;
+        self.library.library_block(caller, tenant, &to).await?;
 
         let mut chosen = BTreeSet::new();
-        let parts = self.ask_all(GetLabelled { tenant: tenant.into(), labels: selector }).await?;
+        let parts =
+            self.live.ask_all(GetLabelled { tenant: tenant.into(), labels: selector }).await?;
         if !Part::cover_all(&parts) {
             return Err(Error::Unavailable(MOVING.into()));
         }
         for id in parts.into_iter().flat_map(|part| part.found) {
-            let Some((_, text)) = self.current_text(&id).await? else { continue };
+            let Some((_, text)) = self.stored.current_text(&id).await? else { continue };
             let Some(text) = repoint(&text, &target) else { continue };
-            if let Some(notice) = self.ownership_notice(&id).await? {
+            if let Some(notice) = self.stored.ownership_notice(&id).await? {
                 return Err(Error::Conflict(format!(
                     "{notice}, and give its repository a `rollout`"
                 )));
@@ -179,9 +196,10 @@ impl Control {
         let (mut writer, subject) =
             (self.store.write(tenant).await?, Subject::Version(target.to_string()));
         let sites = chosen.iter().map(|site| (site.as_str(), None)).collect();
-        let (row, entry) = add(&mut writer, caller.name(), &subject, &strategy, sites).await?;
+        let (row, entry) =
+            add(&mut writer, caller.name(), &subject, &strategy, sites, self.clock.now()).await?;
         let rollout = Rollout::read(&mut writer, row).await?;
-        self.commit(writer, entry).await?;
+        self.events.commit(writer, entry).await?;
         Ok(rollout)
     }
 
@@ -192,7 +210,7 @@ impl Control {
         text: String,
         strategy: &Strategy,
     ) -> Result<std::result::Result<Manifest, String>> {
-        let next = match self.parse_for(id, text.into()).await {
+        let next = match self.stored.parse_for(id, text.into()).await {
             Err(Error::FaultyManifest(faults)) => return Ok(Err(faults.to_string())),
             parsed => parsed?,
         };
@@ -200,7 +218,7 @@ impl Control {
         Ok(check_fit(strategy, &nodes, &next).map(|()| next))
     }
 
-    /// The newest first.
+    /// Lists a tenant's rollouts, the newest first.
     pub async fn list_rollouts(
         &self,
         caller: &Caller,
@@ -215,6 +233,7 @@ impl Control {
         Ok(paging.page(rollouts, |it| it.id.clone()))
     }
 
+    /// Gives a rollout, with how many of its sites are in each state.
     pub async fn rollout(&self, caller: &Caller, tenant: &str, id: &str) -> Result<Rollout> {
         caller.require_for_all_sites(tenant, Role::Viewer)?;
         let mut reader = self.store.read(tenant).await?;
@@ -222,7 +241,7 @@ impl Control {
         Rollout::read(&mut reader, row).await
     }
 
-    /// By name.
+    /// Lists the sites of a rollout, by name.
     pub async fn list_rollout_sites(
         &self,
         caller: &Caller,
@@ -239,6 +258,7 @@ impl Control {
         Ok(paging.page(sites.collect::<Result<Vec<_>>>()?, |it| it.site.clone()))
     }
 
+    /// Pauses, resumes or aborts a rollout.
     pub async fn steer_rollout(
         &self,
         caller: &Caller,
@@ -288,7 +308,7 @@ impl Control {
             Steer::Abort => (RolloutState::RollingBack, "rollout.halted"),
         };
         let entry = Entry::by(actor, action, json!({"id": id, "reason": reason}));
-        writer.replace(id, &RolloutRow { state: column::word(&state), reason, ..row }).await?;
-        self.commit(writer, entry).await
+        writer.replace(id, &RolloutRow { state: column::word(state), reason, ..row }).await?;
+        self.events.commit(writer, entry).await
     }
 }

@@ -1,25 +1,35 @@
 //! Giving one site a rollout's change, and taking it back. Each gives the site's row as it then is.
 
 use sitewright_manifest::{Manifest, Reference, repoint};
-use sitewright_store::{RolloutSiteRow, SiteRow};
+use sitewright_store::SiteRow;
 
 use super::drive::Driver;
-use super::{RolloutSiteState, Subject};
-use crate::revise::{Origin, Revisions};
-use crate::{Error, Result, column};
+use super::member::RolloutMember;
+use super::views::{RolloutSiteState, Subject};
+use crate::sites::{Origin, Revisions};
+use crate::support::Result;
 
 /// A site's next manifest and the revision that it is based on, or why the site is left as it is.
 type Next = std::result::Result<(Manifest, i64), String>;
 
+/// What came of storing a site's next revision.
+enum Stored {
+    Done(RolloutMember),
+    /// The site or the rollout has changed meanwhile, so the next step looks again.
+    Outdated,
+    /// The site is left as it is, for this reason.
+    Skipped(String),
+}
+
 impl Driver {
-    pub async fn give(&self, member: RolloutSiteRow) -> Result<RolloutSiteRow> {
+    pub async fn give(&self, member: RolloutMember) -> Result<RolloutMember> {
         let id = self.id_of(&member);
-        let _turn = self.control.site_locks.lock(&id).await;
-        let next = match self.control.current_text(&id).await? {
+        let _turn = self.service.live.lock(&id).await;
+        let next = match self.service.stored.current_text(&id).await? {
             None => Err("it has been deleted".into()),
             Some((row, text)) => match self.target(&member, &row, &text) {
                 Ok(text) => self
-                    .control
+                    .service
                     .fit(&id, text, &self.strategy)
                     .await?
                     .map(|next| (next, row.revision)),
@@ -36,7 +46,7 @@ impl Driver {
 
     fn target(
         &self,
-        member: &RolloutSiteRow,
+        member: &RolloutMember,
         site: &SiteRow,
         text: &str,
     ) -> std::result::Result<String, &'static str> {
@@ -52,14 +62,14 @@ impl Driver {
         target.ok_or("it names no other version any more")
     }
 
-    pub async fn undo(&self, member: RolloutSiteRow) -> Result<RolloutSiteRow> {
+    pub async fn undo(&self, member: RolloutMember) -> Result<RolloutMember> {
         let (id, given) = (self.id_of(&member), member.revision.unwrap_or_default());
-        let _turn = self.control.site_locks.lock(&id).await;
+        let _turn = self.service.live.lock(&id).await;
         let earlier =
-            self.control.store.read(&id.tenant).await?.revision(&id.site, given - 1).await?;
-        let (next, commit) = match earlier.zip(self.control.current_text(&id).await?) {
+            self.service.store.read(&id.tenant).await?.revision(&id.site, given - 1).await?;
+        let (next, commit) = match earlier.zip(self.service.stored.current_text(&id).await?) {
             Some((earlier, (row, _))) if row.revision == given => (
-                Ok((self.control.parse_for(&id, earlier.manifest.into()).await?, given)),
+                Ok((self.service.stored.parse_for(&id, earlier.manifest.into()).await?, given)),
                 earlier.info.commit,
             ),
             _ => {
@@ -74,55 +84,56 @@ impl Driver {
         self.store(member, next, RolloutSiteState::RolledBack, origin).await
     }
 
-    /// If the site or the rollout has changed meanwhile, nothing is stored and the next step looks again.
+    /// Stores the site's next revision, or notes why the site is left as it is.
     async fn store(
         &self,
-        member: RolloutSiteRow,
+        member: RolloutMember,
         next: Next,
         state: RolloutSiteState,
         origin: Origin,
-    ) -> Result<RolloutSiteRow> {
+    ) -> Result<RolloutMember> {
         let stored = match next {
             Ok((manifest, base)) => {
-                self.store_revision(&member, (&manifest, base), state, &origin).await
+                self.store_revision(&member, (&manifest, base), state, &origin).await?
             }
-            Err(reason) => Err(Error::Forbidden(reason)),
+            Err(reason) => Stored::Skipped(reason),
         };
-        // A quota refuses in the same way.
-        let Err(Error::Forbidden(reason)) = stored else { return Ok(stored?.unwrap_or(member)) };
-        let Some(mut writer) = self.begin().await? else { return Ok(member) };
-        let left = RolloutSiteRow {
-            state: column::word(&RolloutSiteState::Left),
-            note: Some(reason),
-            ..member
-        };
-        writer.replace(&left.id, &left).await?;
-        writer.commit().await?;
-        Ok(left)
+        match stored {
+            Stored::Done(changed) => Ok(changed),
+            Stored::Outdated => Ok(member),
+            Stored::Skipped(reason) => {
+                let Some(mut writer) = self.begin().await? else { return Ok(member) };
+                let left =
+                    RolloutMember { state: RolloutSiteState::Left, note: Some(reason), ..member };
+                left.save(&mut writer).await?;
+                writer.commit().await?;
+                Ok(left)
+            }
+        }
     }
 
     async fn store_revision(
         &self,
-        member: &RolloutSiteRow,
+        member: &RolloutMember,
         (manifest, base): (&Manifest, i64),
         state: RolloutSiteState,
         origin: &Origin,
-    ) -> Result<Option<RolloutSiteRow>> {
-        let Some(mut writer) = self.begin().await? else { return Ok(None) };
+    ) -> Result<Stored> {
+        let Some(mut writer) = self.begin().await? else { return Ok(Stored::Outdated) };
         if writer.site(&member.site).await?.is_none_or(|row| row.revision != base) {
-            return Ok(None);
+            return Ok(Stored::Outdated);
         }
-        let mut revisions = Revisions::default();
+        let mut revisions = Revisions::new(self.service.clock.now());
         let added = revisions.add(&mut writer, manifest, origin).await?.number;
-        let member = RolloutSiteRow {
-            state: column::word(&state),
-            revision: member.revision.or(Some(added)),
-            ..member.clone()
+        let member =
+            RolloutMember { state, revision: member.revision.or(Some(added)), ..member.clone() };
+        member.save(&mut writer).await?;
+        let entries = match revisions.finish(&mut writer).await? {
+            Ok(entries) => entries,
+            Err(quota) => return Ok(Stored::Skipped(quota.to_string())),
         };
-        writer.replace(&member.id, &member).await?;
-        let entries = revisions.finish(&mut writer).await?;
-        self.control.commit_all(writer, entries).await?;
-        self.control.reload_or_log(&self.id_of(&member)).await;
-        Ok(Some(member))
+        self.service.events.commit_all(writer, entries).await?;
+        self.service.live.reload_or_log(&self.id_of(&member)).await;
+        Ok(Stored::Done(member))
     }
 }

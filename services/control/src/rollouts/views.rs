@@ -6,11 +6,22 @@ use serde::{Deserialize, Serialize};
 use sitewright_store::{Reader, RolloutRow, RolloutSiteRow};
 use utoipa::ToSchema;
 
-use super::Strategy;
-use crate::{Result, Timestamp, column};
+use super::strategy::Strategy;
+use crate::support::{Result, Timestamp, column};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::IntoStaticStr,
+    strum::EnumString,
+)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum RolloutState {
     Running,
     /// No further site gets the change. The gate still watches those that have it.
@@ -21,8 +32,19 @@ pub enum RolloutState {
     Done,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::IntoStaticStr,
+    strum::EnumString,
+)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum RolloutSiteState {
     Pending,
     Changed,
@@ -39,13 +61,13 @@ impl RolloutState {
 
 impl fmt::Display for RolloutState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&column::word(self).replace('_', " "))
+        f.write_str(&<&str>::from(*self).replace('_', " "))
     }
 }
 
 impl fmt::Display for RolloutSiteState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&column::word(self).replace('_', " "))
+        f.write_str(&<&str>::from(*self).replace('_', " "))
     }
 }
 

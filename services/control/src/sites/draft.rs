@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use sitewright_manifest::{Diagnostics, Manifest};
 use sitewright_protocol::SiteId;
 
-use crate::{Caller, Control, Result, Role};
+use super::SiteService;
+use crate::support::{Caller, Result, Role};
 
 pub struct Draft {
     /// `None` if it is not even YAML.
@@ -16,8 +17,8 @@ pub struct Draft {
     pub library: BTreeMap<String, serde_json::Value>,
 }
 
-impl Control {
-    /// It stores nothing, so a viewer may.
+impl SiteService {
+    /// Finds the faults of a manifest that is being edited. It stores nothing, so a viewer may.
     pub async fn check_draft(
         &self,
         caller: &Caller,
@@ -25,12 +26,13 @@ impl Control {
         source: Vec<u8>,
     ) -> Result<Draft> {
         caller.require(id, Role::Viewer)?;
-        let (library, name) = (self.library_for(&id.tenant, &[&source]).await?, id.site.clone());
+        let (library, name) =
+            (self.library.library_for(&id.tenant, &[&source]).await?, id.site.clone());
         let check = move || {
             let (content, faults) = Manifest::inspect(&source, &name, &library);
             let (document, yaml) = content.unzip();
             Draft { document, yaml, faults, library: library.documents() }
         };
-        self.heavy(&id.tenant, check).await
+        self.workers.run(&id.tenant, check).await
     }
 }

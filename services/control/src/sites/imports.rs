@@ -1,16 +1,15 @@
-//! The files of other tools: manifests from them, and old readings into history.
+//! Making a manifest from the files of another tool.
 
 use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
-use sitewright_import::{Imported, Options, Remark, Source, import, read_log};
-use sitewright_manifest::Site;
-use sitewright_protocol::{Endpoint, Name, SiteId, Value};
-use utoipa::{IntoParams, ToSchema};
+use sitewright_import::{Imported, Options, Remark, Source, import};
+use utoipa::ToSchema;
 
-use crate::{Caller, Control, Error, Result, Role, Timestamp};
+use super::SiteService;
+use crate::support::{Caller, Error, Result, Role};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,64 +28,8 @@ pub struct ImportOutcome {
     pub errors: Vec<Remark>,
 }
 
-/// What the columns after the time are. Give one of the two.
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-pub struct LogColumns {
-    /// The fields of the `modbus_read` app with this Modbus address or name.
-    pub unit: Option<String>,
-    /// These points, separated by commas.
-    pub points: Option<String>,
-}
-
-#[derive(Default, Serialize, Deserialize, ToSchema)]
-pub struct LoadedReadings {
-    pub readings: usize,
-    /// Those that history did not have yet.
-    pub added: usize,
-}
-
-impl LogColumns {
-    fn points(&self, site: &Site) -> std::result::Result<Vec<Name>, String> {
-        let unit = match (&self.unit, &self.points) {
-            (None, Some(points)) => {
-                return Ok(points.split(',').map(|it| it.trim().into()).collect());
-            }
-            (Some(unit), None) => unit,
-            _ => return Err("give `unit` or `points`".into()),
-        };
-        let block = sitewright_blocks::find("modbus_read").ok_or("there is no `modbus_read`")?;
-        let readers = site
-            .apps
-            .iter()
-            .filter(|(_, app)| app.config.block == block.name)
-            .map(|(name, app)| (name, block.settings(&app.config.with)));
-        let found: Vec<_> = readers
-            .filter(|(name, settings)| *name == unit || unit.parse() == Ok(settings.int("unit")))
-            .collect();
-        let [(app, settings)] = found[..] else {
-            return Err(format!(
-                "{} `modbus_read` apps have the unit or the name `{unit}`; name the points instead",
-                found.len()
-            ));
-        };
-        let point = |port: Endpoint| {
-            let (name, _) = site
-                .points
-                .iter()
-                .find(|(_, point)| point.port == port)
-                .ok_or_else(|| format!("no point reports `{port}`"))?;
-            Ok(name.clone())
-        };
-        settings
-            .rows("fields")
-            .map(|field| point(Endpoint::local(app.clone(), field.text("name"))))
-            .collect()
-    }
-}
-
-impl Control {
-    /// It stores nothing, so a viewer may.
+impl SiteService {
+    /// Makes a manifest from the files of another tool. It stores nothing, so a viewer may.
     pub async fn import(
         &self,
         caller: &Caller,
@@ -99,46 +42,9 @@ impl Control {
             Err(_) => Err(Error::Invalid(format!("the content of `{path}` is not base64"))),
         };
         let files = files.into_iter().map(decode).collect::<Result<_>>()?;
-        Ok(match self.heavy(tenant, move || import(source, &files, &options)).await? {
+        Ok(match self.workers.run(tenant, move || import(source, &files, &options)).await? {
             Ok(imported) => ImportOutcome { imported: Some(imported), errors: Vec::new() },
             Err(errors) => ImportOutcome { imported: None, errors },
-        })
-    }
-
-    /// All of a logger's CSV file or none. Doing it again adds nothing.
-    pub async fn load_log(
-        &self,
-        caller: &Caller,
-        id: &SiteId,
-        columns: &LogColumns,
-        log: Vec<u8>,
-    ) -> Result<LoadedReadings> {
-        caller.require(id, Role::Editor)?;
-        let manifest = self.existing_site(id).await?.current.manifest;
-        let points = columns.points(&manifest.site).map_err(Error::Invalid)?;
-        let mut readings: BTreeMap<_, _> =
-            points.iter().map(|point| (point.clone(), Vec::new())).collect();
-        if readings.len() < points.len() {
-            return Err(Error::Invalid("a point is named twice".into()));
-        }
-        let (count, now) = (points.len(), Timestamp::now().millis());
-        let rows = self
-            .heavy(&id.tenant, move || read_log(&log, count, &manifest.site.timezone, now))
-            .await?;
-        let refusal = |Remark { line, message, .. }| {
-            Error::Invalid(format!("line {}: {message}", line.unwrap_or(1)))
-        };
-        for (at, values) in rows.map_err(refusal)? {
-            for (point, value) in points.iter().zip(values) {
-                readings
-                    .entry(point.clone())
-                    .or_default()
-                    .extend(value.map(|value| (at, Value::Real(value))));
-            }
-        }
-        Ok(LoadedReadings {
-            readings: readings.values().map(Vec::len).sum(),
-            added: self.load_readings(caller, id, readings, false).await?,
         })
     }
 }

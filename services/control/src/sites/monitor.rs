@@ -1,18 +1,21 @@
 //! Watching every port of a running site.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use sitewright_protocol::{Name, SiteId, Value};
 use tokio::sync::{OwnedSemaphorePermit, watch};
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{sleep, timeout};
 use utoipa::ToSchema;
 
+use super::SiteService;
+use super::live::LiveSites;
+use super::questions::GetPorts;
 use crate::cluster::Shard;
-use crate::cluster::questions::GetPorts;
-use crate::fleet::{Ports, RENEWAL};
-use crate::{Control, JsonValue, Result, Role};
+use crate::fleet::{Fleet, Ports, RENEWAL};
+use crate::support::{Clock, Credential, JsonValue, Result, Role};
 
 /// Lets the reports of several nodes share one message.
 const GATHERING: Duration = Duration::from_millis(50);
@@ -29,9 +32,10 @@ pub struct PortChanges {
 }
 
 pub struct PortStream {
-    control: Control,
+    live: Arc<LiveSites>,
+    clock: Clock,
     site: SiteId,
-    token: String,
+    credential: Credential,
     /// While this replica has the site.
     watcher: Option<Watcher>,
     renewal: Instant,
@@ -46,13 +50,13 @@ struct Watcher {
 }
 
 struct Lease {
-    control: Control,
+    fleet: Arc<Fleet>,
     site: SiteId,
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.control.fleet.renew_port_watch(&self.site);
+        self.fleet.renew_port_watch(&self.site);
     }
 }
 
@@ -66,33 +70,36 @@ impl Watcher {
     }
 }
 
-impl Control {
-    /// It takes the token itself, because the stream outlasts the check of it.
-    pub async fn monitor(&self, token: &str, id: &SiteId) -> Result<PortStream> {
-        self.authenticate(token).await?.require(id, Role::Viewer)?;
-        let place = self.place_for_stream(&id.tenant)?;
-        self.outline(id).await?;
+impl SiteService {
+    /// Opens a stream of the values of all the site's ports.
+    pub(crate) async fn monitor(&self, credential: Credential, id: &SiteId) -> Result<PortStream> {
+        credential.check().await?.require(id, Role::Viewer)?;
+        let place = self.streams.admit(&id.tenant)?;
+        self.live.outline(id).await?;
         Ok(PortStream {
-            control: self.clone(),
+            live: Arc::clone(&self.live),
+            clock: self.clock.clone(),
             site: id.clone(),
-            token: token.into(),
+            credential,
             watcher: None,
-            renewal: Instant::now(),
+            renewal: self.clock.instant(),
             sent: BTreeMap::new(),
             _place: place,
         })
     }
+}
 
+impl LiveSites {
     fn watch_ports(&self, site: SiteId) -> Result<Watcher> {
         let ports = self.fleet.read(&site, |site| site.ports.subscribe())?;
         self.fleet.renew_port_watch(&site);
-        Ok(Watcher { ports, _lease: Lease { control: self.clone(), site } })
+        Ok(Watcher { ports, _lease: Lease { fleet: Arc::clone(&self.fleet), site } })
     }
 
     pub(crate) fn poll_ports(&self, site: SiteId) -> Result<BTreeMap<Name, Value>> {
         let mut watcher = self.watch_ports(site)?;
         let values = watcher.values();
-        self.spawn(async move {
+        self.tasks.spawn(async move {
             sleep(POLL_LEASE).await;
             drop(watcher);
         });
@@ -104,18 +111,18 @@ impl PortStream {
     /// Waits for changes. An error ends the stream: the token or the site has gone.
     pub async fn next(&mut self) -> Result<PortChanges> {
         loop {
-            let Self { control, site, .. } = self;
-            if Instant::now() >= self.renewal {
-                control.authenticate(&self.token).await?.require(site, Role::Viewer)?;
-                control.fleet.renew_port_watch(site);
-                self.renewal = Instant::now() + RENEWAL;
+            let Self { live, site, .. } = self;
+            if self.clock.instant() >= self.renewal {
+                self.credential.check().await?.require(site, Role::Viewer)?;
+                live.fleet.renew_port_watch(site);
+                self.renewal = self.clock.instant() + RENEWAL;
             }
-            if self.watcher.is_none() && control.share.serves(Shard::of(site)) {
-                self.watcher = Some(control.watch_ports(site.clone())?);
+            if self.watcher.is_none() && live.replicas.shards.serves(Shard::of(site)) {
+                self.watcher = Some(live.watch_ports(site.clone())?);
             }
             let ports = match &mut self.watcher {
                 Some(watcher) => watcher.values(),
-                None => control.ask(site, GetPorts { site: site.clone() }).await?,
+                None => live.ask(site, GetPorts { site: site.clone() }).await?,
             };
             let values = self.take_changes(ports);
             if !values.is_empty() {
@@ -127,7 +134,9 @@ impl PortStream {
 
     async fn wait(&mut self) {
         let Some(watcher) = &mut self.watcher else { return sleep(POLL_INTERVAL).await };
-        if let Ok(Err(_)) = timeout_at(self.renewal, watcher.ports.changed()).await {
+        if let Ok(Err(_)) =
+            timeout(self.renewal - self.clock.instant(), watcher.ports.changed()).await
+        {
             self.watcher = None;
         }
         sleep(GATHERING).await;

@@ -8,7 +8,10 @@ use sitewright_protocol::SiteId;
 use sitewright_store::LibraryRow;
 use utoipa::ToSchema;
 
-use crate::{Caller, Control, Error, Outcome, Result, Role, library};
+use super::SiteService;
+use super::plan::Outcome;
+use crate::library;
+use crate::support::{Caller, Error, Result, Role};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -25,8 +28,9 @@ pub struct Preview {
     pub sites: BTreeMap<String, Outcome>,
 }
 
-impl Control {
-    /// It stores nothing, so a viewer may. Templates and blocks need not have been published.
+impl SiteService {
+    /// Plans many files at once. It stores nothing, so a viewer may. Templates and blocks need not have been
+    /// published.
     pub async fn preview(
         &self,
         caller: &Caller,
@@ -35,10 +39,11 @@ impl Control {
     ) -> Result<Preview> {
         caller.require_for_all_sites(tenant, Role::Viewer)?;
         let published = self
+            .library
             .library_for(tenant, &files.values().map(String::as_bytes).collect::<Vec<_>>())
             .await?;
         let files = files.into_iter().map(|(path, text)| (path.into(), text.into())).collect();
-        let mut folder = self.heavy(tenant, move || Folder::read(&files, published)).await?;
+        let mut folder = self.workers.run(tenant, move || Folder::read(&files, published)).await?;
         folder.refuse_twins();
         if let Some((file, fault)) = folder.faults().next() {
             return Err(Error::Invalid(format!(
@@ -63,11 +68,12 @@ impl Control {
             }
         }
         for (_, next) in folder.sites() {
-            let stored = self.stored_site(&SiteId::new(tenant, next.site.name.clone())).await?;
+            let stored =
+                self.stored.stored_site(&SiteId::new(tenant, next.site.name.clone())).await?;
             let (name, next) = (next.site.name.to_string(), next.clone());
             preview.sites.insert(
                 name,
-                self.heavy(tenant, move || Outcome::of(stored.as_ref(), &next, true)).await?,
+                self.workers.run(tenant, move || Outcome::of(stored.as_ref(), &next, true)).await?,
             );
         }
         Ok(preview)

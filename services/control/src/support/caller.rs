@@ -1,15 +1,32 @@
-use std::collections::BTreeMap;
-use std::fmt;
+//! Who is calling, and the checks of what they may do.
 
+use std::collections::BTreeMap;
+
+use futures_util::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use sitewright_protocol::{SiteId, is_valid_name};
 use utoipa::ToSchema;
 
-use crate::{Error, Result, column};
+use super::column;
+use super::error::{Error, Result};
 
 /// Each role includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::Display,
+    strum::EnumString,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Role {
     /// Reads.
     Viewer,
@@ -19,12 +36,6 @@ pub enum Role {
     Editor,
     /// Also manages people, tokens and credentials.
     Admin,
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&column::word(self))
-    }
 }
 
 /// A role in one tenant.
@@ -76,7 +87,7 @@ pub(crate) enum Identity {
     Outsider,
 }
 
-/// Someone whose token has been checked. Every use case starts by asking it for leave.
+/// Someone whose token has been checked. Every use case starts by requiring a role of it.
 #[derive(Clone, Debug)]
 pub struct Caller {
     /// As the audit log has it. For a person, their login.
@@ -152,5 +163,15 @@ impl Caller {
             return Err(Error::not_found("site", &site.site));
         }
         grant.require(role).map(drop)
+    }
+}
+
+/// A token that can be checked again, for a stream that outlasts its request.
+pub struct Credential(pub Box<dyn Fn() -> BoxFuture<'static, Result<Caller>> + Send + Sync>);
+
+impl Credential {
+    /// The caller that the token stands for now.
+    pub async fn check(&self) -> Result<Caller> {
+        self.0().await
     }
 }

@@ -1,21 +1,23 @@
 //! Values on their way into and out of text columns.
 
-use serde::Serialize;
+use std::str::FromStr;
+
 use serde::de::DeserializeOwned;
 use sitewright_protocol::is_valid_name;
 
-use crate::{Error, Result};
+use super::error::{Error, Result};
 
 const MAX_LISTED_SITES: usize = 1_000;
 const MAX_LABEL_CHARS: usize = 100;
 
-/// An enum's variant, as the API spells it.
-pub fn word(variant: &impl Serialize) -> String {
-    serde_json::json!(variant).as_str().unwrap_or_default().into()
+/// The name of an enum's variant.
+pub fn word(variant: impl Into<&'static str>) -> String {
+    variant.into().into()
 }
 
-pub fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
-    serde_json::from_value(word.into()).map_err(Error::internal)
+/// Reads an enum's variant from its name.
+pub fn from_word<T: FromStr>(word: &str) -> Result<T> {
+    word.parse().map_err(|_| Error::internal(format!("the database holds an unknown `{word}`")))
 }
 
 pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {

@@ -1,3 +1,5 @@
+//! The one error type of the use cases.
+
 use std::fmt::Display;
 use std::time::Duration;
 

@@ -1,3 +1,5 @@
+//! Locks that are named by a key, such as a site.
+
 use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Weak};

@@ -1,12 +1,9 @@
 //! The control plane's instruments. None is labelled by tenant, site or node, so their number is fixed.
 
-use std::sync::Weak;
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, Meter};
-
-use crate::fleet::Fleet;
 
 /// In seconds, from a loopback request to a deployment that timed out.
 pub const DURATION_BUCKETS: [f64; 11] =
@@ -23,7 +20,7 @@ pub struct Metrics {
     refused_retained: Counter<u64>,
 }
 
-fn meter() -> Meter {
+pub fn meter() -> Meter {
     opentelemetry::global::meter("sitewright")
 }
 
@@ -59,36 +56,6 @@ impl Metrics {
                 "Messages under ext/ that their site had no room to retain",
             ),
         }
-    }
-
-    pub fn observe(fleet: &Weak<Fleet>) {
-        let (meter, counted, linked) = (meter(), fleet.clone(), fleet.clone());
-        let nodes =
-            meter.u64_observable_gauge("sitewright.nodes").with_description("Declared nodes");
-        nodes
-            .with_callback(move |gauge| {
-                for (state, count) in
-                    counted.upgrade().map(|fleet| fleet.nodes_by_state()).unwrap_or_default()
-                {
-                    gauge.observe(count, &[KeyValue::new("state", state)]);
-                }
-            })
-            .build();
-        let (shards, sharing) = (meter.u64_observable_gauge("sitewright.shards"), fleet.clone());
-        shards
-            .with_description("Of the 256 shards of sites, those that this replica serves")
-            .with_callback(move |gauge| {
-                gauge.observe(sharing.upgrade().map_or(0, |it| it.shards_served() as u64), &[])
-            })
-            .build();
-        let dropped = meter
-            .u64_observable_counter("sitewright.commands.dropped")
-            .with_description("Commands lost to a full queue");
-        dropped
-            .with_callback(move |counter| {
-                counter.observe(linked.upgrade().map_or(0, |fleet| fleet.link.dropped()), &[])
-            })
-            .build();
     }
 
     pub fn message(&self, is_valid: bool) {

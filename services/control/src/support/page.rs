@@ -1,3 +1,5 @@
+//! Lists that are read a page at a time.
+
 use std::str::FromStr;
 
 use base64::Engine;
@@ -5,7 +7,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{Error, Result};
+use super::error::{Error, Result};
 
 const DEFAULT_LIMIT: u64 = 100;
 const MAX_LIMIT: u64 = 1000;

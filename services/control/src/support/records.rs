@@ -1,17 +1,18 @@
 //! What the lists of members, invitations, tokens and webhooks have in common.
 
-use serde::Serialize;
 use sitewright_protocol::is_valid_name;
-use sitewright_store::{Reader, TenantRecord, Writer};
+use sitewright_store::{Reader, Store, TenantRecord, Writer};
 
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Page, Paging, Result};
+use super::error::{Error, Result};
+use super::page::{Page, Paging};
 
+/// The row with this id, or a 404 that calls it a `kind`.
 pub async fn existing<R: TenantRecord>(reader: &mut Reader, kind: &str, id: &str) -> Result<R> {
     let row = if is_valid_name(id) { reader.get(id).await? } else { None };
     row.ok_or_else(|| Error::not_found(kind, id))
 }
 
+/// Adds a row, unless the tenant has `limit` of them already.
 pub async fn add_within<R: TenantRecord + Sync>(
     writer: &mut Writer,
     row: &R,
@@ -24,47 +25,15 @@ pub async fn add_within<R: TenantRecord + Sync>(
     Ok(writer.add(row).await?)
 }
 
-impl Control {
-    pub(crate) async fn list_for_admin<R: TenantRecord, T>(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        paging: &Paging,
-        view: fn(R) -> Result<T>,
-        id: fn(&T) -> String,
-    ) -> Result<Page<T>> {
-        caller.require_tenant_admin(tenant)?;
-        self.list_records(tenant, paging, view, id).await
-    }
-
-    pub(crate) async fn list_records<R: TenantRecord, T>(
-        &self,
-        tenant: &str,
-        paging: &Paging,
-        view: fn(R) -> Result<T>,
-        id: fn(&T) -> String,
-    ) -> Result<Page<T>> {
-        let rows = self
-            .store
-            .read(tenant)
-            .await?
-            .list(paging.key::<String>()?.as_deref(), paging.rows()?)
-            .await?;
-        Ok(paging.page(rows.into_iter().map(view).collect::<Result<Vec<_>>>()?, id))
-    }
-
-    pub(crate) async fn remove_for_admin<R: TenantRecord, T: Serialize>(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        id: &str,
-        (kind, action): (&str, &'static str),
-        view: fn(R) -> Result<T>,
-    ) -> Result<()> {
-        caller.require_tenant_admin(tenant)?;
-        let mut writer = self.store.write(tenant).await?;
-        let details = serde_json::json!(view(existing(&mut writer, kind, id).await?)?);
-        writer.remove::<R>(id).await?;
-        self.commit(writer, Entry::new(caller, action, details)).await
-    }
+/// One page of a tenant's rows, each turned into its `view`.
+pub async fn list<R: TenantRecord, T>(
+    store: &Store,
+    tenant: &str,
+    paging: &Paging,
+    view: fn(R) -> Result<T>,
+    id: fn(&T) -> String,
+) -> Result<Page<T>> {
+    let mut reader = store.read(tenant).await?;
+    let rows = reader.list(paging.key::<String>()?.as_deref(), paging.rows()?).await?;
+    Ok(paging.page(rows.into_iter().map(view).collect::<Result<Vec<_>>>()?, id))
 }

@@ -5,7 +5,8 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
-use crate::{Error, Result, Timestamp};
+use super::error::{Error, Result};
+use super::time::Timestamp;
 
 /// Each has a prefix, which tells people and secret scanners what they are looking at.
 #[derive(Clone, Copy)]
@@ -60,6 +61,6 @@ pub fn digest(secret: impl AsRef<[u8]>) -> String {
 }
 
 /// A valid name that sorts by time, so that lists come in the order of creation.
-pub fn new_id() -> Result<String> {
-    Ok(format!("{:011x}{:08x}", Timestamp::now().millis(), u32::from_be_bytes(random()?)))
+pub fn new_id(now: Timestamp) -> Result<String> {
+    Ok(format!("{:011x}{:08x}", now.millis(), u32::from_be_bytes(random()?)))
 }

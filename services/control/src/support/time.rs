@@ -1,3 +1,5 @@
+//! Moments and durations as the API spells them.
+
 use std::fmt;
 use std::ops::Add;
 use std::time::Duration;
@@ -7,22 +9,21 @@ use sitewright_protocol::HumanDuration;
 use sitewright_store::Millis;
 use utoipa::ToSchema;
 
+use super::clock::Clock;
+
 /// RFC 3339, in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[schema(value_type = String, format = DateTime)]
 pub struct Timestamp(jiff::Timestamp);
 
 impl Timestamp {
+    /// The system's time. Inside this crate, read a `Clock` instead.
     pub fn now() -> Self {
-        jiff::Timestamp::now().as_millisecond().into()
+        Clock::System.now()
     }
 
     pub fn millis(self) -> Millis {
         self.0.as_millisecond()
-    }
-
-    pub(crate) fn has_passed(moment: Millis) -> bool {
-        moment <= Self::now().millis()
     }
 }
 

@@ -6,8 +6,8 @@ use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256};
 use sitewright_protocol::SiteKey;
 
-use crate::secret::{self, Kind};
-use crate::{Error, Result};
+use super::error::{Error, Result};
+use super::secret::{self, Kind};
 
 const SHORTEST_KEY: usize = 32;
 

@@ -1,36 +1,24 @@
 //! Tenants and their quotas.
 
-#[path = "../fleet/tenants.rs"]
-mod registry;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_protocol::{Name, is_valid_name};
-use sitewright_store::{TenantRow, Writer};
+use sitewright_store::{Store, TenantRow};
 use utoipa::ToSchema;
 
-pub(crate) use self::registry::TenantRegistry;
-use crate::cluster::questions::{ReloadTenants, Resync};
-use crate::journal::Entry;
-use crate::{Caller, Control, Error, Page, Paging, Result, Role, Shared, Timestamp, column};
+use crate::access::{DEFAULT_TENANT, issue_operator_token};
+use crate::brokers::BrokerService;
+use crate::events::{Entry, EventService};
+use crate::fleet::{Fleet, TenantRegistry, TenantState};
+use crate::sites::{LiveSites, ReloadTenants, Resync};
+use crate::support::{
+    Caller, Clock, Error, KeyedLocks, Kind, Page, Paging, Result, Role, Timestamp, column,
+};
 
+const UPLOADS_PER_TENANT: usize = 4;
 const MAX_QUOTA: u32 = 1_000_000_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum TenantState {
-    Active,
-    /// Its people, tokens and webhooks are shut out. Its nodes stay connected and reconciled.
-    Locked,
-    /// Its nodes are shut out as well, so no value crosses between them and fail-safes take over.
-    Suspended,
-}
-
-impl std::fmt::Display for TenantState {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&column::word(self))
-    }
-}
 
 #[derive(Clone, Copy, Serialize, ToSchema)]
 pub struct Quotas {
@@ -77,15 +65,15 @@ pub struct TenantChange {
     pub quotas: Option<QuotaChange>,
 }
 
-pub(crate) fn new_tenant(name: &str) -> TenantRow {
+fn new_tenant(name: &str, now: Timestamp) -> TenantRow {
     TenantRow {
         tenant: name.into(),
-        state: column::word(&TenantState::Active),
+        state: TenantState::Active.to_string(),
         max_sites: 10_000,
         max_nodes: 100_000,
         requests_per_second: 500,
         messages_per_second: 20_000,
-        created_at: Timestamp::now().millis(),
+        created_at: now.millis(),
     }
 }
 
@@ -125,58 +113,74 @@ impl QuotaChange {
     }
 }
 
-/// Checks, inside the transaction that has added them, that the tenant may have more sites or nodes.
-pub(crate) async fn check_quotas(
-    writer: &mut Writer,
-    more_sites: bool,
-    more_nodes: bool,
-) -> Result<()> {
-    let TenantRow { max_sites, max_nodes, .. } = writer.tenant().await?;
-    let exceeded = |quota, what| {
-        Err(Error::Forbidden(format!("this would pass the tenant's quota of {quota} {what}")))
-    };
-    if more_sites && writer.site_count().await? > max_sites {
-        return exceeded(max_sites, "sites");
-    }
-    if more_nodes && writer.node_count().await? > max_nodes {
-        return exceeded(max_nodes, "nodes");
-    }
-    if more_nodes && writer.removed_count().await? > max_nodes {
-        return exceeded(max_nodes, "removed nodes that have not stopped; give up on some");
-    }
-    Ok(())
+/// Creates, changes and deletes tenants, and holds each to its rate of requests.
+pub struct TenantService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) live: Arc<LiveSites>,
+    pub(crate) brokers: Arc<BrokerService>,
+    pub(crate) fleet: Arc<Fleet>,
+    pub(crate) tenants: Arc<TenantRegistry>,
+    pub(crate) clock: Clock,
+    /// The turns at sending a large body. `None` stands for senders without a tenant.
+    pub(crate) uploads: KeyedLocks<Option<Name>, UPLOADS_PER_TENANT>,
 }
 
-impl Shared {
-    pub(crate) async fn reload_tenants(&self) -> Result<()> {
-        let _turn = self.tenants.reloading.lock().await;
-        let rows = self.store.connect().await?.tenants(None, i64::MAX as u64).await?;
-        for suspended in self.tenants.replace(rows.into_iter().map(tenant).collect::<Result<_>>()?)
-        {
-            self.fleet.release_tenant(&suspended);
+impl TenantService {
+    /// Makes the default tenant and the operator's token on a first start, and returns true then. The token is
+    /// `given`, or else random.
+    pub async fn bootstrap(
+        &self,
+        given: Option<&str>,
+        keep: impl FnOnce(&str) -> anyhow::Result<()>,
+    ) -> anyhow::Result<bool> {
+        let token =
+            given.map_or_else(|| Kind::Operator.generate(), |token| Ok(token.trim().into()))?;
+        anyhow::ensure!(
+            Kind::Operator.matches(&token) && token.len() >= 36,
+            "an operator token is `swo_` and 32 or more random characters"
+        );
+        let mut transaction = self.store.begin().await?;
+        // Of replicas that start together, only one can add the tenant. The others wait for it.
+        let is_first = !transaction.has_operator_token(None).await?
+            && transaction.add_tenant(&new_tenant(DEFAULT_TENANT, self.clock.now())).await?;
+        if is_first {
+            issue_operator_token(
+                transaction,
+                "installation.created",
+                &token,
+                keep,
+                self.clock.now(),
+            )
+            .await?;
+        } else {
+            drop(transaction);
         }
-        Ok(())
+        self.fleet.reload_tenants(&self.store).await?;
+        Ok(is_first)
     }
-}
 
-impl Control {
+    /// Makes a tenant.
     pub async fn create_tenant(&self, caller: &Caller, new: NewTenant) -> Result<Tenant> {
         caller.require_operator()?;
         if !is_valid_name(&new.name) {
             return Err(Error::Invalid("a name has up to 63 letters, digits, `_` and `-`".into()));
         }
-        let mut row = new_tenant(&new.name);
+        let mut row = new_tenant(&new.name, self.clock.now());
         new.quotas.unwrap_or_default().apply(&mut row)?;
         let mut transaction = self.store.begin().await?;
         if !transaction.add_tenant(&row).await? {
             return Err(Error::Conflict(format!("the tenant `{}` exists already", new.name)));
         }
         let created = tenant(row)?;
-        Entry::new(caller, "tenant.created", json!(created)).commit_global(transaction).await?;
-        self.ask_all(ReloadTenants {}).await?;
+        Entry::new(caller, "tenant.created", json!(created))
+            .commit_global(transaction, self.clock.now())
+            .await?;
+        self.live.ask_all(ReloadTenants {}).await?;
         Ok(created)
     }
 
+    /// Lists every tenant, for the operator.
     pub async fn list_tenants(&self, caller: &Caller, paging: &Paging) -> Result<Page<Tenant>> {
         caller.require_operator()?;
         let rows = self
@@ -189,11 +193,13 @@ impl Control {
             .page(rows.into_iter().map(tenant).collect::<Result<Vec<_>>>()?, |it| it.name.clone()))
     }
 
+    /// Gives a tenant with its quotas.
     pub async fn tenant(&self, caller: &Caller, name: &str) -> Result<Tenant> {
         caller.require_in_tenant(name, Role::Viewer)?;
         tenant(self.store.read(name).await?.tenant().await?)
     }
 
+    /// Changes a tenant's state or quotas.
     pub async fn change_tenant(
         &self,
         caller: &Caller,
@@ -205,19 +211,19 @@ impl Control {
         let mut writer = self.store.write(name).await?;
         let mut row = writer.tenant().await?;
         change.quotas.unwrap_or_default().apply(&mut row)?;
-        row.state = change.state.map_or(row.state, |state| column::word(&state));
+        row.state = change.state.map_or(row.state, |state| state.to_string());
         writer.update_tenant(&row).await?;
 
         let changed = tenant(row)?;
         let entry = Entry::new(caller, "tenant.changed", json!(changed));
-        writer.installation().add_operator_audit(entry.row()).await?;
-        self.commit(writer, entry).await?;
-        self.ask_all(ReloadTenants {}).await?;
-        self.update_accounts().await;
+        writer.installation().add_operator_audit(entry.row(self.clock.now())).await?;
+        self.events.commit(writer, entry).await?;
+        self.live.ask_all(ReloadTenants {}).await?;
+        self.brokers.update_accounts().await;
         Ok(changed)
     }
 
-    /// With all its data, so only those of its nodes that are connected are told to stop their apps.
+    /// Deletes a tenant with all its data, so only those of its nodes that are connected are told to stop their apps.
     pub async fn delete_tenant(&self, caller: &Caller, name: &str) -> Result<()> {
         caller.require_in_tenant(name, Role::Viewer)?;
         caller.require_operator()?;
@@ -225,10 +231,12 @@ impl Control {
         writer.delete_tenant().await?;
         writer
             .installation()
-            .add_operator_audit(Entry::new(caller, "tenant.deleted", json!({"name": name})).row())
+            .add_operator_audit(
+                Entry::new(caller, "tenant.deleted", json!({"name": name})).row(self.clock.now()),
+            )
             .await?;
         writer.commit().await?;
-        self.ask_all(Resync {}).await.map(drop)
+        self.live.ask_all(Resync {}).await.map(drop)
     }
 
     /// Counts a request against the tenant's rate. Only its own people do, so nobody else can use it up.

@@ -1,5 +1,6 @@
 //! Calling webhooks: in order, at least once, and signed as Standard Webhooks has it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
@@ -8,29 +9,29 @@ use base64::engine::general_purpose::STANDARD;
 use reqwest::redirect::Policy;
 use sitewright_integrations::targets::{self, PublicOnly};
 use sitewright_link::Trust;
+use sitewright_protocol::backoff;
 use sitewright_store::WebhookRow;
-use tokio::sync::Notify;
 use tracing::error;
 
-use super::events::Batch;
-use super::webhooks::webhook;
+use super::{WebhookService, webhook};
 use crate::cluster::{Shard, ShardLease};
-use crate::locks::KeyedLocks;
-use crate::{Control, Result, SiteEvent, Timestamp, column, secret};
+use crate::events::{EventBatch, SiteEvent};
+use crate::support::{KeyedLocks, Result, Schedule, Timestamp, secret};
 
 const SECRET_PREFIX: &str = "whsec_";
 const ANSWER_TIME: Duration = Duration::from_secs(10);
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 /// How long news gathers, so that a burst of events causes one look.
 const GATHER: Duration = Duration::from_millis(50);
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3_600);
 /// With pauses that double from a second, about a day.
 const ATTEMPTS: i64 = 36;
 
+/// The HTTP client for webhooks, and the ids of those that are being called.
 pub struct WebhookSender {
     pub allow_private: bool,
     http: reqwest::Client,
-    news: Notify,
     under_way: KeyedLocks<String>,
 }
 
@@ -44,11 +45,7 @@ impl WebhookSender {
         }
         let http =
             http.tls_backend_preconfigured(trust.config()).user_agent("Sitewright").build()?;
-        Ok(Self { allow_private, http, news: Notify::new(), under_way: KeyedLocks::default() })
-    }
-
-    pub fn wake(&self) {
-        self.news.notify_one();
+        Ok(Self { allow_private, http, under_way: KeyedLocks::default() })
     }
 
     /// The error is shown to the tenant's admins. It never holds the URL or the answer's body.
@@ -56,9 +53,11 @@ impl WebhookSender {
         &self,
         hook: &WebhookRow,
         event: &SiteEvent,
+        now: Timestamp,
     ) -> std::result::Result<(), String> {
         let url = targets::check(&hook.url, self.allow_private)?;
-        let (id, sent_at) = (format!("{}-{}", hook.id, event.id), Timestamp::now().millis() / 1000);
+        let id = format!("{}-{}", hook.id, event.id);
+        let sent_at = now.millis() / 1000;
         let body = serde_json::json!(event).to_string();
         let request = self.http.post(url).header("content-type", "application/json");
         let request = request.header("webhook-signature", sign(&hook.secret, &id, sent_at, &body));
@@ -111,38 +110,32 @@ fn after_attempt(
         },
         Err(cause) => {
             let retry_at =
-                (now + Duration::from_secs(1 << hook.failures).min(LONGEST_PAUSE)).millis();
+                (now + backoff(FIRST_PAUSE, hook.failures as u32, LONGEST_PAUSE)).millis();
             WebhookRow { position: id - 1, failures, retry_at, last_error: Some(cause), ..hook }
         }
     }
 }
 
-impl Control {
-    pub(crate) async fn call_webhooks(self) {
-        loop {
-            if tokio::time::timeout(LOOK_INTERVAL, self.sender.news.notified()).await.is_ok() {
-                tokio::time::sleep(GATHER).await;
-            }
-            if let Err(cause) = self.start_due_webhooks().await {
-                error!("cannot look for webhooks to call: {cause}");
-            }
-        }
+impl WebhookService {
+    /// When [`Self::start_due_webhooks`] is due.
+    pub(crate) fn schedule(&self) -> Schedule {
+        Schedule::every(LOOK_INTERVAL).or_when(&self.events.added).gathering(GATHER)
     }
 
     /// Each runs in a task of its own, so a slow receiver holds up nobody else.
-    async fn start_due_webhooks(&self) -> Result<()> {
-        let due = self.store.connect().await?.due_webhooks(Timestamp::now().millis()).await?;
+    pub(crate) async fn start_due_webhooks(self: &Arc<Self>) -> Result<()> {
+        let due = self.store.connect().await?.due_webhooks(self.clock.now().millis()).await?;
         for (tenant, WebhookRow { id, .. }) in
             due.into_iter().filter(|(tenant, _)| self.tenants.is_active(tenant))
         {
             let (Some(lease), Some(turn)) =
-                (self.share.lease(Shard::of_tenant(&tenant)), self.sender.under_way.try_lock(&id))
+                (self.shards.lease(Shard::of_tenant(&tenant)), self.sender.under_way.try_lock(&id))
             else {
                 continue;
             };
-            let control = self.clone();
-            self.spawn(async move {
-                if let Err(cause) = control.catch_up(&tenant, &id, &lease).await {
+            let webhooks = self.clone();
+            self.tasks.spawn(async move {
+                if let Err(cause) = webhooks.catch_up(&tenant, &id, &lease).await {
                     error!(tenant, webhook = id, "cannot go on with the webhook: {cause}");
                 }
                 drop(turn);
@@ -154,24 +147,21 @@ impl Control {
     /// Delivers a batch of events. Progress is stored after each, so a restart repeats one at most.
     async fn catch_up(&self, tenant: &str, id: &str, lease: &ShardLease) -> Result<()> {
         let hook = self.store.read(tenant).await?.get::<WebhookRow>(id).await?;
-        let Some(mut hook) = hook.filter(|hook| Timestamp::has_passed(hook.retry_at)) else {
+        let Some(mut hook) = hook.filter(|hook| self.clock.has_passed(hook.retry_at)) else {
             return Ok(());
         };
         let wanted = webhook(hook.clone())?;
         let is_wanted = |event: &&SiteEvent| {
-            wanted
-                .types
-                .as_ref()
-                .is_none_or(|it| it.iter().any(|kind| column::word(kind) == event.r#type))
+            wanted.types.as_ref().is_none_or(|it| it.iter().any(|kind| kind.name() == event.r#type))
         };
-        let Batch { events, end, missed } =
-            self.events_after(tenant, hook.position, wanted.sites.as_deref()).await?;
+        let EventBatch { events, end, missed } =
+            self.events.events_after(tenant, hook.position, wanted.sites.as_deref()).await?;
         hook.skipped += missed;
 
         for event in events.iter().filter(is_wanted).take_while(|_| lease.holds()) {
-            let outcome = self.sender.deliver(&hook, event).await;
+            let outcome = self.sender.deliver(&hook, event, self.clock.now()).await;
             self.metrics.webhook_attempt(outcome.is_ok());
-            hook = after_attempt(hook, event.id, outcome, Timestamp::now());
+            hook = after_attempt(hook, event.id, outcome, self.clock.now());
             if !self.save_webhook(tenant, &hook, lease).await?
                 || hook.failures > 0
                 || !self.tenants.is_active(tenant)
@@ -182,7 +172,7 @@ impl Control {
         if hook.position != end {
             self.save_webhook(tenant, &WebhookRow { position: end, ..hook }, lease).await?;
         }
-        self.sender.wake();
+        self.events.added.notify_one();
         Ok(())
     }
 

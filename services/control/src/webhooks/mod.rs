@@ -1,14 +1,21 @@
-//! Managing webhooks. [`super::delivery`] calls them.
+//! Webhooks, which get a tenant's events by HTTP.
+
+mod delivery;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_integrations::targets;
-use sitewright_store::WebhookRow;
+use sitewright_store::{Store, WebhookRow};
 use utoipa::ToSchema;
 
-use super::{Entry, delivery};
-use crate::{
-    Caller, Control, Error, EventKind, Page, Paging, Result, Timestamp, column, records, secret,
+pub use self::delivery::WebhookSender;
+use crate::cluster::HeldShards;
+use crate::events::{Entry, EventKind, EventService};
+use crate::fleet::TenantRegistry;
+use crate::support::{
+    Caller, Clock, Error, Metrics, Page, Paging, Result, Tasks, Timestamp, column, records, secret,
 };
 
 const MAX_WEBHOOKS: i64 = 20;
@@ -81,8 +88,20 @@ fn without_path(row: WebhookRow) -> Result<serde_json::Value> {
     Ok(json!({"id": row.id, "origin": origin}))
 }
 
-impl Control {
-    /// It gets the events from now on.
+/// Manages webhooks, and calls them.
+pub struct WebhookService {
+    pub(crate) store: Store,
+    pub(crate) events: Arc<EventService>,
+    pub(crate) tenants: Arc<TenantRegistry>,
+    pub(crate) shards: Arc<HeldShards>,
+    pub(crate) tasks: Tasks,
+    pub(crate) metrics: Metrics,
+    pub(crate) clock: Clock,
+    pub(crate) sender: WebhookSender,
+}
+
+impl WebhookService {
+    /// Makes a webhook, which gets the events from now on.
     pub async fn create_webhook(
         &self,
         caller: &Caller,
@@ -94,14 +113,14 @@ impl Control {
             return Err(Error::Invalid("`types` lists at least one, or is null for all".into()));
         }
         let mut row = WebhookRow {
-            id: secret::new_id()?,
+            id: secret::new_id(self.clock.now())?,
             url: targets::check(&new.url, self.sender.allow_private)
                 .map_err(Error::Invalid)?
                 .into(),
             secret: delivery::new_secret()?,
             kinds: new.types.map(|types| json!(types).to_string()),
             sites: column::site_list(new.sites.as_deref())?,
-            created_at: Timestamp::now().millis(),
+            created_at: self.clock.now().millis(),
             position: 0,
             failures: 0,
             retry_at: 0,
@@ -111,22 +130,27 @@ impl Control {
         let mut writer = self.store.write(tenant).await?;
         row.position = writer.last_event().await?;
         records::add_within(&mut writer, &row, MAX_WEBHOOKS, "webhooks").await?;
-        self.commit(writer, Entry::new(caller, "webhook.created", without_path(row.clone())?))
+        self.events
+            .commit(writer, Entry::new(caller, "webhook.created", without_path(row.clone())?))
             .await?;
         Ok(IssuedWebhook { id: row.id, secret: row.secret })
     }
 
+    /// Lists a tenant's webhooks, with how far each has got.
     pub async fn list_webhooks(
         &self,
         caller: &Caller,
         tenant: &str,
         paging: &Paging,
     ) -> Result<Page<Webhook>> {
-        self.list_for_admin(caller, tenant, paging, webhook, |it| it.id.clone()).await
+        caller.require_tenant_admin(tenant)?;
+        records::list(&self.store, tenant, paging, webhook, |it| it.id.clone()).await
     }
 
+    /// Deletes a webhook.
     pub async fn delete_webhook(&self, caller: &Caller, tenant: &str, id: &str) -> Result<()> {
-        self.remove_for_admin(caller, tenant, id, ("webhook", "webhook.deleted"), without_path)
+        self.events
+            .remove_for_admin(caller, tenant, id, ("webhook", "webhook.deleted"), without_path)
             .await
     }
 }

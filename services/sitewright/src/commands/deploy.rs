@@ -8,6 +8,7 @@ use anyhow::{Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::Method;
 use serde_json::json;
+use sitewright_api::Rollback;
 use sitewright_control::{LibraryEntry, Outcome, SiteStatus};
 use sitewright_manifest::{Folder, Library, Manifest};
 
@@ -83,7 +84,7 @@ pub async fn rollback(
 ) -> Result<Verdict> {
     let client = Client::new(options)?;
     let request = client.request(Method::POST, &format!("sites/{site}/rollback"));
-    let outcome = client.send(request.json(&json!({"revision": revision}))).await?;
+    let outcome = client.send(request.json(&Rollback { revision })).await?;
     conclude(&client, site, outcome, wait, options.json).await
 }
 

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::Value;
+use sitewright_api::SetVariable;
 use sitewright_control::{
     Bridge, HomeAssistantCredentials, IssuedEnrolment, NewBridge, NewEnrolment, NodeCredentials,
     Page, Reading, RemovedNode, SiteStatus, SiteSummary, SiteValues,
@@ -107,11 +108,13 @@ pub async fn set(
     let current: SiteValues = client.get(&format!("sites/{site}/values")).await?;
     let is_text =
         current.values.get(variable).is_some_and(|it| it.value.0.value_type() == ValueType::Text);
-    let value: Value =
-        serde_json::from_str(value).ok().filter(|_| !is_text).unwrap_or_else(|| value.into());
+    let parsed = serde_json::from_str(value).ok().filter(|_| !is_text);
+    let json = parsed.unwrap_or_else(|| Value::from(value));
+    let value = serde_json::from_value(json)
+        .with_context(|| format!("`{value}` is not a bool, a number or text"))?;
     let path = format!("sites/{site}/variables/{}", variable.replace('/', "%2F"));
     let request = client.request(Method::PUT, &path);
-    let reading: Reading = client.send(request.json(&json!({"value": value}))).await?;
+    let reading: Reading = client.send(request.json(&SetVariable { value })).await?;
     if options.json {
         output::json(&reading);
     } else {

@@ -6,8 +6,7 @@ use anyhow::{Context, Result};
 use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
 use reqwest::Method;
-use serde_json::json;
-use sitewright_control::{ConnectedRepository, Page, Repository, SyncState};
+use sitewright_control::{ConnectedRepository, NewRepository, Page, Repository, SyncState};
 
 use super::Verdict;
 use super::rollout::StrategyOptions;
@@ -95,11 +94,19 @@ async fn connect(client: &Client<'_>, options: &ClientOptions, it: Connect) -> R
     let read = |file: &PathBuf| {
         std::fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))
     };
-    let body = json!({
-        "name": it.name, "url": it.remote, "branch": it.branch, "path": it.path, "prune": it.prune,
-        "token": it.git_token, "ssh_key": it.ssh_key.as_ref().map(read).transpose()?,
-        "rollout": it.rollout.then(|| it.strategy.to_json()),
-    });
+    let body = NewRepository {
+        name: it.name.clone(),
+        url: it.remote,
+        branch: Some(it.branch),
+        path: it.path,
+        token: it.git_token,
+        username: None,
+        ssh_key: it.ssh_key.as_ref().map(read).transpose()?,
+        known_hosts: None,
+        prune: it.prune,
+        poll_every: None,
+        rollout: it.rollout.then(|| it.strategy.to_strategy()).transpose()?,
+    };
     let connected: ConnectedRepository =
         client.send(client.request(Method::POST, "repositories").json(&body)).await?;
     if options.json {

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
 use reqwest::Method;
-use serde_json::{Value, json};
-use sitewright_control::{Page, Rollout, RolloutSite, RolloutState};
+use sitewright_control::{
+    Condition, Lifetime, NewRollout, Page, Rollout, RolloutSite, RolloutState, Strategy, WaveSize,
+};
 use sitewright_protocol::HumanDuration;
 
 use super::Verdict;
@@ -68,9 +69,17 @@ pub struct StrategyOptions {
 }
 
 impl StrategyOptions {
-    pub fn to_json(&self) -> Value {
-        let (soak, timeout) = (self.soak.to_string(), self.site_timeout.to_string());
-        json!({"waves": self.waves, "soak": soak, "timeout": timeout, "conditions": self.conditions})
+    pub fn to_strategy(&self) -> Result<Strategy> {
+        let condition = |text: &String| {
+            Condition::try_from(text.clone())
+                .map_err(|cause| anyhow!("--condition `{text}`: {cause}"))
+        };
+        Ok(Strategy {
+            waves: self.waves.iter().cloned().map(WaveSize::Spelled).collect(),
+            soak: Lifetime(self.soak.0),
+            timeout: Lifetime(self.site_timeout.0),
+            conditions: self.conditions.iter().map(condition).collect::<Result<_>>()?,
+        })
     }
 }
 
@@ -80,7 +89,11 @@ pub async fn run(options: &ClientOptions, command: RolloutCommand) -> Result<Ver
         |id: &str, verb: &str| client.request(Method::POST, &format!("rollouts/{id}/{verb}"));
     let (request, wait) = match &command {
         RolloutCommand::Start { to, labels, strategy, wait } => {
-            let body = json!({"to": to, "labels": labels, "strategy": strategy.to_json()});
+            let body = NewRollout {
+                to: to.clone(),
+                labels: labels.clone(),
+                strategy: strategy.to_strategy()?,
+            };
             (client.request(Method::POST, "rollouts").json(&body), *wait)
         }
         RolloutCommand::Status { id: None } => return list(&client, options.json).await,

@@ -13,14 +13,15 @@ const RETURN_TIME: Duration = Duration::from_secs(90);
 /// Beyond it an alert stays as it is, and changes once the database has caught up.
 const MAX_UNSTORED: usize = 1000;
 
-pub struct Change {
+/// An alert that has fired or resolved.
+pub struct AlertChange {
     pub rule: Name,
     pub subject: Name,
     /// The rule and its message. `None` resolves.
     pub fired: Option<(Arc<Alert>, String)>,
 }
 
-/// What the server can see.
+/// The time, and how long the server has been able to hear the nodes.
 #[derive(Clone, Copy)]
 pub struct Visibility {
     pub now: Instant,
@@ -179,7 +180,7 @@ pub struct AlertRules {
     /// By subject and rule.
     watches: BTreeMap<(Name, Name), Watch>,
     /// In order, until they are stored.
-    pub changes: Vec<Change>,
+    pub changes: Vec<AlertChange>,
 }
 
 impl AlertRules {
@@ -222,7 +223,7 @@ impl AlertRules {
             .map(|(key, _)| key)
             .chain(stored)
             .filter(|key| !self.watches.contains_key(key));
-        self.changes.extend(gone.cloned().map(|(subject, rule)| Change {
+        self.changes.extend(gone.cloned().map(|(subject, rule)| AlertChange {
             rule,
             subject,
             fired: None,
@@ -261,7 +262,7 @@ fn judge(
     watch: &mut Watch,
     node: Option<&NodeStatus<'_>>,
     visibility: Visibility,
-    changes: &mut Vec<Change>,
+    changes: &mut Vec<AlertChange>,
 ) {
     let condition = match node {
         Some(node) => watch.of_node(node, visibility),
@@ -270,7 +271,7 @@ fn judge(
     if changes.len() < MAX_UNSTORED && watch.turns(condition, visibility.now) {
         let fired =
             watch.is_firing.then(|| (Arc::clone(&watch.alert), watch.message(subject, node)));
-        changes.push(Change { rule: rule.clone(), subject: subject.clone(), fired });
+        changes.push(AlertChange { rule: rule.clone(), subject: subject.clone(), fired });
     }
 }
 

@@ -1,23 +1,12 @@
-//! Repositories and rollouts.
+//! Rollouts.
 
 use askama::Template;
 use serde::Deserialize;
 use sitewright_api::{Path, Query};
-use sitewright_control::{
-    Health, LibraryEntry, Page, Paging, Repository, Rollout, RolloutSite, RolloutState, SyncState,
-};
+use sitewright_control::{Health, LibraryEntry, Page, Paging, Rollout, RolloutSite, RolloutState};
 use sitewright_protocol::SiteId;
 
 use crate::visit::{Shown, Visit, show};
-
-/// The colour of a state, as the class of a health.
-fn sync_tone(state: &SyncState) -> Health {
-    match state {
-        SyncState::Synced => Health::Healthy,
-        SyncState::Pending | SyncState::Waiting => Health::Deploying,
-        SyncState::Unreachable | SyncState::Refused => Health::Faulty,
-    }
-}
 
 fn rollout_tone(state: &RolloutState) -> Health {
     match state {
@@ -26,22 +15,6 @@ fn rollout_tone(state: &RolloutState) -> Health {
         RolloutState::Paused => Health::Offline,
         RolloutState::RollingBack | RolloutState::RolledBack => Health::Faulty,
     }
-}
-
-#[derive(Template)]
-#[template(path = "repositories.html")]
-struct Repositories {
-    repositories: Vec<Repository>,
-    visit: Visit,
-}
-
-pub async fn repositories(visit: Visit) -> Shown {
-    let repositories = visit
-        .control
-        .list_repositories(&visit.caller, &visit.tenant, &Paging::LONGEST)
-        .await?
-        .items;
-    show(Repositories { repositories, visit })
 }
 
 #[derive(Template)]

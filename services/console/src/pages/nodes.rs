@@ -1,9 +1,9 @@
-//! A node, and the boards that wait to become one.
+//! One node.
 
 use askama::Template;
 use serde::Deserialize;
-use sitewright_api::{Path, Query};
-use sitewright_control::{Enrolment, NodeDetail, Page, Paging};
+use sitewright_api::Path;
+use sitewright_control::{Enrolment, NodeDetail, Paging};
 use sitewright_protocol::HumanDuration;
 
 use crate::visit::{Shown, Visit, show};
@@ -43,19 +43,4 @@ pub async fn node(visit: Visit, Path(Named { node: name }): Path<Named>) -> Show
         false => Vec::new(),
     };
     show(Node { visit, name, node, unclaimed })
-}
-
-#[derive(Template)]
-#[template(path = "boards.html")]
-struct Boards {
-    visit: Visit,
-    unclaimed: Page<Enrolment>,
-    tokens: Vec<Enrolment>,
-}
-
-pub async fn boards(visit: Visit, Query(paging): Query<Paging>) -> Shown {
-    let Visit { control, caller, tenant, .. } = &visit;
-    let unclaimed = control.list_enrolments(caller, tenant, true, &paging).await?;
-    let tokens = control.list_enrolments(caller, tenant, false, &Paging::LONGEST).await?.items;
-    show(Boards { visit, unclaimed, tokens })
 }

@@ -1,8 +1,8 @@
-//! The audit logs, the events, and the webhooks that follow them.
+//! The audit logs and the event log.
 
 use sea_query::{Expr, ExprTrait, Func, Order, Query, SelectStatement};
 
-use crate::record::{Record, record, select, with_tenant};
+use crate::record::{Record, record};
 use crate::scope::{insert, is, of_sites};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
@@ -26,22 +26,6 @@ record! {
         site: String,
         kind: String,
         data: String,
-    }
-}
-
-record! {
-    WebhookRow in "webhooks": TenantRecord {
-        id: String,
-        url: String,
-        secret: String,
-        kinds: Option<String>,
-        sites: Option<String>,
-        created_at: Millis,
-        position: i64,
-        failures: i64,
-        retry_at: Millis,
-        last_error: Option<String>,
-        skipped: i64,
     }
 }
 
@@ -142,17 +126,5 @@ impl Connection {
             .columns(AuditRow::COLUMNS.iter().copied())
             .take();
         self.all(&newest_first(query, before, limit), AuditRow::read).await
-    }
-
-    /// The webhooks, each with its tenant, that have events to deliver and are not waiting to retry.
-    pub async fn due_webhooks(&mut self, now: Millis) -> Result<Vec<(String, WebhookRow)>> {
-        let mut query = select::<WebhookRow>();
-        query.column(("webhooks", "tenant"));
-        query
-            .inner_join("tenants", Expr::col(("tenants", "tenant")).equals(("webhooks", "tenant")));
-        query
-            .and_where(Expr::col("position").lt(Expr::col("last_event")))
-            .and_where(Expr::col("retry_at").lte(now));
-        self.all(&query, with_tenant).await
     }
 }

@@ -1,4 +1,4 @@
-//! Git repositories and Home Assistant.
+//! Git repositories, and the sites that they own.
 
 use sea_query::{Expr, ExprTrait, Order};
 
@@ -16,16 +16,6 @@ record! {
         status: String,
         due_at: Millis,
         created_at: Millis,
-    }
-}
-
-record! {
-    /// Its id is the site's name.
-    HomeAssistantRow in "home_assistants": TenantRecord {
-        id: String,
-        secret_digest: Option<String>,
-        sealed_secret: Option<String>,
-        components: String,
     }
 }
 

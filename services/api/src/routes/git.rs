@@ -1,16 +1,16 @@
-//! Git repositories and Home Assistant.
+//! Git repositories.
 
 use axum::Json;
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use sitewright_control::{
-    ConnectedRepository, Control, Files, HomeAssistantCredentials, NewRepository, Page, Paging,
-    Preview, Repository,
+    ConnectedRepository, Control, Files, NewRepository, Page, Paging, Preview, PushProof,
+    Repository,
 };
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::extract::{Bearer, Body, InTenant, Item, JsonBody, Path, Query, Site};
+use crate::extract::{Body, InTenant, Item, JsonBody, Path, Query};
 use crate::problem::Result;
 
 pub fn open_routes() -> Routes {
@@ -23,7 +23,6 @@ pub fn routes() -> Routes {
         .routes(routes!(get_repository, change_repository, disconnect_repository))
         .routes(routes!(sync_repository))
         .routes(routes!(plan_files))
-        .routes(routes!(issue_home_assistant_credentials, revoke_home_assistant_credentials))
 }
 
 /// Connect a repository
@@ -38,7 +37,9 @@ async fn connect_repository(
     InTenant(caller, tenant): InTenant,
     JsonBody(new): JsonBody<NewRepository>,
 ) -> Result<(StatusCode, Json<ConnectedRepository>)> {
-    Ok((StatusCode::CREATED, Json(control.connect_repository(&caller, &tenant, new).await?)))
+    let webhook_path = |name: &str| format!("/api/v1/tenants/{tenant}/repositories/{name}/webhook");
+    let connected = control.create_repository(&caller, &tenant, new, webhook_path).await?;
+    Ok((StatusCode::CREATED, Json(connected)))
 }
 
 /// List repositories
@@ -121,34 +122,10 @@ async fn announce_push(
     Path((tenant, name)): Path<(String, String)>,
     request: Request,
 ) -> Result<StatusCode> {
-    let (_turn, headers) = (control.upload_turn(None).await, request.headers().clone());
+    let _turn = control.upload_turn(None).await;
+    let headers = request.headers().clone();
     let Body(body) = Body::from_request(request, &()).await?;
-    control.announce_push((&tenant, &name), |name| headers.get(name)?.to_str().ok(), &body).await?;
+    let proof = PushProof::from_headers(|name| headers.get(name)?.to_str().ok());
+    control.take_push((&tenant, &name), proof, &body).await?;
     Ok(StatusCode::ACCEPTED)
-}
-
-/// Issue credentials for a site's Home Assistant
-///
-/// They open this site's entities and nothing else. The earlier ones stop working.
-#[utoipa::path(post, path = "/sites/{site}/home-assistant/credentials", tag = "nodes", responses(
-    (status = 201, description = "Shown only here.", body = HomeAssistantCredentials),
-    (status = 409, description = "The manifest does not enable Home Assistant."),
-))]
-async fn issue_home_assistant_credentials(
-    State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Site(site): Site,
-) -> Result<(StatusCode, Json<HomeAssistantCredentials>)> {
-    Ok((StatusCode::CREATED, Json(control.issue_home_assistant_credentials(&caller, &site).await?)))
-}
-
-/// Revoke the credentials of a site's Home Assistant
-#[utoipa::path(delete, path = "/sites/{site}/home-assistant/credentials", tag = "nodes", responses((status = 204, description = "Its connection has ended.")))]
-async fn revoke_home_assistant_credentials(
-    State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Site(site): Site,
-) -> Result<StatusCode> {
-    control.revoke_home_assistant_credentials(&caller, &site).await?;
-    Ok(StatusCode::NO_CONTENT)
 }

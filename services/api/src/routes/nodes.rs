@@ -1,74 +1,27 @@
-//! A running site: its status, values and nodes.
+//! Nodes: their credentials, their removal, and orders to them.
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use sitewright_control::{
-    Control, JsonValue, NodeCredentials, Page, Paging, Portal, Reading, RemovedNode, SiteStatus,
-    SiteValues,
+    Bridge, Control, NewBridge, NodeCredentials, Page, Paging, Portal, RemovedNode,
 };
-use sitewright_protocol::SiteId;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::extract::{Bearer, InTenant, JsonBody, Node, Path, Query, Site};
+use crate::extract::{Bearer, InTenant, JsonBody, Node, Query, Site};
 use crate::problem::Result;
 
 pub fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(get_status))
-        .routes(routes!(get_values))
-        .routes(routes!(set_variable))
         .routes(routes!(issue_credentials, revoke_credentials))
         .routes(routes!(list_removed_nodes))
         .routes(routes!(give_up_on_node))
         .routes(routes!(restart_node))
         .routes(routes!(open_portal))
-}
-
-/// See whether each node runs what it should, and if not, why
-#[utoipa::path(get, path = "/sites/{site}/status", tag = "operation", responses((status = 200, description = "The status.", body = SiteStatus)))]
-async fn get_status(
-    State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Site(site): Site,
-) -> Result<Json<SiteStatus>> {
-    Ok(Json(control.status(&caller, &site).await?))
-}
-
-/// Get the latest value of each point and variable
-#[utoipa::path(get, path = "/sites/{site}/values", tag = "operation", responses((status = 200, description = "The values.", body = SiteValues)))]
-async fn get_values(
-    State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Site(site): Site,
-) -> Result<Json<SiteValues>> {
-    Ok(Json(control.values(&caller, &site).await?))
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct SetVariable {
-    value: JsonValue,
-}
-
-/// Set a variable
-///
-/// The value outlives reboots and later revisions. A node that is offline gets it when it returns.
-#[utoipa::path(put, path = "/sites/{site}/variables/{name}", tag = "operation", request_body = SetVariable, responses(
-    (status = 200, description = "Stored.", body = Reading),
-    (status = 409, description = "A route feeds this variable."),
-    (status = 422, description = "The value has the wrong type or is out of range."),
-))]
-async fn set_variable(
-    State(control): State<Control>,
-    Bearer(caller): Bearer,
-    Path((tenant, site, name)): Path<(String, String, String)>,
-    JsonBody(SetVariable { value }): JsonBody<SetVariable>,
-) -> Result<Json<Reading>> {
-    Ok(Json(control.set_variable(&caller, &SiteId::new(tenant, site), &name, &value.0).await?))
+        .routes(routes!(issue_bridge))
 }
 
 /// List the removed nodes that have not stopped yet
@@ -158,4 +111,17 @@ async fn open_portal(
 ) -> Result<StatusCode> {
     control.open_portal(&caller, &node, mode).await?;
     Ok(StatusCode::ACCEPTED)
+}
+
+/// Issue credentials for the bridge to a site's MPOS boards
+///
+/// The earlier ones stop working. They are revoked as those of the node `mpos`.
+#[utoipa::path(post, path = "/sites/{site}/bridge", tag = "nodes", request_body = NewBridge, responses((status = 201, description = "Shown only here.", body = Bridge)))]
+async fn issue_bridge(
+    State(control): State<Control>,
+    Bearer(caller): Bearer,
+    Site(site): Site,
+    JsonBody(new): JsonBody<NewBridge>,
+) -> Result<(StatusCode, Json<Bridge>)> {
+    Ok((StatusCode::CREATED, Json(control.issue_bridge(&caller, &site, new).await?)))
 }

@@ -1,0 +1,21 @@
+//! The audit log.
+
+use askama::Template;
+use sitewright_api::Query;
+use sitewright_control::{AuditEntry, Page, Paging};
+
+use crate::visit::{Shown, Visit, show};
+
+#[derive(Template)]
+#[template(path = "audit.html")]
+struct Audit {
+    entries: Page<AuditEntry>,
+    visit: Visit,
+}
+
+pub async fn audit(visit: Visit, Query(paging): Query<Paging>) -> Shown {
+    show(Audit {
+        entries: visit.control.audit_log(&visit.caller, &visit.tenant, None, &paging).await?,
+        visit,
+    })
+}

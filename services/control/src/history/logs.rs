@@ -1,0 +1,108 @@
+//! Loading a logger's CSV file into history.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use sitewright_import::{Remark, read_log};
+use sitewright_manifest::Site;
+use sitewright_protocol::{Endpoint, Name, SiteId, Value};
+use utoipa::{IntoParams, ToSchema};
+
+use super::HistoryService;
+use crate::support::{Caller, Error, Result, Role};
+
+/// What the columns after the time are. Give one of the two.
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct LogColumns {
+    /// The fields of the `modbus_read` app with this Modbus address or name.
+    pub unit: Option<String>,
+    /// These points, separated by commas.
+    pub points: Option<String>,
+}
+
+#[derive(Default, Serialize, Deserialize, ToSchema)]
+pub struct LoadedReadings {
+    pub readings: usize,
+    /// Those that history did not have yet.
+    pub added: usize,
+}
+
+impl LogColumns {
+    fn points(&self, site: &Site) -> std::result::Result<Vec<Name>, String> {
+        let unit = match (&self.unit, &self.points) {
+            (None, Some(points)) => {
+                return Ok(points.split(',').map(|it| it.trim().into()).collect());
+            }
+            (Some(unit), None) => unit,
+            _ => return Err("give `unit` or `points`".into()),
+        };
+        let block = sitewright_blocks::find("modbus_read").ok_or("there is no `modbus_read`")?;
+        let readers = site
+            .apps
+            .iter()
+            .filter(|(_, app)| app.config.block == block.name)
+            .map(|(name, app)| (name, block.settings(&app.config.with)));
+        let found: Vec<_> = readers
+            .filter(|(name, settings)| *name == unit || unit.parse() == Ok(settings.int("unit")))
+            .collect();
+        let [(app, settings)] = found[..] else {
+            return Err(format!(
+                "{} `modbus_read` apps have the unit or the name `{unit}`; name the points instead",
+                found.len()
+            ));
+        };
+        let point = |port: Endpoint| {
+            let (name, _) = site
+                .points
+                .iter()
+                .find(|(_, point)| point.port == port)
+                .ok_or_else(|| format!("no point reports `{port}`"))?;
+            Ok(name.clone())
+        };
+        settings
+            .rows("fields")
+            .map(|field| point(Endpoint::local(app.clone(), field.text("name"))))
+            .collect()
+    }
+}
+
+impl HistoryService {
+    /// Adds all of a logger's CSV file to history, or none of it. Doing it again adds nothing.
+    pub async fn load_log(
+        &self,
+        caller: &Caller,
+        id: &SiteId,
+        columns: &LogColumns,
+        log: Vec<u8>,
+    ) -> Result<LoadedReadings> {
+        caller.require(id, Role::Editor)?;
+        let manifest = self.stored.existing_site(id).await?.current.manifest;
+        let points = columns.points(&manifest.site).map_err(Error::Invalid)?;
+        let mut readings: BTreeMap<_, _> =
+            points.iter().map(|point| (point.clone(), Vec::new())).collect();
+        if readings.len() < points.len() {
+            return Err(Error::Invalid("a point is named twice".into()));
+        }
+        let (count, now) = (points.len(), self.clock.now().millis());
+        let rows = self
+            .workers
+            .run(&id.tenant, move || read_log(&log, count, &manifest.site.timezone, now))
+            .await?;
+        let refusal = |Remark { line, message, .. }| {
+            Error::Invalid(format!("line {}: {message}", line.unwrap_or(1)))
+        };
+        for (at, values) in rows.map_err(refusal)? {
+            for (point, value) in points.iter().zip(values) {
+                readings
+                    .entry(point.clone())
+                    .or_default()
+                    .extend(value.map(|value| (at, Value::Real(value))));
+            }
+        }
+        Ok(LoadedReadings {
+            readings: readings.values().map(Vec::len).sum(),
+            added: self.load_readings(caller, id, readings, false).await?,
+        })
+    }
+}
