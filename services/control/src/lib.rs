@@ -1,39 +1,27 @@
 //! The use cases of the control plane: each authorises, decides, stores and sends.
 //!
 //! Each is a method of [`Control`] that takes the [`Caller`], and the REST API and the console only call these. The
-//! work is done by one of the [`services`], each in a folder of its own. A folder imports only from the groups
-//! above its own in the list below, and a test holds it to that.
-
-// What the features stand on.
-mod support;
-
-mod cluster;
-
-mod fleet;
-
-// The features, from the lowest to the highest.
-mod events;
+//! work is done by one of the [`services`], each in a folder of its own. docs/architecture.md gives their layers.
 
 mod access;
+mod alerts;
+mod brokers;
+mod cluster;
+mod control;
+mod events;
+mod fleet;
+mod floor_plans;
+mod git;
+mod history;
+mod home_assistant;
 mod idempotency;
 mod library;
-mod webhooks;
-
-mod brokers;
-mod sites;
-
-mod alerts;
-mod floor_plans;
-mod history;
 mod nodes;
 mod rollouts;
+mod sites;
+mod support;
 mod tenants;
-
-mod git;
-mod home_assistant;
-
-// The wiring.
-mod control;
+mod webhooks;
 
 pub use sitewright_integrations::git::PushProof;
 pub use sitewright_integrations::mail::Mailer;

@@ -80,12 +80,11 @@ impl AccessService {
     ) -> Result<IssuedInvitation> {
         caller.require_tenant_admin(tenant)?;
         let (role, sites) = Grant { role: new.role, sites: new.sites }.to_columns()?;
-        let (id, token, expires_at) = (
-            secret::new_id(self.clock.now())?,
-            Kind::Invitation.generate()?,
-            self.clock.now() + INVITATION_LIFETIME,
-        );
-        let (digest, email) = (secret::digest(&token), normalise_email(&new.email)?);
+        let id = secret::new_id(self.clock.now())?;
+        let token = Kind::Invitation.generate()?;
+        let expires_at = self.clock.now() + INVITATION_LIFETIME;
+        let digest = secret::digest(&token);
+        let email = normalise_email(&new.email)?;
         let row = InvitationRow {
             id: id.clone(),
             digest,

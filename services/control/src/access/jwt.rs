@@ -21,7 +21,8 @@ struct Claims {
 }
 
 pub fn sign(session: &SessionRow, expires: Timestamp, key: &SigningKeyRow) -> Result<String> {
-    let (sub, sid) = (session.user_id.clone(), session.id.clone());
+    let sub = session.user_id.clone();
+    let sid = session.id.clone();
     encode(
         &Claims { iss: PARTY.into(), aud: PARTY.into(), sub, sid, exp: expires.millis() / 1000 },
         key,

@@ -132,14 +132,15 @@ impl AccessService {
         transaction: &mut Connection,
         session: SessionRow,
     ) -> Result<(SessionRow, SessionTokens)> {
-        let (refresh_token, lifetime) = (Kind::Refresh.generate()?, self.access_token_lifetime);
+        let refresh_token = Kind::Refresh.generate()?;
+        let lifetime = self.access_token_lifetime;
         let key = match transaction.current_signing_key().await? {
             Some(key) if Timestamp::from(key.created_at) + KEY_ROTATION > self.clock.now() => key,
             _ => self.rotate(transaction, lifetime).await?,
         };
         let access_token = jwt::sign(&session, self.clock.now() + lifetime, &key)?;
-        let (digest, expires_at) =
-            (secret::digest(&refresh_token), (self.clock.now() + SESSION_LIFETIME).millis());
+        let digest = secret::digest(&refresh_token);
+        let expires_at = (self.clock.now() + SESSION_LIFETIME).millis();
         let tokens = SessionTokens {
             access_token,
             token_type: "Bearer".into(),

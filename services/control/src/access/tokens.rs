@@ -46,7 +46,8 @@ pub struct IssuedToken {
 
 fn api_token(row: TokenRow) -> Result<ApiToken> {
     let Grant { role, sites } = Grant::from_columns(&row.role, row.sites.as_deref())?;
-    let (created_at, expires_at) = (row.created_at.into(), row.expires_at.map(Into::into));
+    let created_at = row.created_at.into();
+    let expires_at = row.expires_at.map(Into::into);
     Ok(ApiToken { id: row.id, name: row.name, role, sites, created_at, expires_at })
 }
 
@@ -60,8 +61,9 @@ impl AccessService {
     ) -> Result<IssuedToken> {
         caller.require_tenant_admin(tenant)?;
         let (role, sites) = Grant { role: new.role, sites: new.sites }.to_columns()?;
-        let (id, token, now) =
-            (secret::new_id(self.clock.now())?, Kind::Api.generate()?, self.clock.now());
+        let id = secret::new_id(self.clock.now())?;
+        let token = Kind::Api.generate()?;
+        let now = self.clock.now();
         let expires_at = new.expires_in.map(|lifetime| now + lifetime.0);
         let row = TokenRow {
             id: id.clone(),

@@ -45,9 +45,10 @@ impl AlertService {
 
     /// A change that the database has already does nothing, so no alert is told twice.
     async fn store_changes(&self, id: &SiteId, changes: &[AlertChange]) -> Result<()> {
-        let (mut writer, mut events) =
-            (self.shards.write_as_holder(&self.store, id).await?, Vec::new());
-        let (sites, now) = ([id.site.to_string()], self.clock.now().millis());
+        let mut writer = self.shards.write_as_holder(&self.store, id).await?;
+        let mut events = Vec::new();
+        let sites = [id.site.to_string()];
+        let now = self.clock.now().millis();
         for AlertChange { rule, subject, fired } in changes {
             let filter = AlertFilter {
                 sites: Some(&sites),
@@ -117,8 +118,8 @@ impl AlertService {
                 );
                 break;
             }
-            let (subject, expires_at) =
-                (format!("{word} at {site}: {title}"), (self.clock.now() + MAIL_LIFETIME).millis());
+            let subject = format!("{word} at {site}: {title}");
+            let expires_at = (self.clock.now() + MAIL_LIFETIME).millis();
             writer
                 .add(&MailRow {
                     id: secret::new_id(self.clock.now())?,

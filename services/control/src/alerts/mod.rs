@@ -95,8 +95,8 @@ impl AlertService {
         is_firing: bool,
         paging: &Paging,
     ) -> Result<Page<Alert>> {
-        let (sites, before) =
-            (self.visible_existing(caller, tenant, site).await?, paging.key::<String>()?);
+        let sites = self.visible_existing(caller, tenant, site).await?;
+        let before = paging.key::<String>()?;
         let filter = AlertFilter {
             sites: sites.as_deref(),
             is_firing,
@@ -185,7 +185,8 @@ impl AlertService {
         if !self.live.outline(id).await?.alert_rules.contains(rule) {
             return Err(Error::not_found("alert rule", rule));
         }
-        let (key, until) = (silence_id(&id.site, rule), duration.map(|it| self.clock.now() + it.0));
+        let key = silence_id(&id.site, rule);
+        let until = duration.map(|it| self.clock.now() + it.0);
         let mut writer = self.store.write(&id.tenant).await?;
         writer.remove::<SilenceRow>(&key).await?;
         if let Some(until) = until {

@@ -97,7 +97,8 @@ impl BrokerService {
         };
         self.fleet.reload_tenants(&self.store).await?;
         let logins = self.store.connect().await?.logins().await?;
-        let (mut declared, mut is_done) = (HashSet::new(), true);
+        let mut declared = HashSet::new();
+        let mut is_done = true;
         let grace_from = self.clock.now().millis() - GRACE_TIME.as_millis() as i64;
         for LoginRow { tenant, site, node, secret_digest, sealed_secret, removed_at } in logins {
             let digest = secret_digest.filter(|_| self.tenants.admits_nodes(&tenant));

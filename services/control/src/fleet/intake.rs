@@ -80,8 +80,8 @@ mod tests {
 
     #[test]
     fn a_flood_fills_only_its_tenants_share() {
-        let (intake, sample) =
-            (Intake::default(), Sample { point: "p".into(), value: 1.into(), at_ms: 0 });
+        let intake = Intake::default();
+        let sample = Sample { point: "p".into(), value: 1.into(), at_ms: 0 };
         let offer = |tenant: &str| {
             let delivery = Delivery {
                 boot: BootId(1),

@@ -51,7 +51,8 @@ impl LiveSite {
             report.can(Report::LAN).then_some((report.ticket.session, report.key))?;
         self.has_credentials(node).filter(|has| *has)?;
         let key = self.lan_key(root);
-        let (id, last) = (key.id(), &mut self.nodes.get_mut(node)?.key_offer);
+        let id = key.id();
+        let last = &mut self.nodes.get_mut(node)?.key_offer;
         let is_under_way =
             |it: Offer| (it.session, it.key) == (session, id) && now < it.at + OFFER_GAP;
         if held != Some(id) && !last.is_some_and(is_under_way) {

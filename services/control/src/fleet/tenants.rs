@@ -217,7 +217,8 @@ mod tests {
     fn flood(registry: &TenantRegistry, bytes: usize) -> (u32, Instant) {
         let node = SiteId::new("loud", "s").node("noisy");
         let start = registry.clock.instant();
-        let (mut now, mut sent) = (start, 0);
+        let mut now = start;
+        let mut sent = 0;
         while now < start + Duration::from_secs(60) {
             now += registry.pace(&node, bytes, now).unwrap();
             sent += 1;

@@ -107,7 +107,8 @@ impl LiveSite {
         let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
             self.planner.nodes().filter(|(_, node)| wanted(node)).count()
         };
-        let (nodes, nodes_converged) = (count(|_| true), count(|node| node.reason.is_none()));
+        let nodes = count(|_| true);
+        let nodes_converged = count(|node| node.reason.is_none());
         SiteSummary {
             converged: nodes_converged == nodes && self.planner.generation() >= stored_generation,
             name: name.into(),
@@ -140,7 +141,8 @@ impl LiveSite {
     }
 
     fn node_status(&self, name: &str, node: &planner::NodeStatus<'_>, now: Instant) -> NodeStatus {
-        let (record, live) = (self.nodes.get(name), node.report.filter(|_| node.online));
+        let record = self.nodes.get(name);
+        let live = node.report.filter(|_| node.online);
         let lack = match self.is_mpos(name) {
             true => (self.has_credentials(NodeId::MPOS) != Some(true))
                 .then_some("the site has no bridge"),

@@ -45,7 +45,8 @@ impl<'a> Changes<'a> {
             ..Self::default()
         };
         for (file, manifest) in folder.sites() {
-            let (site, text) = (manifest.site.name.as_str(), manifest.text());
+            let site = manifest.site.name.as_str();
+            let text = manifest.text();
             if !changes.gone.remove(site) {
                 changes.claimed.push(site);
             }
@@ -116,7 +117,8 @@ impl GitService {
         (commit, message): (String, String),
         folder: &Folder,
     ) -> Result<SyncStatus> {
-        let (name, author) = (row.id.as_str(), format!("git:{}", row.id));
+        let name = row.id.as_str();
+        let author = format!("git:{}", row.id);
         let mut writer = self.store.write(tenant).await?;
         // Another replica may have stored a later commit.
         if !lease.holds() {

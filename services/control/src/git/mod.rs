@@ -95,8 +95,8 @@ impl TryFrom<RepositoryRow> for Repository {
     type Error = Error;
 
     fn try_from(row: RepositoryRow) -> Result<Self> {
-        let (settings, status) =
-            (column::from_json(&row.settings)?, column::from_json(&row.status)?);
+        let settings = column::from_json(&row.settings)?;
+        let status = column::from_json(&row.status)?;
         Ok(Self {
             name: row.id,
             settings,
@@ -135,7 +135,9 @@ impl NewRepository {
         let Source { remote, branch, path } =
             source.map_err(|error| Error::Invalid(error.to_string()))?;
         self.rollout.iter().try_for_each(Strategy::check)?;
-        let (url, prune, rollout) = (remote.url().into(), self.prune, self.rollout);
+        let url = remote.url().into();
+        let prune = self.prune;
+        let rollout = self.rollout;
         Ok((RepositorySettings { url, branch, path, prune, poll_every, rollout }, login))
     }
 }
@@ -163,8 +165,9 @@ pub struct GitService {
 impl GitService {
     /// The row, with no webhook secret yet.
     fn repository_row(&self, tenant: &str, new: NewRepository) -> Result<RepositoryRow> {
-        let (id, known_hosts, now) =
-            (new.name.clone(), new.known_hosts.clone(), self.clock.now().millis());
+        let id = new.name.clone();
+        let known_hosts = new.known_hosts.clone();
+        let now = self.clock.now().millis();
         let (settings, login) = new.check(self.syncer.policy.allow_private)?;
         Ok(RepositoryRow {
             settings: json!(settings).to_string(),
@@ -188,8 +191,8 @@ impl GitService {
         webhook_path: impl FnOnce(&str) -> String,
     ) -> Result<ConnectedRepository> {
         caller.require_tenant_admin(tenant)?;
-        let (mut row, webhook_secret) =
-            (self.repository_row(tenant, new)?, Kind::GitWebhook.generate()?);
+        let mut row = self.repository_row(tenant, new)?;
+        let webhook_secret = Kind::GitWebhook.generate()?;
         row.webhook_secret =
             self.vault.seal(&place(tenant, &row.id), webhook_secret.clone().into())?;
         let mut writer = self.store.write(tenant).await?;

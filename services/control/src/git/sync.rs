@@ -41,8 +41,8 @@ pub struct Syncer {
 
 impl Syncer {
     pub fn new(policy: Policy) -> Self {
-        let (syncs, reviews) =
-            (Semaphore::new(SYNCS_AT_ONCE), Semaphore::new(REVIEWS_AT_ONCE).into());
+        let syncs = Semaphore::new(SYNCS_AT_ONCE);
+        let reviews = Semaphore::new(REVIEWS_AT_ONCE).into();
         Self { policy, tenants: KeyedLocks::default(), syncs, reviews }
     }
 }
@@ -74,7 +74,8 @@ impl GitService {
     }
 
     pub(crate) async fn sync_afresh(self: &Arc<Self>, tenant: String, name: String) -> Result<()> {
-        let (turn, service) = (self.syncer.tenants.lock(&tenant).await, self.clone());
+        let turn = self.syncer.tenants.lock(&tenant).await;
+        let service = self.clone();
         // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
         let synced =
             tokio::spawn(async move { (service.sync(&tenant, &name, Look::Afresh).await, turn).0 });

@@ -69,8 +69,8 @@ impl HistoryService {
         period: Period,
         spreadsheets: Option<Separator>,
     ) -> Result<Export> {
-        let (place, is_simulated) =
-            (self.streams.admit(&id.tenant)?, self.open_history(id).await?.is_simulated);
+        let place = self.streams.admit(&id.tenant)?;
+        let is_simulated = self.open_history(id).await?.is_simulated;
         let next_hour = Tier::Raw.key(period.range.start).1;
         let csv = Csv {
             period,

@@ -99,12 +99,14 @@ impl HistoryService {
         let names = |of: fn(&NodeId) -> &str| {
             Vec::from_iter(nodes.iter().map(|(id, _)| of(id)).collect::<BTreeSet<_>>())
         };
-        let (mut writer, tenant) =
-            (self.store.write(&nodes[0].0.site.tenant).await?, &nodes[0].0.site.tenant);
+        let mut writer = self.store.write(&nodes[0].0.site.tenant).await?;
+        let tenant = &nodes[0].0.site.tenant;
         let rows = writer.cursors(names(|id| &id.site.site), names(|id| &id.node)).await?;
-        let (mut rolls, mut changed, mut answers) =
-            (BTreeMap::<&SiteId, Roll>::new(), Vec::new(), Vec::new());
-        let (mut stored, mut undated) = (0, 0);
+        let mut rolls = BTreeMap::<&SiteId, Roll>::new();
+        let mut changed = Vec::new();
+        let mut answers = Vec::new();
+        let mut stored = 0;
+        let mut undated = 0;
         for row in rows {
             let id = SiteId::new(tenant.clone(), &*row.site).node(&*row.node);
             let Ok((id, deliveries)) =

@@ -84,7 +84,8 @@ impl HistoryService {
         if readings.len() < points.len() {
             return Err(Error::Invalid("a point is named twice".into()));
         }
-        let (count, now) = (points.len(), self.clock.now().millis());
+        let count = points.len();
+        let now = self.clock.now().millis();
         let rows = self
             .workers
             .run(&id.tenant, move || read_log(&log, count, &manifest.site.timezone, now))

@@ -30,8 +30,8 @@ impl HistoryService {
                 continue;
             }
             bytes = 0;
-            let (mut writer, mut readings) =
-                (self.store.write(&id.tenant).await?, BTreeMap::<Name, Vec<_>>::new());
+            let mut writer = self.store.write(&id.tenant).await?;
+            let mut readings = BTreeMap::<Name, Vec<_>>::new();
             for roll in writer.take_intake(&id.site, *row).await? {
                 Roll::read(&roll).for_each(|(point, at, value)| {
                     readings.entry(point.into()).or_default().push((at, value))
@@ -51,7 +51,8 @@ impl HistoryService {
         readings: BTreeMap<Name, Vec<Reading>>,
         is_repeatable: bool,
     ) -> Result<usize> {
-        let (mut points, mut added) = (readings.into_iter().peekable(), 0);
+        let mut points = readings.into_iter().peekable();
+        let mut added = 0;
         while points.peek().is_some() {
             let mut group: Vec<_> = points.by_ref().take(POINTS_AT_ONCE).collect();
             let hours: BTreeSet<_> = group
@@ -70,7 +71,8 @@ impl HistoryService {
                         held.entry(row.point).or_default().insert((tier, row.start), row.data);
                     }
                 }
-                let (end, mut changed) = (hours[hours.len() - 1] + Tier::Raw.span(), Vec::new());
+                let end = hours[hours.len() - 1] + Tier::Raw.span();
+                let mut changed = Vec::new();
                 for (point, readings) in &mut group {
                     let new: Vec<_> = readings.extract_if(.., |(at, _)| *at < end).collect();
                     let mut chunks = held.remove(point.as_str()).unwrap_or_default();
@@ -110,7 +112,8 @@ impl HistoryService {
             return Err(Error::Invalid(format!("the site has no point `{unknown}`")));
         }
         self.flush_site(id).await;
-        let (mut writer, points) = (self.store.write(&id.tenant).await?, readings.len());
+        let mut writer = self.store.write(&id.tenant).await?;
+        let points = readings.len();
         let added = self.merge_into(&mut writer, &id.site, readings, true).await?;
         if is_simulated {
             writer.mark_simulated(&id.site).await?;

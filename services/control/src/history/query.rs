@@ -165,10 +165,11 @@ impl HistoryService {
         query: &HistoryQuery,
     ) -> Result<(Period, Duration)> {
         let outline = self.live.outline(id).await?;
-        let (cadence, zone) = (outline.cadence(&query.point), outline.timezone);
+        let cadence = outline.cadence(&query.point);
+        let zone = outline.timezone;
         if cadence.is_none() {
-            let (mut reader, is_name) =
-                (self.open_history(id).await?.reader, query.point.split('/').all(is_valid_name));
+            let mut reader = self.open_history(id).await?.reader;
+            let is_name = query.point.split('/').all(is_valid_name);
             if !is_name
                 || reader
                     .chunks(&id.site, &[&query.point], Tier::FourHours as i64, 0..Millis::MAX, 1)
@@ -192,8 +193,8 @@ impl HistoryService {
         query: &HistoryQuery,
     ) -> Result<History> {
         caller.require(id, Role::Viewer)?;
-        let (limit, _turn) =
-            (bucket_limit(query.max_points, 1000)?, self.readers.lock(&id.tenant).await);
+        let limit = bucket_limit(query.max_points, 1000)?;
+        let _turn = self.readers.lock(&id.tenant).await;
         let (period, cadence) = self.resolve(id, query).await?;
         let OpenHistory { mut reader, is_simulated: simulated, raw_since } =
             self.open_history(id).await?;
@@ -220,10 +221,8 @@ impl HistoryService {
     ) -> Result<Report> {
         caller.require(id, Role::Viewer)?;
         let manifest = self.stored.manifest(id, None).await?.manifest;
-        let (points, period) = (
-            query.select(&manifest.site)?,
-            period(&query.from, &query.to, &manifest.site.timezone, self.clock.now())?,
-        );
+        let points = query.select(&manifest.site)?;
+        let period = period(&query.from, &query.to, &manifest.site.timezone, self.clock.now())?;
         let limit =
             bucket_limit(query.max_points, 500)?.min(MAX_REPORT_BUCKETS / points.len().max(1));
         let _turn = self.readers.lock(&id.tenant).await;

@@ -79,7 +79,8 @@ impl HomeAssistantService {
                 "first add `homeAssistant: {enabled: true}` to the site's manifest".into(),
             ));
         }
-        let (password, login) = (Kind::HomeAssistant.generate()?, id.home_assistant().client_id());
+        let password = Kind::HomeAssistant.generate()?;
+        let login = id.home_assistant().client_id();
         let bridge = bridge::for_home_assistant(
             id,
             &self.brokers.url.parse().map_err(Error::internal)?,
@@ -87,7 +88,8 @@ impl HomeAssistantService {
         );
         self.set_home_secret(caller, id, "home_assistant.credentials_issued", Some(&password))
             .await?;
-        let (discovery_prefix, broker) = (home::prefix(id), self.brokers.url.clone());
+        let discovery_prefix = home::prefix(id);
+        let broker = self.brokers.url.clone();
         Ok(HomeAssistantCredentials {
             client_id: login.clone(),
             username: login,

@@ -31,7 +31,8 @@ impl HomeAssistantService {
         mut feeds: mpsc::UnboundedReceiver<HomeAssistantFeed>,
     ) {
         while let Some(feed) = feeds.recv().await {
-            let (moved, serving) = (feed.moved.clone(), self.clone().serve_site(feed));
+            let moved = feed.moved.clone();
+            let serving = self.clone().serve_site(feed);
             self.tasks.spawn(async move { _ = moved.run_until_cancelled(serving).await });
         }
     }

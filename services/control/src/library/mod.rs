@@ -135,8 +135,8 @@ pub(crate) async fn add(
         return require_same(block, &row).map(|()| (row, None));
     }
     let entry = Entry::by(author, "library.published", json!({"block": id}));
-    let (kind, created_at) =
-        (block.document["kind"].as_str().unwrap_or_default().into(), now.millis());
+    let kind = block.document["kind"].as_str().unwrap_or_default().into();
+    let created_at = now.millis();
     let row =
         LibraryRow { id, kind, author: author.into(), created_at, source: block.text.clone() };
     records::add_within(writer, &row, MAX_VERSIONS, "versions in the library").await?;

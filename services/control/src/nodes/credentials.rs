@@ -133,7 +133,8 @@ impl NodeService {
         if !is_valid_name(&id.node) {
             return Err(not_found());
         }
-        let (site, node) = (&id.site.site, &id.node);
+        let site = &id.site.site;
+        let node = &id.node;
         let is_declared =
             writer.set_node_secret(site, node, digest.as_deref(), sealed.as_deref()).await?;
         // A removed board of this name is shut out as any earlier one is. Unless that was the point, it stays listed.

@@ -148,7 +148,8 @@ impl NodeService {
             (None, Some(_)) => return Err(Error::Invalid("`node` needs `site`".into())),
             (None, None) => {}
         }
-        let (id, token) = (secret::new_id(self.clock.now())?, Kind::Enrolment.generate()?);
+        let id = secret::new_id(self.clock.now())?;
+        let token = Kind::Enrolment.generate()?;
         let expires_at =
             self.clock.now() + expires_in.map_or(DEFAULT_LIFETIME, |lifetime| lifetime.0);
         let digest = secret::digest(&token);
@@ -279,7 +280,8 @@ impl NodeService {
         token: &str,
         device: &BoardDescription,
     ) -> Result<Unclaimed> {
-        let (now, is_first) = (self.clock.now(), row.device.is_none());
+        let now = self.clock.now();
+        let is_first = row.device.is_none();
         let token = if is_first { Kind::Enrolment.generate()? } else { token.into() };
         if row.seen_at.is_none_or(|seen| Timestamp::from(seen) + SEEN_INTERVAL <= now) {
             let mut writer = self.store.write(tenant).await?;

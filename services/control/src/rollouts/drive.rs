@@ -51,7 +51,8 @@ impl RolloutService {
             else {
                 continue;
             };
-            let (service, id) = (self.clone(), row.id.clone());
+            let service = self.clone();
+            let id = row.id.clone();
             self.tasks.spawn(async move {
                 if let Err(cause) = Driver::run(service, lease, tenant.clone(), row).await {
                     error!(tenant, rollout = id, "cannot go on with the rollout: {cause}");
@@ -257,8 +258,8 @@ impl Driver {
 
     async fn end(&self, state: RolloutState) -> Result<bool> {
         let Some(mut writer) = self.begin().await? else { return Ok(true) };
-        let (state_word, expires_at) =
-            (column::word(state), Some((self.service.clock.now() + KEPT).millis()));
+        let state_word = column::word(state);
+        let expires_at = Some((self.service.clock.now() + KEPT).millis());
         writer
             .replace(
                 &self.row.id,

@@ -193,8 +193,8 @@ impl RolloutService {
                 target.name
             )));
         }
-        let (mut writer, subject) =
-            (self.store.write(tenant).await?, Subject::Version(target.to_string()));
+        let mut writer = self.store.write(tenant).await?;
+        let subject = Subject::Version(target.to_string());
         let sites = chosen.iter().map(|site| (site.as_str(), None)).collect();
         let (row, entry) =
             add(&mut writer, caller.name(), &subject, &strategy, sites, self.clock.now()).await?;
@@ -226,7 +226,8 @@ impl RolloutService {
         paging: &Paging,
     ) -> Result<Page<Rollout>> {
         caller.require_for_all_sites(tenant, Role::Viewer)?;
-        let (mut reader, mut rollouts) = (self.store.read(tenant).await?, Vec::new());
+        let mut reader = self.store.read(tenant).await?;
+        let mut rollouts = Vec::new();
         for row in reader.rollouts(paging.key::<String>()?.as_deref(), paging.rows()?).await? {
             rollouts.push(Rollout::read(&mut reader, row).await?);
         }

@@ -63,7 +63,8 @@ impl Driver {
     }
 
     pub async fn undo(&self, member: RolloutMember) -> Result<RolloutMember> {
-        let (id, given) = (self.id_of(&member), member.revision.unwrap_or_default());
+        let id = self.id_of(&member);
+        let given = member.revision.unwrap_or_default();
         let _turn = self.service.live.lock(&id).await;
         let earlier =
             self.service.store.read(&id.tenant).await?.revision(&id.site, given - 1).await?;

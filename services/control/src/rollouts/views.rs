@@ -142,7 +142,8 @@ pub struct RolloutTally {
 
 impl Rollout {
     pub(super) async fn read(reader: &mut Reader, row: RolloutRow) -> Result<Self> {
-        let (subject, mut sites) = (Subject::of(&row)?, RolloutTally::default());
+        let subject = Subject::of(&row)?;
+        let mut sites = RolloutTally::default();
         for (state, count) in reader.rollout_tally(&row.id).await? {
             sites.total += count;
             *match column::from_word(&state)? {

@@ -26,8 +26,8 @@ impl SiteService {
         source: Vec<u8>,
     ) -> Result<Draft> {
         caller.require(id, Role::Viewer)?;
-        let (library, name) =
-            (self.library.library_for(&id.tenant, &[&source]).await?, id.site.clone());
+        let library = self.library.library_for(&id.tenant, &[&source]).await?;
+        let name = id.site.clone();
         let check = move || {
             let (content, faults) = Manifest::inspect(&source, &name, &library);
             let (document, yaml) = content.unzip();

@@ -71,7 +71,8 @@ impl Plan {
     fn between(stored: Option<&StoredSite>, next: &Manifest) -> Self {
         let values = stored.map(StoredSite::set_values).unwrap_or_default();
         let before = stored.map(|it| it.current.manifest.site.compile(&values)).unwrap_or_default();
-        let (after, empty) = (next.site.compile(&values), NodeConfig::default());
+        let after = next.site.compile(&values);
+        let empty = NodeConfig::default();
         let removed = before.keys().filter(|node| !after.contains_key(*node));
         let diffs = after.keys().chain(removed).map(|node| {
             let [from, to] = [&before, &after].map(|configs| configs.get(node).unwrap_or(&empty));

@@ -70,7 +70,8 @@ impl SiteService {
         for (_, next) in folder.sites() {
             let stored =
                 self.stored.stored_site(&SiteId::new(tenant, next.site.name.clone())).await?;
-            let (name, next) = (next.site.name.to_string(), next.clone());
+            let name = next.site.name.to_string();
+            let next = next.clone();
             preview.sites.insert(
                 name,
                 self.workers.run(tenant, move || Outcome::of(stored.as_ref(), &next, true)).await?,

@@ -84,8 +84,8 @@ impl StoredSites {
 
     /// Reads a manifest that is meant for this site, with the tenant's library.
     pub(crate) async fn parse_for(&self, id: &SiteId, source: Vec<u8>) -> Result<Manifest> {
-        let (library, name) =
-            (self.library.library_for(&id.tenant, &[&source]).await?, id.site.clone());
+        let library = self.library.library_for(&id.tenant, &[&source]).await?;
+        let name = id.site.clone();
         Ok(self
             .workers
             .run(&id.tenant, move || Manifest::parse_with(&source, Some(&name), &library))
@@ -140,7 +140,8 @@ impl StoredSites {
         let Some(revision) = reader.revision(&id.site, row.revision).await? else {
             return Ok(None);
         };
-        let (variables, nodes) = (reader.variables(&id.site).await?, reader.nodes(&id.site).await?);
+        let variables = reader.variables(&id.site).await?;
+        let nodes = reader.nodes(&id.site).await?;
         let removed = reader.removed_of(&id.site).await?;
         let home_assistant = reader.get(&id.site).await?;
         let filter = AlertFilter {

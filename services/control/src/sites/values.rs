@@ -32,7 +32,8 @@ impl SiteService {
         if variable.host.is_some() {
             return Err(Error::Conflict(format!("a route feeds `{name}`, so it cannot be set")));
         }
-        let (value, at) = (variable.accept(value).map_err(Error::Invalid)?, self.clock.now());
+        let value = variable.accept(value).map_err(Error::Invalid)?;
+        let at = self.clock.now();
 
         let json = serde_json::to_string(&value).map_err(Error::internal)?;
         let mut writer = self.store.write(&id.tenant).await?;

@@ -67,8 +67,8 @@ pub(super) fn webhook(row: WebhookRow) -> Result<Webhook> {
         skipped,
         ..
     } = row;
-    let (types, sites) =
-        (column::from_list(kinds.as_deref())?, column::from_list(sites.as_deref())?);
+    let types = column::from_list(kinds.as_deref())?;
+    let sites = column::from_list(sites.as_deref())?;
     Ok(Webhook {
         id,
         url,

@@ -35,8 +35,8 @@ pub async fn read_valid(
     format: Format,
 ) -> Result<Option<Folder>> {
     let sources = Sources::collect(&[path.into()])?;
-    let (mut folder, contents) =
-        (sources.read(Library::default()), sources.contents.values().map(Vec::as_slice));
+    let mut folder = sources.read(Library::default());
+    let contents = sources.contents.values().map(Vec::as_slice);
     // Most files name nothing in the library, and their faults can be shown without a server.
     if folder.faults().next().is_some() && contents.clone().any(Library::is_wanted_by) {
         folder =
@@ -56,7 +56,8 @@ pub async fn apply(options: &ClientOptions, path: &Path, wait: &Wait) -> Result<
     let Some(folder) = read_valid(options, path, options.format()).await? else {
         return Ok(Verdict::Failed);
     };
-    let (client, mut has_passed) = (Client::new(options)?, true);
+    let client = Client::new(options)?;
+    let mut has_passed = true;
     for (_, entry) in folder.library_entries() {
         let request = client.request(Method::PUT, &format!("library/{}", entry.reference));
         let entry: LibraryEntry = client
@@ -151,7 +152,8 @@ async fn follow(
 ) -> Result<SiteStatus> {
     let bar = ProgressBar::new(0)
         .with_style(ProgressStyle::with_template("{spinner} {bar:24} {pos}/{len} nodes")?);
-    let (started, mut shown) = (Instant::now(), BTreeMap::new());
+    let started = Instant::now();
+    let mut shown = BTreeMap::new();
     loop {
         let mut status: SiteStatus = client.get(&format!("sites/{site}/status")).await?;
         status.converged &= status.revision >= revision;

@@ -145,7 +145,8 @@ pub async fn enrol(
     if options.json {
         output::json(&issued);
     } else {
-        let (url, token) = (options.url.as_str().trim_end_matches('/'), issued.token);
+        let url = options.url.as_str().trim_end_matches('/');
+        let token = issued.token;
         eprintln!("Run this on the board before {}. The token works once.", issued.expires_at);
         output::line(format!(
             "sitewright-node --url {url} --enrol-token {token} --state-dir sitewright-state"

@@ -8,6 +8,7 @@
 mod abuse;
 mod alerts;
 mod api;
+mod architecture;
 mod authorisation;
 mod backups;
 mod blocks;

@@ -105,6 +105,9 @@ async fn prometheus_gets_metrics_and_no_secret_is_in_any_signal() {
     api.with_token("scraper").get("sites").await.refused(401, "");
     for line in [
         r#"sitewright_nodes{state="converged"} 3"#,
+        r#"sitewright_task_healthy{task="site_sync"} 1"#,
+        r#"sitewright_task_failures_total{task="node_writes"} 0"#,
+        r#"sitewright_task_busy_seconds{task="expiry"} 0"#,
         r#"sitewright_deployment_duration_seconds_count{outcome="applied"} 3"#,
     ] {
         assert!(scraped.contains(line), "{scraped}");

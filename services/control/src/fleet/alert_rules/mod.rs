@@ -63,7 +63,8 @@ struct Watch {
 
 impl Watch {
     fn of_point(&self, visibility: Visibility) -> Condition {
-        let (number, duration) = (self.value.to_real(), self.alert.duration);
+        let number = self.value.to_real();
+        let duration = self.alert.duration;
         match self.alert.trigger {
             Trigger::Stale => match self.last_valid {
                 Some(at) if visibility.now < at + duration => Condition::Clear,
@@ -129,8 +130,8 @@ impl Watch {
     }
 
     fn message(&self, subject: &str, node: Option<&NodeStatus<'_>>) -> String {
-        let (duration, number) =
-            (HumanDuration(self.alert.duration), (self.value.to_real() * 1e4).round() / 1e4);
+        let duration = HumanDuration(self.alert.duration);
+        let number = (self.value.to_real() * 1e4).round() / 1e4;
         let state = match self.alert.trigger {
             Trigger::Outside { above, .. } if self.value.to_real() > above => {
                 format!("is {number}, above {above}")
@@ -195,7 +196,8 @@ impl AlertRules {
         self.rules = alerts.keys().cloned().collect();
         for (rule, alert) in alerts.into_iter().map(|(rule, alert)| (rule, Arc::new(alert))) {
             for key in alert.subjects.iter().map(|subject| (subject.clone(), rule.clone())) {
-                let (alert, is_firing) = (Arc::clone(&alert), stored.contains(&key));
+                let alert = Arc::clone(&alert);
+                let is_firing = stored.contains(&key);
                 let watch = match earlier.remove(&key) {
                     Some(watch) => Watch {
                         holds_since: watch
