@@ -51,6 +51,7 @@ pub struct IssuedInvitation {
     pub expires_at: Timestamp,
 }
 
+/// The address in lower case, or an error if it is not one.
 pub(super) fn normalise_email(email: &str) -> Result<String> {
     let email = email.trim().to_lowercase();
     let has_both_parts =

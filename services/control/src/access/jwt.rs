@@ -20,6 +20,7 @@ struct Claims {
     exp: i64,
 }
 
+/// Makes an access token for a session.
 pub fn sign(session: &SessionRow, expires: Timestamp, key: &SigningKeyRow) -> Result<String> {
     let sub = session.user_id.clone();
     let sid = session.id.clone();
@@ -42,7 +43,7 @@ pub fn verify(token: &str, key: &SigningKeyRow) -> Result<String> {
     Ok(claims.sid)
 }
 
-/// `leeway` is in seconds.
+/// The checks that every token must pass. `leeway` is in seconds.
 pub fn validation(algorithm: Algorithm, issuer: &str, audience: &str, leeway: u64) -> Validation {
     let mut validation = Validation::new(algorithm);
     validation.set_issuer(&[issuer]);
@@ -52,6 +53,7 @@ pub fn validation(algorithm: Algorithm, issuer: &str, audience: &str, leeway: u6
     validation
 }
 
+/// Checks a token, and gives its claims.
 pub fn decode<T: serde::de::DeserializeOwned>(
     token: &str,
     key: &DecodingKey,

@@ -23,6 +23,7 @@ const FETCH_INTERVAL: Duration = Duration::from_secs(5);
 const FETCH_TIME: Duration = Duration::from_secs(5);
 const CLOCK_SKEW_SECONDS: u64 = 10;
 
+/// The OpenID provider whose tokens the server accepts.
 #[derive(Clone)]
 pub struct OidcSettings {
     pub issuer: String,
@@ -31,6 +32,7 @@ pub struct OidcSettings {
     pub jwks_url: Option<String>,
 }
 
+/// The OpenID provider, with its keys as they were last fetched.
 pub struct Provider {
     settings: OidcSettings,
     http: reqwest::Client,

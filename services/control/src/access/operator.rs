@@ -6,6 +6,7 @@ use sitewright_store::{Connection, Store};
 use crate::events::Entry;
 use crate::support::{Clock, Kind, Timestamp, secret};
 
+/// The tenant that a first start makes.
 pub const DEFAULT_TENANT: &str = "default";
 
 /// Makes a new operator token and revokes the old one, also under a running server. The token only

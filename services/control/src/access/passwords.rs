@@ -44,6 +44,7 @@ fn network_of(address: IpAddr) -> IpAddr {
     }
 }
 
+/// Hashes and checks passwords, and counts the failed sign-ins.
 pub struct Passwords {
     hashers: Arc<Semaphore>,
     failures: Mutex<HashMap<Origin, Bucket>>,
@@ -56,6 +57,7 @@ impl Default for Passwords {
 }
 
 impl Passwords {
+    /// Hashes a new password, unless it is too short or too long.
     pub async fn hash(&self, password: &str) -> Result<String> {
         if !LENGTH.contains(&password.chars().count()) {
             return Err(Error::Invalid(format!(
@@ -69,7 +71,8 @@ impl Passwords {
         Ok(hash.map_err(Error::internal)?.to_string())
     }
 
-    /// With no `hash` it does the same work and fails, so that timing does not tell who has an account.
+    /// Checks a password. With no `hash` it does the same work and fails, so that timing does not tell who has an
+    /// account.
     pub async fn verify(
         &self,
         login: &str,

@@ -16,6 +16,7 @@ use crate::support::{Caller, Error, Identity, Kind, Result, Timestamp, secret};
 
 /// How long a session lasts after its last refresh.
 const SESSION_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
+/// How long a sign-in to the console lasts.
 pub const BROWSER_SESSION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
 const KEY_ROTATION: Duration = Duration::from_secs(86_400);
 
@@ -56,6 +57,7 @@ impl AccessService {
         Ok(tokens)
     }
 
+    /// Stores a new session, and gives its first tokens.
     pub(super) async fn open_session(
         &self,
         transaction: &mut Connection,

@@ -37,6 +37,7 @@ pub struct User {
 }
 
 impl Caller {
+    /// The caller's name and memberships.
     pub fn describe(&self) -> Me {
         let membership = |(tenant, grant): (&String, &Option<Grant>)| {
             grant.clone().map(|Grant { role, sites }| Membership {

@@ -23,6 +23,7 @@ const GRACE_TIME: Duration = Duration::from_secs(5);
 /// A request waits no longer for its change. The periodic sync finishes it.
 const REQUEST_TIME: Duration = Duration::from_secs(4);
 
+/// The connection on which Mosquitto's accounts are changed.
 pub struct AccountKeeper {
     broker: Broker,
     session: Mutex<Option<Session>>,
@@ -59,6 +60,7 @@ impl BrokerService {
         Ok(())
     }
 
+    /// Compares the accounts for a request, which waits only a few seconds for that.
     pub(crate) async fn sync_accounts(self: &Arc<Self>) -> Result<()> {
         let brokers = self.clone();
         let comparing = tokio::time::timeout(

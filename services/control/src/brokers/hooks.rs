@@ -11,7 +11,8 @@ use utoipa::ToSchema;
 use super::BrokerService;
 use crate::support::secret;
 
-/// Digests, which can be compared at any speed.
+/// The digests of the secrets that EMQX's hooks are checked against. Comparing digests gives nothing away by its
+/// timing.
 pub struct Hooks {
     token: String,
     /// The user name of `--broker-url`, and its password.

@@ -27,7 +27,7 @@ fn hash<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u64 {
 }
 
 impl Shard {
-    /// For what is done once for the whole installation.
+    /// The shard whose holder does what is done once for the whole installation.
     pub const INSTALLATION: Self = Self(0);
     pub const COUNT: usize = 256;
 
@@ -35,6 +35,7 @@ impl Shard {
         (0..=u8::MAX).map(Self)
     }
 
+    /// The shard of a site.
     pub fn of(site: &SiteId) -> Self {
         Self(
             (hash([site.tenant.as_bytes(), b"/", site.site.as_bytes()].into_iter().flatten()) >> 56)
@@ -42,7 +43,7 @@ impl Shard {
         )
     }
 
-    /// For what is done once for a tenant: its syncs, rollouts, webhooks and pruning.
+    /// The shard whose holder runs a tenant's syncs, rollouts, webhooks and pruning.
     pub fn of_tenant(tenant: &str) -> Self {
         Self::of(&SiteId::new(tenant, ""))
     }
@@ -165,6 +166,7 @@ impl ShardLease {
         self.shards.holding(self.shard).is_some_and(|holding| holding.term == self.term)
     }
 
+    /// Notes that the shard's sites are in memory, so that it can be served.
     pub fn mark_loaded(&self) {
         let holding = &mut self.shards.state.write().holdings[usize::from(self.shard.0)];
         holding.iter_mut().filter(|it| it.term == self.term).for_each(|it| it.is_loaded = true);

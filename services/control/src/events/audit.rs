@@ -23,8 +23,8 @@ pub struct AuditEntry {
     pub details: Json,
 }
 
-/// Who changed what. Committing through one of these is how a use case ends its transaction, so a
-/// change and its record are stored together or not at all.
+/// An audit entry: who changed what. A use case ends its transaction by committing with one, so a change and its
+/// record are stored together or not at all.
 pub struct Entry {
     actor: String,
     action: &'static str,
@@ -39,6 +39,7 @@ impl Entry {
         Self::by(caller.name(), action, details)
     }
 
+    /// An entry whose actor is not a caller, such as a repository.
     pub fn by(actor: &str, action: &'static str, details: Json) -> Self {
         Self { actor: actor.into(), action, site: None, event: None, details }
     }
@@ -49,6 +50,7 @@ impl Entry {
         Self { site: Some(site.site.to_string()), event: Some(event), ..entry }
     }
 
+    /// Names the site that the entry concerns.
     pub fn about(self, site: Option<String>) -> Self {
         Self { site, ..self }
     }
@@ -64,7 +66,7 @@ impl Entry {
         }
     }
 
-    /// For a change to the installation itself.
+    /// Commits a change to the installation itself, with this entry in the operator's log.
     pub async fn commit_global(self, mut transaction: Connection, at: Timestamp) -> Result<()> {
         transaction.add_operator_audit(self.row(at)).await?;
         Ok(transaction.commit().await?)
@@ -86,10 +88,12 @@ fn page(rows: Vec<AuditRow>, paging: &Paging) -> Result<Page<AuditEntry>> {
 }
 
 impl EventService {
+    /// Commits a transaction together with its audit entry.
     pub(crate) async fn commit(&self, writer: Writer, entry: Entry) -> Result<()> {
         self.commit_all(writer, vec![entry]).await
     }
 
+    /// Commits a transaction together with its audit entries, and the events among them.
     pub(crate) async fn commit_all(&self, mut writer: Writer, entries: Vec<Entry>) -> Result<()> {
         let now = self.clock.now();
         let mut events = Vec::new();

@@ -62,6 +62,7 @@ impl EventService {
         rows.into_iter().map(|row| SiteEvent::from_row(&id.tenant, row)).collect()
     }
 
+    /// Commits a transaction together with events, and wakes those who follow them.
     pub(crate) async fn commit_events(
         &self,
         mut writer: Writer,
@@ -79,11 +80,13 @@ impl EventService {
         Ok(())
     }
 
+    /// Wakes the tenant's streams and the webhooks on this replica.
     pub(crate) fn wake_followers(&self, tenant: &str) {
         self.tenants.announce_events(tenant);
         self.added.notify_one();
     }
 
+    /// Reads the next events after `position`, of `sites` or of all.
     pub(crate) async fn events_after(
         &self,
         tenant: &str,

@@ -12,6 +12,7 @@ use crate::support::{Credential, Error, Result};
 /// How often a quiet stream checks that its token still holds.
 const RECHECK: Duration = Duration::from_secs(5);
 
+/// One message of an event stream.
 pub enum StreamItem {
     Event(SiteEvent),
     /// The stream has got this far. It comes first, so that a client can always resume.
@@ -20,6 +21,7 @@ pub enum StreamItem {
     Gap,
 }
 
+/// An open stream of events.
 pub struct EventStream {
     events: Arc<EventService>,
     credential: Credential,

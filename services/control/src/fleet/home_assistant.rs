@@ -44,10 +44,12 @@ pub struct HomeAssistantFeed {
 }
 
 impl HomeAssistantChannel {
+    /// Wakes the task, because the site's values may have changed.
     pub fn touch(&self) {
         self.device.send_modify(|_| {});
     }
 
+    /// Passes something on to the task, or drops it if the task is far behind.
     pub fn tell(&self, heard: HomeAssistantInput) {
         _ = self.messages.try_send(heard);
     }
@@ -103,6 +105,7 @@ impl Fleet {
         });
     }
 
+    /// The values and the online nodes that Home Assistant is shown.
     pub fn home_assistant_readings(&self, id: &SiteId) -> Option<Readings> {
         let readings = |site: &LiveSite| Readings {
             values: site

@@ -11,6 +11,7 @@ use super::site::LiveSite;
 
 pub const SITES_PER_PAGE: usize = 25;
 
+/// Each tenant's sites in order, with the health of their nodes.
 #[derive(Default)]
 pub struct Index(HashMap<Name, TenantIndex>);
 
@@ -32,6 +33,7 @@ impl TenantIndex {
 }
 
 impl Index {
+    /// Marks a site as changed, so that it is counted again.
     pub fn touch(&mut self, id: &SiteId) {
         self.0.entry(id.tenant.clone()).or_default().stale.insert(id.site.clone());
     }
@@ -45,6 +47,7 @@ impl Index {
         }
     }
 
+    /// One page of the `visible` sites that match a search, with the totals.
     pub fn overview(
         &mut self,
         sites: &HashMap<SiteId, LiveSite>,

@@ -9,6 +9,7 @@ use super::site::LiveSite;
 /// A node that does not take the key is not answered report for report.
 const OFFER_GAP: Duration = Duration::from_secs(30);
 
+/// The key that a node was last sent, and when.
 #[derive(Clone, Copy)]
 pub(super) struct Offer {
     session: Session,
@@ -32,7 +33,7 @@ impl LiveSite {
         }
     }
 
-    /// Call it when the nodes or their credentials have changed.
+    /// Derives the site's key afresh and sends it out. Call it when the nodes or their credentials have changed.
     pub(super) fn renew_key(&mut self, root: &SiteKey, now: Instant) {
         self.lan_key = None;
         let wanting = self
@@ -44,6 +45,7 @@ impl LiveSite {
         }
     }
 
+    /// Sends a node the site's key, unless it has that or has just been sent it.
     pub(super) fn offer_key(&mut self, node: &str, root: &SiteKey, now: Instant) -> Option<()> {
         let report =
             self.planner.node(node).filter(|node| node.online && self.nodes.len() > 1)?.report?;

@@ -97,7 +97,7 @@ struct State {
     unstored_retained: BTreeSet<SiteId>,
 }
 
-/// Enough of a site to tell whether the copy in memory is the database's.
+/// The facts about a site that tell whether the copy in memory is the database's.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Version {
     /// `None` for a deleted site.
@@ -281,7 +281,7 @@ impl Fleet {
         self.restrict(&mut state, id);
     }
 
-    /// The site is deleted. It stays here only until its `removed` nodes have stopped.
+    /// Takes a deleted site's apps away. The site stays in memory only until its `removed` nodes have stopped.
     pub fn withdraw(&self, id: &SiteId, removed: Vec<RemovedRow>) {
         let mut state = self.state.lock();
         if self.require_held(id).is_err() {
@@ -330,8 +330,8 @@ impl Fleet {
         })
     }
 
-    /// Follows [`Fleet::set_secret`], once the earlier board's connection has ended. An outside broker
-    /// may end it with `no_will`.
+    /// Gives the site a new LAN key. It follows [`Fleet::set_secret`], once the earlier board's connection has ended.
+    /// Set `no_will` if the broker may have ended that without a last will.
     pub fn renew_key(&self, id: &NodeId, no_will: bool) -> Result<()> {
         self.change(&id.site, |site, now| {
             site.renew_key(&self.lan_root, now);

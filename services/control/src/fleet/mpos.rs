@@ -40,7 +40,7 @@ impl LiveSite {
 }
 
 impl Fleet {
-    /// Returns false if the message is malformed.
+    /// Passes a message to the site's MPOS gateway. Returns false if it is malformed.
     pub(super) fn receive_for_boards(
         &self,
         NodeId { site: id, node }: &NodeId,
@@ -67,7 +67,8 @@ impl Fleet {
         self.update(id, take).flatten().unwrap_or(true)
     }
 
-    /// Returns true if there was anything, and so the planner may have more to do.
+    /// Does what the MPOS gateway asks for. Returns true if there was anything, since the planner may then have more
+    /// to do.
     pub(super) fn carry_out_for_boards(
         &self,
         id: &SiteId,
@@ -100,6 +101,7 @@ impl Fleet {
         is_any
     }
 
+    /// Tells the MPOS gateway that a version of a board's ledger is in the database.
     pub fn ledger_stored(&self, id: &NodeId, version: u64) {
         self.update(&id.site, |site, now| {
             site.mpos.as_mut().map(|it| it.stored(&id.node, version, now))

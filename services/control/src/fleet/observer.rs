@@ -51,6 +51,7 @@ impl Deployment {
     }
 }
 
+/// What has been said of a site so far, in events and in traces.
 #[derive(Default)]
 pub struct Observer {
     nodes: BTreeMap<Name, Announced>,
@@ -61,12 +62,13 @@ pub struct Observer {
 }
 
 impl Observer {
-    /// Call it in the context of the request that changes the site.
+    /// Notes a new declaration. Call it in the trace context of the request that made it.
     pub fn declared(&mut self, planner: &SitePlanner) {
         self.cause = Context::current();
         self.nodes.retain(|name, _| planner.node(name).is_some());
     }
 
+    /// Starts the span of a deployment.
     pub fn sending(&mut self, id: &NodeId, batch: &Batch, metrics: &Metrics, now: Instant) {
         let Some(announced) = self.nodes.get_mut(&id.node).filter(|_| batch.part == 0) else {
             return;

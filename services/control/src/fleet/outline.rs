@@ -1,4 +1,4 @@
-//! What use cases check a request against, and what they then have a node do.
+//! The facts about a live site that requests are checked against, and the orders that follow.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -22,6 +22,7 @@ pub struct Outline {
     is_linked: bool,
 }
 
+/// The facts about one node in an [`Outline`].
 #[derive(Serialize, Deserialize)]
 pub struct NodeOutline {
     pub is_online: bool,
@@ -30,6 +31,7 @@ pub struct NodeOutline {
 }
 
 impl Outline {
+    /// How often a point is reported, if a node reports it.
     pub fn cadence(&self, point: &str) -> Option<Duration> {
         *self.cadences.get(point)?
     }
@@ -93,6 +95,7 @@ impl Fleet {
         })
     }
 
+    /// Sends an order to a node.
     pub fn relay(&self, NodeId { site: id, node }: &NodeId, order: Order) -> Result<()> {
         self.change(id, |site, _| match order {
             Order::Restart => site.planner.send(node, |session| Request::Restart { session }),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// From the best to the worst.
+/// How a node is doing, from the best to the worst.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::IntoStaticStr,
 )]
@@ -63,11 +63,13 @@ impl Tally {
         self.nodes.iter().sum()
     }
 
+    /// The health of the node that is doing worst.
     pub fn worst(&self) -> Health {
         Health::ALL.into_iter().rfind(|health| self.of(*health) > 0).unwrap_or(Health::Healthy)
     }
 }
 
+/// Which sites an [`Overview`] should list.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Search {
@@ -79,6 +81,7 @@ pub struct Search {
     pub after: String,
 }
 
+/// One page of a tenant's sites, with the totals.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Overview {
     /// Of all the sites that the caller may see, whatever the search.
@@ -89,6 +92,7 @@ pub struct Overview {
     pub is_partial: bool,
 }
 
+/// One site in an [`Overview`].
 #[derive(Serialize, Deserialize)]
 pub struct SiteGlance {
     pub name: String,

@@ -13,6 +13,7 @@ const LEASE_MS: u32 = 15_000;
 /// A node that makes up ports must not fill the server's memory.
 const MAX_PORTS: usize = 200_000;
 
+/// A port's latest value, and where it is.
 #[derive(Clone)]
 pub struct Watched {
     pub value: Value,
@@ -20,8 +21,10 @@ pub struct Watched {
     app: Name,
 }
 
+/// The watched ports by name.
 pub type Ports = BTreeMap<Name, Watched>;
 
+/// A site's port values, for as long as anyone subscribes to them.
 #[derive(Default)]
 pub struct WatchedPorts {
     ports: watch::Sender<Ports>,
@@ -57,6 +60,7 @@ impl WatchedPorts {
         }
     }
 
+    /// Takes the values that a node has reported.
     pub fn record(&mut self, planner: &SitePlanner, node: &str, values: PortValues) {
         if self.ports.is_closed() {
             return;

@@ -13,12 +13,13 @@ use super::site::LiveSite;
 use super::status::RemovedNodeStatus;
 use crate::support::Timestamp;
 
-/// From when each removed node is kept from the other nodes and from the site's `ext/`. The broker
-/// asks for every message, so this has a lock of its own.
+/// The time from which each removed node is kept from the other nodes and from the site's `ext/`. The broker asks for
+/// every message, so this has a lock of its own.
 #[derive(Default)]
 pub struct Restrictions(RwLock<HashMap<SiteId, BTreeMap<Name, Instant>>>);
 
 impl Restrictions {
+    /// Whether the node is restricted now.
     pub fn apply_to(&self, id: &NodeId, now: Instant) -> bool {
         self.0
             .read()

@@ -54,6 +54,7 @@ pub struct LatestValue {
     pub latest: Option<(Value, Timestamp)>,
 }
 
+/// What is kept of a node beside the planner's view of it.
 pub(super) struct NodeRecord {
     pub secret_digest: Option<String>,
     pub key_offer: Option<Offer>,
@@ -115,7 +116,7 @@ impl LiveSite {
         self.mpos.iter_mut().for_each(|gateway| gateway.handle_timeout(now));
     }
 
-    /// Whatever its nodes have said until now may have been missed.
+    /// Asks every node to report again, since their earlier messages may have been missed.
     pub fn ask_afresh(&mut self, now: Instant) {
         self.planner.discover(now);
         self.mpos.iter_mut().for_each(|gateway| gateway.start_afresh(now));
@@ -124,6 +125,7 @@ impl LiveSite {
             .for_each(|home_assistant| home_assistant.tell(HomeAssistantInput::Link));
     }
 
+    /// Replaces what the site should run.
     pub fn declare(&mut self, declared: Declared, now: Instant) {
         let Declared {
             row,
@@ -178,6 +180,7 @@ impl LiveSite {
         self.values = values;
     }
 
+    /// Forgets a deleted site, but for the nodes that must still be stopped.
     pub fn withdraw(&mut self, removed: Vec<RemovedRow>, now: Instant) {
         let planner = std::mem::take(&mut self.planner);
         *self = Self { planner, mpos: self.mpos.take(), ..Self::default() };
@@ -185,6 +188,7 @@ impl LiveSite {
         self.planner.withdraw(&removed, now);
     }
 
+    /// Whether this is the digest of the node's password.
     pub fn has_secret(&self, node: &str, digest: &str) -> bool {
         let stored = match node {
             NodeId::HOME_ASSISTANT => self.home_assistant.as_ref().map(|it| &it.secret_digest),
@@ -194,7 +198,7 @@ impl LiveSite {
         stored.is_some_and(|stored| stored.as_deref() == Some(digest))
     }
 
-    /// `None` if there is no such node.
+    /// Whether a node has been given credentials. It is `None` if there is no such node.
     pub fn has_credentials(&self, node: &str) -> Option<bool> {
         self.nodes.get(node).map(|node| node.secret_digest.is_some())
     }
@@ -257,7 +261,7 @@ impl LiveSite {
         self.values.iter().map(|(name, entry)| (name.clone(), entry.cadence))
     }
 
-    /// `None` unless a node reports it.
+    /// How often a point is reported. It is `None` unless a node reports it.
     pub fn cadence(&self, name: &str) -> Option<Duration> {
         self.values.get(name)?.cadence
     }
@@ -266,6 +270,7 @@ impl LiveSite {
         self.values.get(name)?.latest.as_ref().map(|(value, _)| value)
     }
 
+    /// The latest value of each point and variable that has one.
     pub fn readings(&self) -> BTreeMap<String, Reading> {
         let reading = |(name, entry): (&Name, &LatestValue)| {
             let (value, at) = entry.latest.clone()?;

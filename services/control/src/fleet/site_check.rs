@@ -13,6 +13,7 @@ use super::site::LiveSite;
 use crate::cluster::Shard;
 use crate::support::Error;
 
+/// A site's health, as a rollout's gate needs it.
 #[derive(Serialize, Deserialize)]
 pub struct SiteCheck {
     #[serde(with = "Observed")]
@@ -34,7 +35,7 @@ enum Observed {
 }
 
 impl SiteCheck {
-    /// Of a site that no replica has answered for.
+    /// The check of a site that no replica has answered for.
     pub fn unserved() -> Self {
         Self {
             observation: Observation::Unready("no replica serves it".into()),
@@ -46,7 +47,7 @@ impl SiteCheck {
 }
 
 impl Fleet {
-    /// Of those sites that this replica serves.
+    /// Checks those of `sites` that this replica serves.
     pub fn site_checks(
         &self,
         tenant: &str,

@@ -95,6 +95,7 @@ impl NodeStatus {
     }
 }
 
+/// All that a node's page shows.
 #[derive(Serialize, Deserialize)]
 pub struct NodeDetail {
     pub status: NodeStatus,

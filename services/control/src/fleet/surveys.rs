@@ -1,4 +1,4 @@
-//! Looking at many sites at once. Each replica has its part.
+//! Questions about many sites at once, of which each replica answers its part.
 
 use std::collections::BTreeMap;
 
@@ -11,6 +11,7 @@ use super::status::SiteSummary;
 use super::{Fleet, State};
 use crate::cluster::Shard;
 
+/// One replica's answer to a question about many sites.
 #[derive(Serialize, Deserialize)]
 pub struct Part<T> {
     shards: usize,
@@ -18,6 +19,7 @@ pub struct Part<T> {
 }
 
 impl<T> Part<T> {
+    /// Whether the answers together cover every shard.
     pub fn cover_all(parts: &[Self]) -> bool {
         parts.iter().map(|part| part.shards).sum::<usize>() == Shard::COUNT
     }
@@ -44,6 +46,7 @@ impl Fleet {
         counts
     }
 
+    /// The summaries of those of `sites` that this replica holds.
     pub fn summaries(&self, tenant: &str, sites: &[(String, u64)]) -> Vec<SiteSummary> {
         sites
             .iter()
@@ -54,6 +57,7 @@ impl Fleet {
             .collect()
     }
 
+    /// This replica's part of a tenant's overview.
     pub fn overview(
         &self,
         tenant: &str,

@@ -1,4 +1,4 @@
-//! What must be known of each tenant on every request and message, without a query.
+//! The tenants in memory, so that a request or a message can be admitted without a query.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -115,14 +115,17 @@ impl TenantRegistry {
         self.tenants.lock().get(tenant).map(|live| live.state)
     }
 
+    /// Whether the tenant's people and tokens are let in.
     pub fn is_active(&self, tenant: &str) -> bool {
         self.state(tenant) == Some(TenantState::Active)
     }
 
+    /// Whether the tenant's nodes are let in.
     pub fn admits_nodes(&self, tenant: &str) -> bool {
         self.state(tenant).is_some_and(|state| state != TenantState::Suspended)
     }
 
+    /// Fails if the tenant is unknown, or if the request `counts` and is over its rate.
     pub fn admit_request(&self, tenant: &str, counts: bool) -> Result<()> {
         let mut tenants = self.tenants.lock();
         let live = tenants.get_mut(tenant).ok_or_else(|| Error::not_found("tenant", tenant))?;
@@ -164,6 +167,7 @@ impl TenantRegistry {
         }
     }
 
+    /// A signal that changes when the tenant has new events, and closes when it is deleted.
     pub fn follow_events(&self, tenant: &str) -> Result<watch::Receiver<()>> {
         self.tenants
             .lock()

@@ -67,11 +67,12 @@ fn compare(desired: &NodeConfig, running: Option<&NodeConfig>) -> Vec<ConfigEntr
 }
 
 impl LiveSite {
+    /// How many of its nodes have each health.
     pub fn tally(&self) -> Tally {
         Tally::of_site(self.planner.nodes().map(|(_, node)| health(&node)))
     }
 
-    /// `None` if nothing in it contains `text`, which is in lower case.
+    /// The site for an overview. It is `None` if nothing in it contains `text`, which is in lower case.
     pub fn glance(&self, name: &str, text: &str) -> Option<SiteGlance> {
         let matches = |candidate: &str| text.is_empty() || candidate.to_lowercase().contains(text);
         let is_found = matches(name)
@@ -102,7 +103,7 @@ impl LiveSite {
         })
     }
 
-    /// Of the revision that is loaded, and without what only the database knows.
+    /// The summary of the revision that is loaded, without what only the database knows.
     pub fn summary(&self, name: &str, stored_generation: u64) -> SiteSummary {
         let count = |wanted: fn(&planner::NodeStatus<'_>) -> bool| {
             self.planner.nodes().filter(|(_, node)| wanted(node)).count()

@@ -110,6 +110,7 @@ impl<'a> Changes<'a> {
 }
 
 impl GitService {
+    /// Stores a reviewed commit, or starts its rollout, and gives the repository's new status.
     pub(super) async fn deploy_commit(
         &self,
         (tenant, lease): (&str, &ShardLease),

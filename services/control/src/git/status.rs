@@ -69,7 +69,7 @@ impl SyncStatus {
         Self::new(SyncState::Refused, Some(reason.to_string()))
     }
 
-    /// `None` if there are no faults.
+    /// The refusal for these faults, or `None` if there are none.
     pub(super) fn of_faults(faults: impl IntoIterator<Item = FileFault>) -> Option<Self> {
         let faults: Vec<_> = faults.into_iter().take(MAX_FAULTS).collect();
         let FileFault { file, line, column, message, .. } = faults.first()?;

@@ -1,4 +1,4 @@
-//! When a repository is looked at, and the look itself.
+//! Fetching repositories when they are due, and storing what came of it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -73,6 +73,7 @@ impl GitService {
         self.repository(caller, tenant, name).await
     }
 
+    /// Syncs a repository, and judges its commit again even if that has been judged before.
     pub(crate) async fn sync_afresh(self: &Arc<Self>, tenant: String, name: String) -> Result<()> {
         let turn = self.syncer.tenants.lock(&tenant).await;
         let service = self.clone();

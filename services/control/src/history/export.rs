@@ -14,6 +14,7 @@ use crate::support::{Caller, Result, Role};
 const CHUNKS_AT_ONCE: usize = 24;
 const ROWS_PER_PIECE: usize = 2000;
 
+/// A CSV export that is under way.
 pub struct Export {
     history: Arc<HistoryService>,
     site: SiteId,
@@ -93,7 +94,7 @@ impl HistoryService {
 }
 
 impl Export {
-    /// `None` at the end. Rows are in the order of their times.
+    /// Gives the next piece of the file, or `None` at its end. Rows are in the order of their times.
     pub async fn next(&mut self) -> Result<Option<String>> {
         let mut text = self.header.take().unwrap_or_default();
         while self.rows.is_empty()

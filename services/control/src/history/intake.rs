@@ -66,7 +66,8 @@ impl HistoryService {
         due.next().map(|(site, _)| site)
     }
 
-    /// What fails is not confirmed, and so comes again.
+    /// Stores all waiting readings, and confirms them to their nodes. What fails is not confirmed, and so comes
+    /// again.
     pub(crate) async fn store_readings(&self) -> Result<()> {
         let _turn = self.storing.turn.lock().await;
         let nodes = self.intake.take();

@@ -20,6 +20,7 @@ const HOURS_AT_ONCE: usize = 96;
 const POINTS_AT_ONCE: usize = 24;
 
 impl HistoryService {
+    /// Moves a site's readings from the intake table into their chunks.
     pub(super) async fn merge_intake(&self, id: &SiteId) -> Result<()> {
         let _turn = self.storing.merges.lock(id).await;
         let rows = self.store.read(&id.tenant).await?.intake_sizes(&id.site, INTAKE_ROWS).await?;

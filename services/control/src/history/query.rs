@@ -85,6 +85,7 @@ impl ReportQuery {
         [&self.group, &self.unit, &self.app, &self.point].into_iter().any(|it| given(it).is_some())
     }
 
+    /// The site's points that the query asks for.
     pub(super) fn select(&self, site: &Site) -> Result<Vec<(Name, Point)>> {
         let named: Option<Vec<_>> = given(&self.point).map(|names| names.split(',').collect());
         if let Some(unknown) =
@@ -142,6 +143,7 @@ pub(super) struct OpenHistory {
 }
 
 impl HistoryService {
+    /// Brings a site's chunks up to date, and opens them for reading.
     pub(super) async fn open_history(&self, id: &SiteId) -> Result<OpenHistory> {
         self.flush_site(id).await;
         let mut reader = self.store.read(&id.tenant).await?;

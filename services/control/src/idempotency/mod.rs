@@ -12,6 +12,7 @@ use crate::support::{Caller, Clock, Error, Result, Timestamp, Vault, column, sec
 
 const LIFETIME: Duration = Duration::from_secs(86_400);
 
+/// A request that came with an idempotency key.
 pub struct KeyedRequest<'a> {
     pub key: &'a str,
     /// `None` for enrolment, where the credential is in the content.
@@ -21,12 +22,14 @@ pub struct KeyedRequest<'a> {
     pub content: &'a [u8],
 }
 
+/// Whether a keyed request is new, or has an answer already.
 pub enum Replay {
     /// Do the work, and then call [`crate::Control::finish_replay`].
     First(ReplayClaim),
     Again(Vec<u8>),
 }
 
+/// The right to do a keyed request and to store its answer.
 pub struct ReplayClaim {
     row: ReplayRow,
     vault: Vault,

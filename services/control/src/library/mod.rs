@@ -143,6 +143,7 @@ pub(crate) async fn add(
     Ok((row, Some(entry)))
 }
 
+/// Fails if the library has this version with other content.
 pub(crate) fn require_same(block: &LibraryBlock, row: &LibraryRow) -> Result<()> {
     match block.is_same_as(&row.source) {
         true => Ok(()),

@@ -88,6 +88,7 @@ pub struct Unclaimed {
     pub retry_after: u64,
 }
 
+/// What a board gets for its enrolment token.
 pub enum Enrolled {
     Claimed(NodeCredentials),
     Unclaimed(Unclaimed),

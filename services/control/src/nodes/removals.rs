@@ -46,7 +46,8 @@ impl NodeService {
         Ok(paging.page(nodes, |node| format!("{}/{}", node.site, node.name)))
     }
 
-    /// If this fails, the next sync finds the row and the node is asked to confirm again.
+    /// Deletes the row of a removed node that has stopped. If this fails, the next sync finds the row and the node is
+    /// asked to confirm again.
     pub(crate) async fn end_removal(&self, id: &NodeId, removal: Removal) -> Result<()> {
         let NodeId { site, node } = id;
         let _turn = self.live.lock(site).await;

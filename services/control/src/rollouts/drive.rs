@@ -100,7 +100,8 @@ impl Driver {
         SiteId::new(self.tenant.as_str(), member.site.as_str())
     }
 
-    /// `None` if the rollout has been steered since this step began, or has gone to another replica.
+    /// Opens a step's transaction. It gives `None` if the rollout has been steered since the step began, or has gone
+    /// to another replica.
     pub async fn begin(&self) -> Result<Option<Writer>> {
         let mut writer = self.service.store.write(&self.tenant).await?;
         Ok((self.lease.holds() && writer.get(&self.row.id).await?.as_ref() == Some(&self.row))

@@ -49,6 +49,7 @@ pub struct NewRollout {
     pub strategy: Strategy,
 }
 
+/// What a person can do to a rollout under way.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Steer {
     Pause,
@@ -82,6 +83,7 @@ pub(crate) fn check_fit(
     }
 }
 
+/// Whether the rollout is running or paused, and so neither being undone nor over.
 pub(crate) fn is_advancing(row: &RolloutRow) -> Result<bool> {
     Ok(matches!(column::from_word(&row.state)?, RolloutState::Running | RolloutState::Paused))
 }

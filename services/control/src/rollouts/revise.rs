@@ -22,6 +22,7 @@ enum Stored {
 }
 
 impl Driver {
+    /// Gives one site the change.
     pub async fn give(&self, member: RolloutMember) -> Result<RolloutMember> {
         let id = self.id_of(&member);
         let _turn = self.service.live.lock(&id).await;
@@ -62,6 +63,7 @@ impl Driver {
         target.ok_or("it names no other version any more")
     }
 
+    /// Gives one site its earlier manifest back.
     pub async fn undo(&self, member: RolloutMember) -> Result<RolloutMember> {
         let id = self.id_of(&member);
         let given = member.revision.unwrap_or_default();

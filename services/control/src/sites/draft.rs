@@ -8,6 +8,7 @@ use sitewright_protocol::SiteId;
 use super::SiteService;
 use crate::support::{Caller, Result, Role};
 
+/// A manifest that is being edited, as far as it could be read.
 pub struct Draft {
     /// `None` if it is not even YAML.
     pub document: Option<serde_json::Value>,

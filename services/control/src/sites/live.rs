@@ -55,6 +55,7 @@ impl LiveSites {
         self.replicas.ask_all(question, self).await
     }
 
+    /// The site's outline, from the replica that holds it.
     pub(crate) async fn outline(&self, id: &SiteId) -> Result<Outline> {
         self.ask(id, GetOutline { site: id.clone() }).await
     }
@@ -95,8 +96,8 @@ impl LiveSites {
         Ok(&self.fleet)
     }
 
-    /// Follows a committed change, with the site's lock held. A failure must not make that look failed, and
-    /// the next sync tries again.
+    /// Loads a site after a committed change, or tells its holder to. The caller holds the site's lock. A failure is
+    /// only logged, since the change has been made and the next sync tries again.
     pub(crate) async fn reload_or_log(&self, id: &SiteId) {
         if !self.replicas.shards.holds(Shard::of(id)) {
             self.replicas.tell_other_holder(Shard::of(id), Reload { site: id.clone() }).await;

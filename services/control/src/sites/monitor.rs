@@ -31,6 +31,7 @@ pub struct PortChanges {
     pub values: BTreeMap<String, Option<JsonValue>>,
 }
 
+/// An open stream of a site's port values.
 pub struct PortStream {
     live: Arc<LiveSites>,
     clock: Clock,
@@ -96,6 +97,7 @@ impl LiveSites {
         Ok(Watcher { ports, _lease: Lease { fleet: Arc::clone(&self.fleet), site } })
     }
 
+    /// Gives the ports' values to another replica's stream, and keeps watching them until it asks again.
     pub(crate) fn poll_ports(&self, site: SiteId) -> Result<BTreeMap<Name, Value>> {
         let mut watcher = self.watch_ports(site)?;
         let values = watcher.values();

@@ -54,7 +54,7 @@ impl From<&Warning> for PlanWarning {
 }
 
 impl Outcome {
-    /// Before anything is stored.
+    /// The outcome that `next` would have, before anything is stored.
     pub(crate) fn of(stored: Option<&StoredSite>, next: &Manifest, dry_run: bool) -> Self {
         let current = stored.map(|stored| &stored.current);
         Self {

@@ -26,7 +26,7 @@ pub enum Precondition {
 }
 
 impl Precondition {
-    /// `current` is the site's revision and entity tag, if it exists.
+    /// Fails unless it holds. `current` is the site's revision and entity tag, if it exists.
     pub(crate) fn check(&self, current: Option<(i64, String)>) -> Result<()> {
         let problem = match (self, current) {
             (Self::Exists | Self::Matches(_), None) => "the site does not exist".into(),
@@ -40,6 +40,7 @@ impl Precondition {
     }
 }
 
+/// How a change to a manifest is to be made.
 #[derive(Clone, Debug, Default)]
 pub struct WriteOptions {
     pub precondition: Precondition,

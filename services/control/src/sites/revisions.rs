@@ -7,7 +7,7 @@ use sitewright_store::{Revision, RevisionInfo, TenantRow, Writer};
 use crate::events::{Entry, Event, SiteRevisedEvent};
 use crate::support::{Error, Result, Timestamp};
 
-/// Who made a revision, and of what.
+/// The author and the cause of a revision.
 pub(crate) struct Origin {
     pub author: String,
     pub summary: String,

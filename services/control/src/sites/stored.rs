@@ -14,6 +14,7 @@ use sitewright_store::{
 use crate::library::LibraryService;
 use crate::support::{Error, Result, Timestamp, Workers, column};
 
+/// One revision of a site, parsed.
 pub struct StoredManifest {
     pub revision: i64,
     /// Differs between revisions, also between those of two sites that had one name in turn.
@@ -38,6 +39,7 @@ pub(crate) struct StoredSite {
 }
 
 impl StoredSite {
+    /// The values that operators have given the variables.
     pub fn set_values(&self) -> BTreeMap<Name, Value> {
         let parse = |row: &VariableRow| {
             Some((row.name.as_str().into(), serde_json::from_str(&row.value).ok()?))
@@ -92,6 +94,7 @@ impl StoredSites {
             .await??)
     }
 
+    /// The site's row and the text of its manifest, if it exists.
     pub(crate) async fn current_text(&self, id: &SiteId) -> Result<Option<(SiteRow, String)>> {
         let mut reader = self.store.read(&id.tenant).await?;
         let Some(row) = reader.site(&id.site).await? else { return Ok(None) };
@@ -113,6 +116,7 @@ impl StoredSites {
         )))
     }
 
+    /// Fails if a repository owns the site.
     pub(crate) async fn refuse_if_owned(&self, id: &SiteId) -> Result<()> {
         self.ownership_notice(id).await?.map_or(Ok(()), |notice| Err(Error::Conflict(notice)))
     }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+/// How fast a bucket fills, and how much it holds.
 #[derive(Clone, Copy)]
 pub struct Rate {
     pub per_second: f64,
@@ -14,6 +15,7 @@ impl Rate {
     }
 }
 
+/// What is left of an allowance.
 #[derive(Clone, Copy)]
 pub struct Bucket {
     full_at: Instant,
@@ -48,6 +50,7 @@ impl Bucket {
         Ok(wait)
     }
 
+    /// Gives back what was taken.
     pub fn refund(&mut self, rate: Rate, amount: f64) {
         self.full_at = self.full_at.checked_sub(rate.time_for(amount)).unwrap_or(self.full_at);
     }

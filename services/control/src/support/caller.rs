@@ -74,6 +74,7 @@ impl Grant {
     }
 }
 
+/// What kind of caller it is.
 #[derive(Clone, Debug)]
 pub(crate) enum Identity {
     /// Runs the installation, and may do all that an admin may in every tenant.
@@ -87,7 +88,7 @@ pub(crate) enum Identity {
     Outsider,
 }
 
-/// Someone whose token has been checked. Every use case starts by requiring a role of it.
+/// The person or program whose token has been checked. Every use case starts by requiring a role of it.
 #[derive(Clone, Debug)]
 pub struct Caller {
     /// As the audit log has it. For a person, their login.
@@ -111,6 +112,7 @@ impl Caller {
         matches!(self.identity, Identity::User { session: Some(_), .. })
     }
 
+    /// Fails for all but the installation's operator.
     pub fn require_operator(&self) -> Result<()> {
         if self.is_operator() {
             Ok(())
@@ -119,7 +121,7 @@ impl Caller {
         }
     }
 
-    /// For what can be limited to the grant's sites.
+    /// Fails without this role in the tenant. It gives the grant, whose sites the use case must keep to.
     pub fn require_in_tenant(&self, tenant: &str, role: Role) -> Result<&Grant> {
         match self.grants.get(tenant) {
             _ if self.is_operator() && is_valid_name(tenant) => Ok(Grant::EVERYTHING),
@@ -129,7 +131,7 @@ impl Caller {
         }
     }
 
-    /// For what concerns the whole tenant. Someone with a role in some sites must not reach the others.
+    /// Fails without this role in the whole tenant. Someone with a role in some sites must not reach the others.
     pub(crate) fn require_for_all_sites(&self, tenant: &str, role: Role) -> Result<()> {
         match self.require_in_tenant(tenant, role)?.sites {
             None => Ok(()),
@@ -139,7 +141,7 @@ impl Caller {
         }
     }
 
-    /// `site` if it may be seen, or with none all that may be. `None` stands for every site.
+    /// The sites to show: `site` if it may be seen, or without one all that may be. `None` stands for every site.
     pub(crate) fn visible_sites(
         &self,
         tenant: &str,
@@ -153,10 +155,12 @@ impl Caller {
         }
     }
 
+    /// Fails for all but an admin of the whole tenant.
     pub fn require_tenant_admin(&self, tenant: &str) -> Result<()> {
         self.require_for_all_sites(tenant, Role::Admin)
     }
 
+    /// Fails without this role for the site. A site outside the caller's grant is not found.
     pub fn require(&self, site: &SiteId, role: Role) -> Result<()> {
         let grant = self.require_in_tenant(&site.tenant, Role::Viewer)?;
         if !is_valid_name(&site.site) || !grant.covers(&site.site) {

@@ -41,7 +41,7 @@ pub fn site_list(sites: Option<&[String]>) -> Result<Option<String>> {
     Ok(Some(serde_json::json!(sites).to_string()))
 }
 
-/// Free text of one short line.
+/// Checks that free text is one short line.
 pub fn label(field: &str, text: String) -> Result<String> {
     if !(1..=MAX_LABEL_CHARS).contains(&text.chars().count()) || text.contains(char::is_control) {
         return Err(Error::Invalid(format!(

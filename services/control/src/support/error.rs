@@ -33,6 +33,7 @@ pub enum Error {
     Internal(String),
 }
 
+/// The result of a use case.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {

@@ -5,10 +5,11 @@ use std::time::Duration;
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, Meter};
 
-/// In seconds, from a loopback request to a deployment that timed out.
+/// The histograms' boundaries in seconds, from a loopback request to a deployment that timed out.
 pub const DURATION_BUCKETS: [f64; 11] =
     [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
 
+/// The counters and histograms that the features add to.
 #[derive(Clone)]
 pub struct Metrics {
     messages: Counter<u64>,
@@ -62,6 +63,7 @@ impl Metrics {
         self.messages.add(1, &outcome(if is_valid { "accepted" } else { "malformed" }));
     }
 
+    /// Counts a node's message that had to wait, or with `None` was dropped.
     pub fn paced(&self, wait: Option<Duration>) {
         match wait {
             Some(Duration::ZERO) => {}

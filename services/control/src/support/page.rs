@@ -31,6 +31,7 @@ pub struct Page<T> {
 }
 
 impl Paging {
+    /// The first page, at its largest.
     pub const LONGEST: Self = Self { cursor: None, limit: Some(MAX_LIMIT) };
 
     /// The key of the last item of the page before.
@@ -51,6 +52,7 @@ impl Paging {
         }
     }
 
+    /// Makes a page of `items`, which may hold one more than fits.
     pub(crate) fn page<T, K: ToString>(
         &self,
         items: impl IntoIterator<Item = T>,

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::error::{Error, Result};
 use super::time::Timestamp;
 
-/// Each has a prefix, which tells people and secret scanners what they are looking at.
+/// The kind of a secret. Each has a prefix, which tells people and secret scanners what they are looking at.
 #[derive(Clone, Copy)]
 pub enum Kind {
     Operator,

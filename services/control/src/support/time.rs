@@ -22,6 +22,7 @@ impl Timestamp {
         Clock::System.now()
     }
 
+    /// The milliseconds since 1970.
     pub fn millis(self) -> Millis {
         self.0.as_millisecond()
     }

@@ -11,16 +11,19 @@ use super::secret::{self, Kind};
 
 const SHORTEST_KEY: usize = 32;
 
+/// The server's secret key, with which it encrypts what it stores.
 pub struct Vault {
     cipher: LessSafeKey,
     key: [u8; 32],
 }
 
 impl Vault {
+    /// Makes a random secret key.
     pub fn new_key() -> Result<String> {
         Kind::Internal.generate()
     }
 
+    /// Opens the vault of a secret key.
     pub fn with_key(key: &str) -> Result<Self> {
         if key.trim().len() < SHORTEST_KEY {
             return Err(Error::Invalid(format!(
@@ -41,11 +44,12 @@ impl Vault {
         secret::digest(SiteKey(self.key).derive(b"id").0)
     }
 
+    /// The key from which each site's LAN key is derived.
     pub(crate) fn lan_root(&self) -> SiteKey {
         SiteKey(self.key).derive(b"lan")
     }
 
-    /// It opens only for the same `place`, so it cannot be copied into another row.
+    /// Encrypts `content`. It opens only for the same `place`, so it cannot be copied into another row.
     pub(crate) fn seal(&self, place: &str, mut content: Vec<u8>) -> Result<String> {
         let nonce = secret::random::<NONCE_LEN>()?;
         self.cipher
@@ -58,6 +62,7 @@ impl Vault {
         Ok(STANDARD.encode([&nonce[..], &content].concat()))
     }
 
+    /// Decrypts what was sealed for this `place`.
     pub(crate) fn open(&self, place: &str, sealed: &str) -> Option<Vec<u8>> {
         let mut bytes = STANDARD.decode(sealed).ok()?;
         let (nonce, content) = bytes.split_first_chunk_mut()?;

@@ -122,7 +122,8 @@ impl WebhookService {
         Schedule::every(LOOK_INTERVAL).or_when(&self.events.added).gathering(GATHER)
     }
 
-    /// Each runs in a task of its own, so a slow receiver holds up nobody else.
+    /// Starts calling each webhook that has events to deliver. Each is a job of its own, so a slow receiver holds up
+    /// nobody else.
     pub(crate) async fn start_due_webhooks(self: &Arc<Self>) -> Result<()> {
         let due = self.store.connect().await?.due_webhooks(self.clock.now().millis()).await?;
         for (tenant, WebhookRow { id, .. }) in

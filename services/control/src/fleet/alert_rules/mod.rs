@@ -185,7 +185,7 @@ pub struct AlertRules {
 }
 
 impl AlertRules {
-    /// `stored` are those that the database has as firing, by subject and rule.
+    /// Replaces the rules. `stored` are the alerts that the database has as firing, by subject and rule.
     pub fn declare(
         &mut self,
         alerts: BTreeMap<Name, Alert>,
@@ -232,7 +232,7 @@ impl AlertRules {
         }));
     }
 
-    /// A repeated value says what holds, but not that its sensor lives.
+    /// Takes a point's reading. A repeated value says what holds, but does not show that its sensor works.
     pub fn hear(&mut self, point: &Name, value: &Value, is_repeat: bool, visibility: Visibility) {
         let watches = self
             .watches
@@ -247,7 +247,7 @@ impl AlertRules {
         }
     }
 
-    /// Call it every second or so.
+    /// Evaluates every rule at the current time. Call it every second or so.
     pub fn look(&mut self, planner: &SitePlanner, visibility: Visibility) {
         for (key, watch) in &mut self.watches {
             if watch.alert.trigger.is_about_points() {
