@@ -23,6 +23,7 @@ pub const SMALL_BODY: usize = 64 << 10;
 const BODY_TIME: Duration = Duration::from_secs(60);
 const BODY_PAUSE: Duration = Duration::from_secs(10);
 
+/// The token of a request's `Authorization: Bearer` header.
 pub fn bearer_token(headers: &HeaderMap) -> Result<&str> {
     let credentials = text(headers, &header::AUTHORIZATION).and_then(|value| value.split_once(' '));
     let (_, token) = credentials
@@ -69,6 +70,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Item {
     }
 }
 
+/// A header's value, if it is there. One that is not visible ASCII reads as empty.
 pub fn text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
@@ -132,7 +134,7 @@ pub struct DryRun {
     dry_run: bool,
 }
 
-/// `If-Match`, `If-None-Match` and `?dry_run`.
+/// The options of a write, from `If-Match`, `If-None-Match` and `?dry_run`.
 pub struct Conditions(pub WriteOptions);
 
 impl<S: Send + Sync> FromRequestParts<S> for Conditions {
@@ -157,6 +159,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Conditions {
     }
 }
 
+/// Reads a whole body, within `limit` bytes and the time limits.
 pub async fn read_body(body: axum::body::Body, limit: usize) -> Result<Vec<u8>> {
     let too_large = || {
         let limit = if limit >= 1 << 20 {
@@ -169,7 +172,7 @@ pub async fn read_body(body: axum::body::Body, limit: usize) -> Result<Vec<u8>> 
             format!("the body is larger than the limit of {limit}"),
         )
     };
-    // One that is a little too large is still read: most clients hear no answer while they send.
+    // A body that is a little too large is still read, since most clients read no answer while they send.
     if body.size_hint().lower() > 2 * limit as u64 {
         return Err(too_large());
     }
@@ -201,6 +204,7 @@ impl<S: Send + Sync> FromRequest<S> for Body {
     }
 }
 
+/// A body that is a JSON object of at most `LIMIT` bytes.
 pub struct JsonBody<T, const LIMIT: usize = SMALL_BODY>(pub T);
 
 impl<T: DeserializeOwned, S: Send + Sync, const LIMIT: usize> FromRequest<S>

@@ -10,7 +10,7 @@ use sitewright_control::{Caller, Control};
 use crate::extract::{SMALL_BODY, bearer_token};
 use crate::problem::Result;
 
-/// Left in the request for what comes after.
+/// Who sent a request, and for which tenant. The guard leaves it in the request's extensions.
 #[derive(Clone)]
 pub struct Admitted {
     pub caller: Caller,
@@ -18,6 +18,8 @@ pub struct Admitted {
     pub tenant: Option<String>,
 }
 
+/// Middleware that authenticates and admits the caller. A request whose body may be large then waits for its turn to
+/// upload.
 pub async fn admit(
     State(control): State<Control>,
     mut request: Request,

@@ -15,8 +15,9 @@ use crate::problem::{Problem, Result};
 const KEY: HeaderName = HeaderName::from_static("idempotency-key");
 const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
 
-/// Signing in, also to the broker, is left out: its body holds a password, of which no quick hash may be stored.
-/// So are git webhooks, which GitLab sends with a key and which are harmless to repeat.
+/// Whether a POST to `path` honours the key. Signing in, also to the broker, is left out: its body holds a password, of
+/// which no quick hash may be stored. So are git webhooks, which GitLab sends with a key and which are harmless to
+/// repeat.
 pub fn applies_to(path: &str) -> bool {
     !path.starts_with("/api/v1/auth/")
         && !path.starts_with("/api/v1/broker/")
@@ -30,6 +31,7 @@ struct Answer {
     body: String,
 }
 
+/// Middleware that stores the successful answer to a POST with a key, and gives it again when the request is repeated.
 pub async fn replay(
     State(control): State<Control>,
     request: Request,

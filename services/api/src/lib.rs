@@ -1,5 +1,4 @@
-//! The REST API: a thin face on [`Control`]. One annotation gives each route and its place in the
-//! OpenAPI document.
+//! The REST API: a thin layer over [`Control`]. One annotation gives each route and its place in the OpenAPI document.
 
 mod document;
 mod extract;
@@ -31,11 +30,11 @@ pub use crate::routes::status::SetVariable;
 #[derive(Clone)]
 pub struct Scrape {
     pub render: Arc<dyn Fn() -> String + Send + Sync>,
-    /// Opens it, as the operator's token also does, and nothing else.
+    /// A token that opens this endpoint and nothing else. The operator's token opens it too.
     pub token: Option<String>,
 }
 
-/// The API, with `pages` under the same tracing and logs. Streams end when `stop` is cancelled.
+/// Builds the API's router, with `pages` under the same tracing and logs. Streams end when `stop` is cancelled.
 pub fn router(
     control: Control,
     pages: Router<Control>,

@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
 const MAX_CONNECTIONS: u32 = 4_096;
-/// For the TLS handshake, for a request's head, and for an idle connection.
+/// The time limit for the TLS handshake, for a request's head, and for an idle connection.
 const HEAD_TIME: Duration = Duration::from_secs(10);
 const MAX_HEAD_BYTES: usize = 32 << 10;
 /// How long a client may leave an answer unread.

@@ -17,6 +17,7 @@ use tracing::{debug, info};
 
 use crate::Problem;
 
+/// The histogram of requests' durations.
 #[derive(Clone)]
 pub struct Instruments(Histogram<f64>);
 
@@ -30,7 +31,7 @@ impl Instruments {
     }
 }
 
-/// A client can make up methods, and each would be a new series.
+/// The method as a label, or `_OTHER`. A client can make up methods, and each would be a new series.
 fn method_name(method: &Method) -> &'static str {
     ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]
         .into_iter()
@@ -49,6 +50,8 @@ fn start_span(request: &Request, name: String) -> Context {
     )
 }
 
+/// Middleware that traces, times and logs a request. It also turns a panic into a 500, and forbids caching and sniffing
+/// of the answer.
 pub async fn run(
     State(Instruments(duration)): State<Instruments>,
     request: Request,

@@ -1,3 +1,5 @@
+//! Errors as problem documents.
+
 use std::fmt::Display;
 
 use axum::Json;
@@ -8,6 +10,7 @@ use sitewright_control::Error;
 use sitewright_manifest::{Diagnostic, Position};
 use utoipa::ToSchema;
 
+/// The media type of a problem document.
 pub const MEDIA_TYPE: &str = "application/problem+json";
 
 /// An error, as RFC 9457 has it.
@@ -45,6 +48,7 @@ impl From<Diagnostic> for ProblemFault {
     }
 }
 
+/// A result whose error is answered as a problem document.
 pub type Result<T> = std::result::Result<T, Problem>;
 
 impl Problem {
@@ -59,6 +63,7 @@ impl Problem {
         }
     }
 
+    /// Logs `cause`, and gives a 500 that does not reveal it.
     pub fn internal(cause: &impl Display) -> Self {
         tracing::error!("a request failed: {cause}");
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; its log has the cause")

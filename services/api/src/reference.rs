@@ -158,6 +158,7 @@ fn schema((name, json): (&String, &Json)) -> Schema {
     }
 }
 
+/// Renders an OpenAPI document as an HTML page.
 pub fn render(document: &Json) -> askama::Result<String> {
     let group = |tag: &Json| {
         let all = entries(&document["paths"])

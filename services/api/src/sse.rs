@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::{Stream, StreamExt};
 use tokio_util::sync::CancellationToken;
 
-/// It ends with `stop`, so that an open stream does not hold up a shutdown.
+/// Answers with a stream of events. It ends with `stop`, so that an open stream does not hold up a shutdown.
 pub fn respond(
     frames: impl Stream<Item = Event> + Send + 'static,
     stop: CancellationToken,

@@ -19,6 +19,7 @@ const ASSETS: &[(&str, &str)] = assets! {
     "vendor/uplot/uPlot.esm.js" "vendor/uplot/uPlot.min.css"
 };
 
+/// Answers with the asset at `path`, or with 404.
 pub async fn serve(Path(path): Path<String>) -> Response {
     let media_type = match path.rsplit_once('.') {
         Some((_, "css")) => "text/css; charset=utf-8",

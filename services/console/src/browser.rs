@@ -15,19 +15,19 @@ const CSRF: &str = "sitewright_csrf";
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-/// Left in each request for the console.
+/// What is known of the browser that sent a request. It is left in the request's extensions.
 #[derive(Clone)]
 pub struct Browser {
     pub token: Option<String>,
-    /// Pages carry it, and their calls send it back as `X-CSRF-Token`.
+    /// The CSRF token. Pages carry it, and their calls send it back as `X-CSRF-Token`.
     pub csrf: String,
-    /// Of the request, whole: nested routers see only their part.
+    /// The request's whole path, of which nested routers see only their part.
     pub path: String,
     is_secure: bool,
 }
 
 impl Browser {
-    /// The `Set-Cookie` value that signs in with `token`, or with `None` out.
+    /// The `Set-Cookie` value that signs in with `token`, or that signs out if it is `None`.
     pub fn session_cookie(&self, token: Option<&str>) -> String {
         let seconds = token.map_or(0, |_| BROWSER_SESSION_LIFETIME.as_secs() as i64);
         let cookie = self.cookie(SESSION, token.unwrap_or_default());

@@ -1,4 +1,4 @@
-//! The web console: a thin face on [`Control`].
+//! The web console: a thin layer over [`Control`].
 //!
 //! Pages are rendered here and only read. Every change is a call of the REST API from the browser,
 //! which [`admit_browsers`] lets in with its cookie.
@@ -18,6 +18,7 @@ pub use crate::browser::admit_browsers;
 
 type Routes = Router<Control>;
 
+/// The console's pages, session routes and assets under `/console`, with a redirect from `/`.
 pub fn routes() -> Routes {
     let console =
         pages::routes().merge(session::routes()).route("/assets/{*path}", get(assets::serve));

@@ -1,4 +1,4 @@
-//! The ways in and out. Each ends by setting the session cookie.
+//! Signing in and out. Each route ends by setting the session cookie.
 
 use std::net::SocketAddr;
 
@@ -16,6 +16,7 @@ use crate::browser::Browser;
 
 type Answer = Result<Response, Problem>;
 
+/// The routes for signing in and out, below `/console`.
 pub fn routes() -> Routes {
     Routes::new()
         .route("/session", post(with_password).delete(sign_out))
@@ -29,7 +30,8 @@ fn answer(browser: &Browser, token: Option<&str>) -> Answer {
         .into_response())
 }
 
-/// Each route reads the fields that it needs. An empty one is refused like a wrong one.
+/// The body of any request to sign in. Each route reads the fields that it needs. An empty one is refused like a wrong
+/// one.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Fields {
@@ -76,7 +78,7 @@ async fn as_first_admin(
     answer(&browser, Some(&control.move_to_browser(session).await?))
 }
 
-/// A token that was pasted in is only forgotten: it may be in use elsewhere.
+/// Ends the session and clears its cookie. A token that was pasted in is only forgotten: it may be in use elsewhere.
 async fn sign_out(
     State(control): State<Control>,
     Extension(browser): Extension<Browser>,

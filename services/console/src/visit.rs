@@ -1,4 +1,4 @@
-//! What every page starts from and ends in.
+//! The request that every page starts from, and the answer that it ends in.
 
 use askama::Template;
 use axum::extract::{FromRequestParts, RawPathParams};
@@ -16,7 +16,7 @@ pub struct Visit {
     pub control: Control,
     pub caller: Caller,
     pub csrf: String,
-    /// Empty outside a tenant's pages, as `site` is outside a site's.
+    /// The tenant's name. It is empty outside a tenant's pages, as `site` is outside a site's.
     pub tenant: String,
     pub site: String,
 }
@@ -26,39 +26,48 @@ impl Visit {
         SiteId::new(&*self.tenant, &*self.site)
     }
 
+    /// The path of the tenant's first page.
     pub fn home(&self) -> String {
         format!("/console/t/{}", self.tenant)
     }
 
+    /// The path of the site's first page.
     pub fn site_home(&self) -> String {
         format!("{}/sites/{}", self.home(), self.site)
     }
 
+    /// The tenant's path in the REST API.
     pub fn api(&self) -> String {
         format!("/api/v1/tenants/{}", self.tenant)
     }
 
+    /// The site's path in the REST API.
     pub fn site_api(&self) -> String {
         format!("{}/sites/{}", self.api(), self.site)
     }
 
-    /// These only decide what is shown. The use cases decide what is done.
+    /// Whether the caller has at least the role of operator. This and the checks below only decide what is shown; the
+    /// use cases decide what is done.
     pub fn may_operate(&self) -> bool {
         self.has_role(Role::Operator)
     }
 
+    /// Whether the caller has at least the role of editor.
     pub fn may_edit(&self) -> bool {
         self.has_role(Role::Editor)
     }
 
+    /// Whether the caller is an admin, if only of some sites.
     pub fn may_enrol(&self) -> bool {
         self.has_role(Role::Admin)
     }
 
+    /// Whether the caller is an admin of the whole tenant.
     pub fn may_administer(&self) -> bool {
         self.caller.require_tenant_admin(&self.tenant).is_ok()
     }
 
+    /// Whether the caller's access is not limited to some sites.
     pub fn sees_all_sites(&self) -> bool {
         self.caller
             .require_in_tenant(&self.tenant, Role::Viewer)
@@ -100,6 +109,7 @@ impl FromRequestParts<Control> for Visit {
     }
 }
 
+/// Why a page is not shown: the caller must sign in first, or there is a problem.
 pub enum Refusal {
     SignIn { then: String },
     Problem(Problem),
@@ -131,8 +141,10 @@ impl IntoResponse for Refusal {
     }
 }
 
+/// A page's answer, or its refusal.
 pub type Shown = Result<Response, Refusal>;
 
+/// Renders a template as an HTML answer.
 pub fn show(page: impl Template) -> Shown {
     Ok(Html(page.render().map_err(|error| Problem::internal(&error))?).into_response())
 }

@@ -8,40 +8,44 @@ use sitewright_protocol::packed::{Packer, Unpacker};
 use crate::summary::Summary;
 use crate::{DAY, HOUR, MINUTE, Millis, floor};
 
-/// Room for about 70 readings a second.
+/// The size at which a raw chunk is full. That leaves room for about 70 readings a second.
 const MAX_RAW_BYTES: usize = 1 << 20;
 
+/// A value with its time.
 pub type Reading = (Millis, Value);
 /// A chunk's tier and start.
 pub type Key = (Tier, Millis);
 
-/// The numbers are stored.
+/// The resolution of a chunk: raw readings or roll-ups. The discriminants are stored, and must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tier {
     Raw = 0,
-    /// Every time zone's days begin on one.
+    /// Roll-ups of 15 minutes. In every time zone, days begin on a quarter hour.
     QuarterHours = 1,
     FourHours = 2,
 }
 
 impl Tier {
+    /// Every tier, the finest first.
     pub const ALL: [Self; 3] = [Self::Raw, Self::QuarterHours, Self::FourHours];
 
-    /// Of one entry.
+    /// The time that one entry covers.
     pub fn width(self) -> Millis {
         [1, 15 * MINUTE, 4 * HOUR][self as usize]
     }
 
-    /// Of one chunk.
+    /// The time that one chunk covers.
     pub fn span(self) -> Millis {
         [HOUR, 2 * DAY, 32 * DAY][self as usize]
     }
 
+    /// The key of this tier's chunk that covers `at`.
     pub fn key(self, at: Millis) -> Key {
         (self, floor(at, self.span()))
     }
 }
 
+/// Decodes the readings of a raw chunk that begins at `start`.
 pub fn readings_in(start: Millis, chunk: &[u8]) -> impl Iterator<Item = Reading> {
     let (mut unpacker, mut at, mut step) = (Unpacker(chunk), start, 0_i64);
     std::iter::from_fn(move || {
@@ -51,7 +55,8 @@ pub fn readings_in(start: Millis, chunk: &[u8]) -> impl Iterator<Item = Reading>
     })
 }
 
-/// Times are changes of the step, which a regular sensor keeps to one byte. Gives how many found room.
+/// Encodes readings as a raw chunk, and gives it with how many found room. Each time is stored as the change of the
+/// interval, which a regular sensor keeps to one byte.
 fn pack_readings(start: Millis, readings: &[Reading]) -> (Vec<u8>, usize) {
     let (mut packer, mut last, mut step) = (Packer::default(), start, 0);
     for (index, (at, value)) in readings.iter().enumerate() {
@@ -65,6 +70,7 @@ fn pack_readings(start: Millis, readings: &[Reading]) -> (Vec<u8>, usize) {
     (packer.0, readings.len())
 }
 
+/// Decodes the roll-ups of a chunk, each with its start.
 pub(crate) fn summaries_in(
     (tier, start): Key,
     chunk: &[u8],
@@ -97,7 +103,7 @@ fn roll_up(
         let key = tier.key(new[0].0);
         let chunk = chunks.entry(key).or_default();
         let mut held: BTreeMap<_, _> = summaries_in(key, chunk).collect();
-        // One that counts more was made of raw readings that have expired since.
+        // A stored summary that counts more readings is kept: it was made of raw ones that have expired since.
         new.iter().for_each(|(at, summary)| {
             _ = held
                 .entry(*at)

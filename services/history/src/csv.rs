@@ -15,10 +15,11 @@ pub enum Separator {
     Semicolon,
 }
 
+/// The settings of a CSV export, which writes its header and rows.
 pub struct Csv {
     pub period: Period,
     pub separator: Separator,
-    /// For people: it adds local times, titles and units, and the mark that tells Excel of UTF-8.
+    /// Adds local times, titles and units, and the byte order mark that tells Excel of UTF-8.
     pub is_for_spreadsheets: bool,
     pub is_simulated: bool,
 }
@@ -33,6 +34,7 @@ impl Csv {
         out.push_str("\r\n");
     }
 
+    /// The line of column names.
     pub fn header(&self) -> String {
         let (mut out, columns) = match self.is_for_spreadsheets {
             true => ("\u{feff}".into(), &["time", "zone", "point", "title", "value", "unit"][..]),
@@ -48,7 +50,7 @@ impl Csv {
         out
     }
 
-    /// `labels` are the point's name, title and unit.
+    /// Appends one reading to `out` as a line. `labels` are the point's name, title and unit.
     pub fn row(&self, at: Millis, value: &Value, labels: [&str; 3], out: &mut String) {
         let value = match value {
             Value::Bool(level) => u8::from(*level).to_string(),
@@ -77,7 +79,8 @@ impl Csv {
     }
 }
 
-/// A sign after any separator is guarded too, since a spreadsheet that expects another one ignores the quotes.
+/// Quotes a text cell, and puts `'` before a sign that could start a formula. A sign after any separator is guarded
+/// too, since a spreadsheet that expects another one ignores the quotes.
 fn text(text: &str) -> String {
     let (mut cell, mut may_start_cell) = (String::new(), true);
     for c in text.chars() {

@@ -5,11 +5,12 @@ use sitewright_protocol::{BootId, Numbering, Sample};
 
 use crate::Millis;
 
-/// A node sends its boots in order, so only the one that it is at and its present one matter.
+/// How many boots have a cursor. A node sends its boots in order, so only the one that it is sending and its present
+/// one matter.
 const REMEMBERED_BOOTS: usize = 8;
 /// A node's clock may run slow by one part in this many.
 const DRIFT: Millis = 5000;
-/// 2000, and so after any date that a board starts with.
+/// The earliest time that is believed: the start of 2000, which is after any date that a board starts with.
 const EARLIEST: Millis = 946_684_800_000;
 
 /// One message of readings.
@@ -29,16 +30,19 @@ struct Cursor {
     origin: Option<(Millis, Millis)>,
 }
 
-/// Stored as JSON. The last used comes last.
+/// How far the readings of each of a node's recent boots have been stored. It is kept as JSON, with the boot last used
+/// at the end.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Cursors(Vec<Cursor>);
 
 impl Cursors {
+    /// The number of the next reading that is expected from a boot.
     pub fn next(&self, boot: BootId) -> u64 {
         self.0.iter().find(|cursor| cursor.boot == boot).map_or(0, |cursor| cursor.next)
     }
 
-    /// The readings that are new and next in turn, each with its time. That is `None` if nothing tells it.
+    /// Advances the boot's cursor, and gives the readings that are new and next in turn. Each comes with its time, or
+    /// `None` if that cannot be told.
     pub fn admit<'a>(
         &mut self,
         delivery: &'a Delivery,

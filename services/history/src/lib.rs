@@ -20,7 +20,7 @@ pub use period::Period;
 pub use report::{Chart, Line, Report, ReportedAlert};
 pub use series::{Bucket, Series};
 
-/// Since 1970, UTC.
+/// A time in milliseconds since 1970, UTC, or a duration in milliseconds.
 pub type Millis = i64;
 pub const SECOND: Millis = 1000;
 pub const MINUTE: Millis = 60 * SECOND;

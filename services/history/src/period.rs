@@ -1,3 +1,5 @@
+//! The period that a query or a report covers.
+
 use std::ops::Range;
 
 use jiff::civil::{Date, DateTime};
@@ -6,7 +8,7 @@ use jiff::{Timestamp, ZonedDateTime};
 
 use crate::{DAY, Millis, timestamp};
 
-/// 2200.
+/// The start of 2200. A period's ends must lie before it.
 const LATEST: Millis = 7_258_118_400_000;
 
 /// A stretch of time, with the zone that its site is in. Its end is not part of it.
@@ -17,7 +19,8 @@ pub struct Period {
 }
 
 impl Period {
-    /// Each end is an instant, a local time or a date. A date as `to` is included. By default it is the last day.
+    /// Parses the ends of a period, each an instant, a local time or a date. A date as `to` is included. By default
+    /// `to` is now, and `from` is a day before `to`.
     pub fn parse(
         from: Option<&str>,
         to: Option<&str>,
@@ -44,6 +47,7 @@ impl Period {
         Ok(Self { range: from..to, zone })
     }
 
+    /// Converts a time to the period's zone.
     pub fn local(&self, at: Millis) -> ZonedDateTime {
         timestamp(at).to_zoned_datetime(self.zone.clone())
     }

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use crate::series::{number, number_schema};
 use crate::{Bucket, MINUTE, Millis, Period, Series, timestamp};
 
-/// As many as colours can be told apart.
+/// The most lines in a chart: as many as there are colours that can be told apart.
 const LINES_PER_CHART: usize = 8;
 
 #[derive(Serialize, ToSchema)]
@@ -77,7 +77,7 @@ pub struct ReportedAlert {
     pub acknowledged_by: Option<String>,
 }
 
-/// Two decimals, or more of what is small.
+/// Formats a number with two decimals, or with more if it is small. Extreme ones get an exponent.
 fn figure(number: f64) -> String {
     match number.abs() {
         size if size.is_nan() => "–".into(),
@@ -88,11 +88,13 @@ fn figure(number: f64) -> String {
 }
 
 impl Line {
+    /// The headings of [`Line::figures`].
     pub const COLUMNS: [&str; 6] =
         ["Minimum", "Mean", "Maximum", "Coverage", "Readings", "Invalid"];
 
+    /// The line's statistics as the cells of a table.
     pub fn figures(&self) -> [String; 6] {
-        // Down, so that only a whole period shows as 100 %.
+        // Rounded down, so that only a whole period shows as 100 %.
         let coverage = self.coverage.map_or("–".into(), |share| {
             format!("{:.1} %", (share * 1000.0 + 1e-9).floor() / 10.0)
         });
@@ -108,10 +110,12 @@ impl Line {
 }
 
 impl Report {
+    /// Formats a time in the site's zone.
     pub fn local(&self, at: Timestamp) -> String {
         self.period.local(at.as_millisecond()).strftime("%F %H:%M %Z").to_string()
     }
 
+    /// Says when an alert fired and resolved, and who acknowledged it.
     pub fn course_of(&self, alert: &ReportedAlert) -> String {
         let end = alert
             .resolved_at
@@ -121,6 +125,7 @@ impl Report {
         format!("Fired {}, {end}{by}", self.local(alert.fired_at))
     }
 
+    /// Starts a report with no charts and no alerts.
     pub fn new(site: &str, period: Period, simulated: bool, now: Millis) -> Self {
         Self {
             site: site.into(),
@@ -135,6 +140,7 @@ impl Report {
         }
     }
 
+    /// Adds a point's line to a chart of its group and unit, starting a new chart if none has room.
     pub fn add(&mut self, name: &str, point: &Point, cadence: Duration, series: &Series) {
         let (total, cadence, range) =
             (series.total(), cadence.as_millis() as Millis, &self.period.range);

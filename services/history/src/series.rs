@@ -11,7 +11,8 @@ use crate::chunk::summaries_in;
 use crate::summary::Summary;
 use crate::{DAY, HOUR, Key, MINUTE, Millis, SECOND, Tier, floor, readings_in, timestamp};
 
-/// Then it doubles. Each is a whole number of every tier's width below it.
+/// The widths that a bucket can have; past the last, the width doubles. Each is a multiple of every tier's width below
+/// it.
 const STEPS: [Millis; 18] = [
     10,
     100,
@@ -53,10 +54,12 @@ pub struct Bucket {
     pub gap: bool,
 }
 
+/// Serialises a number as the protocol does, with NaN and the infinities as text.
 pub(crate) fn number<S: Serializer>(number: &f64, serializer: S) -> Result<S::Ok, S::Error> {
     sitewright_protocol::Value::Real(*number).serialize(serializer)
 }
 
+/// The schema of what [`number`] writes.
 pub(crate) fn number_schema() -> Schema {
     let [number, text] =
         [Type::Number, Type::String].map(|ty| ObjectBuilder::new().schema_type(ty));
@@ -68,7 +71,8 @@ pub(crate) fn number_schema() -> Schema {
         .into()
 }
 
-/// Feed it the chunks of each of its [`Series::pieces`], in order.
+/// Gathers one point's readings over a period into buckets. Feed it the chunks of each of its [`Series::pieces`], in
+/// order.
 pub struct Series {
     range: Range<Millis>,
     pub step: Millis,
@@ -79,7 +83,8 @@ pub struct Series {
 }
 
 impl Series {
-    /// Raw readings before `raw_since` have expired.
+    /// Starts an empty series, with the finest step that gives at most `max_buckets`. Raw readings before `raw_since`
+    /// have expired.
     pub fn new(range: Range<Millis>, max_buckets: usize, raw_since: Millis) -> Self {
         let finest = if range.start < raw_since { Tier::QuarterHours.width() } else { 0 };
         let fits = |step: &Millis| {
@@ -94,7 +99,8 @@ impl Series {
         Self { range, step, max_buckets, buckets: Vec::new(), singles: Some(Vec::new()) }
     }
 
-    /// The coarsest tier that the step allows, and finer ones at the ends. So the figures are exact.
+    /// Splits the period into ranges, each with the tier to read it from. That is the coarsest tier that the step
+    /// allows, and finer ones at the ends, so that the figures are exact.
     pub fn pieces(&self) -> Vec<(Tier, Range<Millis>)> {
         let (mut before, mut after, mut rest) =
             (Vec::new(), Vec::new(), (Tier::Raw, self.range.clone()));
@@ -117,6 +123,7 @@ impl Series {
             .collect()
     }
 
+    /// Adds the entries of a chunk that lie within `piece`.
     pub fn feed(&mut self, piece: &Range<Millis>, key: Key, chunk: &[u8]) {
         let is_wanted = |(at, _): &(Millis, Summary)| piece.contains(at);
         if key.0 == Tier::Raw {
@@ -138,13 +145,15 @@ impl Series {
         }
     }
 
+    /// The summary of the whole period.
     pub(crate) fn total(&self) -> Summary {
         let mut total = Summary::default();
         self.buckets.iter().for_each(|(_, bucket)| total.add(bucket));
         total
     }
 
-    /// `cadence` is the time that a working node leaves between readings.
+    /// Gives the buckets in order, or the single readings if they are few enough. `cadence` is the time that a working
+    /// node leaves between readings, by which gaps are found.
     pub fn buckets(&self, cadence: Millis) -> Vec<Bucket> {
         let (entries, step) =
             self.singles.as_ref().map_or((&self.buckets, self.step), |singles| (singles, 0));

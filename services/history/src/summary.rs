@@ -1,3 +1,5 @@
+//! Statistics of readings, as roll-ups store them.
+
 use sitewright_protocol::packed::{Packer, Unpacker};
 use sitewright_protocol::{Sample, Value};
 
@@ -5,7 +7,7 @@ use crate::{HOUR, MINUTE, Millis, Reading, floor};
 
 const RESTATED_AFTER: Millis = Sample::RESTATE_INTERVAL.as_millis() as Millis;
 
-/// What is known of some readings. Two can be added up with nothing lost.
+/// The extremes, mean and counts of some readings. Two can be added up with nothing lost.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Summary {
     /// NaN while there is no valid reading.
@@ -14,9 +16,9 @@ pub struct Summary {
     sum: f64,
     weight: u64,
     pub valid: u64,
-    /// NaN or infinite.
+    /// How many readings were NaN or infinite.
     pub invalid: u64,
-    /// Those that have a valid reading.
+    /// How many minutes have a valid reading.
     pub minutes: u64,
 }
 
@@ -27,13 +29,13 @@ impl Default for Summary {
 }
 
 impl Summary {
-    /// One for each of an hour's readings, which are in order.
+    /// Makes a summary of each of an hour's readings, which must be in order.
     pub fn each(readings: &[Reading]) -> impl Iterator<Item = (Millis, Self)> {
         let mut covered = None;
         readings.iter().enumerate().map(move |(index, (at, value))| {
             let (number, weight) = match value {
                 Value::Text(_) => (f64::NAN, 0),
-                // By the time that it holds, so that the mean is the share of time that it was true.
+                // A bool is weighted by how long it holds, so that the mean is the share of time that it was true.
                 Value::Bool(_) => {
                     let until =
                         readings.get(index + 1).map_or(floor(*at, HOUR) + HOUR, |(next, _)| *next);
@@ -48,6 +50,7 @@ impl Summary {
         })
     }
 
+    /// Merges `other` into this summary.
     pub fn add(&mut self, other: &Self) {
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
         self.sum += other.sum;
@@ -57,15 +60,17 @@ impl Summary {
         self.minutes += other.minutes;
     }
 
+    /// The number of readings, valid or not.
     pub fn count(&self) -> u64 {
         self.valid + self.invalid
     }
 
-    /// Kept between the extremes, which rounding alone could leave.
+    /// The weighted mean. It is clamped to the extremes, which rounding could otherwise take it past.
     pub fn mean(&self) -> f64 {
         (self.sum / self.weight as f64).max(self.min).min(self.max)
     }
 
+    /// Encodes the summary for a chunk.
     pub fn pack(&self, packer: &mut Packer) {
         [self.min, self.max, self.sum].into_iter().for_each(|number| packer.real(number));
         [self.weight, self.valid, self.invalid, self.minutes]
@@ -73,6 +78,7 @@ impl Summary {
             .for_each(|count| packer.unsigned(count));
     }
 
+    /// Decodes what [`Summary::pack`] wrote.
     pub fn unpack(from: &mut Unpacker<'_>) -> Option<Self> {
         let (min, max, sum) =
             (from.value()?.to_real(), from.value()?.to_real(), from.value()?.to_real());

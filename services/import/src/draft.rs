@@ -10,9 +10,10 @@ use crate::{Imported, Options, Remark};
 
 const LINE_WIDTH: usize = 110;
 
+/// A mapping of the manifest, as a JSON object.
 pub type Mapping = Map<String, Json>;
 
-/// What a site and a composite have in common.
+/// The variables, apps and routes of a site or a composite.
 #[derive(Default)]
 pub struct Flow {
     pub variables: Mapping,
@@ -21,6 +22,7 @@ pub struct Flow {
 }
 
 impl Flow {
+    /// Adds a route, unless it is there already.
     pub fn route(&mut self, from: String, to: String) {
         if let Json::Array(targets) = self.routes.entry(from).or_insert(json!([]))
             && !targets.iter().any(|it| *it == to)
@@ -29,6 +31,7 @@ impl Flow {
         }
     }
 
+    /// Gives the manifest's `variables`, `apps` and `routes`, each with its key.
     pub fn sections(self) -> [(&'static str, Json); 3] {
         let route = |(from, to): (String, Json)| json!({"from": from, "to": if to[1].is_null() { &to[0] } else { &to }});
         [
@@ -39,7 +42,7 @@ impl Flow {
     }
 }
 
-/// Without the entries that hold nothing.
+/// Builds a JSON object, leaving out the entries that are null or empty.
 pub fn record<'a>(entries: impl IntoIterator<Item = (&'a str, Json)>) -> Json {
     entries
         .into_iter()
@@ -52,6 +55,7 @@ pub fn record<'a>(entries: impl IntoIterator<Item = (&'a str, Json)>) -> Json {
 pub struct Names(BTreeSet<String>);
 
 impl Names {
+    /// Makes a valid name like `wish` that is not taken, and takes it.
     pub fn claim(&mut self, wish: &str) -> String {
         let words = wish
             .split(|c: char| !(c.is_ascii_alphanumeric() || c == '_' || c == '-'))
@@ -68,11 +72,13 @@ impl Names {
         name
     }
 
+    /// Starts with these names taken.
     pub fn beside<'a>(taken: impl IntoIterator<Item = &'a str>) -> Self {
         Self(taken.into_iter().map(Into::into).collect())
     }
 }
 
+/// A manifest that an importer is putting together, with its warnings.
 #[derive(Default)]
 pub struct Draft {
     pub name: String,
@@ -108,6 +114,7 @@ impl Draft {
         Ok(())
     }
 
+    /// Applies the options, writes the manifest as YAML, and lists what keeps it from being valid.
     pub fn finish(mut self, options: &Options) -> Result<Imported, Remark> {
         options.with.iter().try_for_each(|option| self.set(option))?;
         let head = [
@@ -164,7 +171,7 @@ fn in_one_line(value: &Json) -> String {
     }
 }
 
-/// What follows a key at `depth`.
+/// Writes the YAML that follows a key at `depth`.
 fn written(value: &Json, depth: usize) -> String {
     let (line, indent) = (in_one_line(value), "  ".repeat(depth + 1));
     match value {

@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 pub use crate::readings::read_log;
 pub use crate::remark::Remark;
 
-/// By path.
+/// The contents of the files to import, by path.
 pub type Files = BTreeMap<String, Vec<u8>>;
 
 #[derive(Clone, Copy, Debug, Deserialize, ToSchema)]
@@ -60,7 +60,7 @@ pub struct Imported {
     pub to_fill_in: Vec<Remark>,
 }
 
-/// An error has at least one remark.
+/// Makes a manifest from another tool's files. An error has at least one remark.
 pub fn import(source: Source, files: &Files, options: &Options) -> Result<Imported, Vec<Remark>> {
     let draft = match source {
         Source::Mpos => mpos::read(files)?,

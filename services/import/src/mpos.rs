@@ -17,7 +17,7 @@ use crate::{Files, Remark};
 
 struct Template {
     source: String,
-    /// Each with the type that it needs.
+    /// The input ports, each with the type that it needs.
     inputs: BTreeMap<String, &'static str>,
     outputs: BTreeSet<String>,
 }
@@ -80,6 +80,7 @@ fn with_extension<'a>(files: &'a Files, extension: &str) -> Result<Vec<Text<'a>>
     files.keys().filter(has_it).map(|path| Text::decode(path, &files[path])).collect()
 }
 
+/// Drafts a site from a loader's `.save` files and Python templates.
 pub fn read(files: &Files) -> Result<Draft, Vec<Remark>> {
     let saves = with_extension(files, "save")?;
     if saves.is_empty() {

@@ -7,17 +7,19 @@ use sitewright_manifest::{Position, decode};
 
 use crate::Remark;
 
-/// A smaller step back is a clock being corrected.
+/// The smallest step back in time that counts as the end of daylight saving. A smaller step back is a clock being
+/// corrected.
 const SHORTEST_TURN_BACK_MS: i64 = 60_000;
 /// A line is split at the first of these that it holds.
 const SEPARATORS: [u8; 3] = *b";\t,";
 /// The start of 2000. A logger that did not know the date wrote times before it.
 const EARLIEST_MS: i64 = 946_684_800_000;
 
-/// Milliseconds since 1970, and the values. An empty cell is `None`.
+/// One line of a log: its time in milliseconds since 1970, and its values. An empty cell is `None`.
 pub type Row = (i64, Vec<Option<f64>>);
 
-/// Gives every row, or the first fault. `now` is in milliseconds since 1970.
+/// Parses a logger's CSV file with `columns` values in each row, and stops at the first fault. `now` is in milliseconds
+/// since 1970.
 pub fn read_log(
     bytes: &[u8],
     columns: usize,
@@ -97,7 +99,8 @@ fn value(cell: &str) -> Result<Option<f64>, String> {
     }
 }
 
-/// The two differ only in the hour that repeats.
+/// Parses a local time as the earlier and the later instant that it can mean. They differ only in the hour that repeats
+/// when daylight saving ends.
 fn instants(cell: &str, zone: &TimeZone) -> Result<[i64; 2], String> {
     let expected = || format!("expected a local time such as 2016-11-03 14:05:10, found `{cell}`");
     // A spreadsheet may have cut the seconds off, and jiff would drop an offset without a word.
@@ -118,7 +121,8 @@ fn instants(cell: &str, zone: &TimeZone) -> Result<[i64; 2], String> {
     }
 }
 
-/// The clock was turned back where the times of such an hour step back furthest.
+/// Moves the rows from the second pass through a repeated hour to their later instants. That pass starts where the
+/// times step back furthest.
 fn order_repeated_hours(rows: &mut [Row], later: &[i64]) {
     let repeated: Vec<_> =
         (0..rows.len()).filter(|index| rows[*index].0 != later[*index]).collect();

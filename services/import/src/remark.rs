@@ -1,3 +1,5 @@
+//! Faults and warnings of an import, and their places in its files.
+
 use std::fmt;
 
 use serde::Serialize;
@@ -5,7 +7,7 @@ use sitewright_manifest::{Position, decode};
 use utoipa::ToSchema;
 
 const MAX_MESSAGE_CHARS: usize = 400;
-/// Finding a place takes time, and nobody reads more.
+/// The most remarks that are listed. Finding each one's place takes time.
 pub const MAX_REMARKS: usize = 100;
 
 /// A fault or a warning, with its place if it has one.
@@ -28,10 +30,12 @@ impl Remark {
         }
     }
 
+    /// Sets the file that the remark is about.
     pub(crate) fn about(self, file: &str) -> Self {
         Self { file: Some(file.into()), ..self }
     }
 
+    /// Sets the remark's line and column.
     pub(crate) fn at(self, Position { line, column }: Position) -> Self {
         Self { line: Some(line), column: Some(column), ..self }
     }
@@ -51,13 +55,14 @@ impl fmt::Display for Remark {
     }
 }
 
-/// A file, however an editor saved it.
+/// A file's decoded text, with its name.
 pub struct Text<'a> {
     pub file: &'a str,
     pub content: String,
 }
 
 impl<'a> Text<'a> {
+    /// Decodes a file from UTF-8 or UTF-16.
     pub fn decode(file: &'a str, bytes: &[u8]) -> Result<Self, Remark> {
         decode(bytes).map(|content| Self { file, content }).map_err(|mut faults| {
             let fault = faults.0.remove(0);
@@ -69,7 +74,7 @@ impl<'a> Text<'a> {
         })
     }
 
-    /// `offset` is in bytes.
+    /// Makes a remark about the place `offset` bytes into the text.
     pub fn remark(&self, offset: usize, message: impl AsRef<str>) -> Remark {
         let before = &self.content[..self.content.floor_char_boundary(offset)];
         Remark::new(message).about(self.file).at(Position::after(before))

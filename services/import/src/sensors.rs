@@ -16,15 +16,15 @@ const USUAL_BAUD: u32 = 38_400;
 
 struct Channel {
     name: &'static str,
-    /// In graphconf.json.
+    /// The channel's name in graphconf.json.
     short: &'static str,
-    /// Temperatures are signed, so that frost does not read as 655 °C.
+    /// The register's type. Temperatures are signed, so that frost does not read as 655 °C.
     register: &'static str,
     unit: &'static str,
     title: &'static str,
 }
 
-/// In the order of the registers, the offsets and the old logs' columns.
+/// What each unit measures, in the order of the registers, the offsets and the old logs' columns.
 const CHANNELS: [Channel; 4] = [
     Channel { name: "t0", short: "t0", register: "i32", unit: "°C", title: "Air temperature" },
     Channel { name: "pressure", short: "p", register: "u32", unit: "hPa", title: "Air pressure" },
@@ -37,6 +37,7 @@ struct Sensors {
     devices: Vec<Device>,
 }
 
+/// One Modbus unit, as sensorconf.json lists it.
 #[derive(Deserialize)]
 struct Device {
     modbus_id: u8,
@@ -79,6 +80,7 @@ fn parse<T: DeserializeOwned>(text: &Text<'_>) -> Result<T, Remark> {
     })
 }
 
+/// Drafts a site from a logger's `sensorconf.json`, and its `graphconf.json` if that is given.
 pub fn read(files: &Files, options: &Options) -> Result<Draft, Vec<Remark>> {
     let texts: Vec<_> =
         files.iter().map(|(file, bytes)| Text::decode(file, bytes)).collect::<Result<_, _>>()?;

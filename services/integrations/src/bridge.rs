@@ -25,7 +25,7 @@ restart_timeout 2 30"
     )
 }
 
-/// Home Assistant then needs no change to its settings.
+/// Writes the configuration of a bridge for a site's Home Assistant, which then needs no change to its settings.
 pub fn for_home_assistant(site: &SiteId, broker: &Broker, password: &str) -> String {
     let connection = connection(
         &format!("{}-{}", site.tenant, site.site),
@@ -48,13 +48,14 @@ topic {prefix}/set/# out 0
     )
 }
 
-/// Whether it stays one plain topic in Mosquitto's configuration.
+/// Whether `topic` can be written into Mosquitto's configuration as one topic, with no wildcard or white space.
 pub fn is_plain_topic(topic: &str) -> bool {
     (1..=200).contains(&topic.len())
         && topic.chars().all(|c| c.is_ascii_alphanumeric() || "/_-.:".contains(c))
 }
 
-/// `topic` is the one that the boards share, and [`is_plain_topic`].
+/// Writes the configuration of a bridge for a site's MPOS boards. `topic` is the one that the boards share, and must
+/// pass [`is_plain_topic`].
 pub fn for_mpos(site: &SiteId, broker: &Broker, password: &str, topic: &str) -> String {
     let login = site.mpos_bridge();
     let connection = connection(&login.client_id(), &login, broker, password);

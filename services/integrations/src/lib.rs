@@ -1,4 +1,5 @@
-//! How other systems are spoken to. Who may do so, and what is stored, is the control plane's business.
+//! Talking to other systems: git, Home Assistant, Mosquitto bridges and SMTP. The control plane decides who may do so,
+//! and what is stored.
 
 pub mod bridge;
 pub mod git;

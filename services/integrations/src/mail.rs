@@ -12,11 +12,13 @@ use url::Url;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 
+/// An SMTP client with the sender's address.
 pub struct Mailer {
     transport: AsyncSmtpTransport<Tokio1Executor>,
     from: Mailbox,
 }
 
+/// Why a mail was not sent.
 #[derive(Debug)]
 pub struct Undelivered {
     pub cause: String,
@@ -25,7 +27,8 @@ pub struct Undelivered {
 }
 
 impl Mailer {
-    /// The error never holds the URL, which may have a password.
+    /// Sets up a client for the server at `url`, without connecting. The error never holds the URL, which may have a
+    /// password.
     pub fn new(url: &str, from: &str, ca_file: Option<&Path>) -> Result<Self, String> {
         let expected = "expected smtps://USER:PASSWORD@HOST, smtp://USER:PASSWORD@HOST?tls=required, or smtp://HOST:PORT";
         let mut transport =
@@ -40,7 +43,7 @@ impl Mailer {
         })
     }
 
-    /// With the same `id`, a receiver can tell that a mail came twice.
+    /// Sends one plain-text mail. `id` goes into its `Message-ID`, so a receiver can tell that a mail came twice.
     pub async fn send(
         &self,
         id: &str,
@@ -59,7 +62,7 @@ impl Mailer {
             .map_err(|error| malformed(error.to_string()))?;
         match tokio::time::timeout(ANSWER_TIME, self.transport.send(message)).await {
             Ok(Ok(_)) => Ok(()),
-            // 53x is about the server's own login, which its operator can mend in time.
+            // Codes 53x are about the server's own login, which the operator can still fix, so they are not final.
             Ok(Err(error)) => Err(Undelivered {
                 is_final: error.status().is_some_and(|code| u16::from(code) >= 550),
                 cause: error.to_string(),

@@ -6,6 +6,7 @@ use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use url::{Host, Url};
 
 const MAX_URL_BYTES: usize = 2_000;
+/// The hint that ends the refusal of a private target.
 pub(crate) const NEEDS_PERMISSION: &str =
     "the operator can allow that with --allow-private-targets";
 
@@ -28,6 +29,7 @@ pub fn check(url: &str, allow_private: bool) -> Result<Url, String> {
     Ok(url)
 }
 
+/// Refuses an address that is not public, and `localhost`. Other names pass until they are resolved.
 pub(crate) fn check_host(host: &Host) -> Result<(), String> {
     let is_private = match host {
         Host::Ipv4(address) => !is_public((*address).into()),
@@ -37,7 +39,8 @@ pub(crate) fn check_host(host: &Host) -> Result<(), String> {
     if is_private { Err(refusal(host)) } else { Ok(()) }
 }
 
-/// Gives at least one address. Connect to these, so that the name cannot change in between.
+/// Resolves a name to at least one address, and fails unless all are public. Connect to these, so that the name cannot
+/// change in between.
 pub(crate) async fn resolve_public(name: &str) -> Result<Vec<SocketAddr>, String> {
     let addresses: Vec<_> =
         tokio::net::lookup_host((name, 0)).await.into_iter().flatten().collect();
@@ -80,7 +83,7 @@ fn is_public_v6(address: Ipv6Addr) -> bool {
     }
 }
 
-/// For an HTTP client.
+/// A DNS resolver for an HTTP client, which refuses a name that has any address that is not public.
 pub struct PublicOnly;
 
 impl Resolve for PublicOnly {

@@ -1,23 +1,25 @@
-//! What a site's people want to be told of.
+//! Alert rules, as a manifest declares them.
 
 use std::time::Duration;
 
 use sitewright_protocol::Name;
 
+/// An alert rule: what is watched, for how long, and who is told.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Alert {
     pub title: Name,
     pub trigger: Trigger,
     /// Points for the first three triggers, and nodes for the others. Each fires by itself.
     pub subjects: Vec<Name>,
-    /// The key `for`.
+    /// The manifest's `for`: how long the condition must last, or the time in which boots are counted.
     pub duration: Duration,
     pub email: Vec<Name>,
 }
 
+/// The condition on which an alert fires.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Trigger {
-    /// A limit that is not given is infinite.
+    /// A number is outside its limits. A limit that is not given is infinite.
     Outside {
         below: f64,
         above: f64,
@@ -29,7 +31,7 @@ pub enum Trigger {
     RebootLoop {
         boots: usize,
     },
-    /// Of these apps, or with none of any.
+    /// One of these apps has a fault, or any app if the list is empty.
     Fault {
         apps: Vec<Name>,
     },
@@ -37,9 +39,10 @@ pub enum Trigger {
 }
 
 impl Trigger {
-    /// As `when` spells them.
+    /// The kinds of alert, as `when` spells them.
     pub const NAMES: [&str; 6] = ["threshold", "stale", "offline", "reboot_loop", "fault", "stuck"];
 
+    /// Whether the alert's subjects are points rather than nodes.
     pub fn is_about_points(&self) -> bool {
         matches!(self, Self::Outside { .. } | Self::Is(_) | Self::Stale)
     }

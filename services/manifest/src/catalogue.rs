@@ -5,6 +5,7 @@ use sitewright_blocks::{BLOCKS, Descriptor, Multiplicity, PortSpec};
 
 use crate::schema::param_schema;
 
+/// Lists every built-in block with its ports and parameters, as one page of the API.
 pub fn block_catalogue() -> Json {
     json!({"items": BLOCKS.iter().copied().map(block).collect::<Json>(), "next_cursor": null})
 }

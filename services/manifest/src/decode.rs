@@ -4,6 +4,7 @@ use crate::{Diagnostics, MAX_BYTES, Position};
 
 const SAVE_AS_UTF8: &str = "save the file as UTF-8";
 
+/// Decodes UTF-8 or UTF-16 into text with LF line ends. It refuses control characters, and files over the size limit.
 pub fn decode(bytes: &[u8]) -> Result<String, Diagnostics> {
     let text = match bytes {
         _ if bytes.len() > MAX_BYTES => return Err(too_large()),

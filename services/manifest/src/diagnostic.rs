@@ -1,8 +1,10 @@
+//! Faults, and their places in a file.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// Lines and columns count from 1.
+/// A place in a file. Lines and columns count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Position {
     pub line: u32,
@@ -10,6 +12,7 @@ pub struct Position {
 }
 
 impl Position {
+    /// The first character of a file.
     pub const START: Self = Self { line: 1, column: 1 };
 
     /// The position just past `text`.
@@ -47,6 +50,7 @@ impl Diagnostic {
         self
     }
 
+    /// Sets the excerpt from `line`, the source line of the fault.
     pub(crate) fn quote(&mut self, line: &str) {
         const REACH: usize = 60;
         let column = self.at.column as usize - 1;
@@ -56,7 +60,7 @@ impl Diagnostic {
         self.excerpt = Some((printable, column - skipped));
     }
 
-    /// In the manner of a compiler, so that editors can jump to the place.
+    /// Formats the fault as a compiler would, so that editors can jump to the place.
     pub fn render(&self, file: &str) -> String {
         self.render_as("error", file)
     }

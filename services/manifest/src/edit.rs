@@ -8,18 +8,18 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
 use crate::{Diagnostics, Library, Manifest, Position, decode, read, yaml};
 
-/// Bodies are YAML or JSON, as under `apps.<name>` or in `routes`.
+/// A change to one app or route. Bodies are YAML or JSON, as under `apps.<name>` or in `routes`.
 #[derive(Clone, Debug)]
 pub enum Edit {
     PutApp {
         name: Name,
         body: Vec<u8>,
     },
-    /// Takes the app's routes and points with it.
+    /// Deletes an app with its routes and points.
     DeleteApp {
         name: Name,
     },
-    /// What is there already stays as it is.
+    /// Adds a route. Targets that it has already stay as they are.
     AddRoute {
         body: Vec<u8>,
     },
@@ -29,6 +29,7 @@ pub enum Edit {
 }
 
 impl Edit {
+    /// The YAML or JSON that came with the edit. It is empty for the deletion of an app.
     pub fn body(&self) -> &[u8] {
         match self {
             Self::PutApp { body, .. } | Self::AddRoute { body } | Self::RemoveRoute { body } => {
@@ -39,6 +40,7 @@ impl Edit {
     }
 }
 
+/// Why an edit was refused.
 #[derive(Debug)]
 pub enum EditError {
     /// What was to be removed is not there.
@@ -47,7 +49,7 @@ pub enum EditError {
 }
 
 impl Manifest {
-    /// The edited manifest. Its text is written afresh, without the comments of this one.
+    /// Applies an edit, and gives the new manifest. Its text is written afresh, without the comments of this one.
     pub fn edit(&self, edit: &Edit, library: &Library) -> Result<Manifest, EditError> {
         if let Some((template, _)) = &self.site.template {
             let message = format!(

@@ -17,7 +17,7 @@ use crate::{
 const TESTS: &str = "tests";
 const KINDS: [&str; 4] = ["site", "sitetemplate", "block", "test"];
 
-/// What a folder's sites may come to. Each counts its file, the whole library, and its apps.
+/// The limit on the total size of a folder's sites. Each counts its file, the whole library, and its apps.
 const MAX_WEIGHT: usize = 256 << 20;
 const APP_WEIGHT: usize = 1 << 10;
 
@@ -31,7 +31,7 @@ pub enum Content {
 }
 
 impl Content {
-    /// What is allowed and probably not meant.
+    /// The file's warnings: what is allowed and probably not meant.
     pub fn warnings(&self) -> &[Warning] {
         match self {
             Self::Site(manifest) => manifest.warnings(),
@@ -60,6 +60,7 @@ impl Folder {
         path.iter().any(|level| level.as_encoded_bytes().starts_with(b"."))
     }
 
+    /// Whether a path ends in `.yaml`, `.yml` or `.json`, in any letter case.
     pub fn has_known_extension(path: &Path) -> bool {
         path.extension().is_some_and(|it| {
             ["yaml", "yml", "json"].iter().any(|known| it.eq_ignore_ascii_case(known))
@@ -83,7 +84,7 @@ impl Folder {
         })
     }
 
-    /// `library` has what the files may use besides each other.
+    /// Validates a set of files together. `library` has what the files may use besides each other.
     pub fn read(files: &BTreeMap<PathBuf, Vec<u8>>, library: Library) -> Self {
         let mut folder = Self { library, ..Self::default() };
         let mut kinds = Vec::new();
@@ -125,7 +126,8 @@ impl Folder {
         folder
     }
 
-    /// A template named with no version gets the latest among the files, in the text too.
+    /// Parses a site against the folder's library. A template named with no version gets the latest among the files, in
+    /// the text too.
     pub fn parse_site(&self, bytes: &[u8]) -> Result<Manifest, Diagnostics> {
         let text = decode::decode(bytes)?;
         let pinned = source::rewrite(&text, |key, name| {
@@ -134,7 +136,7 @@ impl Folder {
         Manifest::parse_with(pinned.unwrap_or(text).as_bytes(), None, &self.library)
     }
 
-    /// Makes it a fault for two files to be one site, or one version in the library.
+    /// Gives a fault to each file that declares the same site, or library version, as an earlier one.
     pub fn refuse_twins(&mut self) {
         let mut first_seen = BTreeMap::new();
         for (path, content) in &mut self.files {
@@ -177,6 +179,7 @@ impl Folder {
         entries
     }
 
+    /// The valid scenarios, each with its path.
     pub fn scenarios(&self) -> impl Iterator<Item = (&Path, &Scenario)> {
         self.files.iter().filter_map(|(path, content)| match content {
             Ok(Content::Scenario(scenario)) => Some((path.as_path(), scenario)),
@@ -184,6 +187,7 @@ impl Folder {
         })
     }
 
+    /// Every fault, each with the path of its file.
     pub fn faults(&self) -> impl Iterator<Item = (&Path, &Diagnostic)> {
         let faulty =
             self.files.iter().filter_map(|(path, content)| Some((path, content.as_ref().err()?)));

@@ -40,8 +40,11 @@ pub use warning::{Warning, WarningKind};
 use crate::reader::Reader;
 use crate::tree::Node;
 
+/// The size of the largest manifest.
 pub const MAX_BYTES: usize = 4 << 20;
+/// The most nodes that a site may have.
 pub const MAX_NODES: usize = 1_000;
+/// The most apps that a site may have, counting composites with their inner apps and ports.
 pub const MAX_APPS: usize = 10_000;
 
 /// A manifest that has passed validation.
@@ -59,7 +62,7 @@ impl Manifest {
         Self::parse_with(bytes, None, &Library::default())
     }
 
-    /// With `Some(name)` it insists that the site is called so.
+    /// Reads a manifest that may use `library`. With `Some(name)`, the site must have that name.
     pub fn parse_with(
         bytes: &[u8],
         name: Option<&str>,
@@ -70,13 +73,13 @@ impl Manifest {
         Ok(Self { site, text, document, warnings })
     }
 
-    /// What is allowed and probably not meant, in the order of the source. At most 100 of each kind
-    /// are listed.
+    /// The manifest's warnings, in the order of the source. At most 100 of each kind are listed.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 
-    /// Every fault, and if the source is YAML at all, its content and that as [`Manifest::to_yaml`] gives it.
+    /// Reads a draft that may be invalid, and gives its content and every fault. The content comes as JSON and as
+    /// [`Manifest::to_yaml`] gives it, and is `None` unless the source is well-formed YAML.
     pub fn inspect(
         bytes: &[u8],
         name: &str,
@@ -102,22 +105,22 @@ impl Manifest {
         &self.text
     }
 
-    /// The content, with anchors and merge keys resolved. Manifests are the same when this is.
+    /// The content as JSON, with anchors and merge keys resolved. Two manifests are the same if this is equal.
     pub fn document(&self) -> &serde_json::Value {
         &self.document
     }
 
-    /// The same site, with its template filled in if it has one.
+    /// The content as JSON, with the site's template filled in if it has one.
     pub fn expanded(&self) -> &serde_json::Value {
         self.site.template.as_ref().map_or(&self.document, |(_, expanded)| expanded)
     }
 
-    /// The source, unless that is JSON.
+    /// The manifest as YAML: its source, or a conversion if that is JSON.
     pub fn to_yaml(&self) -> String {
         as_yaml(&self.text, &self.document)
     }
 
-    /// [`Manifest::expanded`], always laid out alike.
+    /// Writes [`Manifest::expanded`] as YAML, in a fixed layout.
     pub fn to_plain_yaml(&self) -> String {
         yaml::write(self.expanded())
     }

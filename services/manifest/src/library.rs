@@ -7,10 +7,12 @@ use sitewright_protocol::{Name, is_valid_name};
 
 use crate::{Diagnostics, Warning, is_same_content, kind_of, read, read_document, references};
 
+/// The size of the largest file of a library block.
 pub const MAX_BLOCK_BYTES: usize = 64 << 10;
 /// How many library blocks one manifest can lead to.
 const MAX_WANTED: usize = 256;
 
+/// The name and version of a block or a template in the library.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Reference {
     pub name: Name,
@@ -18,6 +20,7 @@ pub struct Reference {
 }
 
 impl Reference {
+    /// Parses `name@version`, where versions count from 1.
     pub fn parse(text: &str) -> Option<Self> {
         let (name, version) = text.split_once('@').filter(|(name, _)| is_valid_name(name))?;
         Some(Self {
@@ -45,7 +48,7 @@ pub struct Library {
 }
 
 impl Library {
-    /// Notes every word that looks like a reference. One too many, say in a comment, does no harm.
+    /// Notes every word of `source` that looks like a reference. One too many, say in a comment, does no harm.
     pub fn want(&mut self, source: &[u8]) {
         let is_part = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-@\0".contains(byte);
         for word in source.split(|byte| !is_part(byte)).filter(|word| word.contains(&b'@')) {
@@ -58,12 +61,14 @@ impl Library {
         }
     }
 
+    /// Whether `source` has a word that looks like a reference.
     pub fn is_wanted_by(source: &[u8]) -> bool {
         let mut library = Self::default();
         library.want(source);
         !library.wanted.is_empty()
     }
 
+    /// The content of each entry as JSON, by `name@version`.
     pub fn documents(&self) -> BTreeMap<String, serde_json::Value> {
         let content = |source: &String| read_document(source.as_bytes(), |_, _| Some(())).ok();
         self.sources
@@ -72,10 +77,12 @@ impl Library {
             .collect()
     }
 
+    /// Takes the next reference whose source is to be fetched.
     pub fn next_wanted(&mut self) -> Option<Reference> {
         self.wanted.pop()
     }
 
+    /// Adds an entry's source, and notes the references in it as wanted.
     pub fn insert(&mut self, reference: Reference, source: String) {
         self.want(source.as_bytes());
         self.sources.insert(reference, source);
@@ -89,7 +96,7 @@ impl Library {
         Ok(reference)
     }
 
-    /// How many entries `source` leads to. That is more than any of those leads to.
+    /// Counts the entries that `source` uses, directly or not. An entry's count exceeds that of any entry it uses.
     pub(crate) fn reach(&self, source: &str) -> usize {
         let (mut found, mut frontier) = (BTreeSet::new(), references(source));
         while let Some(next) = frontier.pop() {
@@ -111,6 +118,7 @@ pub struct LibraryBlock {
 }
 
 impl LibraryBlock {
+    /// Validates a block or a template, which may use others from `library`.
     pub fn parse(bytes: &[u8], library: &Library) -> Result<Self, Diagnostics> {
         if bytes.len() > MAX_BLOCK_BYTES && kind_of(bytes).as_deref() != Some("SiteTemplate") {
             let message = format!("a library block is limited to {} KiB", MAX_BLOCK_BYTES >> 10);
@@ -121,7 +129,7 @@ impl LibraryBlock {
         Ok(Self { reference, text, document, warnings })
     }
 
-    /// As [`crate::Manifest::warnings`]. Those that depend on a node or on an argument with no
+    /// The entry's warnings, as in [`crate::Manifest::warnings`]. Those that depend on a node or on an argument with no
     /// default come with each site that uses it.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings

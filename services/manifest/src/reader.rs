@@ -9,17 +9,19 @@ use crate::warning::Warnings;
 use crate::{Diagnostic, Diagnostics, Position, Warning, WarningKind};
 
 const MAX_FAULTS: usize = 1_000;
-/// Looking for a similar name takes time, which a file of nothing but faults must not get.
+/// How many faults get a suggestion and an excerpt. The search for a similar name is too slow for a file of nothing but
+/// faults.
 const MAX_SUGGESTIONS: usize = 100;
 const MAX_MESSAGE_CHARS: usize = 300;
 
+/// Collects the faults and warnings of one file, and tracks the path of keys being read.
 #[derive(Default)]
 pub struct Reader {
     faults: Vec<Diagnostic>,
     omitted: usize,
     warnings: Warnings,
     path: Vec<String>,
-    /// The app that faults are laid at the door of, and the block or composite that they are in.
+    /// The position of the app at which faults are reported, and the block or composite that they are in.
     blame: Option<(Position, String)>,
 }
 
@@ -38,6 +40,7 @@ fn printable(text: &str) -> String {
 }
 
 impl Reader {
+    /// Notes a fault under the present path, and gives it so that help can be added.
     pub fn report(&mut self, fault: Diagnostic) -> &mut Diagnostic {
         if self.faults.len() > MAX_FAULTS {
             self.faults.pop();
@@ -62,6 +65,7 @@ impl Reader {
         self.warnings = warnings;
     }
 
+    /// Takes the warnings in the order of `source`, with their excerpts.
     pub fn take_warnings(&mut self, source: &str) -> Vec<Warning> {
         std::mem::take(&mut self.warnings).finish(source)
     }
@@ -96,6 +100,7 @@ impl Reader {
         result
     }
 
+    /// Notes a fault with this message at `at`.
     pub fn fault(&mut self, at: Position, message: impl Into<String>) -> &mut Diagnostic {
         self.report(Diagnostic::new(at, message))
     }
@@ -120,6 +125,7 @@ impl Reader {
         result
     }
 
+    /// Gives the faults in the order of `source`, with their excerpts.
     pub fn finish(mut self, source: &str) -> Diagnostics {
         if let Some(last) = self.faults.last_mut().filter(|_| self.omitted > 0) {
             last.help(format!("{} more faults are not listed", self.omitted));
@@ -135,6 +141,7 @@ impl Reader {
         Diagnostics(self.faults)
     }
 
+    /// Reports that `node` is not what was `expected`, and gives `None`.
     pub fn mismatch<T>(&mut self, node: &Node, expected: &str) -> Option<T> {
         let fault = self.fault(node.at, format!("expected {expected}, found {}", node.describe()));
         fault.help(format!("write {expected} here"));
@@ -150,6 +157,7 @@ impl Reader {
         }
     }
 
+    /// The items of a list. An absent or empty value has none.
     pub fn items<'n>(&mut self, node: Option<&'n Node>) -> &'n [Node] {
         match node.filter(|node| !node.is_null()) {
             None => &[],
@@ -191,7 +199,7 @@ impl Reader {
         self.within(key, |reader| read(reader, value))
     }
 
-    /// A scalar as it is spelled, whatever YAML would make of it.
+    /// Reads a scalar as it is spelled, whatever YAML would make of it.
     pub fn text(&mut self, node: &Node) -> Option<Name> {
         let Some(scalar) = node.as_scalar().filter(|_| !node.is_null()) else {
             return self.mismatch(node, "text");
@@ -205,6 +213,7 @@ impl Reader {
         Some(scalar.text.clone())
     }
 
+    /// Reports a fault unless `name` is a valid name.
     pub fn check_name(&mut self, name: &str, at: Position) {
         if !is_valid_name(name) {
             self.fault(at, format!("`{name}` is not a valid name")).help(
@@ -213,7 +222,7 @@ impl Reader {
         }
     }
 
-    /// A scalar with the type that YAML gives it. JSON's `"NaN"`, `"Inf"` and `"-Inf"` are numbers.
+    /// Reads a scalar with the type that YAML gives it. JSON's `"NaN"`, `"Inf"` and `"-Inf"` are numbers.
     pub fn value(&mut self, node: &Node) -> Option<Value> {
         match node.as_scalar().and_then(|scalar| scalar.value()) {
             Some(Value::Text(text)) => {
@@ -224,6 +233,7 @@ impl Reader {
         }
     }
 
+    /// Reads a duration such as `1h30m`.
     pub fn duration(&mut self, node: &Node) -> Option<HumanDuration> {
         node.spelling()
             .and_then(|text| text.parse().ok())
@@ -237,6 +247,7 @@ impl Reader {
         }
     }
 
+    /// Reads a finite number.
     pub fn number(&mut self, node: &Node) -> Option<f64> {
         match node.as_scalar().and_then(|scalar| scalar.value()) {
             Some(Value::Int(number)) => Some(number.into()),
@@ -246,6 +257,7 @@ impl Reader {
     }
 }
 
+/// The candidate most like `found`, if it is close enough to have been meant.
 pub fn nearest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let found = Some(found).filter(|found| found.len() <= MAX_TEXT_BYTES)?.to_lowercase();
     let distance = |candidate: &str| strsim::osa_distance(&found, &candidate.to_lowercase());
@@ -255,6 +267,7 @@ pub fn nearest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -
     (distance <= found.len().max(nearest.len()).div_ceil(3) || is_abbreviation).then_some(nearest)
 }
 
+/// Words the help for an unknown name: the nearest candidate, or else a list of some.
 pub fn suggest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;
     let candidates: Vec<&str> = candidates.into_iter().filter(|name| name.len() <= 64).collect();

@@ -16,7 +16,7 @@ the order of evaluation, and [Custom blocks](custom-blocks.md) how to write your
 [Boards](boards.md) tells how to wire sensors and actuators, and [OpenTherm and Modbus](opentherm.md) the rest.
 ";
 
-/// Markdown.
+/// Writes the reference of the built-in blocks, in Markdown.
 pub fn block_reference() -> String {
     let categories = || BLOCKS.chunk_by(|a, b| a.category == b.category);
     let mut page = format!("{INTRODUCTION}\n| Category | Blocks |\n|---|---|\n");

@@ -21,52 +21,57 @@ const STEPS: [&str; 10] = [
     "online",
     "apply",
 ];
-/// A Monday.
+/// When a scenario begins unless it says otherwise: at the start of a Monday.
 const USUAL_START: DateTime = DateTime::constant(2026, 1, 5, 0, 0, 0, 0);
 
+/// A test of a site: steps to play on virtual nodes, and what to expect.
 #[derive(Debug)]
 pub struct Scenario {
-    /// The first applies the file under `site`.
+    /// The steps in order. The first applies the file under `site`.
     pub steps: Vec<Step>,
-    /// Local time; `None` if the nodes do not know the date.
+    /// The local time at which it begins; `None` if the nodes do not know the date.
     start: Option<DateTime>,
 }
 
-/// Each entry of an `emit`, `set`, `expect` or `expect_fault` is a step of its own.
+/// One action of a scenario, with its place in the file. Each entry of an `emit`, `set`, `expect` or `expect_fault` is
+/// a step of its own.
 #[derive(Debug)]
 pub struct Step {
     pub at: Position,
     pub action: Action,
 }
 
+/// What a step does or expects.
 #[derive(Debug)]
 pub enum Action {
     Emit(Name, Value),
     Set(Name, Value),
     Expect(Name, Value),
-    /// An app, or a node for a fault that belongs to no app.
+    /// Expects a fault of an app, or of a node if the fault belongs to no app.
     ExpectFault(Name, FaultKind),
     Wait(Duration),
     Reboot(Name),
     Wipe(Name),
     Offline(Name),
     Online(Name),
-    /// A path from the scenario's own folder.
+    /// Applies the manifest at this path, which starts from the scenario's own folder.
     Apply(Name),
 }
 
 impl Action {
+    /// Whether the action checks something rather than doing something.
     pub fn is_expectation(&self) -> bool {
         matches!(self, Self::Expect(..) | Self::ExpectFault(..))
     }
 }
 
 impl Scenario {
+    /// Reads and validates a file of the kind `Test`.
     pub fn parse(bytes: &[u8]) -> Result<Self, Diagnostics> {
         Ok(read_document(bytes, scenario)?.0)
     }
 
-    /// When it begins, in milliseconds since 1970.
+    /// When the scenario begins, in milliseconds since 1970. `None` if the nodes do not know the date.
     pub fn start_date(&self, site: &Site) -> Option<i64> {
         Some(self.start?.in_tz(&site.timezone).ok()?.timestamp().as_millisecond())
     }

@@ -7,7 +7,8 @@ use sitewright_protocol::{HumanDuration, NAME_PATTERN, NodeId};
 use crate::read::API_VERSION;
 use crate::{MAX_APPS, MAX_NODES, Trigger};
 
-/// It checks shapes only. Names, routes and pins need `sitewright validate`.
+/// Builds the JSON Schema of a site's manifest. It checks shapes only. Names, routes and pins need `sitewright
+/// validate`.
 pub fn json_schema() -> Json {
     let word = |description: &str| json!({"type": ["string", "number", "boolean"], "description": description});
     let number = |description: &str| json!({"type": "number", "description": description});
@@ -210,6 +211,7 @@ pub fn spelled_default(spec: &ParamSpec) -> Option<Json> {
     })
 }
 
+/// The JSON Schema of one parameter, with its help and default.
 pub fn param_schema(spec: &ParamSpec<'_>) -> Json {
     let mut schema = of_type(spec.ty);
     schema["description"] = spec.help.into();

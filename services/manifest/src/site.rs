@@ -11,6 +11,7 @@ use sitewright_protocol::{
 
 use crate::{Alert, Reference, suggest};
 
+/// A validated site, with its template filled in and its composites flattened.
 #[derive(Debug, Default)]
 pub struct Site {
     pub name: Name,
@@ -24,14 +25,14 @@ pub struct Site {
     pub routes: Vec<Route>,
     pub points: BTreeMap<Name, Point>,
     pub alerts: BTreeMap<Name, Alert>,
-    /// `None` unless it is enabled.
+    /// What the site shows in Home Assistant; `None` unless that is enabled.
     pub home_assistant: Option<HomeAssistant>,
     /// The template that the site is made of, and the manifest that this comes to.
     pub template: Option<(Reference, serde_json::Value)>,
     pub(crate) watches: Vec<Watch>,
     pub(crate) scripts: BTreeMap<Name, Script>,
     pub(crate) composites: BTreeSet<Name>,
-    /// Of apps, composites and variables.
+    /// The ports of apps, composites and variables.
     pub(crate) ports: BTreeMap<Name, Ports>,
 }
 
@@ -47,10 +48,11 @@ pub(crate) fn port_app(composite: &str, port: &str) -> Name {
     format!("{composite}/${port}").into()
 }
 
+/// A node as the manifest declares it.
 #[derive(Clone, Debug)]
 pub struct NodeSpec {
     pub platform: Platform,
-    /// The rest is for `mpos` nodes.
+    /// The board's IP address. This and the fields below are only for `mpos` nodes.
     pub address: Option<IpAddr>,
     /// What the board calls itself, where that is not the node's name.
     pub alias: Option<Name>,
@@ -58,6 +60,7 @@ pub struct NodeSpec {
     pub is_name_first: bool,
 }
 
+/// An instance of a block, placed on a node.
 #[derive(Clone, Debug)]
 pub struct App {
     pub node: Name,
@@ -65,6 +68,7 @@ pub struct App {
     pub enabled: bool,
 }
 
+/// A port whose values are reported to the server under a name.
 #[derive(Clone, Debug)]
 pub struct Point {
     pub port: Endpoint,
@@ -75,6 +79,7 @@ pub struct Point {
     pub is_event: bool,
 }
 
+/// What a site shows in Home Assistant.
 #[derive(Clone, Debug)]
 pub struct HomeAssistant {
     pub title: Option<Name>,
@@ -93,6 +98,7 @@ pub struct Climate {
     pub heating: Option<Name>,
 }
 
+/// A named value that operators set, or that a route feeds.
 #[derive(Clone, Debug)]
 pub struct Variable {
     /// Its type is the variable's.
@@ -107,7 +113,7 @@ pub struct Variable {
 }
 
 impl NodeSpec {
-    /// For an `mpos` node called `name`: the address or the name that its board answers to.
+    /// The address or the name that the board of an `mpos` node called `name` answers to. `None` on other platforms.
     pub fn handle(&self, name: &str) -> Option<Name> {
         let named = || self.alias.as_deref().unwrap_or(name).into();
         (self.platform == Platform::Mpos)
@@ -116,7 +122,7 @@ impl NodeSpec {
 }
 
 impl Variable {
-    /// `value` in the variable's type, or why it is no value for this variable.
+    /// Converts `value` to the variable's type, or says why its type or the limits do not allow it.
     pub fn accept(&self, value: &Value) -> Result<Value, String> {
         let Some(value) = self.retype(value) else {
             let hint = match (&self.default, value) {
@@ -146,8 +152,8 @@ impl Variable {
         }
     }
 
-    /// What holds, given what an operator set under this or an earlier revision: a number is moved
-    /// into today's limits, and a value of another type gives way to the default.
+    /// The variable's value, given what an operator set under this or an earlier revision. A number is moved into the
+    /// present limits, and a value of another type gives way to the default.
     pub fn effective(&self, set: Option<&Value>) -> Value {
         let clamp = |value: Value| match value {
             Value::Int(_) | Value::Real(_) if !value.to_real().is_nan() => {
@@ -166,7 +172,7 @@ impl Variable {
     }
 }
 
-/// `value` as a `ty`, if nothing is lost on the way. People get less leeway than routes do.
+/// Converts `value` to `ty`, if nothing is lost. This is stricter than the conversion along a route.
 fn retype(value: &Value, ty: ValueType) -> Option<Value> {
     let converted = value.convert(ty);
     match (ty, value) {
@@ -183,7 +189,7 @@ fn retype(value: &Value, ty: ValueType) -> Option<Value> {
 }
 
 impl PortRef {
-    /// `value` in the port's type, or why it is no value for this port.
+    /// Converts `value` to the port's type, or says why it is no value for this port.
     pub fn accept(&self, value: &Value) -> Result<Value, String> {
         match retype(value, self.port.ty) {
             Some(Value::Text(text)) if text.len() > MAX_TEXT_BYTES => {
@@ -220,11 +226,12 @@ impl Site {
         Ok(PortRef { endpoint, port: port.clone(), is_input })
     }
 
+    /// The output ports of all apps, composites and variables, each with its owner's name.
     pub fn outputs(&self) -> impl Iterator<Item = (&Name, &Port)> {
         self.ports.iter().flat_map(|(app, ports)| ports.outputs.iter().map(move |port| (app, port)))
     }
 
-    /// As `app.port`, of enabled apps and composites, and not of what is inside those.
+    /// The event inputs of enabled apps and composites, as `app.port`. Those inside composites are left out.
     pub fn event_inputs(&self) -> impl Iterator<Item = Name> {
         let outermost = self.ports.iter().filter(|(app, _)| !app.contains(['$', '/']));
         let inputs =

@@ -37,7 +37,7 @@ pub fn references(text: &str) -> Vec<Reference> {
     found
 }
 
-/// `text` with every version of `target` replaced by that one. `None` if that changes nothing.
+/// Replaces every reference in `text` to another version of `target` with `target`. `None` if that changes nothing.
 pub fn repoint(text: &str, target: &Reference) -> Option<String> {
     rewrite(text, |_, name| {
         Reference::parse(name)
@@ -46,7 +46,8 @@ pub fn repoint(text: &str, target: &Reference) -> Option<String> {
     })
 }
 
-/// `choose` gets the key and its value. Comments stay, unless an alias is in the way.
+/// Replaces each reference for which `choose`, given the key and its value, gives another. Comments stay, unless an
+/// alias is in the way. `None` if nothing is replaced.
 pub(crate) fn rewrite(
     text: &str,
     choose: impl Fn(&str, &str) -> Option<Reference>,

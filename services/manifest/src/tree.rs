@@ -7,12 +7,14 @@ use sitewright_protocol::{Name, Value};
 
 use crate::Position;
 
+/// A YAML value with its position.
 #[derive(Clone, Debug)]
 pub struct Node {
     pub at: Position,
     pub kind: Kind,
 }
 
+/// The content of a [`Node`].
 #[derive(Clone, Debug)]
 pub enum Kind {
     Scalar(Scalar),
@@ -20,6 +22,7 @@ pub enum Kind {
     Map(Vec<Entry>),
 }
 
+/// A key of a mapping, with its position and its value.
 #[derive(Clone, Debug)]
 pub struct Entry {
     pub key: Name,
@@ -27,6 +30,7 @@ pub struct Entry {
     pub value: Node,
 }
 
+/// A scalar as it is spelled, before it is given a type.
 #[derive(Clone, Debug)]
 pub struct Scalar {
     pub text: Name,
@@ -94,10 +98,12 @@ impl Node {
         })
     }
 
+    /// Whether this is YAML's null, which an empty value is too.
     pub fn is_null(&self) -> bool {
         self.as_scalar().is_some_and(|scalar| scalar.value().is_none())
     }
 
+    /// The value under `key`, if this is a mapping that has it.
     pub fn get(&self, key: &str) -> Option<&Node> {
         let Kind::Map(entries) = &self.kind else { return None };
         entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value)
@@ -135,7 +141,7 @@ impl Node {
         }
     }
 
-    /// For error messages.
+    /// Names the value for an error message.
     pub fn describe(&self) -> String {
         match &self.kind {
             _ if self.is_null() => "nothing".into(),
@@ -145,6 +151,7 @@ impl Node {
         }
     }
 
+    /// Converts the tree to JSON. Numbers that are not finite become text.
     pub fn to_json(&self) -> Json {
         match &self.kind {
             Kind::Scalar(scalar) => match scalar.value() {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::Diagnostic;
 
+/// What a warning is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum WarningKind {
     /// An output depends on another node, and has no safe level for when that node is silent.
@@ -21,6 +22,7 @@ pub enum WarningKind {
 }
 
 impl WarningKind {
+    /// The kind's name in snake case.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::NoFailsafe => "no_failsafe",
@@ -33,6 +35,7 @@ impl WarningKind {
     }
 }
 
+/// Something that a file is allowed to say, and probably does not mean.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     pub kind: WarningKind,
@@ -40,13 +43,13 @@ pub struct Warning {
 }
 
 impl Warning {
-    /// Prints it as [`Diagnostic::render`] prints a fault.
+    /// Formats the warning as [`Diagnostic::render`] does a fault.
     pub fn render(&self, file: &str) -> String {
         self.diagnostic.render_as("warning", file)
     }
 }
 
-/// Each kind has its own limit, so that a flood of one hides none of another.
+/// The most warnings listed of each kind. The limits are separate, so that a flood of one kind hides none of another.
 const MAX_OF_A_KIND: usize = 100;
 
 /// The warnings of one file, while it is being read.
@@ -67,7 +70,7 @@ impl Warnings {
         }
     }
 
-    /// Gives them in the order of `source`, with their excerpts.
+    /// Gives the warnings in the order of `source`, with their excerpts.
     pub fn finish(mut self, source: &str) -> Vec<Warning> {
         self.listed.sort_by_key(|warning| warning.diagnostic.at);
         for (kind, count) in self.counts.into_iter().filter(|(_, count)| *count > MAX_OF_A_KIND) {

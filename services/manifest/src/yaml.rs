@@ -15,12 +15,13 @@ const MAX_VALUES: usize = 1_000_000;
 /// What anchors and aliases may copy in all.
 const MAX_COPIED: Size = Size { values: 250_000, bytes: MAX_BYTES };
 
-/// For a look at a text whose faults are reported elsewhere.
+/// Parses a text and discards its faults, for when they are reported elsewhere.
 pub fn peek(text: &str) -> Option<Node> {
     parse(text, &mut Reader::default())
 }
 
-/// Gives `None` after a fault that leaves nothing to read on from.
+/// Parses one document, and notes its faults in `reader`. Gives `None` after a fault that leaves nothing to read on
+/// from.
 pub fn parse(text: &str, reader: &mut Reader) -> Option<Node> {
     let mut builder = Builder {
         text,

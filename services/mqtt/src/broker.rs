@@ -1,3 +1,5 @@
+//! The embedded broker, on rmqtt.
+
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -19,18 +21,20 @@ use crate::retained::Retained;
 use crate::sweep::end_silent_connections;
 
 const PUBLIC: ListenerId = 1;
-/// On loopback, for the control plane alone, with a queue that holds a whole fleet's reports.
+/// The control plane's own listener. It is on loopback, with a queue that holds a whole fleet's reports.
 pub(crate) const INTERNAL: ListenerId = 2;
 
-/// Home Assistant takes some for each entity. The guard allows a node far fewer.
+/// The most subscriptions of a public client. Home Assistant takes some for each entity. The guard allows a node far
+/// fewer.
 const MAX_SUBSCRIPTIONS: usize = 1024;
 
+/// Where the broker listens for nodes, and whether with TLS.
 pub struct Listen {
     pub address: SocketAddr,
     pub tls: Option<TlsFiles>,
 }
 
-/// In PEM.
+/// The PEM files of a server's certificate chain and key.
 #[derive(Clone)]
 pub struct TlsFiles {
     pub certificate_chain: PathBuf,
@@ -56,6 +60,7 @@ pub struct EmbeddedBroker {
 }
 
 impl EmbeddedBroker {
+    /// Starts the broker, with a listener on `public` and another on loopback for the control plane.
     pub async fn start(
         public: Listen,
         gatekeeper: Arc<dyn Gatekeeper>,
@@ -123,6 +128,7 @@ impl EmbeddedBroker {
     }
 }
 
+/// Ends the connection of the client with this id.
 pub(crate) async fn kick(context: &ServerContext, client_id: &str) {
     let id = Id::new(context.node.id(), PUBLIC, None, None, client_id.into(), None);
     let mut entry = context.extends.shared().await.entry(id);

@@ -12,14 +12,16 @@ const FILTERS_PER_PACKET: usize = 200;
 
 type Filters = BTreeMap<SiteId, Vec<String>>;
 
+/// The topic filters that are wanted for each site, across connections.
 #[derive(Default)]
 pub struct Followed {
-    /// With the sites whose filters the connection has yet to get.
+    /// The filters by site, and the sites whose filters the connection has yet to get.
     wanted: Mutex<(Filters, BTreeSet<SiteId>)>,
     pub changed: Notify,
 }
 
 impl Followed {
+    /// Replaces a site's filters, and wakes the connection if they have changed.
     pub fn set(&self, site: &SiteId, filters: Vec<String>) {
         let (wanted, pending) = &mut *self.wanted.lock();
         if wanted.get(site).map_or(&[][..], Vec::as_slice) != filters {
@@ -34,7 +36,7 @@ impl Followed {
     }
 }
 
-/// What one connection has of them.
+/// The followed filters that one connection has subscribed to.
 pub struct Subscriptions<'a> {
     followed: &'a Followed,
     subscriber: Subscriber,
@@ -48,7 +50,7 @@ impl<'a> Subscriptions<'a> {
         Self { followed, subscriber, held: Filters::new() }
     }
 
-    /// Gives the sites that were waiting for it.
+    /// Subscribes and unsubscribes to match the wanted filters, and gives the sites that were waiting for that.
     pub async fn catch_up(&mut self) -> Result<BTreeSet<SiteId>, LinkError> {
         let (mut added, mut gone) = (Vec::new(), Vec::new());
         let sites = {

@@ -18,18 +18,20 @@ use subtle::ConstantTimeEq;
 
 use crate::broker::{INTERNAL, kick};
 
-/// Without it, a client whose messages are all dropped could keep the broker reading at full speed.
+/// How long a client waits after a dropped message. Without it, a client whose messages are all dropped could keep the
+/// broker reading at full speed.
 const PAUSE_AFTER_DROP: Duration = Duration::from_millis(100);
 
 const NODE_SUBSCRIPTIONS: usize = 32;
-/// Home Assistant's own ids are random, and have 20 to 22 characters.
+/// The shortest client id that a Home Assistant may use. Its own are random, and have 20 to 22 characters.
 const UNGUESSABLE_ID_BYTES: usize = 18;
 
 /// The client id that each Home Assistant has made up for its latest connection.
 pub type Aliases = Mutex<HashMap<NodeId, String>>;
 
+/// What the embedded broker asks of the control plane: logins, rates and retained messages.
 pub trait Gatekeeper: Send + Sync {
-    /// Must be cheap: after a restart a whole fleet asks at once.
+    /// Whether this is the node's password. Must be cheap: after a restart a whole fleet asks at once.
     fn admits(&self, node: &NodeId, password: &[u8]) -> bool;
 
     /// How long a message of `bytes` from this node must wait, or `None` if it is to be dropped.
@@ -51,6 +53,7 @@ pub trait Gatekeeper: Send + Sync {
     }
 }
 
+/// The broker's hooks, which enforce logins, rights and rates.
 #[derive(Clone)]
 pub struct Guard {
     pub gatekeeper: Arc<dyn Gatekeeper>,
@@ -86,7 +89,8 @@ impl Guard {
         }
     }
 
-    /// The broker reads no more from this client meanwhile. Forbidden messages count as well.
+    /// Delays a message to its sender's rate, and says whether it may be published. The broker reads no more from this
+    /// client meanwhile. Forbidden messages count as well.
     async fn clear_for_publishing(&self, session: &Session, message: &Publish) -> bool {
         let Some(node) = identity(&session.id) else { return false };
         let wait = self.gatekeeper.pace(&node, message.payload.len() + message.topic.len());
@@ -111,7 +115,8 @@ impl Guard {
         (filter != node.topic_prefix() + "cmd").then(|| (node.topic_prefix() + "removed").into())
     }
 
-    /// Credentials revoked during the handshake found no connection to end yet.
+    /// Checks a login again once it is connected, since credentials revoked during the handshake found no connection to
+    /// end. It also ends a Home Assistant's earlier connection.
     async fn confirm(&self, session: &Session) {
         let Ok(client) = session.connect_info().await else { return };
         let id = client.client_id().to_string();
@@ -155,7 +160,8 @@ async fn may_subscribe(session: &Session, filter: &str) -> bool {
     }
 }
 
-/// Every Home Assistant announces itself on one topic. This tells the control plane whose it is.
+/// Moves a Home Assistant's status from the topic that all of them use to its site's, so that the control plane knows
+/// whose it is.
 fn to_own_site(sender: &Id, message: &Publish) -> Option<Publish> {
     let node = identity(sender).filter(NodeId::is_home_assistant)?;
     let mut message = message.clone();

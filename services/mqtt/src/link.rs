@@ -14,22 +14,25 @@ use tracing::warn;
 
 use crate::followed::{Followed, Subscriptions};
 
-/// Room for a command to every node of a large fleet.
+/// The length of the outgoing queue, which has room for a command to every node of a large fleet.
 const QUEUE: usize = 100_000;
 const PACKET_HEAD_BYTES: usize = 8;
-/// Replicas are few, so they need not spread out as far as nodes do.
+/// The longest wait before connecting again. Replicas are few, so they need not spread out as far as nodes do.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
+/// The receiver of what comes in over a [`Link`].
 pub trait Inbox: Send + Sync {
-    /// Both connections are up. Whatever nodes said before may have been missed.
+    /// Called when both connections are up. Whatever nodes said before may have been missed.
     fn connected(&self);
 
-    /// What [`Link::set_filters`] was given for the site has been subscribed to.
+    /// Called once the filters that [`Link::set_filters`] was given for the site have been subscribed to.
     fn following(&self, _site: &SiteId) {}
 
+    /// Called with each message that arrives.
     fn received(&self, topic: &str, payload: &[u8]);
 }
 
+/// Which sites' messages a link subscribes to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reach {
     EverySite,
@@ -43,8 +46,10 @@ struct Queued {
     retain: bool,
 }
 
+/// The receiving end of a link's queue of messages, for [`Link::run`].
 pub struct Outgoing(mpsc::Receiver<Queued>);
 
+/// The control plane's client of the broker, which reconnects by itself.
 pub struct Link {
     queue: mpsc::Sender<Queued>,
     is_receiving: AtomicBool,
@@ -55,7 +60,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// Nothing moves until [`Link::run`] gets the second half.
+    /// Makes a link that is not connected. Nothing moves until [`Link::run`] is given the [`Outgoing`].
     pub fn new(reach: Reach) -> (Arc<Self>, Outgoing) {
         let (queue, outgoing) = mpsc::channel(QUEUE);
         let link = Self {
@@ -69,6 +74,7 @@ impl Link {
         (Arc::new(link), Outgoing(outgoing))
     }
 
+    /// Whether both connections are up.
     pub fn is_up(&self) -> bool {
         self.is_receiving.load(Relaxed) && self.is_sending.load(Relaxed)
     }
@@ -83,7 +89,7 @@ impl Link {
         self.followed.set(site, filters);
     }
 
-    /// Takes in what the site's nodes say, what its Home Assistant does if it has one, and `more`.
+    /// Subscribes to what the site's nodes say, what its Home Assistant says if it has one, and `more`.
     #[deprecated(note = "use `set_filters` with `SiteId::control_filters`")]
     pub fn follow(
         &self,
@@ -96,21 +102,22 @@ impl Link {
         self.set_filters(site, own.chain(more).collect());
     }
 
+    /// Drops the filters that were given for this site.
     pub fn unfollow(&self, site: &SiteId) {
         self.followed.set(site, Vec::new());
     }
 
-    /// Commands lost to a full queue.
+    /// How many commands were lost to a full queue.
     pub fn dropped(&self) -> u64 {
         self.dropped.load(Relaxed)
     }
 
-    /// Never waits. A command that cannot go now is dropped, and the planner's deadline repeats it.
+    /// Queues a command without waiting. One that cannot go now is dropped, and the planner's deadline repeats it.
     pub fn publish(&self, topic: &Topic, payload: Vec<u8>) {
         self.publish_to(topic.to_string(), payload, false);
     }
 
-    /// As [`Link::publish`], for topics that are no node's.
+    /// Queues a message as [`Link::publish`] does, for a topic that is no node's.
     pub fn publish_to(&self, topic: String, payload: Vec<u8>, retain: bool) {
         // It would end the connection, and with it everyone's commands.
         if topic.len() + payload.len() + PACKET_HEAD_BYTES > MAX_PACKET_BYTES {

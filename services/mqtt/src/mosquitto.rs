@@ -68,7 +68,8 @@ fn role_once_removed(node: &NodeId) -> Value {
 }
 
 impl Accounts {
-    /// It also denies by default what is not granted, and grants the server its topics.
+    /// Connects as the plugin's administrator. The first time, it makes the broker deny what is not granted, grants the
+    /// server its topics, and fails so that the caller connects again.
     pub async fn open(broker: &Broker) -> Result<Self> {
         let (username, password) = broker.userinfo.clone().context("--broker-url has no user")?;
         let login = Login {
@@ -100,7 +101,8 @@ impl Accounts {
         Ok(accounts)
     }
 
-    /// What is as wanted already is no error.
+    /// Sends commands to the plugin, and gives its responses. Deleting what is absent and creating a role that exists
+    /// are no errors.
     async fn call(&mut self, commands: impl IntoIterator<Item = Value>) -> Result<Value> {
         self.0
             .publish(
@@ -125,12 +127,12 @@ impl Accounts {
         Ok(responses)
     }
 
-    /// Fails if the connection has ended, after which the broker may hold anything.
+    /// Checks that the connection is still up. Once it has ended, the broker's accounts may have changed in any way.
     pub async fn check(&mut self) -> Result<()> {
         self.call([json!({"command": "getDefaultACLAccess"})]).await.map(drop)
     }
 
-    /// The version that each account was put with.
+    /// Lists the accounts that are kept from here, each with the version that it was put with.
     pub async fn list(&mut self) -> Result<HashMap<NodeId, String>> {
         let (mut versions, mut offset) = (HashMap::new(), 0);
         loop {
@@ -150,12 +152,12 @@ impl Accounts {
         }
     }
 
-    /// This and [`Accounts::remove`] end the account's connection.
+    /// Creates or replaces a node's account, which ends its connection.
     pub async fn put(&mut self, node: &NodeId, version: &str, password: &str) -> Result<()> {
         self.put_with(role(&node.client_id(), rights(node)), node, version, password).await
     }
 
-    /// As [`Accounts::put`], for a node that may connect only to be told to stop.
+    /// Creates or replaces the account of a node that may connect only to be told to stop.
     pub async fn put_removed(
         &mut self,
         node: &NodeId,
@@ -187,6 +189,7 @@ impl Accounts {
         .map(drop)
     }
 
+    /// Deletes a node's account, which ends its connection.
     pub async fn remove(&mut self, node: &NodeId) -> Result<()> {
         let name = node.client_id();
         self.call([

@@ -13,6 +13,7 @@ use sitewright_protocol::{Channel, SiteId, Topic};
 use crate::Gatekeeper;
 use crate::broker::INTERNAL;
 
+/// The embedded broker's storage of retained messages.
 pub struct Retained {
     own: DefaultRetainStorage,
     gatekeeper: Arc<dyn Gatekeeper>,

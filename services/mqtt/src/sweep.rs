@@ -12,9 +12,10 @@ use std::time::Duration;
 use rmqtt::context::ServerContext;
 use rustix::net::{Shutdown, getpeername, getsockname, shutdown};
 
-/// A connection is ended when two sweeps in a row find it without a session.
+/// The time between sweeps. A connection is ended when two sweeps in a row find it without a session.
 const INTERVAL: Duration = Duration::from_secs(10);
 
+/// Sweeps the connections to `listeners` for as long as the future runs, and ends those without a session.
 pub async fn end_silent_connections(context: ServerContext, listeners: [SocketAddr; 2]) {
     let mut suspects = HashSet::new();
     loop {

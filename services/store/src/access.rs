@@ -7,6 +7,7 @@ use crate::scope::is;
 use crate::{Connection, Millis, Result};
 
 record! {
+    /// A person who can sign in, and may be a member of several tenants.
     UserRow in "users": GlobalRecord {
         id: String,
         login: String,
@@ -16,6 +17,7 @@ record! {
 }
 
 record! {
+    /// A user's session, with the digests of its current and previous refresh tokens.
     SessionRow in "sessions": GlobalRecord {
         id: String,
         user_id: String,
@@ -26,6 +28,7 @@ record! {
 }
 
 record! {
+    /// A key that signs access tokens. The current one has no expiry.
     SigningKeyRow in "signing_keys": GlobalRecord {
         id: String,
         secret: String,
@@ -35,7 +38,7 @@ record! {
 }
 
 record! {
-    /// Its `id` is the user's.
+    /// A user's membership of a tenant. Its `id` is the user's.
     MemberRow in "members": TenantRecord {
         id: String,
         email: String,
@@ -46,6 +49,7 @@ record! {
 }
 
 record! {
+    /// An invitation to join a tenant with a role.
     InvitationRow in "invitations": TenantRecord, SecretRecord {
         id: String,
         digest: String,
@@ -57,6 +61,7 @@ record! {
 }
 
 record! {
+    /// A tenant's API token, of whose secret only the digest is kept.
     TokenRow in "api_tokens": TenantRecord, SecretRecord {
         id: String,
         digest: String,
@@ -73,7 +78,7 @@ impl Connection {
         self.first(select::<UserRow>().and_where(is("login", login)), UserRow::read).await
     }
 
-    /// Each with its tenant.
+    /// Lists a user's memberships, each with its tenant.
     pub async fn memberships(&mut self, user_id: &str) -> Result<Vec<(String, MemberRow)>> {
         self.all(select::<MemberRow>().column("tenant").and_where(is("id", user_id)), with_tenant)
             .await
@@ -86,6 +91,7 @@ impl Connection {
         self.first(&query, SessionRow::read).await
     }
 
+    /// Deletes all of a user's sessions.
     pub async fn end_sessions(&mut self, user_id: &str) -> Result<()> {
         self.execute(Query::delete().from_table("sessions").and_where(is("user_id", user_id)))
             .await

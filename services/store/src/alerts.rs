@@ -9,6 +9,7 @@ use crate::scope::{is, of_sites};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
+    /// One firing of an alert rule for one point or node.
     AlertRow in "alerts": TenantRecord {
         id: String,
         site: String,
@@ -25,6 +26,7 @@ record! {
 }
 
 record! {
+    /// A silence of one of a site's alert rules, which holds until it expires.
     SilenceRow in "silences": TenantRecord {
         id: String,
         site: String,
@@ -35,6 +37,7 @@ record! {
 }
 
 record! {
+    /// An e-mail that is waiting to be sent.
     MailRow in "mails": TenantRecord {
         id: String,
         recipient: String,
@@ -46,13 +49,13 @@ record! {
     }
 }
 
-/// What is `None` or false does not narrow it.
+/// Which alerts to list. A field that is `None` or false does not narrow the list.
 #[derive(Default)]
 pub struct AlertFilter<'a> {
     pub sites: Option<&'a [String]>,
     pub rule_and_subject: Option<(&'a str, &'a str)>,
     pub is_firing: bool,
-    /// Firing at any time in this.
+    /// Only alerts that were firing at some time in this range.
     pub during: Option<Range<Millis>>,
     pub before_id: Option<&'a str>,
 }
@@ -62,7 +65,7 @@ fn is_firing() -> Expr {
 }
 
 impl Connection {
-    /// Those that fire and have not been told of, with their tenants.
+    /// Lists the firing alerts that have not been announced, each with its tenant.
     pub async fn unannounced_alerts(&mut self) -> Result<Vec<(String, AlertRow)>> {
         self.all(
             select::<AlertRow>()
@@ -74,7 +77,7 @@ impl Connection {
         .await
     }
 
-    /// With their tenants, the oldest first.
+    /// Lists the mails that are due to be sent, each with its tenant, the oldest first.
     pub async fn due_mails(&mut self, now: Millis, limit: u64) -> Result<Vec<(String, MailRow)>> {
         let mut query = select::<MailRow>();
         self.all(
@@ -90,7 +93,7 @@ impl Connection {
 }
 
 impl Reader {
-    /// The newest first.
+    /// Lists the alerts that match `filter`, the newest first.
     pub async fn alerts(&mut self, filter: AlertFilter<'_>, limit: u64) -> Result<Vec<AlertRow>> {
         let mut query = self.select("alerts", AlertRow::COLUMNS);
         let overlaps = |range: Range<Millis>| {
@@ -112,6 +115,7 @@ impl Reader {
         self.connection.all(query.order_by("id", Order::Desc).limit(limit), AlertRow::read).await
     }
 
+    /// Lists the silences that have not expired, and with `Some(sites)` only those sites'.
     pub async fn silences(
         &mut self,
         sites: Option<&[String]>,
@@ -127,6 +131,7 @@ impl Reader {
 }
 
 impl Writer {
+    /// Deletes the alerts that were resolved before a time.
     pub async fn delete_alerts(&mut self, resolved_before: Millis) -> Result<()> {
         let statement =
             self.delete("alerts").and_where(Expr::col("resolved_at").lt(resolved_before)).take();

@@ -10,7 +10,7 @@ use sqlx::{ConnectOptions, Executor, PgConnection, PgPool};
 use crate::database::{Kind, Row};
 use crate::{Connection, Error, Result, Store, migrations};
 
-/// Each after those that it refers to. Replicas and their leases are no part of a backup.
+/// The tables of a backup, each after those that it refers to. Replicas and their leases are left out.
 pub(crate) const TABLES: [&str; 31] = [
     "tenants",
     "operator_tokens",
@@ -45,7 +45,7 @@ pub(crate) const TABLES: [&str; 31] = [
     "retained_messages",
 ];
 const ROWS_AT_ONCE: usize = 100;
-/// Copying a large table to a slow disk can leave a transaction idle.
+/// Lifts the limit on idle transactions, which copying a large table to a slow disk can pass.
 const TAKE_YOUR_TIME: &str = "SET LOCAL idle_in_transaction_session_timeout = 0";
 
 /// Where a database is.
@@ -160,7 +160,8 @@ impl Place<'_> {
 }
 
 impl Store {
-    /// Call it on the copy of a backup that is to be used again. MPOS boards may have been given other things since.
+    /// Clears the record of what each MPOS board was given. Call it on the copy of a backup that is to be used again,
+    /// since the boards may have been given other things meanwhile.
     pub async fn forget_boards(&self) -> Result<()> {
         let mut transaction = self.begin().await?;
         transaction.execute(Query::update().table("nodes").value("ledger", None::<String>)).await?;

@@ -19,12 +19,15 @@ use sqlx::{
 use crate::{Error, Result, migrations};
 
 const ACQUIRE_TIME: Duration = Duration::from_secs(10);
-/// A replica that freezes in a transaction would otherwise keep its tenant locked.
+/// Limits how long a transaction may be idle. A replica that freezes in a transaction would otherwise keep its tenant
+/// locked.
 const END_IDLE_TRANSACTIONS: &str = "SET idle_in_transaction_session_timeout = '5s'";
 
+/// A handle on the database. Clones share its pools of connections.
 #[derive(Clone)]
 pub struct Store(pub(crate) Pools);
 
+/// The pools of connections to either database.
 #[derive(Clone)]
 pub(crate) enum Pools {
     /// SQLite takes one writer at a time. Queueing for its connection is fairer than retrying.
@@ -55,6 +58,7 @@ impl Store {
         }
     }
 
+    /// Opens or creates an SQLite file, and brings its schema up to date.
     pub async fn open_file(path: &Path) -> Result<Self> {
         Self::sqlite(SqliteConnectOptions::new().filename(path)).await
     }
@@ -76,6 +80,7 @@ impl Store {
         Ok(Self(Pools::Sqlite { readers: pool(4).connect_with(options).await?, writer }))
     }
 
+    /// Closes all connections, waiting for those in use.
     pub async fn close(&self) {
         match &self.0 {
             Pools::Sqlite { readers, writer } => {
@@ -86,7 +91,7 @@ impl Store {
         }
     }
 
-    /// For reading.
+    /// Takes a connection for reading.
     pub async fn connect(&self) -> Result<Connection> {
         Ok(Connection(match &self.0 {
             Pools::Sqlite { readers, .. } => Kind::Sqlite(readers.acquire().await?),
@@ -94,7 +99,7 @@ impl Store {
         }))
     }
 
-    /// A transaction. Dropping it undoes it.
+    /// Begins a transaction. Dropping it undoes it.
     pub async fn begin(&self) -> Result<Connection> {
         Ok(Connection(match &self.0 {
             Pools::Sqlite { writer, .. } => {
@@ -105,8 +110,10 @@ impl Store {
     }
 }
 
+/// A connection or a transaction that is bound to no tenant.
 pub struct Connection(pub(crate) Kind);
 
+/// The sqlx connection or transaction behind a [`Connection`].
 pub(crate) enum Kind {
     Sqlite(PoolConnection<Sqlite>),
     SqliteWrite(Transaction<'static, Sqlite>),
@@ -133,7 +140,7 @@ macro_rules! dispatch {
 }
 
 impl Connection {
-    /// Gives the number of rows that it changed.
+    /// Runs a statement, and gives the number of rows that it changed.
     pub(crate) async fn execute(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<u64> {
         dispatch!(self, statement, |query, executor, _row| Ok(query
             .execute(executor)
@@ -150,6 +157,7 @@ impl Connection {
             .collect()))
     }
 
+    /// Runs a query, and gives its rows as they arrive.
     pub(crate) fn stream(&mut self, statement: &impl SqlxBinder) -> BoxStream<'_, Result<Row>> {
         dispatch!(self, statement, |query, executor, row| query
             .fetch(executor)
@@ -157,6 +165,7 @@ impl Connection {
             .boxed())
     }
 
+    /// Runs a query, and converts each row with `read`.
     pub(crate) async fn all<T>(
         &mut self,
         statement: &(impl SqlxBinder + Sync),
@@ -165,6 +174,7 @@ impl Connection {
         self.rows(statement).await?.iter().map(read).collect()
     }
 
+    /// Runs a query, and converts its first row, if any, with `read`.
     pub(crate) async fn first<T>(
         &mut self,
         statement: &(impl SqlxBinder + Sync),
@@ -173,7 +183,7 @@ impl Connection {
         self.rows(statement).await?.first().map(read).transpose()
     }
 
-    /// Returns once the changes are durable.
+    /// Commits the transaction, if this is one. Returns once the changes are durable.
     pub async fn commit(self) -> Result<()> {
         match self.0 {
             Kind::SqliteWrite(transaction) => transaction.commit().await?,
@@ -184,12 +194,14 @@ impl Connection {
     }
 }
 
+/// A row of a result from either database.
 pub enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
 }
 
 impl Row {
+    /// Decodes the value of a column.
     pub fn get<T>(&self, column: &str) -> Result<T>
     where
         T: for<'r> Decode<'r, Sqlite>

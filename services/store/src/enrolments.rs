@@ -1,3 +1,5 @@
+//! Enrolments, by which boards get their credentials.
+
 use sea_query::{Expr, ExprTrait};
 
 use crate::record::{Record, page, record};
@@ -5,6 +7,7 @@ use crate::scope::of_sites;
 use crate::{Millis, Reader, Result};
 
 record! {
+    /// An enrolment token. It has a `device` once a board has presented it.
     EnrolmentRow in "enrolments": TenantRecord, SecretRecord {
         id: String,
         digest: String,
@@ -17,7 +20,8 @@ record! {
 }
 
 impl Reader {
-    /// Those that a board has `presented`, or those that none has; with `Some(sites)` only theirs.
+    /// Lists by id the enrolments that a board has `presented`, or those that none has. With `Some(sites)` it lists
+    /// only those sites'.
     pub async fn enrolments(
         &mut self,
         presented: bool,

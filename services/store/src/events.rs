@@ -7,7 +7,7 @@ use crate::scope::{insert, is, of_sites};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
-    /// The store assigns `id`.
+    /// An entry of a tenant's or the operator's audit log. The store assigns `id`.
     AuditRow in "audit" {
         id: i64,
         at: Millis,
@@ -19,7 +19,7 @@ record! {
 }
 
 record! {
-    /// The store assigns `id`.
+    /// An entry of a tenant's event log. The store assigns `id`.
     EventRow in "events" {
         id: i64,
         at: Millis,
@@ -38,7 +38,7 @@ fn newest_first(mut query: SelectStatement, before: Option<i64>, limit: u64) -> 
 }
 
 impl Reader {
-    /// The newest first, starting below `before`.
+    /// Lists the tenant's audit entries, the newest first, starting below `before`.
     pub async fn audit(
         &mut self,
         site: Option<&str>,
@@ -52,21 +52,23 @@ impl Reader {
         self.connection.all(&newest_first(query, before, limit), AuditRow::read).await
     }
 
+    /// Lists a site's latest events, the newest first.
     pub async fn latest_events(&mut self, site: &str, limit: u64) -> Result<Vec<EventRow>> {
         let query = self.select("events", EventRow::COLUMNS).and_where(is("site", site)).take();
         self.connection.all(&newest_first(query, None, limit), EventRow::read).await
     }
 
+    /// The id of the tenant's latest event, or 0 if it has had none.
     pub async fn last_event(&mut self) -> Result<i64> {
         self.aggregate("tenants", Expr::col("last_event")).await?.ok_or_else(|| self.no_tenant())
     }
 
-    /// The oldest that has not been pruned.
+    /// The id of the oldest event that has not been pruned.
     pub async fn first_event(&mut self) -> Result<Option<i64>> {
         self.aggregate("events", Func::min(Expr::col("id")).into()).await
     }
 
-    /// In order, with ids in `after + 1 ..= through`, and with `Some(sites)` only theirs.
+    /// Lists in order the events with ids in `after + 1 ..= through`, and with `Some(sites)` only those sites'.
     pub async fn events(
         &mut self,
         after: i64,
@@ -82,6 +84,7 @@ impl Reader {
 }
 
 impl Writer {
+    /// Appends an entry to the tenant's audit log.
     pub async fn add_audit(&mut self, entry: AuditRow) -> Result<()> {
         let last = self.aggregate("audit", Func::max(Expr::col("id")).into()).await?;
         let statement =
@@ -89,7 +92,7 @@ impl Writer {
         self.connection.execute(&statement).await.map(drop)
     }
 
-    /// Gives the id of the last.
+    /// Appends events to the log, and gives the id of the last.
     pub async fn add_events(&mut self, events: Vec<EventRow>) -> Result<i64> {
         let before = self.last_event().await?;
         let last = before + events.len() as i64;
@@ -111,11 +114,13 @@ impl Writer {
 }
 
 impl Connection {
+    /// Appends an entry to the operator's audit log.
     pub async fn add_operator_audit(&mut self, entry: AuditRow) -> Result<()> {
         let values = entry.values().into_iter().filter(|(column, _)| *column != "id");
         self.execute(&insert("operator_audit", values)).await.map(drop)
     }
 
+    /// Lists the operator's audit entries, the newest first, starting below `before`.
     pub async fn operator_audit(
         &mut self,
         before: Option<i64>,

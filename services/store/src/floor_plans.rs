@@ -1,8 +1,10 @@
+//! Sites' floor plans.
+
 use crate::Millis;
 use crate::record::record;
 
 record! {
-    /// Its id is the site's name.
+    /// A site's floor plan: an image and the marks on it. Its id is the site's name.
     FloorPlanRow in "floor_plans": TenantRecord {
         id: String,
         marks: String,
@@ -12,7 +14,7 @@ record! {
 }
 
 record! {
-    /// The same without its image.
+    /// A floor plan without its image.
     FloorMarksRow in "floor_plans": TenantRecord {
         id: String,
         marks: String,

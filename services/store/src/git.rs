@@ -7,6 +7,7 @@ use crate::scope::is;
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
+    /// A git repository that a tenant syncs from, with the state of its syncing.
     RepositoryRow in "repositories": TenantRecord {
         id: String,
         settings: String,
@@ -20,7 +21,7 @@ record! {
 }
 
 impl Connection {
-    /// With their tenants, the longest due first.
+    /// Lists the repositories that are due a sync, each with its tenant, the longest due first.
     pub async fn due_repositories(&mut self, now: Millis) -> Result<Vec<(String, RepositoryRow)>> {
         let mut query = select::<RepositoryRow>();
         query
@@ -32,6 +33,7 @@ impl Connection {
 }
 
 impl Reader {
+    /// The names of the sites that a repository owns.
     pub async fn sites_owned_by(&mut self, repository: &str) -> Result<Vec<String>> {
         let query = self.select("sites", &["site"]).and_where(is("repository", repository)).take();
         self.connection.all(&query, |row| row.get("site")).await
@@ -39,6 +41,7 @@ impl Reader {
 }
 
 impl Writer {
+    /// Sets or clears the repository that owns a site.
     pub async fn set_owner(&mut self, site: &str, repository: Option<&str>) -> Result<()> {
         let statement =
             self.update("sites").value("repository", repository).and_where(is("site", site)).take();

@@ -9,6 +9,7 @@ use crate::scope::is;
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
+    /// The encoded readings or roll-ups of one point, for the span of time that begins at `start`.
     ChunkRow in "chunks" {
         tier: i64,
         start: Millis,
@@ -18,6 +19,7 @@ record! {
 }
 
 record! {
+    /// A node's cursors, which say which of its readings have been stored.
     CursorRow in "nodes" {
         site: String,
         node: String,
@@ -26,6 +28,7 @@ record! {
 }
 
 record! {
+    /// How many days a tenant keeps raw readings and roll-ups, where it has set that.
     RetentionRow in "tenants" {
         raw_days: Option<i64>,
         rollup_days: Option<i64>,
@@ -33,7 +36,7 @@ record! {
 }
 
 impl Connection {
-    /// As tenant and site.
+    /// Lists each tenant and site that has readings in the intake.
     pub async fn sites_with_intake(&mut self) -> Result<Vec<(String, String)>> {
         let query = Query::select().distinct().from("intake").columns(["tenant", "site"]).take();
         self.all(&query, |row| Ok((row.get("tenant")?, row.get("site")?))).await
@@ -46,14 +49,14 @@ impl Reader {
         self.connection.first(&query, RetentionRow::read).await?.ok_or_else(|| self.no_tenant())
     }
 
-    /// Of the nodes that have one of these names in one of these sites.
+    /// Reads the cursors of the nodes that have one of these names in one of these sites.
     pub async fn cursors(&mut self, sites: Vec<&str>, nodes: Vec<&str>) -> Result<Vec<CursorRow>> {
         let mut query = self.select("nodes", CursorRow::COLUMNS);
         query.and_where(Expr::col("site").is_in(sites)).and_where(Expr::col("node").is_in(nodes));
         self.connection.all(&query, CursorRow::read).await
     }
 
-    /// The id and the size of each of the oldest rows.
+    /// The id and the size in bytes of each of the site's oldest rows in the intake.
     pub async fn intake_sizes(&mut self, site: &str, limit: u64) -> Result<Vec<(i64, i64)>> {
         let mut query = self.select("intake", &["id"]);
         query.expr_as(
@@ -64,7 +67,7 @@ impl Reader {
         self.connection.all(&query, |row| Ok((row.get("id")?, row.get("size")?))).await
     }
 
-    /// By start.
+    /// Lists the chunks of these points that start within `starts`, the earliest first.
     pub async fn chunks(
         &mut self,
         site: &str,
@@ -85,6 +88,7 @@ impl Reader {
         self.connection.all(&query, ChunkRow::read).await
     }
 
+    /// Lists the chunks of these points that start at one of these times.
     pub async fn chunks_at(
         &mut self,
         site: &str,
@@ -102,7 +106,7 @@ impl Reader {
             .await
     }
 
-    /// Of any point.
+    /// The start of the earliest chunk of any point that starts at `from` or later.
     pub async fn first_chunk(
         &mut self,
         site: &str,
@@ -133,14 +137,14 @@ impl Writer {
         self.connection.execute(&statement).await.map(drop)
     }
 
-    /// The nodes must exist.
+    /// Stores nodes' cursors. The nodes must exist.
     pub async fn set_cursors(&mut self, rows: &[CursorRow]) -> Result<()> {
         let upsert =
             OnConflict::columns(["tenant", "site", "node"]).update_column("cursors").to_owned();
         self.insert_all("nodes", rows.iter().map(Record::values).collect(), Some(upsert)).await
     }
 
-    /// By site.
+    /// Adds encoded readings to the intake, each row with the name of its site.
     pub async fn add_intake(&mut self, rows: Vec<(&str, Vec<u8>)>) -> Result<()> {
         self.insert_all(
             "intake",
@@ -152,7 +156,7 @@ impl Writer {
         .await
     }
 
-    /// Deletes the site's rows up to an id, and gives them in order.
+    /// Deletes the site's rows of the intake up to and including an id, and gives them in order.
     pub async fn take_intake(&mut self, site: &str, through: i64) -> Result<Vec<Vec<u8>>> {
         let mut statement = self.delete("intake");
         statement
@@ -167,6 +171,7 @@ impl Writer {
         Ok(rows.into_iter().map(|(_, readings)| readings).collect())
     }
 
+    /// Stores chunks, replacing any with the same tier, start and point.
     pub async fn put_chunks(&mut self, site: &str, chunks: &[ChunkRow]) -> Result<()> {
         let upsert = OnConflict::columns(["tenant", "site", "tier", "start", "point"])
             .update_column("data")
@@ -177,6 +182,7 @@ impl Writer {
         self.insert_all("chunks", rows.collect(), Some(upsert)).await
     }
 
+    /// Deletes the site's chunks of one tier that start before a time.
     pub async fn delete_chunks(
         &mut self,
         site: &str,
@@ -191,6 +197,7 @@ impl Writer {
         self.connection.execute(&statement).await.map(drop)
     }
 
+    /// Notes that made-up readings have been loaded into the site's history.
     pub async fn mark_simulated(&mut self, site: &str) -> Result<()> {
         let statement =
             self.update("sites").value("simulated", true).and_where(is("site", site)).take();

@@ -3,7 +3,7 @@
 use crate::record::record;
 
 record! {
-    /// Its id is the site's name.
+    /// The credentials of a site's Home Assistant, and the components announced to it. Its id is the site's name.
     HomeAssistantRow in "home_assistants": TenantRecord {
         id: String,
         secret_digest: Option<String>,

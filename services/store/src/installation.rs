@@ -19,7 +19,7 @@ const EXPIRING: [&str; 8] = [
 ];
 
 record! {
-    /// Enough of a site to tell whether a copy in memory is current.
+    /// A site's generation, which tells whether a copy in memory is current.
     SiteVersion in "sites" {
         tenant: String,
         site: String,
@@ -28,6 +28,7 @@ record! {
 }
 
 record! {
+    /// A request with an idempotency key, and its answer once there is one.
     ReplayRow in "replays": GlobalRecord {
         id: String,
         tenant: Option<String>,
@@ -38,11 +39,12 @@ record! {
 }
 
 impl Connection {
+    /// Checks that the database answers.
     pub async fn ping(&mut self) -> Result<()> {
         self.execute(Query::select().expr(Expr::cust("1"))).await.map(drop)
     }
 
-    /// Makes this the only one.
+    /// Stores the digest of the operator's token, in place of any earlier one.
     pub async fn set_operator_token(&mut self, digest: &str, now: Millis) -> Result<()> {
         self.execute(Query::delete().from_table("operator_tokens")).await?;
         self.execute(&insert(
@@ -53,7 +55,7 @@ impl Connection {
         .map(drop)
     }
 
-    /// Whether there is a token with this digest, or with `None` any at all.
+    /// Whether there is an operator's token with this digest, or with `None` any at all.
     pub async fn has_operator_token(&mut self, digest: Option<&str>) -> Result<bool> {
         let mut query = Query::select();
         query
@@ -64,10 +66,12 @@ impl Connection {
         Ok(self.first(&query, |_| Ok(())).await?.is_some())
     }
 
+    /// Lists the generation of every site of every tenant.
     pub async fn site_versions(&mut self) -> Result<Vec<SiteVersion>> {
         self.all(&select::<SiteVersion>(), SiteVersion::read).await
     }
 
+    /// Deletes the sessions, invitations, mails and other rows that have expired.
     pub async fn delete_expired(&mut self, now: Millis) -> Result<()> {
         for table in EXPIRING {
             self.execute(

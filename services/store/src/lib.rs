@@ -60,6 +60,7 @@ pub use webhooks::WebhookRow;
 /// Milliseconds since 1970, UTC.
 pub type Millis = i64;
 
+/// Why an operation on the store failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("there is no tenant `{0}`")]
@@ -75,6 +76,7 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the database failed for want of disk space.
     pub fn is_disk_full(&self) -> bool {
         // SQLite's code, and PostgreSQL's.
         matches!(self, Self::Database(sqlx::Error::Database(cause)) if matches!(cause.code().as_deref(), Some("13" | "53100")))

@@ -1,3 +1,5 @@
+//! A tenant's library of blocks and templates.
+
 use crate::Millis;
 use crate::record::record;
 

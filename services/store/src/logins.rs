@@ -11,6 +11,7 @@ use crate::{Connection, Millis, Result};
 const HOME_ASSISTANT: &str = "_ha";
 
 record! {
+    /// The credentials with which a client signs in to the broker.
     LoginRow in "" {
         tenant: String,
         site: String,
@@ -48,8 +49,9 @@ fn households() -> SelectStatement {
     )
 }
 
-/// A removed board keeps its login, also if a later site has a node of its name, until that is given one.
+/// A removed board keeps its login even if a later site has a node of its name, until that node is given one.
 impl Connection {
+    /// Lists the logins of every tenant.
     pub async fn logins(&mut self) -> Result<Vec<LoginRow>> {
         let mut logins = BTreeMap::new();
         for query in [nodes(), households(), removed_nodes()] {
@@ -60,6 +62,7 @@ impl Connection {
         Ok(logins.into_values().collect())
     }
 
+    /// Finds one login, which may be a removed node's.
     pub async fn login(
         &mut self,
         tenant: &str,

@@ -12,10 +12,12 @@ macro_rules! migrator {
     };
 }
 
+/// The migrations for SQLite.
 pub fn sqlite() -> Migrator {
     migrator!("sqlite")
 }
 
+/// The migrations for PostgreSQL.
 pub fn postgres() -> Migrator {
     migrator!("postgres")
 }

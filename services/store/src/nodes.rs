@@ -1,3 +1,5 @@
+//! Sites' nodes: their credentials, boots and MPOS ledgers.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use sea_query::{Expr, ExprTrait, OnConflict, Order};
@@ -6,11 +8,12 @@ use crate::database::Row;
 use crate::scope::is;
 use crate::{CursorRow, Reader, Result, Writer};
 
-/// The row of a site's bridge. No manifest declares it, so no revision removes it.
+/// The name of the row of a site's bridge. No manifest declares it, so no revision removes it.
 pub(crate) const BRIDGE: &str = "mpos";
-/// The rows that are logins and no nodes.
+/// The names of the rows that are only logins, and not nodes.
 pub(crate) const LOGINS: [&str; 2] = ["ext", BRIDGE];
 
+/// What is stored of a node besides its manifest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeRow {
     pub name: String,
@@ -19,6 +22,7 @@ pub struct NodeRow {
     pub ledger: Option<String>,
 }
 
+/// How often a node has booted, and what is known of its latest boot.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BootRow {
     pub count: i64,
@@ -41,7 +45,7 @@ fn node_row(row: &Row) -> Result<NodeRow> {
 }
 
 impl Reader {
-    /// By name.
+    /// Lists the site's nodes by name.
     pub async fn nodes(&mut self, site: &str) -> Result<Vec<NodeRow>> {
         let mut query = self.select(
             "nodes",
@@ -54,9 +58,8 @@ impl Reader {
 }
 
 impl Writer {
-    /// Makes the site's nodes exactly `names`. One that goes is noted as removed, and
-    /// has its board back if it returns before that has stopped.
-    /// Returns true if there are more than before.
+    /// Makes the site's nodes exactly `names`, and returns true if there are more than before. A node that goes is
+    /// noted as removed. If it returns before its board has stopped, it gets its credentials back.
     pub async fn set_nodes(&mut self, site: &str, names: &BTreeSet<&str>) -> Result<bool> {
         let present = self.nodes(site).await?;
         let present: BTreeSet<&str> =
@@ -79,6 +82,7 @@ impl Writer {
         Ok(names.len() > present.len())
     }
 
+    /// Adds the row for the login of the site's bridge, unless it is there.
     pub async fn add_bridge(&mut self, site: &str) -> Result<()> {
         let mut statement = self.insert("nodes", [("site", site.into()), ("node", BRIDGE.into())]);
         self.connection
@@ -87,6 +91,7 @@ impl Writer {
             .map(drop)
     }
 
+    /// Stores the record of what an MPOS board has been given.
     pub async fn set_ledger(&mut self, site: &str, node: &str, ledger: &str) -> Result<()> {
         let statement = self
             .update("nodes")
@@ -97,7 +102,7 @@ impl Writer {
         self.connection.execute(&statement).await.map(drop)
     }
 
-    /// Returns false if there is no such node.
+    /// Sets or clears a node's secret. Returns false if there is no such node.
     pub async fn set_node_secret(
         &mut self,
         site: &str,
@@ -114,7 +119,8 @@ impl Writer {
         Ok(self.connection.execute(&statement).await? > 0)
     }
 
-    /// By site and node. A node that has left its manifest meanwhile is not brought back.
+    /// Stores nodes' boots, which are keyed by site and node. A node that has left its manifest meanwhile is not
+    /// brought back.
     pub async fn record_boots(&mut self, boots: BTreeMap<(&str, &str), &BootRow>) -> Result<()> {
         let [sites, nodes] = [
             BTreeSet::from_iter(boots.keys().map(|it| it.0)),

@@ -15,13 +15,13 @@ pub trait Record: Sized + Send {
     fn values(&self) -> Vec<(&'static str, Value)>;
 }
 
-/// Its rows belong to a tenant.
+/// A record whose rows belong to a tenant.
 pub trait TenantRecord: Record {}
 
-/// Its rows belong to the installation.
+/// A record whose rows belong to the installation.
 pub trait GlobalRecord: Record {}
 
-/// Its rows stand for a secret, by which they can be found before their tenant is known.
+/// A record whose rows can be found by the digest of a secret, before their tenant is known.
 pub trait SecretRecord: TenantRecord {}
 
 macro_rules! record {
@@ -48,6 +48,7 @@ macro_rules! record {
 }
 pub(crate) use record;
 
+/// A query for a record's columns, in every tenant.
 pub(crate) fn select<R: Record>() -> SelectStatement {
     Query::select()
         .from(R::TABLE)
@@ -55,7 +56,7 @@ pub(crate) fn select<R: Record>() -> SelectStatement {
         .take()
 }
 
-/// By `key`, starting after `after`.
+/// Limits a query to one page, ordered by `key` and starting after `after`.
 pub(crate) fn page(
     mut query: SelectStatement,
     key: &'static str,
@@ -78,11 +79,13 @@ fn assignments(record: &impl Record) -> impl Iterator<Item = (&'static str, Expr
 }
 
 impl Reader {
+    /// Finds the tenant's row with this id.
     pub async fn get<R: TenantRecord>(&mut self, id: &str) -> Result<Option<R>> {
         let query = self.select(R::TABLE, R::COLUMNS).and_where(is("id", id)).take();
         self.connection.first(&query, R::read).await
     }
 
+    /// Lists the tenant's rows by id, starting after `after`.
     pub async fn list<R: TenantRecord>(
         &mut self,
         after: Option<&str>,
@@ -92,6 +95,7 @@ impl Reader {
         self.connection.all(&query, R::read).await
     }
 
+    /// Counts the tenant's rows of this kind.
     pub async fn count<R: TenantRecord>(&mut self) -> Result<i64> {
         self.count_rows(R::TABLE).await
     }
@@ -100,6 +104,7 @@ impl Reader {
         Ok(self.aggregate(table, Expr::col("tenant").count()).await?.unwrap_or(0))
     }
 
+    /// Evaluates an integer expression, such as a count, over the tenant's rows of `table`.
     pub(crate) async fn aggregate(&mut self, table: &'static str, of: Expr) -> Result<Option<i64>> {
         let query = self.select(table, &[]).expr_as(of, "result").take();
         Ok(self.connection.first(&query, |row| row.get("result")).await?.flatten())
@@ -107,19 +112,20 @@ impl Reader {
 }
 
 impl Writer {
+    /// Inserts a row for the tenant.
     pub async fn add<R: TenantRecord>(&mut self, record: &R) -> Result<()> {
         let statement = self.insert(R::TABLE, record.values());
         self.connection.execute(&statement).await.map(drop)
     }
 
-    /// Returns false if the row has gone.
+    /// Overwrites the row with this id. Returns false if the row has gone.
     pub async fn replace<R: TenantRecord>(&mut self, id: &str, record: &R) -> Result<bool> {
         let statement =
             self.update(R::TABLE).values(assignments(record)).and_where(is("id", id)).take();
         Ok(self.connection.execute(&statement).await? > 0)
     }
 
-    /// Gives the row that was there.
+    /// Deletes the row with this id, and gives it.
     pub async fn remove<R: TenantRecord>(&mut self, id: &str) -> Result<Option<R>> {
         let mut statement = self.delete(R::TABLE);
         statement
@@ -130,10 +136,12 @@ impl Writer {
 }
 
 impl Connection {
+    /// Finds the installation's row with this id.
     pub async fn get<R: GlobalRecord>(&mut self, id: &str) -> Result<Option<R>> {
         self.first(select::<R>().and_where(is("id", id)), R::read).await
     }
 
+    /// Lists the installation's rows by id, starting after `after`.
     pub async fn list<R: GlobalRecord>(
         &mut self,
         after: Option<&str>,
@@ -142,13 +150,14 @@ impl Connection {
         self.all(&page(select::<R>(), "id", after, limit), R::read).await
     }
 
-    /// Returns false if its id, or another unique value, is taken.
+    /// Inserts a row. Returns false if its id, or another unique value, is taken.
     pub async fn add<R: GlobalRecord>(&mut self, record: &R) -> Result<bool> {
         let mut statement = insert(R::TABLE, record.values());
         Ok(self.execute(statement.on_conflict(OnConflict::new().do_nothing().to_owned())).await?
             > 0)
     }
 
+    /// Overwrites the row with this id. Returns false if there is none.
     pub async fn replace<R: GlobalRecord>(&mut self, id: &str, record: &R) -> Result<bool> {
         let statement = Query::update()
             .table(R::TABLE)
@@ -158,11 +167,12 @@ impl Connection {
         Ok(self.execute(&statement).await? > 0)
     }
 
+    /// Deletes the row with this id. Returns false if there is none.
     pub async fn remove<R: GlobalRecord>(&mut self, id: &str) -> Result<bool> {
         Ok(self.execute(Query::delete().from_table(R::TABLE).and_where(is("id", id))).await? > 0)
     }
 
-    /// Gives the row with its tenant.
+    /// Finds the row that has this digest, with its tenant.
     pub async fn find_secret<R: SecretRecord>(
         &mut self,
         digest: &str,
@@ -172,6 +182,7 @@ impl Connection {
     }
 }
 
+/// Reads a record together with its `tenant` column.
 pub(crate) fn with_tenant<R: Record>(row: &Row) -> Result<(String, R)> {
     Ok((row.get("tenant")?, R::read(row)?))
 }

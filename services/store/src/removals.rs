@@ -15,6 +15,7 @@ const OF_THE_NODE: [&str; 6] =
     ["secret_digest", "sealed_secret", "boots", "boot_id", "real_hardware", "ledger"];
 
 record! {
+    /// A node that has left its site, and has yet to confirm that it has stopped.
     RemovedRow in "removed_nodes" {
         site: String,
         node: String,
@@ -41,14 +42,15 @@ fn is_node(site: &str, node: &str) -> Expr {
 }
 
 impl Reader {
-    /// By name. A deleted site's bridge is among them while it has MPOS boards to stop.
+    /// Lists a site's removed nodes by name. A deleted site's bridge is among them while it has MPOS boards to stop.
     pub async fn removed_of(&mut self, site: &str) -> Result<Vec<RemovedRow>> {
         let mut query = self.select(TABLE, RemovedRow::COLUMNS);
         query.and_where(is("site", site)).order_by("node", Order::Asc);
         self.connection.all(&query, RemovedRow::read).await
     }
 
-    /// By site and name, starting after `after`, and with `Some(sites)` only of those.
+    /// Lists the tenant's removed nodes by site and name, starting after `after`. With `Some(sites)` it lists only
+    /// those sites'.
     pub async fn removed_nodes(
         &mut self,
         sites: Option<&[String]>,
@@ -67,6 +69,7 @@ impl Reader {
         self.connection.all(query.limit(limit), RemovedRow::read).await
     }
 
+    /// Counts the tenant's removed nodes, including the bridges kept for them.
     pub async fn removed_count(&mut self) -> Result<i64> {
         self.count_rows(TABLE).await
     }
@@ -79,7 +82,7 @@ impl Writer {
         self.copy_to_removed(site, is_one.and(Expr::col("node").is_not_in(LOGINS)), false).await
     }
 
-    /// The same for a whole site.
+    /// Notes the removal of each node of the site that a board may be running. Call it before the site's rows go.
     pub(crate) async fn note_removed_site(&mut self, site: &str) -> Result<()> {
         let earlier =
             self.update(TABLE).value("site_deleted", true).and_where(is("site", site)).take();
@@ -111,7 +114,8 @@ impl Writer {
             .map(drop)
     }
 
-    /// Gives those of these new nodes that had left this very site their boards back.
+    /// Restores the credentials, boots and ledger of each added node that had been removed from this site. Nodes of a
+    /// deleted site of the same name are not restored.
     pub(crate) async fn take_back(&mut self, site: &str, added: &BTreeSet<&str>) -> Result<()> {
         for row in self.removed_of(site).await? {
             if row.site_deleted || !added.contains(row.node.as_str()) {
@@ -138,8 +142,8 @@ impl Writer {
         Ok(self.connection.execute(&statement).await? > 0)
     }
 
-    /// Ends the node's credentials. With `Some(removed_at)`, only if it is that removal.
-    /// Returns false if there is no such removed node.
+    /// Deletes a removed node, which ends its credentials. With `Some(removed_at)`, it does so only if the node was
+    /// removed at that time. Returns false if there is no such removed node.
     pub async fn forget_removed(
         &mut self,
         site: &str,

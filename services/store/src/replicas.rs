@@ -10,27 +10,29 @@ use sqlx::{Executor, PgPool, Row};
 use crate::database::Pools;
 use crate::{Result, Store};
 
-/// A notification holds less than 8,000.
+/// The most text in one notification, whose payload must be under 8,000 bytes.
 const PIECE_BYTES: usize = 7_900;
 const LAST_PIECE: &str = ".";
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// A replica, with the shards that it holds.
 pub struct ReplicaRow {
     pub id: String,
     pub key_id: String,
-    /// Since it last renewed its lease.
+    /// The time since it last renewed its lease.
     pub silence: Duration,
     pub shards: Vec<i16>,
 }
 
-/// With connections of its own, so that neither requests nor messages can delay a lease.
+/// The leases and messages that replicas share. It has connections of its own, so that neither requests nor messages
+/// can delay a lease.
 pub struct Coordination {
     leases: PgPool,
     messages: PgPool,
 }
 
 impl Store {
-    /// `None` on SQLite.
+    /// Gives access to leases and messages, or `None` on SQLite.
     pub fn coordination(&self) -> Option<Coordination> {
         let Pools::Postgres(main) = &self.0 else { return None };
         let pool = |size| {
@@ -44,6 +46,7 @@ impl Store {
 }
 
 impl Coordination {
+    /// Registers a replica, with a lease that it must renew within `lease`.
     pub async fn join(&self, id: &str, home: &str, key_id: &str, lease: Duration) -> Result<()> {
         let statement = "INSERT INTO replicas VALUES ($1, $2, $3, now(), now() + $4 * interval '1s') ON CONFLICT DO NOTHING";
         sqlx::query(statement)
@@ -56,7 +59,8 @@ impl Coordination {
         Ok(())
     }
 
-    /// Returns false if the replica has been evicted. Otherwise all of its leases have held throughout.
+    /// Extends a replica's lease. Returns false if the replica has been evicted. Otherwise all of its leases have held
+    /// throughout.
     pub async fn renew(&self, id: &str, lease: Duration) -> Result<bool> {
         let statement = "UPDATE replicas SET renewed_at = now(), expires_at = now() + $2 * interval '1s' WHERE id = $1";
         Ok(sqlx::query(statement)
@@ -68,11 +72,13 @@ impl Coordination {
             > 0)
     }
 
+    /// Evicts the replicas whose leases have run out.
     pub async fn evict_expired(&self) -> Result<()> {
         self.leases.execute("DELETE FROM replicas WHERE expires_at < now()").await?;
         Ok(())
     }
 
+    /// Evicts the replicas that joined with this `home`.
     pub async fn evict_home(&self, home: &str) -> Result<()> {
         sqlx::query("DELETE FROM replicas WHERE home = $1")
             .bind(home)
@@ -81,6 +87,7 @@ impl Coordination {
         Ok(())
     }
 
+    /// Lists all replicas.
     pub async fn roster(&self) -> Result<Vec<ReplicaRow>> {
         let query = "SELECT id, key_id, extract(epoch FROM now() - renewed_at)::float8, \
             array(SELECT shard FROM leases WHERE replica = id) FROM replicas";
@@ -96,12 +103,13 @@ impl Coordination {
         sqlx::query(query).fetch_all(&self.leases).await?.iter().map(read).collect()
     }
 
-    /// Gives those of `shards` that were free, and are the replica's now.
+    /// Takes for the replica those of `shards` that are free, and gives them.
     pub async fn claim(&self, id: &str, shards: &[i16]) -> Result<Vec<i16>> {
         let statement = "INSERT INTO leases SELECT unnest($2::smallint[]), $1 ON CONFLICT DO NOTHING RETURNING shard";
         Ok(sqlx::query_scalar(statement).bind(id).bind(shards).fetch_all(&self.leases).await?)
     }
 
+    /// Frees those of `shards` that the replica holds.
     pub async fn release(&self, id: &str, shards: &[i16]) -> Result<()> {
         sqlx::query("DELETE FROM leases WHERE replica = $1 AND shard = ANY($2)")
             .bind(id)
@@ -111,7 +119,7 @@ impl Coordination {
         Ok(())
     }
 
-    /// It reaches those who listen now, whole or not at all.
+    /// Sends a text of any length on a channel. It reaches those who listen now, whole or not at all.
     pub async fn send(&self, channel: &str, mut text: &str) -> Result<()> {
         let mut pieces = Vec::new();
         while text.len() > PIECE_BYTES {
@@ -129,6 +137,7 @@ impl Coordination {
         Ok(())
     }
 
+    /// Subscribes to the messages of two channels.
     pub async fn listen(&self, channels: [&str; 2]) -> Result<Subscription> {
         let mut listener = PgListener::connect_with(&self.messages).await?;
         listener.listen_all(channels).await?;
@@ -136,10 +145,12 @@ impl Coordination {
     }
 }
 
+/// A connection on which other replicas' messages arrive.
 pub struct Subscription(PgListener);
 
 impl Subscription {
-    /// After an error, messages may have been missed and it is of no more use.
+    /// Waits for the next whole message. After an error, messages may have been missed and the subscription is of no
+    /// more use.
     pub async fn receive(&mut self) -> Result<String> {
         let mut text = String::new();
         loop {

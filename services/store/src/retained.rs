@@ -1,3 +1,5 @@
+//! The embedded broker's retained messages.
+
 use crate::record::record;
 
 record! {

@@ -1,3 +1,5 @@
+//! Rollouts, and the progress of their sites.
+
 use sea_query::{Expr, ExprTrait, Order};
 
 use crate::record::{Record, record, select, with_tenant};
@@ -5,6 +7,7 @@ use crate::scope::is;
 use crate::{Connection, Millis, Reader, Result};
 
 record! {
+    /// A rollout of one change to many sites. It has no expiry while it is under way.
     RolloutRow in "rollouts": TenantRecord {
         id: String,
         state: String,
@@ -20,6 +23,7 @@ record! {
 }
 
 record! {
+    /// One site's part in a rollout.
     RolloutSiteRow in "rollout_sites": TenantRecord {
         id: String,
         rollout: String,
@@ -34,7 +38,7 @@ record! {
 }
 
 impl Connection {
-    /// With their tenants.
+    /// Lists all rollouts that have not ended, each with its tenant.
     pub async fn rollouts_under_way(&mut self) -> Result<Vec<(String, RolloutRow)>> {
         self.all(
             select::<RolloutRow>().column("tenant").and_where(Expr::col("expires_at").is_null()),
@@ -45,6 +49,7 @@ impl Connection {
 }
 
 impl Reader {
+    /// Lists the tenant's rollouts that have not ended.
     pub async fn rollouts_under_way(&mut self) -> Result<Vec<RolloutRow>> {
         let query = self
             .select("rollouts", RolloutRow::COLUMNS)
@@ -53,7 +58,7 @@ impl Reader {
         self.connection.all(&query, RolloutRow::read).await
     }
 
-    /// The newest first, starting below `before`.
+    /// Lists the tenant's rollouts, the newest first, starting below `before`.
     pub async fn rollouts(&mut self, before: Option<&str>, limit: u64) -> Result<Vec<RolloutRow>> {
         let mut query = self.select("rollouts", RolloutRow::COLUMNS);
         query
@@ -63,14 +68,14 @@ impl Reader {
         self.connection.all(&query, RolloutRow::read).await
     }
 
-    /// By name.
+    /// Lists a rollout's sites by name.
     pub async fn rollout_sites(&mut self, rollout: &str) -> Result<Vec<RolloutSiteRow>> {
         let mut query = self.select("rollout_sites", RolloutSiteRow::COLUMNS);
         query.and_where(is("rollout", rollout)).order_by("site", Order::Asc);
         self.connection.all(&query, RolloutSiteRow::read).await
     }
 
-    /// How many of its sites are in each state.
+    /// Counts a rollout's sites in each state.
     pub async fn rollout_tally(&mut self, rollout: &str) -> Result<Vec<(String, i64)>> {
         let mut query = self.select("rollout_sites", &["state"]);
         query

@@ -1,3 +1,5 @@
+//! Readers and writers, which confine every statement to one tenant.
+
 use std::ops::{Deref, DerefMut};
 
 use sea_query::{
@@ -21,10 +23,12 @@ pub struct Reader {
 pub struct Writer(Reader);
 
 impl Store {
+    /// Takes a connection for reading one tenant's rows.
     pub async fn read(&self, tenant: &str) -> Result<Reader> {
         Ok(Reader { tenant: tenant.into(), connection: self.connect().await? })
     }
 
+    /// Begins a transaction on a tenant's rows, waiting for any other to end. Fails if there is no such tenant.
     pub async fn write(&self, tenant: &str) -> Result<Writer> {
         let mut reader = Reader { tenant: tenant.into(), connection: self.begin().await? };
         let lock = reader.select("tenants", &["tenant"]).lock_exclusive().take();
@@ -35,11 +39,12 @@ impl Store {
     }
 }
 
-/// `column = value`
+/// The condition `column = value`.
 pub(crate) fn is(column: &'static str, value: impl Into<Value>) -> Expr {
     Expr::col(column).eq(value.into())
 }
 
+/// The condition that a row belongs to one of `sites`, if they are given.
 pub(crate) fn of_sites(sites: Option<&[String]>) -> Option<Expr> {
     sites.map(|sites| Expr::col("site").is_in(sites.iter().map(String::as_str)))
 }
@@ -55,11 +60,12 @@ pub(crate) fn insert(
 }
 
 impl Reader {
+    /// The tenant's name.
     pub fn name(&self) -> &str {
         &self.tenant
     }
 
-    /// For what belongs to the installation and must change in the same transaction.
+    /// The underlying connection, for what belongs to the installation and must change in the same transaction.
     pub fn installation(&mut self) -> &mut Connection {
         &mut self.connection
     }
@@ -79,7 +85,7 @@ impl Reader {
 }
 
 impl Writer {
-    /// Returns once the changes are durable.
+    /// Commits the transaction. Returns once the changes are durable.
     pub async fn commit(self) -> Result<()> {
         self.0.connection.commit().await
     }
@@ -92,7 +98,7 @@ impl Writer {
         insert(table, [("tenant", self.tenant.as_str().into())].into_iter().chain(row))
     }
 
-    /// Every row has the same columns.
+    /// Inserts rows for the tenant, in batches. Every row must have the same columns.
     pub(crate) async fn insert_all(
         &mut self,
         table: &'static str,

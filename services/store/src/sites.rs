@@ -1,3 +1,5 @@
+//! Sites, and the revisions of their manifests.
+
 use sea_query::{Expr, ExprTrait, OnConflict, Order};
 
 use crate::database::Row;
@@ -5,6 +7,7 @@ use crate::record::page;
 use crate::scope::{is, of_sites};
 use crate::{Millis, Reader, Result, Writer};
 
+/// A site, with the number of its current revision and its generation.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SiteRow {
     pub name: String,
@@ -16,6 +19,7 @@ pub struct SiteRow {
     pub simulated: bool,
 }
 
+/// A revision without its manifest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RevisionInfo {
     pub number: i64,
@@ -25,6 +29,7 @@ pub struct RevisionInfo {
     pub created_at: Millis,
 }
 
+/// One stored version of a site's manifest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Revision {
     pub info: RevisionInfo,
@@ -60,7 +65,7 @@ impl Reader {
         self.connection.first(&query, site_row).await
     }
 
-    /// By name, starting after `after`, and with `Some(names)` only those.
+    /// Lists the tenant's sites by name, starting after `after`, and with `Some(names)` only those.
     pub async fn sites(
         &mut self,
         names: Option<&[String]>,
@@ -81,7 +86,7 @@ impl Reader {
             .await
     }
 
-    /// The newest first, starting below `before`.
+    /// Lists a site's revisions, the newest first, starting below `before`.
     pub async fn revisions(
         &mut self,
         site: &str,

@@ -1,3 +1,5 @@
+//! Tenants and their quotas.
+
 use sea_query::{Expr, ExprTrait, OnConflict, Query};
 
 use crate::record::{Record, page, record, select};
@@ -5,6 +7,7 @@ use crate::scope::{insert, is};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
+    /// A tenant, with its state and quotas.
     TenantRow in "tenants" {
         tenant: String,
         state: String,
@@ -17,20 +20,21 @@ record! {
 }
 
 impl Connection {
-    /// Returns false if the name is taken.
+    /// Creates a tenant. Returns false if the name is taken.
     pub async fn add_tenant(&mut self, tenant: &TenantRow) -> Result<bool> {
         let mut statement = insert("tenants", tenant.values());
         statement.on_conflict(OnConflict::column("tenant").do_nothing().to_owned());
         Ok(self.execute(&statement).await? > 0)
     }
 
-    /// By name, starting after `after`.
+    /// Lists the tenants by name, starting after `after`.
     pub async fn tenants(&mut self, after: Option<&str>, limit: u64) -> Result<Vec<TenantRow>> {
         self.all(&page(select::<TenantRow>(), "tenant", after, limit), TenantRow::read).await
     }
 }
 
 impl Reader {
+    /// Reads the tenant's own row.
     pub async fn tenant(&mut self) -> Result<TenantRow> {
         let query = self.select("tenants", TenantRow::COLUMNS);
         self.connection.first(&query, TenantRow::read).await?.ok_or_else(|| self.no_tenant())
@@ -40,6 +44,7 @@ impl Reader {
         self.count_rows("sites").await
     }
 
+    /// Counts the tenant's nodes, without the logins of outside clients and bridges.
     pub async fn node_count(&mut self) -> Result<i64> {
         let nodes =
             Expr::case(Expr::col("node").is_not_in(crate::nodes::LOGINS), Expr::col("node"));
@@ -48,6 +53,7 @@ impl Reader {
 }
 
 impl Writer {
+    /// Overwrites all of the tenant's row but its name.
     pub async fn update_tenant(&mut self, tenant: &TenantRow) -> Result<()> {
         let values = tenant.values().into_iter().filter(|(column, _)| *column != "tenant");
         let statement = self

@@ -1,18 +1,22 @@
+//! The values that operators have given to variables.
+
 use sea_query::OnConflict;
 
 use crate::database::Row;
 use crate::scope::is;
 use crate::{Millis, Reader, Result, Writer};
 
+/// The value that a variable has been set to.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VariableRow {
     pub name: String,
-    /// JSON.
+    /// The value as JSON.
     pub value: String,
     pub set_at: Millis,
 }
 
 impl Reader {
+    /// Lists the site's variables that have been set.
     pub async fn variables(&mut self, site: &str) -> Result<Vec<VariableRow>> {
         let query = self
             .select("variables", &["variable", "value", "set_at"])

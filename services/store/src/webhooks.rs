@@ -6,6 +6,7 @@ use crate::record::{record, select, with_tenant};
 use crate::{Connection, Millis, Result};
 
 record! {
+    /// A webhook, with its position in the event log and the state of its retries.
     WebhookRow in "webhooks": TenantRecord {
         id: String,
         url: String,

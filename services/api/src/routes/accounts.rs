@@ -14,6 +14,7 @@ use super::Routes;
 use crate::extract::{Bearer, JsonBody};
 use crate::problem::Result;
 
+/// The routes for signing in and up, which need no access token.
 pub fn open_routes() -> Routes {
     Routes::new().routes(routes!(sign_in)).routes(routes!(refresh)).routes(routes!(sign_up))
 }

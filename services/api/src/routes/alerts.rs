@@ -1,3 +1,5 @@
+//! Alerts and their silences.
+
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;

@@ -1,4 +1,4 @@
-//! One edit, one revision.
+//! Edits of single apps and routes, each of which makes one revision.
 
 use axum::extract::State;
 use serde::Deserialize;

@@ -1,4 +1,4 @@
-//! Fresh boards.
+//! The enrolment and adoption of new boards.
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -17,6 +17,7 @@ use crate::extract::{InTenant, Item, JsonBody, Query};
 use crate::idempotency::NothingDone;
 use crate::problem::Result;
 
+/// The route by which a board enrols, which needs no access token.
 pub fn open_routes() -> Routes {
     Routes::new().routes(routes!(enrol))
 }

@@ -13,6 +13,7 @@ use super::Routes;
 use crate::extract::{Body, InTenant, Item, JsonBody, Path, Query};
 use crate::problem::Result;
 
+/// The route for a forge's push webhook, which needs no access token.
 pub fn open_routes() -> Routes {
     Routes::new().routes(routes!(announce_push))
 }

@@ -62,14 +62,15 @@ struct ReportForm {
     separator: Option<Separator>,
 }
 
-/// The site's name has been checked by then, and so is safe in a header.
+/// Answers with a file named after the site. The name has been checked by then, and so is safe in a header.
 fn download(site: &SiteId, extension: &str, media_type: &str, body: impl IntoResponse) -> Response {
     let disposition = format!("attachment; filename=\"{}.{extension}\"", site.site);
     ([(header::CONTENT_TYPE, media_type), (header::CONTENT_DISPOSITION, &disposition)], body)
         .into_response()
 }
 
-/// An error breaks the connection, so a client cannot take half a file for a whole one.
+/// Streams an export as a CSV file. An error breaks the connection, so a client cannot take half a file for a whole
+/// one.
 fn csv(site: &SiteId, export: Export) -> Response {
     let pieces = try_unfold(export, async |mut export| {
         Ok::<_, sitewright_control::Error>(export.next().await?.map(|piece| (piece, export)))

@@ -1,4 +1,4 @@
-//! The server itself.
+//! The server's health, metrics, schemas and API reference.
 
 use std::sync::LazyLock;
 

@@ -40,6 +40,7 @@ pub fn open() -> Routes {
     )
 }
 
+/// The routes that need a token.
 pub fn guarded() -> Routes {
     let of_a_tenant = [
         alerts::routes,

@@ -10,6 +10,7 @@ use sitewright_control::{Control, DEFAULT_TENANT, Page, Paging};
 use crate::browser::Browser;
 use crate::visit::{Shown, Visit, show};
 
+/// Redirects to the default tenant, or else to the caller's first, or else to the account page.
 pub async fn home(Visit { control, caller, .. }: Visit) -> Shown {
     let default = control.tenant(&caller, DEFAULT_TENANT).await.ok().map(|tenant| tenant.name);
     let tenant = default.or(caller.describe().memberships.into_iter().next().map(|it| it.tenant));
@@ -24,6 +25,7 @@ struct SignIn {
     is_first_run: bool,
 }
 
+/// Shows the page for signing in, or for making the first admin while there are no users.
 pub async fn sign_in(
     State(control): State<Control>,
     Extension(browser): Extension<Browser>,
@@ -37,6 +39,7 @@ struct Join {
     csrf: String,
 }
 
+/// Shows the page for accepting an invitation.
 pub async fn join(Extension(browser): Extension<Browser>) -> Shown {
     show(Join { csrf: browser.csrf })
 }
@@ -45,10 +48,11 @@ pub async fn join(Extension(browser): Extension<Browser>) -> Shown {
 #[template(path = "account.html")]
 struct Account {
     visit: Visit,
-    /// Each with the caller's role there, or for the operator its state.
+    /// The tenants, each with the caller's role there, or for the operator with its state.
     tenants: Page<(String, String)>,
 }
 
+/// Shows the caller's account and tenants.
 pub async fn account(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let tenants = if visit.caller.is_operator() {
         let Page { items, next_cursor } =

@@ -32,6 +32,7 @@ fn site_of(visit: &Visit) -> Option<&str> {
     Some(visit.site.as_str()).filter(|site| !site.is_empty())
 }
 
+/// Lists up to `limit` firing alerts of the visit's site, or of its tenant outside a site.
 pub async fn firing(visit: &Visit, limit: u64) -> Result<Vec<Alert>, Refusal> {
     let paging = Paging { cursor: None, limit: Some(limit) };
     Ok(visit
@@ -41,6 +42,7 @@ pub async fn firing(visit: &Visit, limit: u64) -> Result<Vec<Alert>, Refusal> {
         .items)
 }
 
+/// Shows firing and past alerts, and for a site its rules and silences.
 pub async fn alerts(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let (Visit { control, caller, tenant, .. }, site) = (&visit, site_of(&visit));
     let (mut rules, mut silences) = Default::default();

@@ -24,7 +24,7 @@ impl Editor {
     }
 }
 
-/// A site that does not exist yet opens as an empty draft, for those who could deploy it.
+/// Shows the flow editor. A site that does not exist yet opens as an empty draft, for those who could deploy it.
 pub async fn editor(visit: Visit) -> Shown {
     let status = visit.control.status(&visit.caller, &visit.site_id()).await;
     let exists = !matches!(status, Err(Error::NotFound(_)));
@@ -44,7 +44,8 @@ pub async fn editor(visit: Visit) -> Shown {
     show(Editor { exists, locked, visit })
 }
 
-/// The browser has no YAML parser and no validator of its own, so the two can never disagree.
+/// Parses and validates the editor's draft, and answers with its content and faults. The browser has no YAML parser and
+/// no validator of its own, so the two can never disagree.
 pub async fn check_draft(visit: Visit, request: Request) -> Result<Json<Value>, Problem> {
     let _turn = visit.control.upload_turn(Some(&visit.tenant)).await;
     let Body(source) = Body::from_request(request, &()).await?;

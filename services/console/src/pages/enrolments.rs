@@ -14,6 +14,7 @@ struct Boards {
     tokens: Vec<Enrolment>,
 }
 
+/// Shows the unclaimed boards and the unused enrolment tokens.
 pub async fn boards(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let unclaimed = control.list_enrolments(caller, tenant, true, &paging).await?;

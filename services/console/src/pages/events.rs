@@ -13,6 +13,7 @@ struct Audit {
     visit: Visit,
 }
 
+/// Shows the tenant's audit log.
 pub async fn audit(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     show(Audit {
         entries: visit.control.audit_log(&visit.caller, &visit.tenant, None, &paging).await?,

@@ -1,3 +1,5 @@
+//! A tenant's overview of its sites, and the page for importing one.
+
 use askama::Template;
 use sitewright_api::Query;
 use sitewright_control::{Alert, Health, Overview, Paging, RemovedNode, Search};
@@ -15,6 +17,7 @@ struct Fleet {
     search: Search,
 }
 
+/// Shows the tenant's sites, with firing alerts and removed nodes.
 pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
     show(Fleet {
         overview: visit.control.overview(&visit.caller, &visit.tenant, &search).await?,
@@ -35,6 +38,7 @@ struct Import {
     visit: Visit,
 }
 
+/// Shows the page for importing another tool's files.
 pub async fn import(visit: Visit) -> Shown {
     show(Import { visit })
 }

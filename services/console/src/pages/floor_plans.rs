@@ -31,6 +31,7 @@ impl Plan {
     }
 }
 
+/// Shows a site's floor plan, with the values that can be placed on it.
 pub async fn plan(visit: Visit) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
     let (manifest, readings) = (

@@ -5,7 +5,7 @@ use sitewright_control::{Health, Paging, Repository, SyncState};
 
 use crate::visit::{Shown, Visit, show};
 
-/// The colour of a state, as the class of a health.
+/// The health whose colour a sync state is shown in.
 fn sync_tone(state: &SyncState) -> Health {
     match state {
         SyncState::Synced => Health::Healthy,
@@ -21,6 +21,7 @@ struct Repositories {
     visit: Visit,
 }
 
+/// Shows the tenant's repositories and how their syncs stand.
 pub async fn repositories(visit: Visit) -> Shown {
     let repositories = visit
         .control

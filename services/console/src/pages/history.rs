@@ -48,6 +48,7 @@ struct Charts {
     choices: Choices,
 }
 
+/// Shows the page of a site's charts.
 pub async fn charts(visit: Visit) -> Shown {
     let manifest = visit.control.manifest(&visit.caller, &visit.site_id(), None).await?.manifest;
     show(Charts { visit, choices: Choices::of(&manifest.site) })
@@ -86,7 +87,7 @@ fn as_json(chart: &Chart) -> String {
     serde_json::json!(chart).to_string()
 }
 
-/// By default the last seven days.
+/// Shows a site's report, by default for the last seven days.
 pub async fn report(visit: Visit, Query(mut query): Query<ReportQuery>) -> Shown {
     let (Visit { control, caller, .. }, id, now) =
         (&visit, visit.site_id(), Timestamp::now().millis());

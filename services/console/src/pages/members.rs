@@ -6,6 +6,7 @@ use sitewright_control::{Invitation, Member, Page, Paging, Role};
 
 use crate::visit::{Shown, Visit, show};
 
+/// The roles that forms offer, the weakest first.
 pub(super) const ROLES: [Role; 4] = [Role::Viewer, Role::Operator, Role::Editor, Role::Admin];
 
 #[derive(Template)]
@@ -16,6 +17,7 @@ struct Members {
     invitations: Vec<Invitation>,
 }
 
+/// Shows the tenant's members and invitations.
 pub async fn members(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let members = control.list_members(caller, tenant, &paging).await?;

@@ -21,6 +21,7 @@ use axum::routing::{get, post};
 
 use crate::Routes;
 
+/// The routes of all pages, below `/console`.
 pub fn routes() -> Routes {
     let of_a_site = Routes::new()
         .route("/", get(sites::overview))

@@ -30,11 +30,13 @@ impl Node {
     }
 }
 
+/// The path parameter that names a node.
 #[derive(Deserialize)]
 pub struct Named {
     node: String,
 }
 
+/// Shows a node, and to an admin the unclaimed boards.
 pub async fn node(visit: Visit, Path(Named { node: name }): Path<Named>) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let node = control.node_detail(caller, &visit.site_id().node(&*name)).await?;

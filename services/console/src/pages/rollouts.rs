@@ -25,6 +25,7 @@ struct Rollouts {
     visit: Visit,
 }
 
+/// Shows the tenant's rollouts and its library.
 pub async fn rollouts(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let rollouts =
@@ -38,16 +39,18 @@ pub async fn rollouts(visit: Visit, Query(paging): Query<Paging>) -> Shown {
 #[template(path = "rollout.html")]
 struct OneRollout {
     rollout: Rollout,
-    /// Each with its health, unless it has been deleted meanwhile.
+    /// The sites, each with its health unless it has been deleted meanwhile.
     sites: Page<(RolloutSite, Option<Health>)>,
     visit: Visit,
 }
 
+/// The path parameter that has a rollout's id.
 #[derive(Deserialize)]
 pub struct Identified {
     id: String,
 }
 
+/// Shows one rollout, with the state and health of its sites.
 pub async fn rollout(
     visit: Visit,
     Path(Identified { id }): Path<Identified>,

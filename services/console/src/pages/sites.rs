@@ -15,7 +15,7 @@ use crate::visit::{Refusal, Shown, Visit, show};
 
 const REVISIONS_PER_PAGE: u64 = 10;
 const CONTEXT_LINES: usize = 3;
-/// After this the difference is still right, but no longer the shortest.
+/// How long the search for a diff may take. After that the diff is still right, but may not be the shortest.
 const DIFF_TIME: std::time::Duration = std::time::Duration::from_millis(200);
 
 #[derive(Template)]
@@ -48,7 +48,8 @@ impl Setting {
     }
 }
 
-/// A sensor's last digits are noise.
+/// A reading's value for display. A real from 1 to 10⁹ in size is rounded to three decimals, since a sensor's last
+/// digits are noise.
 pub fn brief(reading: &Reading) -> Value {
     match reading.value.0 {
         Value::Real(number) if (1.0..1e9).contains(&number.abs()) => {
@@ -58,6 +59,7 @@ pub fn brief(reading: &Reading) -> Value {
     }
 }
 
+/// Shows a site's status, values, controls, events and revisions.
 pub async fn overview(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
     let manifest = control.manifest(caller, &id, None).await?.manifest;
@@ -98,7 +100,7 @@ struct Revision {
     visit: Visit,
     revision: i64,
     current: StoredManifest,
-    /// Against the revision before.
+    /// What it changed from the revision before.
     changes: Vec<Hunk>,
     /// What a rollback to it would change.
     rollback: Vec<Hunk>,
@@ -107,11 +109,13 @@ struct Revision {
 
 type Hunk = Vec<(ChangeTag, String)>;
 
+/// The path parameter that has a revision's number.
 #[derive(Deserialize)]
 pub struct Numbered {
     revision: i64,
 }
 
+/// Shows what a revision changed, and what a rollback to it would change.
 pub async fn revision(visit: Visit, Path(Numbered { revision }): Path<Numbered>) -> Shown {
     let (Visit { control, caller, .. }, id) = (&visit, visit.site_id());
     let load = async |number| control.manifest(caller, &id, number).await.map_err(Refusal::from);
@@ -129,7 +133,7 @@ pub async fn revision(visit: Visit, Path(Numbered { revision }): Path<Numbered>)
     })
 }
 
-/// Both are written afresh, so that spacing and comments do not hide what matters.
+/// Compares two manifests line by line. Both are written afresh, so that spacing and comments do not hide what matters.
 fn differences(from: Option<&StoredManifest>, to: &StoredManifest) -> Vec<Hunk> {
     let [from, to] =
         [from, Some(to)].map(|it| it.map(|it| it.manifest.to_plain_yaml()).unwrap_or_default());

@@ -14,6 +14,7 @@ struct Quotas {
     retention: Retention,
 }
 
+/// Shows the tenant's quotas, its use of them, and its retention.
 pub async fn quotas(visit: Visit) -> Shown {
     let Visit { control, caller, tenant, .. } = &visit;
     let used = control.overview(caller, tenant, &Default::default()).await?.total;

@@ -14,6 +14,7 @@ struct Tokens {
     visit: Visit,
 }
 
+/// Shows the tenant's API tokens.
 pub async fn tokens(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     show(Tokens {
         tokens: visit.control.list_tokens(&visit.caller, &visit.tenant, &paging).await?,

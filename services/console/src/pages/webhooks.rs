@@ -13,6 +13,7 @@ struct Webhooks {
     visit: Visit,
 }
 
+/// Shows the tenant's webhooks.
 pub async fn webhooks(visit: Visit, Query(paging): Query<Paging>) -> Shown {
     show(Webhooks {
         webhooks: visit.control.list_webhooks(&visit.caller, &visit.tenant, &paging).await?,

@@ -1,15 +1,18 @@
+//! Draws a report's chart, with its axes.
+
 use jiff::{Span, ZonedDateTime};
 
 use super::sheet::{Align, Colour, LEFT, Place, RIGHT, RULE, Sheets};
 use super::{NOTE, TEXT};
 use crate::{Bucket, Chart, DAY, HOUR, MINUTE, Millis, Period};
 
-/// The console has the same.
+/// The colours of a chart's lines, which are the same as the console's.
 pub const COLOURS: [Colour; 8] =
     [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xb8860b, 0x56b4e9, 0x7b52c7, 0x777777];
 const AXIS_WIDTH: f32 = 42.0;
 const MOST_TIMES: Millis = 8;
 
+/// The height that a chart takes on the page.
 pub fn height(chart: &Chart) -> f32 {
     if chart.levels { 60.0 } else { 150.0 }
 }
@@ -37,7 +40,7 @@ fn value_ticks(chart: &Chart) -> (Vec<f64>, usize) {
     (ticks.take(12).collect(), (-step.log10().floor()).clamp(0.0, 9.0) as usize)
 }
 
-/// Round local times.
+/// Round local times within the period, each with its label.
 fn time_ticks(period: &Period) -> Vec<(Millis, String)> {
     let (span, start) = (period.range.end - period.range.start, period.local(period.range.start));
     let count = |unit: Millis, choices: &[Millis]| {
@@ -73,6 +76,7 @@ fn time_ticks(period: &Period) -> Vec<(Millis, String)> {
         .collect()
 }
 
+/// Draws a chart at the page's present height, and moves down past it.
 pub fn draw(sheets: &mut Sheets, chart: &Chart, period: &Period) {
     let (left, top) = (LEFT + AXIS_WIDTH, sheets.y + 8.0);
     if chart.lines.iter().all(|line| line.min.is_nan()) {

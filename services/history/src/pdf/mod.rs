@@ -13,6 +13,7 @@ const HEADING: Style = Style { size: 11.5, is_bold: true, ..TEXT };
 const TITLE: Style = Style { size: 18.0, ..HEADING };
 const COLUMN_WIDTH: f32 = 55.0;
 
+/// Renders a report as a PDF file.
 pub fn to_pdf(report: &Report) -> Result<Vec<u8>, String> {
     let local = |at| report.local(at);
     let mut sheets = Sheets::new()?;

@@ -12,19 +12,27 @@ use krilla::text::{Font, TextDirection};
 use rustybuzz::Face;
 
 const PAGE: (f32, f32) = (595.28, 841.89);
+/// The left edge of the text, in points.
 pub const LEFT: f32 = 48.0;
+/// The right edge of the text, in points.
 pub const RIGHT: f32 = PAGE.0 - LEFT;
 const TOP: f32 = 44.0;
 const BOTTOM: f32 = PAGE.1 - 56.0;
 
+/// A colour as `0xRRGGBB`.
 pub type Colour = u32;
+/// The colour of text.
 pub const INK: Colour = 0x17232a;
+/// The colour of notes.
 pub const MUTED: Colour = 0x52616a;
+/// The colour of grid lines and table rules.
 pub const RULE: Colour = 0xd5dce0;
 const WARNING: Colour = 0xb3261e;
 
+/// A position in points, from the page's top left corner.
 pub type Place = (f32, f32);
 
+/// How text is set.
 #[derive(Clone, Copy)]
 pub struct Style {
     pub size: f32,
@@ -32,7 +40,7 @@ pub struct Style {
     pub is_bold: bool,
 }
 
-/// The numbers are the halves of a text that lie left of its place.
+/// How text is aligned to its place. Each discriminant is how many halves of the text lie left of that.
 #[derive(Clone, Copy)]
 pub enum Align {
     Left = 0,
@@ -46,6 +54,7 @@ enum Mark {
     Area(Vec<Place>, Colour),
 }
 
+/// The pages of a document that is being laid out.
 pub struct Sheets {
     /// Regular and bold. DejaVu has the Latin, Greek and Cyrillic letters.
     fonts: [(Font, Face<'static>); 2],
@@ -56,6 +65,7 @@ pub struct Sheets {
 }
 
 impl Sheets {
+    /// Loads the fonts and starts the first page.
     pub fn new() -> Result<Self, String> {
         let font = |bytes: &'static [u8]| {
             Font::new(bytes.into(), 0)
@@ -70,6 +80,7 @@ impl Sheets {
         })
     }
 
+    /// Starts a new page unless `height` still fits on this one.
     pub fn keep_together(&mut self, height: f32) {
         if self.y + height > BOTTOM {
             self.full.push(std::mem::take(&mut self.marks));
@@ -95,6 +106,7 @@ impl Sheets {
         text.char_indices().find(overflows).map_or(text.len(), |(at, _)| at)
     }
 
+    /// Cuts `text` to the width `room`, and adds an ellipsis if anything was cut.
     pub fn shortened(&self, text: &str, style: Style, room: f32) -> String {
         match self.fitting(text, style, room) {
             length if length < text.len() => format!("{}…", &text[..length]),
@@ -102,11 +114,13 @@ impl Sheets {
         }
     }
 
+    /// Draws one line of text.
     pub fn text(&mut self, text: &str, (x, y): Place, align: Align, style: Style) {
         let x = x - self.width(text, style) * f32::from(align as u8) / 2.0;
         self.marks.push(Mark::Text(text.replace(char::is_control, " "), (x, y), style));
     }
 
+    /// Draws text wrapped to the page's width, and moves down past it.
     pub fn paragraph(&mut self, mut text: &str, style: Style) {
         while !text.is_empty() {
             let fitting = self.fitting(text, style, RIGHT - LEFT);
@@ -124,15 +138,17 @@ impl Sheets {
         }
     }
 
+    /// Draws a line through `places`.
     pub fn line(&mut self, places: Vec<Place>, colour: Colour, width: f32) {
         self.marks.push(Mark::Line(places, colour, width));
     }
 
+    /// Fills an outline with a translucent colour.
     pub fn area(&mut self, outline: Vec<Place>, colour: Colour) {
         self.marks.push(Mark::Area(outline, colour));
     }
 
-    /// `warning` goes at the top of every page.
+    /// Adds footers and page numbers, and writes the PDF. `warning` goes at the top of every page.
     pub fn finish(
         mut self,
         title: &str,
@@ -213,7 +229,7 @@ impl Sheets {
     }
 }
 
-/// A single place is a dot.
+/// The path through `places`. A single place gives a dot.
 fn path(places: &[Place]) -> Option<Path> {
     let (mut builder, (x, y)) = (PathBuilder::new(), places.first()?);
     builder.move_to(*x - 0.01, *y);

@@ -23,14 +23,15 @@ fn formals(function: &str, count: usize) -> Vec<String> {
     names.iter().map(|name| name.to_string()).collect()
 }
 
-/// Integers go with REALs, and nothing else mixes.
+/// Converts two operands to one type. Integers go with REALs, and nothing else mixes.
 fn common(a: Signal, b: Signal, at: usize) -> Result<[Signal; 2]> {
     let ty = if a.ty == Type::Int { b.ty } else { a.ty };
     Ok([a.fit(ty, at)?, b.fit(ty, at)?])
 }
 
 impl Scan<'_, '_> {
-    /// As in OpenPLC: a function that is not enabled, or that divides by zero, gives zero and clears `ENO`.
+    /// Evaluates a call of a standard function. As in OpenPLC, a function that is not enabled, or that divides by zero,
+    /// gives zero and clears `ENO`.
     pub(super) fn call_function(
         &mut self,
         Call { callee, inputs, outputs }: &Call,
@@ -147,6 +148,7 @@ impl Scan<'_, '_> {
         }
     }
 
+    /// Evaluates the unary minus.
     pub(super) fn negate(&mut self, value: Signal, at: usize) -> Result<Signal> {
         self.binary(
             &Word { text: "-".into(), key: "SUB".into(), at },
@@ -155,6 +157,7 @@ impl Scan<'_, '_> {
         )
     }
 
+    /// Evaluates an operator, or a function of two operands.
     pub(super) fn binary(&mut self, function: &Word, a: Signal, b: Signal) -> Result<Signal> {
         let refuse =
             |reason: &str| Err(Fault::new(function.at, format!("`{}` {reason}", function.text)));

@@ -9,8 +9,10 @@ use crate::draft::{Flow, Mapping, Names, record};
 
 /// Where a value that lasts a single scan may come from: a bit for each input of the composite, and [`TRIGGER`].
 pub type Pulses = u32;
+/// The bit for a pulse that an edge trigger or an event output makes.
 pub const TRIGGER: Pulses = 1 << 31;
 
+/// Where a signal's value comes from.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
     Constant(Value),
@@ -19,6 +21,7 @@ pub enum Source {
     Output(usize, String),
 }
 
+/// A typed value in the graph, which stands for the value of an expression in every scan.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Signal {
     pub source: Source,
@@ -39,15 +42,17 @@ impl From<bool> for Signal {
 }
 
 impl Signal {
+    /// The value, if it is a constant.
     pub fn constant(&self) -> Option<&Value> {
         if let Source::Constant(value) = &self.source { Some(value) } else { None }
     }
 
+    /// The value as a bool, if it is a constant.
     pub fn level(&self) -> Option<bool> {
         self.constant().map(Value::to_bool)
     }
 
-    /// The signal where a `ty` is wanted at `at`.
+    /// Converts the signal to `ty`, or gives a fault at `at`.
     pub fn fit(self, ty: Type, at: usize) -> Result<Self> {
         match (self.ty, ty, self.constant()) {
             (own, _, _) if own == ty => Ok(self),
@@ -61,11 +66,12 @@ impl Signal {
     }
 }
 
+/// An app of the graph, which is not named yet.
 #[derive(Default)]
 pub struct App {
     pub block: String,
     pub with: Mapping,
-    /// Each comes from an earlier app, if from one at all.
+    /// The source of each input port. A source that is an app comes earlier in the graph.
     pub inputs: Vec<(String, Source)>,
     /// The instance or the located variable that it is. Other apps stay only if something needs them.
     pub owner: Option<Word>,
@@ -83,17 +89,20 @@ impl App {
         }
     }
 
+    /// The indices of the apps that feed this one.
     pub fn feeders(&self) -> impl Iterator<Item = usize> {
         self.inputs.iter().filter_map(|(_, source)| source.app())
     }
 }
 
 impl Source {
+    /// The index of the app, if the source is an app's output.
     pub fn app(&self) -> Option<usize> {
         if let Self::Output(app, _) = self { Some(*app) } else { None }
     }
 }
 
+/// The dataflow graph of a program or a composite.
 #[derive(Default)]
 pub struct Graph {
     pub apps: Vec<App>,
@@ -103,12 +112,13 @@ pub struct Graph {
 }
 
 impl Graph {
+    /// Adds an app, and gives its index.
     pub fn push(&mut self, app: App) -> usize {
         self.apps.push(app);
         self.apps.len() - 1
     }
 
-    /// A block with no memory and the output `out`.
+    /// Adds an app of a block that has no memory, and gives its output `out`.
     pub fn compute<const N: usize>(
         &mut self,
         block: &str,
@@ -127,7 +137,7 @@ impl Graph {
         }
     }
 
-    /// A block with the output `q`, which outlasts its inputs.
+    /// Adds an app of a block that has memory, and gives its output `q`.
     fn remember<const N: usize>(
         &mut self,
         block: &str,
@@ -145,12 +155,13 @@ impl Graph {
         }
     }
 
+    /// Negates a signal, with no app if it is a constant.
     pub fn not(&mut self, a: &Signal) -> Signal {
         a.level()
             .map_or_else(|| self.compute("not", Type::Bool, [("in", a)]), |level| (!level).into())
     }
 
-    /// `and` or `or`.
+    /// Joins two signals with the block `and` or `or`, with no app if either is a constant.
     pub fn gate(&mut self, block: &str, a: &Signal, b: &Signal) -> Signal {
         let deciding = block == "or";
         match (a.level(), b.level()) {
@@ -160,6 +171,7 @@ impl Graph {
         }
     }
 
+    /// Gives `then` while `condition` is true and `otherwise` while it is not, in the simplest form.
     pub fn select(&mut self, condition: &Signal, otherwise: &Signal, then: &Signal) -> Signal {
         let is_bool = then.ty == Type::Bool;
         match (condition.level(), otherwise.level(), then.level()) {
@@ -173,7 +185,7 @@ impl Graph {
         }
     }
 
-    /// A variable that starts at `initial`, and is given `value` while `when` is true.
+    /// Builds a variable that starts at `initial`, and is given `value` while `when` is true.
     pub fn hold(&mut self, initial: &Signal, value: &Signal, when: &Signal) -> Signal {
         let held = if value.ty == Type::Bool {
             let starts_true = initial.level() == Some(true);
@@ -191,7 +203,7 @@ impl Graph {
         Signal { pulses: value.pulses & !when.pulses, ..held }
     }
 
-    /// A route cannot start at a constant.
+    /// Routes `source` to a variable or an output. A constant gets an app, since a route cannot start at one.
     pub fn add_result(&mut self, word: &Word, name: String, source: Source) {
         let source = match source {
             Source::Constant(value) => Source::Output(
@@ -216,6 +228,7 @@ impl Graph {
         needed
     }
 
+    /// Names the apps, drops those that nothing needs, and turns their inputs into routes and constants.
     pub fn into_flow(self) -> Flow {
         let (needed, mut taken) = (self.needed(), Names::default());
         let owned: Vec<_> = self

@@ -11,6 +11,7 @@ use super::syntax::{Call, Type, Word};
 use super::{Fault, Result};
 
 impl Scan<'_, '_> {
+    /// Adds the app for a call of an instance, and assigns its outputs.
     pub(super) fn call_instance(&mut self, call: &Call) -> Result<()> {
         let name = &call.callee;
         let refuse = |reason: &str| Err(Fault::new(name.at, format!("`{}` {reason}", name.text)));
@@ -56,7 +57,7 @@ impl Scan<'_, '_> {
         })
     }
 
-    /// One for each of the block's inputs.
+    /// Evaluates a call's arguments to one signal for each of the block's inputs.
     fn inputs(&mut self, kind: &Kind, call: &Call) -> Result<Vec<Signal>> {
         let mut inputs: Vec<_> = kind.inputs.iter().map(|port| port.idle.clone()).collect();
         for (position, (name, value)) in call.inputs.iter().enumerate() {
@@ -133,6 +134,7 @@ impl Scan<'_, '_> {
         Ok(app)
     }
 
+    /// Evaluates `instance.output`, which is refused before the instance has been called.
     pub(super) fn read_output(&mut self, instance: &Word, output: &Word) -> Result<Signal> {
         let ty = &self.declaration(instance)?.ty;
         let kind = self.project.kind(ty)?;
@@ -147,7 +149,7 @@ impl Scan<'_, '_> {
             (Some(outputs), _) if outputs.contains_key(&output.key) => {
                 Ok(outputs[&output.key].clone())
             }
-            // The call had a fault, which has been told.
+            // The call had a fault, which has been reported.
             (_, Some(port)) => Ok(port.idle.clone()),
             _ if output.key == "ET" => {
                 refuse("is not supported: timers do not tell their elapsed time")

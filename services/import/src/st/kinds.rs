@@ -12,13 +12,14 @@ use crate::draft::{Mapping, Names, record};
 
 const MAX_NESTING: usize = 15;
 
+/// An input or an output of a function block.
 #[derive(Clone)]
 pub struct Port {
-    /// In the source.
+    /// The name in the source, in upper case.
     pub key: String,
-    /// In the manifest.
+    /// The name in the manifest.
     pub name: String,
-    /// What an input has that the call leaves out. It also tells the type.
+    /// The value of an input that the call leaves out. It also tells the type.
     pub idle: Signal,
     /// For an output: whose pulses it passes on.
     pub pulses: Pulses,
@@ -32,6 +33,7 @@ impl Port {
     }
 }
 
+/// The block that a function block's instances become, with its ports and parameters.
 #[derive(Clone, Default)]
 pub struct Kind {
     pub block: String,
@@ -82,12 +84,13 @@ fn declared(ports: &[Port]) -> Json {
     ports.iter().map(|port| (port.name.as_str(), port.idle.ty.declared())).collect()
 }
 
-/// `in`, `in2` and `output` say nothing but their position.
+/// Whether a port's name, such as `in`, `in2` or `output`, says nothing but its position.
 fn is_generic(key: &str) -> bool {
     ["IN", "OUT", "INPUT", "OUTPUT"].contains(&key.trim_end_matches(|c: char| c.is_ascii_digit()))
 }
 
 impl<'a> Project<'a> {
+    /// Resolves the type of an instance. A function block of the file is converted when it is first met.
     pub fn kind(&mut self, ty: &Word) -> Result<Kind> {
         let Some(unit) = self.file.blocks.iter().find(|unit| unit.name.key == ty.key) else {
             return standard(&ty.key).ok_or_else(|| {

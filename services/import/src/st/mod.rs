@@ -24,9 +24,10 @@ use crate::draft::{Draft, Names};
 use crate::remark::{MAX_REMARKS, Text};
 use crate::{Files, Options, Remark};
 
+/// Why the source cannot be imported, and where.
 #[derive(Clone, Debug)]
 pub struct Fault {
-    /// In bytes.
+    /// The offset in the source, in bytes.
     pub at: usize,
     pub message: String,
 }
@@ -53,6 +54,7 @@ struct Project<'a> {
     arithmetic: Option<usize>,
 }
 
+/// Drafts a site from one file of Structured Text.
 pub fn read(files: &Files, options: &Options) -> std::result::Result<Draft, Vec<Remark>> {
     let (Some((path, bytes)), 1) = (files.first_key_value(), files.len()) else {
         return Err(Remark::new("expected one file of Structured Text").into());

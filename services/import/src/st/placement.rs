@@ -12,14 +12,16 @@ use crate::draft::Mapping;
 const NODES: &str = "_NODES";
 const ONLY_NODE: &str = "plc";
 
+/// The program's nodes, and what it places on each.
 pub struct Layout {
-    /// At least one.
+    /// The nodes' names, of which there is at least one.
     nodes: Vec<String>,
-    /// By the key of an instance or a variable.
+    /// The node of each listed instance or variable, by its key.
     homes: BTreeMap<String, String>,
 }
 
 impl Layout {
+    /// Reads the program's lists. A program without `_nodes` gets a single node.
     pub fn of(program: &Unit) -> Result<Self> {
         let Some(declared) = program.variable(NODES) else {
             return Ok(Self { nodes: vec![ONLY_NODE.into()], homes: BTreeMap::new() });
@@ -66,12 +68,13 @@ impl Layout {
                 && self.nodes.iter().any(|node| node.eq_ignore_ascii_case(key))
     }
 
+    /// The manifest's `nodes`, all of one platform.
     pub fn nodes(&self, platform: &str) -> Mapping {
         self.nodes.iter().map(|node| (node.clone(), json!({"platform": platform}))).collect()
     }
 
-    /// What is not listed goes where its value is used, so that it is not computed from values that
-    /// have come at different times. Failing that, it goes where its first input comes from.
+    /// Gives each app of the graph a node. What is not listed goes where its value is used, so that it is not computed
+    /// from values that have come at different times. Failing that, it goes where its first input comes from.
     pub fn place(&self, Graph { apps, results, .. }: &mut Graph) -> Result<()> {
         for app in apps.iter_mut() {
             let Some(owner) = &app.owner else { continue };

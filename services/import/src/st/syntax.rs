@@ -2,6 +2,7 @@
 
 use sitewright_protocol::Value;
 
+/// The types that are supported, with all integer types as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Type {
     Bool,
@@ -12,7 +13,7 @@ pub enum Type {
     Text,
 }
 
-/// The integer types that fit in 32 bits, with their limits.
+/// The limits of the integer type called `name`, if it fits in 32 bits.
 pub fn integer_range(name: &str) -> Option<(i32, i32)> {
     Some(match name {
         "SINT" => (i8::MIN.into(), i8::MAX.into()),
@@ -25,6 +26,7 @@ pub fn integer_range(name: &str) -> Option<(i32, i32)> {
 }
 
 impl Type {
+    /// The type with this name in upper case, if it is supported.
     pub fn named(name: &str) -> Option<Self> {
         match name {
             "BOOL" => Some(Self::Bool),
@@ -35,6 +37,7 @@ impl Type {
         }
     }
 
+    /// The value that a variable of this type starts with by default.
     pub fn zero(self) -> Literal {
         let value = match self {
             Self::Bool => false.into(),
@@ -45,7 +48,7 @@ impl Type {
         Literal { value, ty: self }
     }
 
-    /// As a manifest declares a port.
+    /// The type's name as a manifest declares a port.
     pub fn declared(self) -> &'static str {
         match self {
             Self::Bool => "bool",
@@ -55,11 +58,13 @@ impl Type {
         }
     }
 
+    /// The type's name for a message, with its article.
     pub fn name(self) -> &'static str {
         ["a BOOL", "an integer", "a REAL", "a TIME", "a STRING"][self as usize]
     }
 }
 
+/// A constant with its type.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Literal {
     pub value: Value,
@@ -72,20 +77,23 @@ impl Literal {
     }
 }
 
+/// A name or an operator, with its offset in the source.
 #[derive(Clone, Debug)]
 pub struct Word {
     pub text: String,
-    /// In upper case, since letter case means nothing.
+    /// The text in upper case, since letter case means nothing.
     pub key: String,
     pub at: usize,
 }
 
+/// An expression, with its offset in the source.
 #[derive(Debug)]
 pub struct Expression {
     pub at: usize,
     pub form: Form,
 }
 
+/// The content of an [`Expression`].
 #[derive(Debug)]
 pub enum Form {
     Literal(Literal),
@@ -99,6 +107,7 @@ pub enum Form {
     Call(Call),
 }
 
+/// A call of a function or of an instance of a function block.
 #[derive(Debug)]
 pub struct Call {
     pub callee: Word,
@@ -107,14 +116,16 @@ pub struct Call {
     pub outputs: Vec<(Word, Word)>,
 }
 
+/// A statement of a kind that can be imported.
 #[derive(Debug)]
 pub enum Statement {
     Assign(Word, Expression),
     Call(Call),
-    /// `ELSIF` is an `IF` inside the `ELSE`.
+    /// A condition and its two branches. `ELSIF` is an `IF` inside the `ELSE`.
     If(Expression, Vec<Statement>, Vec<Statement>),
 }
 
+/// The kind of `VAR` section that declares a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Section {
     Local,
@@ -125,6 +136,7 @@ pub enum Section {
     Temporary,
 }
 
+/// The declaration of a variable or an instance.
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: Word,
@@ -144,6 +156,7 @@ pub struct Unit {
     pub body: Vec<Statement>,
 }
 
+/// A parsed source: its programs, function blocks and globals.
 #[derive(Debug, Default)]
 pub struct File {
     pub programs: Vec<Unit>,
@@ -154,6 +167,7 @@ pub struct File {
 }
 
 impl Unit {
+    /// Finds a declaration by its name in upper case.
     pub fn variable(&self, key: &str) -> Option<&Variable> {
         self.variables.iter().find(|variable| variable.name.key == key)
     }

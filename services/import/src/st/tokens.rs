@@ -1,3 +1,5 @@
+//! Splits Structured Text into tokens.
+
 use sitewright_protocol::{HumanDuration, Value};
 
 use super::syntax::{Literal, Type};
@@ -8,6 +10,7 @@ const SYMBOLS: [&str; 22] = [
     "-", "*", "/", "&",
 ];
 
+/// What a token is.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
     Word,
@@ -17,11 +20,12 @@ pub enum Kind {
     End,
 }
 
+/// A token, with its text in the source.
 #[derive(Clone, Debug)]
 pub struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
-    /// In bytes.
+    /// The offset in the source, in bytes.
     pub at: usize,
 }
 
@@ -33,7 +37,7 @@ fn is_word_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_'
 }
 
-/// The last token is [`Kind::End`].
+/// Splits a source into tokens, skipping comments. The last token is [`Kind::End`].
 pub fn tokens(source: &str) -> Result<Vec<Token<'_>>> {
     let (mut tokens, mut rest) = (Vec::new(), source);
     loop {

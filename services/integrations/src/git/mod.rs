@@ -1,7 +1,7 @@
 //! Reading one folder of one branch from a tenant's git remote.
 //!
-//! The `git` program does the talking. Nothing is checked out and nothing is kept: each look starts
-//! from an empty repository, so a force-push is a push like any other.
+//! The `git` program talks to the remote. Nothing is checked out and nothing is kept: each session starts from an empty
+//! repository, so a force-push is a push like any other.
 
 mod program;
 mod remote;
@@ -15,7 +15,7 @@ use self::program::Git;
 pub use self::remote::{Login, Remote, Source};
 pub use self::signature::{PushProof, is_signed};
 
-/// For the tenant's admins. It holds no secret, and no path of the server.
+/// Why a repository cannot be read, worded for the tenant's admins. It holds no secret, and no path of the server.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct GitError(String);
@@ -26,7 +26,7 @@ fn refuse<T>(reason: impl Into<String>) -> Result<T> {
     Err(GitError(reason.into()))
 }
 
-/// What the operator has decided.
+/// The operator's rules for which remotes may be reached and trusted.
 #[derive(Clone, Default)]
 pub struct Policy {
     pub allow_private: bool,
@@ -34,6 +34,7 @@ pub struct Policy {
     pub ca_file: Option<PathBuf>,
 }
 
+/// The folder's files at the branch's latest commit.
 pub struct Snapshot {
     pub commit: String,
     /// The first line of the commit's message.
@@ -42,13 +43,15 @@ pub struct Snapshot {
     pub files: Result<BTreeMap<PathBuf, Vec<u8>>>,
 }
 
+/// Access to one remote through a temporary repository, within one time limit.
 pub struct Session<'a> {
     git: Git,
     source: &'a Source,
 }
 
 impl<'a> Session<'a> {
-    /// With no `known_hosts`, an SSH server's key is taken on trust; see [`Session::known_hosts`].
+    /// Checks the source and its login, and prepares an empty repository. With no `known_hosts`, an SSH server's key is
+    /// taken on trust; see [`Session::known_hosts`].
     pub async fn open(
         source: &'a Source,
         login: &Login,
@@ -70,7 +73,7 @@ impl<'a> Session<'a> {
         format!("refs/heads/{}", self.source.branch)
     }
 
-    /// The branch's commit. This costs the remote far less than a fetch.
+    /// Asks the remote for the branch's commit. This costs it far less than a fetch.
     pub async fn head(&self) -> Result<String> {
         let reference = self.reference();
         let listed = self
@@ -88,6 +91,7 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Fetches the branch's latest commit, and reads the folder's files.
     pub async fn fetch(&self) -> Result<Snapshot> {
         let (url, reference) = (self.source.remote.url(), self.reference());
         let fetch = [
@@ -122,7 +126,7 @@ impl<'a> Session<'a> {
     }
 }
 
-/// For text that a remote chose.
+/// Makes text that a remote chose into one line of at most `limit` characters.
 fn one_line(text: &str, limit: usize) -> String {
     text.trim().chars().take(limit).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

@@ -19,7 +19,7 @@ use super::remote::Protocol;
 use super::{GitError, Login, Policy, Remote, Result, one_line, refuse};
 use crate::targets;
 
-/// For all that one session does.
+/// The time limit for all that one session does.
 const TIME: Duration = Duration::from_secs(60);
 const MAX_PACK_MIB: u64 = 64;
 const MAX_MEMORY_MIB: u64 = 1024;
@@ -28,9 +28,10 @@ const MAX_COMPLAINT: u64 = 64 << 10;
 const SYSTEM_AUTHORITIES: &str = "/etc/ssl/certs";
 const KNOWN_HOSTS: &str = "known_hosts";
 
+/// Runs `git` in a temporary home directory.
 pub struct Git {
     home: TempDir,
-    /// They travel in the environment, where other users of the machine cannot read them.
+    /// Git's configuration. It is passed in the environment, where other users of the machine cannot read it.
     settings: Vec<(&'static str, String)>,
     protocol: Protocol,
     deadline: Instant,
@@ -50,6 +51,8 @@ fn local_fault(error: std::io::Error) -> GitError {
 }
 
 impl Git {
+    /// Sets up the home directory and the credentials. Unless private targets are allowed, it pins the remote's name to
+    /// a public address.
     pub async fn prepare(
         remote: &Remote,
         login: &Login,
@@ -137,6 +140,7 @@ impl Git {
         Ok(())
     }
 
+    /// The content of the session's `known_hosts` file, unless it is empty.
     pub fn known_hosts(&self) -> Option<String> {
         std::fs::read_to_string(self.home.path().join(KNOWN_HOSTS))
             .ok()
@@ -175,7 +179,7 @@ impl Git {
         command
     }
 
-    /// Gives what it prints.
+    /// Runs one git command with `input`, and gives what it prints.
     pub async fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Vec<u8>> {
         let mut child = self.command(arguments).spawn().map_err(local_fault)?;
         let mut group = Group(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
@@ -235,7 +239,7 @@ impl Git {
     }
 }
 
-/// The pipe closes at the limit, which ends the writer.
+/// Reads up to `limit` bytes. The pipe then closes, which ends the writer.
 async fn read(pipe: Option<impl AsyncRead + Unpin>, limit: u64) -> Vec<u8> {
     let mut bytes = Vec::new();
     if let Some(pipe) = pipe {

@@ -1,5 +1,5 @@
-//! What a tenant says about a repository. Only plain spellings pass, so that git, curl and ssh
-//! cannot read any of it otherwise than it is read here.
+//! A repository's URL, branch, folder and login. Only plain spellings pass, so that git, curl and ssh cannot read any
+//! of them differently from this module.
 
 use serde::{Deserialize, Serialize};
 use url::{Host, Url};
@@ -9,6 +9,7 @@ use crate::targets::{self, NEEDS_PERMISSION};
 
 const MAX_BYTES: usize = 1_000;
 
+/// The transport by which git reaches a remote.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Protocol {
     Https,
@@ -19,20 +20,22 @@ pub(super) enum Protocol {
 }
 
 impl Protocol {
+    /// The name as `GIT_ALLOW_PROTOCOL` spells it.
     pub fn name(self) -> &'static str {
         ["https", "ssh", "http", "git", "file"][self as usize]
     }
 }
 
+/// A repository's URL whose form has been checked.
 #[derive(Clone, Debug)]
 pub struct Remote {
     url: String,
     pub(super) protocol: Protocol,
-    /// `None` on the server's own disk.
+    /// The host and port; `None` for a repository on the server's own disk.
     pub(super) server: Option<(Host, u16)>,
 }
 
-/// A secret. It has no `Debug`.
+/// The credentials for a remote. They are secret, so the type has no `Debug`.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Login {
@@ -45,6 +48,7 @@ pub enum Login {
     SshKey(String),
 }
 
+/// One folder of one branch of a remote.
 pub struct Source {
     pub remote: Remote,
     pub branch: String,
@@ -60,6 +64,7 @@ fn is_plain(text: &str, also: &str) -> bool {
 }
 
 impl Remote {
+    /// Parses a URL, the short form `USER@HOST:PATH` or an absolute path. It refuses credentials in a URL.
     pub fn parse(text: &str) -> Result<Self> {
         let malformed = || {
             GitError(
@@ -117,6 +122,7 @@ impl Remote {
 }
 
 impl Source {
+    /// Checks the form of a URL, a branch and a folder's path, and normalises the path.
     pub fn new(url: &str, branch: &str, path: &str) -> Result<Self> {
         let is_branch = is_plain(branch, "/+@")
             && !branch.contains("..")
@@ -134,11 +140,13 @@ impl Source {
         Ok(Self { remote: Remote::parse(url)?, branch: branch.into(), path: levels.join("/") })
     }
 
+    /// The folder as a path for git, which is `.` for the root.
     pub(super) fn folder(&self) -> &str {
         if self.path.is_empty() { "." } else { &self.path }
     }
 
-    /// What can be told without asking anyone. A host's name is checked each time it is resolved.
+    /// Checks, without the network, that the remote is allowed and that the login suits its protocol. A host's name is
+    /// checked each time it is resolved.
     pub fn check(&self, login: &Login, allow_private: bool) -> Result<()> {
         let Remote { protocol, server, .. } = &self.remote;
         match (protocol, server) {

@@ -1,3 +1,5 @@
+//! Checks that a push webhook comes from GitHub, Gitea or GitLab with the repository's secret.
+
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use aws_lc_rs::hmac;
 

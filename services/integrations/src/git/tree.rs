@@ -10,6 +10,7 @@ use super::{GitError, Result, one_line, refuse};
 const MAX_FILES: usize = 12_000;
 const MAX_TOTAL_BYTES: usize = 32 << 20;
 
+/// A file of a commit that is to be read.
 pub struct Blob {
     pub id: String,
     path: PathBuf,
@@ -20,7 +21,8 @@ fn garbled() -> GitError {
     GitError("git's answer cannot be read".into())
 }
 
-/// `listing` is from `git ls-tree -r -z -l`.
+/// Picks the folder's YAML and JSON files from the output of `git ls-tree -r -z -l`. It refuses symbolic links,
+/// submodules and a folder over the limits.
 pub fn select(listing: &[u8], folder: &str) -> Result<Vec<Blob>> {
     let (mut blobs, mut total) = (Vec::new(), 0);
     for entry in String::from_utf8_lossy(listing).split_terminator('\0') {
@@ -33,7 +35,7 @@ pub fn select(listing: &[u8], folder: &str) -> Result<Vec<Blob>> {
             (path.display(), Path::new(name).strip_prefix(folder).unwrap_or(Path::new(name)));
         match mode {
             _ if Folder::is_hidden(below) => continue,
-            // To pass over these would make the sites behind them look deleted.
+            // Skipping links and submodules would make the sites behind them look deleted.
             "120000" => {
                 return refuse(format!("{shown} is a symbolic link, and those are not followed"));
             }
@@ -59,7 +61,7 @@ pub fn select(listing: &[u8], folder: &str) -> Result<Vec<Blob>> {
     Ok(blobs)
 }
 
-/// `batch` is from `git cat-file --batch=`, which puts a line end before and after each blob.
+/// Splits the output of `git cat-file --batch=` into files. That has a line end before and after each blob.
 pub fn unpack(blobs: Vec<Blob>, mut batch: &[u8]) -> Result<BTreeMap<PathBuf, Vec<u8>>> {
     let next = |blob: Blob| match batch.split_off(..blob.size + 2) {
         Some([b'\n', content @ .., b'\n']) => Ok((blob.path, content.to_vec())),

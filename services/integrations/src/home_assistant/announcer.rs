@@ -10,17 +10,18 @@ use sitewright_protocol::{Instant, Value, home};
 use super::Device;
 use super::device::{Spelling, State};
 
-/// So that the discovery message fits in one packet.
+/// The most removed components that are remembered, so that the discovery message fits in one packet.
 const MAX_GHOSTS: usize = 200;
-/// Home Assistant drops the rest of a description when it meets an entity that it is still setting up.
-/// So descriptions keep this distance, and each change is told twice.
+/// The least time between two descriptions of the device. Home Assistant drops the rest of a description when it meets
+/// an entity that it is still setting up. For that reason each change is also sent twice.
 const DESCRIPTION_GAP: Duration = Duration::from_secs(3);
 /// Home Assistant's word for a value that is not known.
 const UNKNOWN: &str = "None";
 
-/// The platform of each component that Home Assistant may know, by key. It outlives the server.
+/// The platform of each component that Home Assistant may know, by key. It is stored across restarts.
 pub type Components = BTreeMap<String, String>;
 
+/// An MQTT message to publish.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Publication {
     pub topic: String,
@@ -28,15 +29,15 @@ pub struct Publication {
     pub retain: bool,
 }
 
-/// A site as it is now.
+/// A site's present values, and which of its nodes are online.
 #[derive(Default)]
 pub struct Readings {
-    /// With the time of each.
+    /// The latest value of each point and variable, with its time.
     pub values: BTreeMap<String, (Value, i64)>,
     pub online: BTreeSet<String>,
 }
 
-/// One description of the device, and what it says of the ghosts.
+/// One description of the device, by what it does with the removed components.
 #[derive(Clone, Copy, PartialEq)]
 enum Step {
     Revive,
@@ -44,6 +45,7 @@ enum Step {
     Forget,
 }
 
+/// Works out the messages that keep Home Assistant's view of one site up to date.
 pub struct Announcer {
     device: Arc<Device>,
     /// Removed components that Home Assistant may not have seen go.
@@ -64,6 +66,7 @@ fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
 }
 
 impl Announcer {
+    /// Starts announcing `device`. `known` is what was last stored from [`Announcer::known`].
     pub fn new(device: Arc<Device>, known: Components) -> Self {
         let (published, fired, steps, next_step) = Default::default();
         let mut announcer =
@@ -76,6 +79,7 @@ impl Announcer {
         &self.device
     }
 
+    /// Replaces the device, and schedules its description and the removal of the entities that it has lost.
     pub fn declare(&mut self, device: Arc<Device>) {
         self.ghosts.extend(platforms(&self.device));
         self.ghosts.retain(|key, _| !device.components.contains_key(key));
@@ -87,18 +91,19 @@ impl Announcer {
         self.steps.extend([Step::Remove; 2]);
     }
 
-    /// Store this before publishing, so that no entity is ever forgotten.
+    /// The components that Home Assistant may know, present or removed. Store this before publishing, so that no entity
+    /// is ever forgotten.
     pub fn known(&self) -> Components {
         platforms(&self.device).chain(self.ghosts.clone()).collect()
     }
 
-    /// Whether `stored` is what [`Announcer::known`] gives. A key has its platform in it.
+    /// Whether `stored` is what [`Announcer::known`] gives. Comparing keys is enough, as each includes its platform.
     pub fn knows(&self, stored: &Components) -> bool {
         let mut keys = self.device.components.keys().chain(self.ghosts.keys());
         keys.clone().count() == stored.len() && keys.all(|key| stored.contains_key(key))
     }
 
-    /// The broker may have lost what it retained.
+    /// Schedules all retained messages to be published again, for when the broker may have lost them.
     pub fn repeat(&mut self) {
         self.published.values_mut().for_each(|payload| *payload = "\0".into());
         if self.steps.is_empty() {
@@ -106,8 +111,8 @@ impl Announcer {
         }
     }
 
-    /// Home Assistant has just connected. It can only remove an entity that it has loaded, so those
-    /// that went while it was away are brought back once, and removed for good.
+    /// Schedules everything again for a Home Assistant that has just connected. It can only remove an entity that it
+    /// has loaded, so those that went while it was away are brought back once, and removed for good.
     pub fn welcome(&mut self) {
         self.repeat();
         if !self.ghosts.is_empty() {
@@ -115,12 +120,13 @@ impl Announcer {
         }
     }
 
-    /// When [`Announcer::update`] has more to say, though nothing changes.
+    /// When [`Announcer::update`] next has something to publish, even if nothing changes.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.steps.front().map(|_| self.next_step)
     }
 
-    /// What has changed since the last call. Values come first, so that no entity starts unknown.
+    /// Gives the messages for what has changed since the last call. Values come first, so that no entity starts
+    /// unknown.
     pub fn update(&mut self, readings: &Readings, now: Instant) -> Vec<Publication> {
         let (prefix, mut publications) = (home::prefix(&self.device.site), Vec::new());
         let mut publish = |topic: &str, payload: &str, retain| {
@@ -168,7 +174,7 @@ impl Announcer {
         publications
     }
 
-    /// Removes the device and all that is retained of it.
+    /// Gives the messages that remove the device and all that is retained of it.
     pub fn farewell(self) -> Vec<Publication> {
         let prefix = home::prefix(&self.device.site);
         let states = self.published.keys().map(|topic| format!("{prefix}/{topic}"));
@@ -179,7 +185,7 @@ impl Announcer {
         format!("{}/device/{}/config", home::prefix(&self.device.site), self.device.id())
     }
 
-    /// The least that Home Assistant takes for an entity.
+    /// The smallest configuration that Home Assistant accepts as an entity of this platform.
     fn revived(&self, key: &str, platform: &str) -> Json {
         let nowhere = format!("{}/gone", home::prefix(&self.device.site));
         let mut config = json!({"platform": platform, "unique_id": self.device.unique_id(key)});

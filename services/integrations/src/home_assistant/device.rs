@@ -1,4 +1,4 @@
-//! The entities that a site's manifest comes to.
+//! The Home Assistant entities of a site, derived from its manifest.
 
 use std::collections::BTreeMap;
 
@@ -9,10 +9,11 @@ use sitewright_protocol::{MAX_TEXT_BYTES, Name, SiteId, Value, ValueType, home};
 
 use super::units;
 
-/// Without limits of its own, Home Assistant would keep a number from 0 to 100.
+/// The bound given to a number that has none. Home Assistant would otherwise keep it from 0 to 100.
 const UNLIMITED: f64 = 1e9;
 const FINEST_STEP: f64 = 0.001;
 const MAX_TITLE_CHARS: usize = 64;
+/// The payload that Home Assistant sends for a button.
 pub(super) const PRESSED: &str = "PRESS";
 
 /// What a command from Home Assistant asks for. Its range has not been checked.
@@ -28,12 +29,13 @@ pub enum Wish {
 pub(super) enum Spelling {
     Number,
     Text,
-    /// For true, and for false.
+    /// One word for true, and one for false.
     Words(&'static str, &'static str),
 }
 
 const ON_OFF: Spelling = Spelling::Words("ON", "OFF");
 
+/// What is published on a state topic.
 #[derive(Debug, PartialEq)]
 pub(super) enum State {
     Reading(Name, Spelling),
@@ -48,7 +50,8 @@ enum Command {
     Press(Wish),
 }
 
-/// Topics are below the site's prefix.
+/// A site as one device of Home Assistant's discovery, with its entities and their topics. The topics are below the
+/// site's prefix.
 #[derive(Debug, PartialEq)]
 pub struct Device {
     pub(super) site: SiteId,
@@ -58,7 +61,7 @@ pub struct Device {
     commands: BTreeMap<String, Command>,
 }
 
-/// Of legal characters only. The hash keeps `a.b` apart from `a_b`.
+/// Makes an id of only the characters that Home Assistant allows. A hash keeps `a.b` apart from `a_b`.
 pub(super) fn legal_id(parts: &[&str]) -> String {
     let hash = Sha256::digest(parts.join("\n"));
     let legal = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
@@ -77,13 +80,13 @@ fn title(name: &str, given: Option<&Name>) -> String {
 }
 
 impl Device {
-    /// One that has no entities.
+    /// A device with no entities.
     pub fn absent(site: &SiteId) -> Self {
         let (components, states, commands) = Default::default();
         Self { site: site.clone(), title: site.site.to_string(), components, states, commands }
     }
 
-    /// `None` unless the site has Home Assistant enabled.
+    /// Derives the device from a site's manifest. `None` unless the site has Home Assistant enabled.
     pub fn of(id: &SiteId, site: &Site) -> Option<Self> {
         let home = site.home_assistant.as_ref()?;
         let mut device = Self { title: title(&site.name, home.title.as_ref()), ..Self::absent(id) };
@@ -124,7 +127,7 @@ impl Device {
         Some(device)
     }
 
-    /// What a message to `topic`, below the site's prefix, asks for.
+    /// Decodes a command sent to `topic`, below the site's prefix. `None` for an unknown topic or a bad payload.
     pub fn wish(&self, topic: &str, payload: &[u8]) -> Option<Wish> {
         let text = str::from_utf8(payload).ok()?;
         let (variable, spelling) = match self.commands.get(topic)? {
@@ -160,7 +163,7 @@ impl Device {
         format!("~/set/{name}")
     }
 
-    /// The entity is available while the server is, and `node` if there is one.
+    /// Adds an entity, which is available while the server is, and `node` too if there is one.
     fn add(
         &mut self,
         name: &str,
@@ -185,10 +188,12 @@ impl Device {
         self.components.insert(key, config);
     }
 
+    /// The `unique_id` of the entity with this key.
     pub(super) fn unique_id(&self, key: &str) -> String {
         format!("{}_{key}", self.id())
     }
 
+    /// The device's identifier.
     pub(super) fn id(&self) -> String {
         legal_id(&["sitewright", &self.site.tenant, &self.site.site])
     }
@@ -241,7 +246,7 @@ impl Device {
         }
     }
 
-    /// It stays available without its nodes, which get the value when they return.
+    /// Adds an entity that sets a variable. It stays available without its nodes, which get the value when they return.
     fn add_setting(&mut self, name: &Name, variable: &Variable) {
         let (spelling, mut config) = match variable.default {
             Value::Bool(_) => (ON_OFF, json!({"platform": "switch"})),

@@ -1,6 +1,7 @@
-//! Home Assistant hides an entity whose unit does not fit its class. So the class follows from the unit.
+//! The classes of entities. They follow from the unit, since Home Assistant hides an entity whose unit does not fit its
+//! class.
 
-/// `port` tells a humidity from any other percentage.
+/// The device class that fits a unit, if there is one. `port` tells a humidity from any other percentage.
 pub fn device_class(unit: &str, port: &str) -> Option<&'static str> {
     Some(match unit {
         "°C" | "°F" => "temperature",
@@ -19,6 +20,7 @@ pub fn device_class(unit: &str, port: &str) -> Option<&'static str> {
     })
 }
 
+/// The state class of a numeric sensor: a growing total for energy, and otherwise a measurement.
 pub fn state_class(device_class: Option<&str>) -> &'static str {
     if device_class == Some("energy") { "total_increasing" } else { "measurement" }
 }

@@ -1,3 +1,5 @@
+//! Reads a site's `alerts`.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -9,7 +11,7 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
 use crate::{Alert, Site, Trigger};
 
-/// Over all rules. Each is looked at every second.
+/// The most points and nodes that all rules together may watch. Each is checked every second.
 const MAX_SUBJECTS: usize = 5000;
 const MAX_ADDRESSES: usize = 10;
 const COMMON_KEYS: [&str; 4] = ["when", "for", "title", "email"];
@@ -23,6 +25,7 @@ struct Choices<'a> {
     apps: BTreeSet<Name>,
 }
 
+/// Reads the alert rules, leaving out those with faults.
 pub fn read(reader: &mut Reader, root: &Node, site: &Site) -> BTreeMap<Name, Alert> {
     let Some(rules) =
         root.get("alerts").filter(|it| !matches!(&it.kind, Kind::List(items) if items.is_empty()))
@@ -63,7 +66,7 @@ pub fn read(reader: &mut Reader, root: &Node, site: &Site) -> BTreeMap<Name, Ale
     alerts
 }
 
-/// One value or a list of them.
+/// Reads the value of `key` as one name or a list of them.
 fn several(
     reader: &mut Reader,
     rule: &Node,

@@ -1,3 +1,5 @@
+//! Reads apps, places them on nodes and expands composites.
+
 use std::rc::Rc;
 
 use sitewright_blocks::{
@@ -13,7 +15,7 @@ use crate::site::port_app;
 use crate::tree::{Entry, Node};
 use crate::{App, MAX_APPS, Position, Reference};
 
-/// How many values of the source composites may have read again, over all their apps.
+/// The most values of the source that may be read again to expand composites, over all their apps.
 const MAX_WORK: usize = 2_000_000;
 
 enum Chosen<'t> {
@@ -21,7 +23,8 @@ enum Chosen<'t> {
     Custom(Rc<Definition<'t>>),
 }
 
-/// A site's own block hides a built-in one, so that a later release's new block breaks no manifest.
+/// Finds the block that an app names. A site's own block hides a built-in one, so that a later release's new block
+/// breaks no manifest.
 fn choose<'t>(
     reader: &mut Reader,
     definitions: &mut Definitions<'t>,
@@ -50,6 +53,7 @@ fn choose<'t>(
 }
 
 impl Assembly {
+    /// Reads one app and adds it to the site. A composite adds its ports and inner apps.
     pub fn add_app(
         &mut self,
         reader: &mut Reader,
@@ -163,7 +167,7 @@ impl Assembly {
             .help(format!("move the app to a node of the platform {}", able.join(", ")));
     }
 
-    /// Each port of a composite is an app that passes its value on, in the port's type.
+    /// Adds an app for each port of a composite, which passes the value on in the port's type.
     fn add_ports(
         &mut self,
         composite: &Name,
@@ -188,7 +192,8 @@ impl Assembly {
         }
     }
 
-    /// What goes wrong inside is the fault of this app: the definition by itself was sound.
+    /// Expands a composite into its inner apps. Faults inside are reported at this app, since the definition by itself
+    /// was sound.
     fn open(
         &mut self,
         reader: &mut Reader,

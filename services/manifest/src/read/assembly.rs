@@ -11,13 +11,13 @@ use crate::reader::Reader;
 use crate::tree::Node;
 use crate::{Position, Site};
 
-/// What has been read so far. An entry with a fault stays known by name, as `None`, so that what
+/// The parts of a site that have been read so far. An entry with a fault stays known by name, as `None`, so that what
 /// refers to it causes no further faults.
 #[derive(Default)]
 pub struct Assembly {
     pub site: Site,
     pub platforms: BTreeMap<Name, Option<Platform>>,
-    /// Of apps, composites and variables, under their full names.
+    /// The ports of apps, composites and variables, under their full names.
     pub ports: BTreeMap<Name, Option<Ports>>,
     pub pins: BTreeMap<Name, PinMap>,
     pub routes: BTreeSet<Route>,
@@ -28,7 +28,7 @@ pub struct Assembly {
     pub is_too_large: bool,
 }
 
-/// Where apps are being read.
+/// The scope in which apps are being read: the top of the site, or the inside of a composite.
 #[derive(Default)]
 pub struct Level<'a> {
     /// Empty at the top, and `outer/` inside a composite.
@@ -36,17 +36,19 @@ pub struct Level<'a> {
     pub composite: Option<Composite<'a>>,
 }
 
+/// One use of a composite block, with its arguments.
 pub struct Composite<'a> {
     pub definition: &'a Definition<'a>,
     pub ports: Ports,
     /// What `$name` stands for. `None` where that is not known.
     pub arguments: BTreeMap<Name, Option<Param>>,
-    /// `None` in a rehearsal, which checks the definition alone and opens no composite inside it.
+    /// The node that runs it. `None` when the definition is checked alone, which expands no composite inside it.
     pub node: Option<Name>,
     pub enabled: bool,
 }
 
 impl<'a> Level<'a> {
+    /// The level for checking a composite's definition alone, with no node and no arguments.
     pub fn rehearsal(definition: &'a Definition<'a>) -> Self {
         let ports = definition.blueprint().descriptor().settings(&Default::default()).ports();
         let arguments =
@@ -57,10 +59,12 @@ impl<'a> Level<'a> {
         }
     }
 
+    /// Prefixes `name` with the composites that enclose this level.
     pub fn full_name(&self, name: &str) -> Name {
         format!("{}{name}", self.prefix).into()
     }
 
+    /// Whether this is the inside of a library block.
     pub fn in_library(&self) -> bool {
         self.composite.as_ref().is_some_and(|it| it.definition.in_library)
     }

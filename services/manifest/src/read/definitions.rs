@@ -13,15 +13,18 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Node};
 use crate::{Position, Reference};
 
+/// The keys of a block's definition.
 pub const KEYS: [&str; 9] =
     ["help", "inputs", "outputs", "params", "script", "python", "apps", "routes", "variables"];
+/// How deep composites may nest.
 pub const MAX_NESTING: usize = 16;
 
 const VALUE_TYPES: [Declared; 5] =
     [Declared::Bool, Declared::Integer, Declared::Real, Declared::Text, Declared::Any];
 
+/// A script or composite block that has been read.
 pub struct Definition<'t> {
-    /// As nodes know it: `name@site`, or the library's `name@version`. No built-in block can clash.
+    /// The name as nodes know it: `name@site`, or the library's `name@version`. No built-in block can clash.
     pub name: Name,
     pub interface: Interface,
     pub script: Option<String>,
@@ -32,6 +35,7 @@ pub struct Definition<'t> {
 }
 
 impl Definition<'_> {
+    /// The block in the form that apps are checked against.
     pub fn blueprint(&self) -> Blueprint<'_> {
         Blueprint::custom(
             self.name.trim_end_matches("@site"),
@@ -41,7 +45,7 @@ impl Definition<'_> {
     }
 }
 
-/// Reads each definition when it is first needed, and only once.
+/// The custom blocks that a site can use. Each is read when it is first needed, and only once.
 pub struct Definitions<'t> {
     own: BTreeMap<&'t str, &'t Node>,
     library: &'t BTreeMap<Reference, Node>,
@@ -56,12 +60,13 @@ impl<'t> Definitions<'t> {
         Self { own, library, known: BTreeMap::new(), open: Vec::new() }
     }
 
-    /// A library block cannot see a site's own blocks.
+    /// Whether a custom block has this name. A library block cannot see a site's own blocks.
     pub fn has(&self, name: &str, in_library: bool) -> bool {
         !in_library && self.own.contains_key(name)
             || Reference::parse(name).is_some_and(|it| self.library.contains_key(&it))
     }
 
+    /// The names of the site's own blocks and the library's.
     pub fn names(&self) -> Vec<String> {
         self.own
             .keys()
@@ -70,7 +75,7 @@ impl<'t> Definitions<'t> {
             .collect()
     }
 
-    /// `at` is where it is used.
+    /// Gives a block's definition, reading it if need be. `at` is where it is used.
     pub fn get(
         &mut self,
         reader: &mut Reader,
@@ -112,6 +117,7 @@ impl<'t> Definitions<'t> {
         self.known.entry(name.into()).or_insert(definition.map(Rc::new)).clone()
     }
 
+    /// Reads and checks one definition.
     pub fn read(
         &mut self,
         reader: &mut Reader,
@@ -235,7 +241,7 @@ fn interface(reader: &mut Reader, source: &Node, is_script: bool, python: bool) 
     }
 }
 
-/// `name: type`, or for a parameter also `name: {type, default}`.
+/// Reads `name: type`, or for a parameter also `name: {type, default}`.
 fn declaration(
     reader: &mut Reader,
     Entry { key, value, .. }: &Entry,

@@ -9,10 +9,10 @@ use crate::reader::Reader;
 use crate::tree::Node;
 use crate::{Climate, HomeAssistant, Site};
 
-/// So that the discovery message fits in one packet.
+/// The most entities of a site, so that the discovery message fits in one packet.
 const MAX_ENTITIES: usize = 200;
 
-/// `None` unless it is enabled. Its faults are reported either way.
+/// Reads the `homeAssistant` section, and gives `None` unless it is enabled. Its faults are reported either way.
 pub fn read(reader: &mut Reader, node: &Node, site: &Site) -> Option<HomeAssistant> {
     if node.is_null() {
         return None;
@@ -49,6 +49,7 @@ pub fn read(reader: &mut Reader, node: &Node, site: &Site) -> Option<HomeAssista
     is_enabled.then_some(home)
 }
 
+/// Reads a name that must be one of `fitting`.
 pub(super) fn pick(
     reader: &mut Reader,
     node: &Node,

@@ -23,6 +23,7 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
 use crate::{Library, MAX_APPS, MAX_NODES, Reference, Site, yaml};
 
+/// The `apiVersion` of every kind of file.
 pub const API_VERSION: &str = "sitewright/v1";
 const KEYS: &[&str] = &[
     "apiVersion",
@@ -41,7 +42,7 @@ const KEYS: &[&str] = &[
     "homeAssistant",
 ];
 
-/// Another kind of file would only give a flood of unknown keys.
+/// Refuses a file with another `apiVersion` or `kind`, which would only give a flood of unknown keys.
 pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
     for (key, wanted) in [("apiVersion", API_VERSION), ("kind", kind)] {
         if let Some(other) = root.get(key).filter(|node| node.spelling() != Some(wanted)) {
@@ -51,7 +52,7 @@ pub fn check_kind(root: &Node, kind: &str, reader: &mut Reader) -> Option<()> {
     Some(())
 }
 
-/// The library's blocks.
+/// Parses the library's blocks, leaving out its templates.
 fn trees(library: &Library) -> BTreeMap<Reference, Node> {
     let tree = |(reference, text): (&Reference, &String)| {
         let root = yaml::peek(text).filter(|root| !is_template(root))?;
@@ -66,7 +67,7 @@ fn is_template(root: &Node) -> bool {
         .is_some_and(|it| it.eq_ignore_ascii_case("SiteTemplate"))
 }
 
-/// What a file of the kind `Block` or `SiteTemplate` calls itself.
+/// Reads the name and version of a file of the kind `Block` or `SiteTemplate`.
 pub fn library_reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
     if is_template(root) {
         return template::reference(root, reader);
@@ -101,6 +102,7 @@ pub fn library_entry(root: &Node, library: &Library, reader: &mut Reader) -> Opt
     Some(reference)
 }
 
+/// Reads a file of the kind `Site`, with or without a template. With `Some(name)`, the site must have that name.
 pub fn site(
     root: &Node,
     name: Option<&str>,
@@ -114,7 +116,7 @@ pub fn site(
     }
 }
 
-/// What a site says of itself, with a template or without.
+/// Reads a site's name, time zone and labels, which it has with a template or without.
 fn head(root: &Node, expected_name: Option<&str>, reader: &mut Reader) -> Site {
     Site {
         name: reader

@@ -1,3 +1,5 @@
+//! Reads a site's `nodes`.
+
 use std::collections::BTreeMap;
 
 use sitewright_blocks::{BRACES, NO_BRACES, Platform};
@@ -9,7 +11,7 @@ use crate::tree::{Entry, Node};
 
 const KEYS: [&str; 4] = ["platform", "address", "alias", "activate"];
 
-/// `boards` has the MPOS nodes so far, by what their boards answer to.
+/// Reads one node. `boards` has the MPOS nodes so far, by the address or name that their boards answer to.
 pub fn read(
     reader: &mut Reader,
     Entry { key, at, value }: &Entry,

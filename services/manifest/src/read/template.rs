@@ -12,7 +12,7 @@ use crate::tree::{Entry, Kind, Node, Scalar};
 use crate::{Diagnostic, Library, MAX_BYTES, Reference, Site, Warning, yaml};
 
 const TYPES: [&str; 5] = ["bool", "integer", "real", "text", "duration"];
-/// What a site says for itself. The rest is its template's.
+/// The keys of a site that names a template. The rest comes from the template.
 const OWN_KEYS: [&str; 7] =
     ["apiVersion", "kind", "name", "template", "with", "labels", "timezone"];
 const HEAD: [&str; 3] = ["apiVersion", "kind", "name"];
@@ -109,7 +109,8 @@ impl Filler<'_> {
         }
     }
 
-    /// An error has the name that is no parameter, or else says that there is no room left.
+    /// Replaces each `$(name)` in `text`, or gives `None` if it has none. An error has the name that is no parameter,
+    /// or else says that there is no room left.
     fn expand<'t>(&mut self, text: &'t str) -> Result<Option<Scalar>, Option<&'t str>> {
         let (mut filled, mut rest) = (String::new(), text);
         while let Some((before, (name, after))) =
@@ -154,13 +155,15 @@ fn expand(reader: &mut Reader, template: &Node, arguments: &Arguments, own: &Nod
     (reader.fault_count() == faults).then(|| Node { at: template.at, kind: Kind::Map(entries) })
 }
 
+/// Checks a template's top-level keys, and reads its name and version.
 pub fn reference(root: &Node, reader: &mut Reader) -> Option<Reference> {
     check_kind(root, "SiteTemplate", reader)?;
     reader.record(root, &["apiVersion", "kind", "name", "version", "site", "params", "help"], 5)?;
     identity(root, reader)
 }
 
-/// One whose parameters all have defaults is checked as a site too. Any other is, with each site.
+/// Checks a template. If all its parameters have defaults, it is checked as a site too. Otherwise that happens with
+/// each site that uses it.
 pub fn check(root: &Node, library: &Library, reader: &mut Reader) -> Option<Reference> {
     let (reference, params) = (reference(root, reader)?, params(reader, root));
     if reader.has_faults() {
@@ -180,7 +183,7 @@ pub fn check(root: &Node, library: &Library, reader: &mut Reader) -> Option<Refe
     })
 }
 
-/// A site that names a template.
+/// Reads a site that names a template.
 pub fn instance(
     root: &Node,
     name: Option<&str>,

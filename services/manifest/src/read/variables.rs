@@ -1,3 +1,5 @@
+//! Reads the `variables` of a site or a composite.
+
 use sitewright_blocks::VARIABLE;
 use sitewright_protocol::{Endpoint, Value};
 
@@ -7,6 +9,7 @@ use crate::reader::Reader;
 use crate::tree::{Entry, Node};
 
 impl Assembly {
+    /// Reads one variable and adds it to the site.
     pub fn add_variable(
         &mut self,
         reader: &mut Reader,

@@ -13,17 +13,19 @@ use crate::reader::Reader;
 use crate::tree::Node;
 use crate::{App, Site};
 
-/// Routes followed over all fail-safes of a site, and watches found.
+/// The most routes that are followed, over all fail-safes of a site.
 const MAX_STEPS: usize = 5_000_000;
 const MAX_WATCHES: usize = 50_000;
 
-/// Ten signs of life fit in the time that an app waits, within sensible bounds.
+/// How often the nodes upstream of an app's fail-safe must show that they are alive: ten times within its
+/// `failsafe_after`, within bounds.
 fn sign_of_life_interval(app: &App) -> Option<Duration> {
     let patience =
         find(&app.config.block)?.settings(&app.config.with).duration("failsafe_after")?;
     Some((patience / 10).clamp(Duration::from_millis(200), Duration::from_secs(30)))
 }
 
+/// Makes a watch for each fail-safe and each other node upstream of it.
 pub(super) fn derive(reader: &mut Reader, root: &Node, site: &Site) -> Vec<Watch> {
     let mut feeders: HashMap<&Name, BTreeSet<(&Name, &Name)>> = HashMap::new();
     for route in &site.routes {

@@ -137,6 +137,7 @@ impl Assembly {
         None
     }
 
+    /// Reads one entry of `routes`, and adds a route for each of its targets.
     pub fn add_route(&mut self, reader: &mut Reader, item: &Node, level: &Level<'_>) -> Option<()> {
         reader.record(item, &["from", "to"], 2)?;
         let source = reader
@@ -181,7 +182,8 @@ impl Assembly {
         }
     }
 
-    /// A variable that a route feeds lives on the node where its value comes from.
+    /// Chooses the node that computes each variable that a route feeds. That is the node where its value comes from,
+    /// unless that is an MPOS board.
     pub fn host_variables(&mut self, reader: &mut Reader) {
         const MAX_CHAIN: usize = 32;
         let Self { site, fed, .. } = self;
@@ -208,6 +210,7 @@ impl Assembly {
         }
     }
 
+    /// Reads the site's `points`.
     pub fn add_points(&mut self, reader: &mut Reader, root: &Node) {
         self.site.points = section(reader, root, "points", |reader, entry| {
             if self.ports.contains_key(&Endpoint::variable_app(&entry.key)) {

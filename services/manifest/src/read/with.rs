@@ -7,6 +7,7 @@ use super::assembly::Level;
 use crate::reader::{Reader, nearest};
 use crate::tree::{Entry, Kind, Node};
 
+/// Reads one app's parameters and constants, and reports at most one fault for each.
 pub struct With<'a> {
     block: &'a Descriptor<'a>,
     entries: &'a [Entry],
@@ -14,7 +15,7 @@ pub struct With<'a> {
     level: &'a Level<'a>,
     /// The parameters that have had their fault, or whose value is not known.
     unsound: Vec<Name>,
-    /// Some value is a composite's parameter, in a rehearsal.
+    /// Some value is a composite's parameter whose argument is not known.
     is_incomplete: bool,
 }
 
@@ -33,13 +34,14 @@ impl<'a> With<'a> {
         self.unsound.iter().any(|unsound| unsound == param)
     }
 
+    /// Whether all parameters that decide the block's ports are sound.
     pub fn knows_ports(&self) -> bool {
         let mut deciding =
             self.block.inputs.iter().chain(self.block.outputs).filter_map(|port| port.depends_on());
         !deciding.any(|param| self.is_unsound(param))
     }
 
-    /// Gives the canonical form.
+    /// Reads and checks the values, and gives them in canonical form.
     pub fn read(&mut self, reader: &mut Reader) -> Params {
         let (block, mut given) = (self.block, Params::new());
         let (declared, constants): (Vec<&Entry>, Vec<&Entry>) =
@@ -94,6 +96,7 @@ impl<'a> With<'a> {
         }
     }
 
+    /// Reports a parameter's fault at its value, unless it has had one.
     pub fn report(&mut self, reader: &mut Reader, fault: AppFault) {
         if self.is_unsound(&fault.param) {
             return;
@@ -156,7 +159,7 @@ impl<'a> With<'a> {
     }
 }
 
-/// Unlike `collect`, it reads on after a fault, so that all are reported.
+/// Collects the items if all are `Some`. Unlike `collect`, it reads on after a fault, so that all are reported.
 fn all<T>(items: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
     items.collect::<Vec<_>>().into_iter().collect()
 }

@@ -6,7 +6,9 @@ use super::syntax::{File, Form, Section, Unit, Variable, Word};
 use super::tokens::{Kind, Token, tokens};
 use super::{Fault, Result};
 
+/// The size of the largest source.
 pub const MAX_BYTES: usize = 256 << 10;
+/// How deep statements and expressions may nest.
 pub const MAX_DEPTH: usize = 32;
 
 const SECTIONS: [(&str, Section); 7] = [
@@ -19,6 +21,7 @@ const SECTIONS: [(&str, Section); 7] = [
     ("VAR_TEMP", Section::Temporary),
 ];
 
+/// Parses a source, and stops at its first fault.
 pub fn parse(source: &str) -> Result<File> {
     if source.len() > MAX_BYTES {
         return Err(Fault::new(
@@ -36,7 +39,7 @@ pub fn parse(source: &str) -> Result<File> {
         } else if parser.take("CONFIGURATION") {
             parser.configuration(&mut file)?;
         } else if parser.take("FUNCTION") {
-            // These two are refused where they are used.
+            // Functions and types are skipped here, and refused where they are used.
             parser.skip_past("END_FUNCTION")?;
         } else if parser.take("TYPE") {
             parser.skip_past("END_TYPE")?;

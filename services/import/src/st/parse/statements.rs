@@ -10,7 +10,7 @@ use crate::st::tokens::Kind;
 const UNSUPPORTED: [&str; 8] =
     ["FOR", "WHILE", "REPEAT", "CASE", "RETURN", "EXIT", "INITIAL_STEP", "STEP"];
 
-/// From the weakest to the strongest, each with the function that it stands for.
+/// The binary operators from the weakest to the strongest, each with the function that it stands for.
 const OPERATORS: [&[(&str, &str)]; 7] = [
     &[("OR", "OR")],
     &[("XOR", "XOR")],
@@ -22,7 +22,7 @@ const OPERATORS: [&[(&str, &str)]; 7] = [
 ];
 
 impl Parser<'_> {
-    /// Up to the word that ends them, which is left.
+    /// Parses statements up to the word that ends them, and leaves that word unread.
     pub(super) fn statements(&mut self) -> Result<Vec<Statement>> {
         let mut statements = Vec::new();
         loop {
@@ -72,7 +72,7 @@ impl Parser<'_> {
         Ok(Statement::If(condition, then, otherwise))
     }
 
-    /// After its opening bracket.
+    /// Parses a call's arguments, after its opening bracket.
     fn call(&mut self, callee: Word) -> Result<Call> {
         let mut call = Call { callee, inputs: Vec::new(), outputs: Vec::new() };
         while !self.take(")") {
@@ -92,6 +92,7 @@ impl Parser<'_> {
         Ok(call)
     }
 
+    /// Parses an expression, within the limit on nesting.
     pub(super) fn expression(&mut self) -> Result<Expression> {
         self.nested(|parser| parser.chain(0))
     }

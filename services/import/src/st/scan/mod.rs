@@ -18,7 +18,7 @@ struct Written {
     when: Signal,
 }
 
-/// What a composite has beside its graph.
+/// A composite's ports and parameters.
 #[derive(Default)]
 pub struct Face {
     pub inputs: Vec<Port>,
@@ -28,18 +28,18 @@ pub struct Face {
     pub params: Mapping,
 }
 
-/// All maps are by the key of a name.
+/// The state of a walk through one unit's statements, which builds its graph. All maps are by the key of a name.
 pub struct Scan<'p, 'a> {
     pub project: &'p mut Project<'a>,
     pub graph: Graph,
-    /// `None` in the program.
+    /// The composite's ports and parameters; `None` in the program.
     pub face: Option<Face>,
     pub declared: BTreeMap<&'a str, &'a Variable>,
     /// The outputs of the instances that have been called.
     pub called: BTreeMap<String, BTreeMap<String, Signal>>,
     /// How many `IF`s the statement is in.
     pub depth: usize,
-    /// Of variables, ports and parameters in the manifest.
+    /// The names that variables, ports and parameters have taken in the manifest.
     pub names: Names,
     /// The variables that any statement writes.
     targets: BTreeSet<&'a str>,
@@ -85,6 +85,7 @@ fn targets<'a>(statements: impl IntoIterator<Item = &'a Statement>, found: &mut 
 }
 
 impl<'p, 'a> Scan<'p, 'a> {
+    /// Builds the program's graph.
     pub fn of_program(
         project: &'p mut Project<'a>,
         unit: &'a Unit,
@@ -93,12 +94,13 @@ impl<'p, 'a> Scan<'p, 'a> {
         Ok(Self::run(project, unit, None, |key| layout.owns(key))?.graph)
     }
 
+    /// Builds a function block's graph, and gives it with the block's ports and parameters.
     pub fn of_composite(project: &'p mut Project<'a>, unit: &'a Unit) -> Result<(Graph, Face)> {
         let scan = Self::run(project, unit, Some(Face::default()), |key| key == "BLOCKTYPE")?;
         Ok((scan.graph, scan.face.unwrap_or_default()))
     }
 
-    /// Variables that are `is_convention` describe the unit, and are no part of its logic.
+    /// Walks a unit. Variables that `is_convention` picks describe the unit, and are no part of its logic.
     fn run(
         project: &'p mut Project<'a>,
         unit: &'a Unit,
@@ -138,7 +140,8 @@ impl<'p, 'a> Scan<'p, 'a> {
         Ok(scan)
     }
 
-    /// After a fault it goes on as if the statement had written zeros, so that one cause is told once.
+    /// Walks one statement. After a fault it goes on as if the statement had written zeros, so that one cause is
+    /// reported once.
     fn execute(&mut self, statement: &'a Statement) {
         let done = match statement {
             Statement::Assign(target, value) => {
@@ -189,10 +192,12 @@ impl<'p, 'a> Scan<'p, 'a> {
         Ok(())
     }
 
+    /// Evaluates an expression that must fit `ty`.
     pub fn typed(&mut self, expression: &Expression, ty: Type) -> Result<Signal> {
         self.evaluate(expression)?.fit(ty, expression.at)
     }
 
+    /// Gives the signal of an expression, adding the apps that compute it.
     pub fn evaluate(&mut self, Expression { at, form }: &Expression) -> Result<Signal> {
         match form {
             Form::Literal(literal) => Ok(literal.clone().into()),
@@ -209,6 +214,7 @@ impl<'p, 'a> Scan<'p, 'a> {
         }
     }
 
+    /// Finds a variable's declaration, or gives a fault.
     pub fn declaration(&self, name: &Word) -> Result<&'a Variable> {
         self.declared
             .get(name.key.as_str())
@@ -216,7 +222,8 @@ impl<'p, 'a> Scan<'p, 'a> {
             .ok_or_else(|| Fault::new(name.at, format!("`{}` is not declared", name.text)))
     }
 
-    /// Hardware is written once values have settled, so it would never see a pulse of one scan.
+    /// Refuses a signal that can be a pulse of one scan, and notes which of a composite's inputs must not be one.
+    /// Hardware is written once values have settled, so it would never see such a pulse.
     pub fn require_steady(&mut self, signal: &Signal, at: usize) -> Result<()> {
         self.face.iter_mut().for_each(|face| face.steady |= signal.pulses);
         match signal.pulses & super::graph::TRIGGER {

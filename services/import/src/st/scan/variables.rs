@@ -11,7 +11,8 @@ use crate::st::kinds::Port;
 use crate::st::syntax::{Literal, Section, Type, Variable, Word, integer_range};
 use crate::st::{Fault, Result};
 
-/// The editor names its wires `_TMP_AND6_OUT`, or in older versions `AND6_OUT`.
+/// Whether a variable is temporary, or one of the editor's wires. The editor names its wires `_TMP_AND6_OUT`, or in
+/// older versions `AND6_OUT`.
 fn is_wire(Variable { name, section, .. }: &Variable) -> bool {
     let stem = name.key.strip_suffix("_OUT").or(name.key.strip_suffix("_ENO"));
     *section == Section::Temporary
@@ -24,6 +25,7 @@ fn is_at(variable: &Variable, prefix: &str) -> bool {
 }
 
 impl Variable {
+    /// The variable's initial value, or the zero of its type.
     pub fn start(&self) -> Result<Signal> {
         let ty = Type::named(&self.ty.key).ok_or_else(|| {
             Fault::new(self.ty.at, format!("the type `{}` is not supported here", self.ty.text))
@@ -33,6 +35,7 @@ impl Variable {
 }
 
 impl<'a> Scan<'_, 'a> {
+    /// Checks a declaration and notes it. One that a composite is given from outside becomes an input.
     pub(super) fn declare(&mut self, own: &'a Variable) -> Result<()> {
         let refuse =
             |reason: &str| Err(Fault::new(own.name.at, format!("`{}` {reason}", own.name.text)));
@@ -95,7 +98,7 @@ impl<'a> Scan<'_, 'a> {
         Ok(signal)
     }
 
-    /// For a composite that needs a global, whether or not this unit declares it.
+    /// Reads a global for a composite that needs it, whether or not this unit declares it.
     pub(in crate::st) fn read_global(&mut self, key: &str, at: usize) -> Result<Signal> {
         let name = Word { text: key.into(), key: key.into(), at };
         let global = self
@@ -125,6 +128,7 @@ impl<'a> Scan<'_, 'a> {
         self.read(&name)
     }
 
+    /// Writes a variable, unless an earlier read has fixed its value for the scan.
     pub(in crate::st) fn assign(&mut self, name: &Word, value: Signal) -> Result<()> {
         if self.fixed.contains_key(&name.key) {
             return Err(Fault::new(
@@ -141,6 +145,7 @@ impl<'a> Scan<'_, 'a> {
         Ok(())
     }
 
+    /// Gives the signal that a variable holds at this point of the scan.
     pub(super) fn read(&mut self, name: &Word) -> Result<Signal> {
         let variable = self.declaration(name)?;
         let too_early = || {

@@ -7,6 +7,7 @@ use sitewright_protocol::Name;
 use super::AppWarnings;
 use crate::{Site, WarningKind};
 
+/// Warns of each app with a fail-safe that is downstream of a disabled app.
 pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
     let disabled = site.apps.iter().filter(|(_, app)| !app.enabled);
     let mut frontier: Vec<(&Name, &Name)> = disabled.map(|(name, _)| (name, name)).collect();

@@ -85,6 +85,7 @@ fn remedy(site: &Site, name: &Name, app: &App) -> Option<Remedy> {
     }
 }
 
+/// Warns of each output that depends on another node and has no fail-safe.
 pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
     let graph = Graph::of(site);
     let is_fresh = |app: &Name| site.apps.get(app).is_some_and(|it| it.config.block == "fresh");

@@ -13,7 +13,7 @@ fn pin_number(site: &Site, app: &App, param: &str) -> Option<i32> {
     app.config.with.get(param).and_then(Param::as_value).or_else(default).map(Value::to_int)
 }
 
-/// A disabled app counts too, since its relay is still wired to the pin.
+/// Warns of each output on a USB pin. A disabled app counts too, since its relay is still wired to the pin.
 pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
     for (name, app) in &site.apps {
         let Some(platform) = site.nodes.get(&app.node).map(|node| node.platform) else { continue };

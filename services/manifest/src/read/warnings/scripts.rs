@@ -6,7 +6,7 @@ use crate::reader::{Reader, nearest, suggest};
 use crate::tree::Node;
 use crate::{Diagnostic, WarningKind};
 
-/// Gives the message and the help.
+/// Words a bad call as a message and its help.
 fn describe(name: &str, problem: CallProblem<'_>) -> (String, String) {
     match problem {
         CallProblem::UnknownFunction { known } => {
@@ -36,7 +36,7 @@ fn describe(name: &str, problem: CallProblem<'_>) -> (String, String) {
     }
 }
 
-/// `node` holds the script of `block`.
+/// Warns of each call in a script that cannot succeed. `node` holds the script of `block`.
 pub fn check_calls(reader: &mut Reader, node: &Node, block: &Descriptor<'_>) {
     let is_in_this_file = reader.blamed(node.at) == node.at;
     lint_script(block, |BadCall { line, column, name, problem }| {

@@ -38,6 +38,7 @@ fn typed_input(site: &Site, targets: &Targets<'_>, app: &Name) -> Option<(String
     None
 }
 
+/// Warns of each text in a schedule that the input it reaches cannot read.
 pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
     let mut targets = Targets::new();
     for route in site.routes.iter().filter(|route| site.home(&route.to.app).is_some()) {
