@@ -35,7 +35,8 @@ pub async fn serve(
     while let Some((place, accepted)) = stop.run_until_cancelled(accept()).await {
         match accepted {
             Ok((socket, peer)) => {
-                let connection = converse(socket, peer, router.clone(), tls.clone(), stop.clone());
+                let connection =
+                    handle_connection(socket, peer, router.clone(), tls.clone(), stop.clone());
                 tokio::spawn(async move {
                     connection.await;
                     drop(place);
@@ -52,7 +53,7 @@ pub async fn serve(
     _ = places.acquire_many(MAX_CONNECTIONS).await;
 }
 
-async fn converse(
+async fn handle_connection(
     socket: TcpStream,
     peer: SocketAddr,
     router: Router,

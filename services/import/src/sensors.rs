@@ -34,12 +34,12 @@ const CHANNELS: [Channel; 4] = [
 
 #[derive(Deserialize)]
 struct Sensors {
-    devices: Vec<Device>,
+    devices: Vec<ModbusUnit>,
 }
 
 /// One Modbus unit, as sensorconf.json lists it.
 #[derive(Deserialize)]
-struct Device {
+struct ModbusUnit {
     modbus_id: u8,
     name: String,
     #[serde(default)]
@@ -130,7 +130,7 @@ pub fn read(files: &Files, options: &Options) -> Result<Draft, Vec<Remark>> {
     Ok(draft)
 }
 
-fn add_device(draft: &mut Draft, app: &str, device: &Device, port: &str) {
+fn add_device(draft: &mut Draft, app: &str, device: &ModbusUnit, port: &str) {
     let field = |(channel, offset): (&Channel, f64)| {
         let offset = json!((offset != 0.0).then_some(offset));
         record([

@@ -20,12 +20,12 @@ pub struct Accounts(Connection);
 
 /// What [`NodeId::may_publish`] and [`NodeId::may_subscribe`] allow, as filters.
 fn rights(node: &NodeId) -> [Vec<String>; 2] {
-    let (own, external, household) =
+    let (own, external, home_prefix) =
         (node.topic_prefix(), node.site.external().topic_prefix() + "#", home::prefix(&node.site));
     if node.is_home_assistant() {
         return [
-            vec![format!("{household}/{}", home::STATUS), format!("{household}/set/#")],
-            vec![home::SERVER_TOPIC.into(), format!("{household}/#")],
+            vec![format!("{home_prefix}/{}", home::STATUS), format!("{home_prefix}/set/#")],
+            vec![home::SERVER_TOPIC.into(), format!("{home_prefix}/#")],
         ];
     }
     let inputs =

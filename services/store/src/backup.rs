@@ -46,7 +46,7 @@ pub(crate) const TABLES: [&str; 31] = [
 ];
 const ROWS_AT_ONCE: usize = 100;
 /// Lifts the limit on idle transactions, which copying a large table to a slow disk can pass.
-const TAKE_YOUR_TIME: &str = "SET LOCAL idle_in_transaction_session_timeout = 0";
+const ALLOW_IDLE_TRANSACTION: &str = "SET LOCAL idle_in_transaction_session_timeout = 0";
 
 /// Where a database is.
 pub enum Place<'a> {
@@ -151,7 +151,7 @@ impl Place<'_> {
                 "the database is of another release; back it up with the servers' own program",
             ));
         }
-        snapshot.execute(TAKE_YOUR_TIME).await?;
+        snapshot.execute(ALLOW_IDLE_TRANSACTION).await?;
         let (tables, backup) = (schema(&mut snapshot).await?, Store::open_file(file).await?);
         copy(tables, &mut Connection(Kind::PostgresWrite(snapshot)), backup.begin().await?).await?;
         backup.close().await;
@@ -177,7 +177,7 @@ impl Store {
             ));
         }
         let Kind::PostgresWrite(transaction) = &mut target.0 else { return Err(Error::Url) };
-        transaction.execute(TAKE_YOUR_TIME).await?;
+        transaction.execute(ALLOW_IDLE_TRANSACTION).await?;
         copy(schema(transaction).await?, &mut source.connect().await?, target).await
     }
 }

@@ -42,7 +42,7 @@ fn removed_nodes() -> SelectStatement {
         .take()
 }
 
-fn households() -> SelectStatement {
+fn home_assistants() -> SelectStatement {
     let mut query = select("home_assistants");
     not_removed(
         query.expr_as(Expr::col("id"), "site").expr_as(Expr::val(HOME_ASSISTANT), "node").take(),
@@ -54,7 +54,7 @@ impl Connection {
     /// Lists the logins of every tenant.
     pub async fn logins(&mut self) -> Result<Vec<LoginRow>> {
         let mut logins = BTreeMap::new();
-        for query in [nodes(), households(), removed_nodes()] {
+        for query in [nodes(), home_assistants(), removed_nodes()] {
             let key = |row: &LoginRow| [&row.tenant, &row.site, &row.node].map(String::clone);
             let rows = self.all(&query, LoginRow::read).await?;
             logins.extend(rows.into_iter().map(|row| (key(&row), row)));
@@ -73,7 +73,7 @@ impl Connection {
             query.and_where(is("site", site)).and_where(is("node", node)).take()
         };
         let queries = match node {
-            HOME_ASSISTANT => vec![households().and_where(is("id", site)).take()],
+            HOME_ASSISTANT => vec![home_assistants().and_where(is("id", site)).take()],
             _ => vec![of_node(nodes()), of_node(removed_nodes())],
         };
         let mut found: Option<LoginRow> = None;

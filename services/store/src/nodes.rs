@@ -77,7 +77,7 @@ impl Writer {
             self.connection.execute(&statement).await?;
         }
         if !added.is_empty() {
-            self.take_back(site, &added).await?;
+            self.restore_removed_nodes(site, &added).await?;
         }
         Ok(names.len() > present.len())
     }

@@ -11,7 +11,7 @@ use crate::{Connection, Millis, Reader, Result, Writer};
 
 const TABLE: &str = RemovedRow::TABLE;
 /// The columns that a node takes along when it leaves, and when it comes back.
-const OF_THE_NODE: [&str; 6] =
+const NODE_COLUMNS: [&str; 6] =
     ["secret_digest", "sealed_secret", "boots", "boot_id", "real_hardware", "ledger"];
 
 record! {
@@ -97,7 +97,7 @@ impl Writer {
         cut_off.and_where(is("site", site)).and_where(which.clone());
         cut_off.and_where(Expr::col("secret_digest").is_null().and(Expr::col("ledger").is_null()));
         self.connection.execute(&cut_off).await?;
-        let columns = [&["tenant", "site", "node"][..], &OF_THE_NODE].concat();
+        let columns = [&["tenant", "site", "node"][..], &NODE_COLUMNS].concat();
         let has_board =
             Expr::col("secret_digest").is_not_null().or(Expr::col("ledger").is_not_null());
         let mut nodes = self.select("nodes", &columns);
@@ -116,12 +116,16 @@ impl Writer {
 
     /// Restores the credentials, boots and ledger of each added node that had been removed from this site. Nodes of a
     /// deleted site of the same name are not restored.
-    pub(crate) async fn take_back(&mut self, site: &str, added: &BTreeSet<&str>) -> Result<()> {
+    pub(crate) async fn restore_removed_nodes(
+        &mut self,
+        site: &str,
+        added: &BTreeSet<&str>,
+    ) -> Result<()> {
         for row in self.removed_of(site).await? {
             if row.site_deleted || !added.contains(row.node.as_str()) {
                 continue;
             }
-            let kept = OF_THE_NODE.map(|column| {
+            let kept = NODE_COLUMNS.map(|column| {
                 let value =
                     self.select(TABLE, &[column]).and_where(is_node(site, &row.node)).take();
                 (column, Expr::from(value))

@@ -13,7 +13,7 @@ use crate::{Result, Store};
 /// The most text in one notification, whose payload must be under 8,000 bytes.
 const PIECE_BYTES: usize = 7_900;
 const LAST_PIECE: &str = ".";
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A replica, with the shards that it holds.
 pub struct ReplicaRow {
@@ -38,7 +38,7 @@ impl Store {
         let pool = |size| {
             PgPoolOptions::new()
                 .max_connections(size)
-                .acquire_timeout(PATIENCE)
+                .acquire_timeout(TIMEOUT)
                 .connect_lazy_with((*main.connect_options()).clone())
         };
         Some(Coordination { leases: pool(1), messages: pool(3) })
@@ -154,9 +154,9 @@ impl Subscription {
     pub async fn receive(&mut self) -> Result<String> {
         let mut text = String::new();
         loop {
-            let Ok(received) = tokio::time::timeout(PATIENCE, self.0.try_recv()).await else {
+            let Ok(received) = tokio::time::timeout(TIMEOUT, self.0.try_recv()).await else {
                 // A database that has failed over may never close the connection.
-                tokio::time::timeout(PATIENCE, self.0.execute("SELECT 1"))
+                tokio::time::timeout(TIMEOUT, self.0.execute("SELECT 1"))
                     .await
                     .map_err(|_| sqlx::Error::PoolTimedOut)??;
                 continue;

@@ -124,11 +124,11 @@ impl Scan<'_, '_> {
             }
         }
         // A composite passes on what its apps need. In the program that is left to be filled in.
-        if let Some(face) = &mut self.face {
+        if let Some(signature) = &mut self.signature {
             for (parameter, ty) in &kind.needs {
                 let outer = self.names.claim(&format!("{}_{parameter}", owner.text));
                 app.with.insert(parameter.clone(), format!("${outer}").into());
-                face.params.insert(outer, ty.clone());
+                signature.params.insert(outer, ty.clone());
             }
         }
         Ok(app)

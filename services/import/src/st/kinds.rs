@@ -120,22 +120,22 @@ impl<'a> Project<'a> {
     }
 
     fn composite(&mut self, unit: &'a Unit) -> Result<Kind> {
-        let (graph, face) = Scan::of_composite(self, unit)?;
+        let (graph, signature) = Scan::of_composite(self, unit)?;
         let block = self.block_names.claim(&unit.name.text);
         let head = [
-            ("inputs", declared(&face.inputs)),
-            ("outputs", declared(&face.outputs)),
-            ("params", face.params.clone().into()),
+            ("inputs", declared(&signature.inputs)),
+            ("outputs", declared(&signature.outputs)),
+            ("params", signature.params.clone().into()),
         ];
         self.draft
             .blocks
             .insert(block.clone(), record(head.into_iter().chain(graph.into_flow().sections())));
         Ok(Kind {
             block,
-            inputs: face.inputs,
-            outputs: face.outputs,
-            steady: face.steady,
-            needs: face.params,
+            inputs: signature.inputs,
+            outputs: signature.outputs,
+            steady: signature.steady,
+            needs: signature.params,
             ..Kind::default()
         })
     }

@@ -24,7 +24,7 @@ const TIME: Duration = Duration::from_secs(60);
 const MAX_PACK_MIB: u64 = 64;
 const MAX_MEMORY_MIB: u64 = 1024;
 const MAX_OUTPUT: u64 = 48 << 20;
-const MAX_COMPLAINT: u64 = 64 << 10;
+const MAX_STDERR: u64 = 64 << 10;
 const SYSTEM_AUTHORITIES: &str = "/etc/ssl/certs";
 const KNOWN_HOSTS: &str = "known_hosts";
 
@@ -38,9 +38,9 @@ pub struct Git {
 }
 
 /// Ends git and its helpers, also when the future that waits for them is dropped.
-struct Group(Option<Pid>);
+struct ProcessGroup(Option<Pid>);
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         _ = self.0.map(|leader| kill_process_group(leader, Signal::KILL));
     }
@@ -182,7 +182,7 @@ impl Git {
     /// Runs one git command with `input`, and gives what it prints.
     pub async fn run(&self, arguments: &[&str], input: &[u8]) -> Result<Vec<u8>> {
         let mut child = self.command(arguments).spawn().map_err(local_fault)?;
-        let mut group = Group(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
+        let mut group = ProcessGroup(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
         let (stdin, stdout, stderr) =
             (child.stdin.take(), child.stdout.take(), child.stderr.take());
         let talk = async {
@@ -191,11 +191,11 @@ impl Git {
                 _ = stdin?.write_all(input).await;
                 Some(())
             };
-            let (_, output, complaint) =
-                tokio::join!(write, read(stdout, MAX_OUTPUT), read(stderr, MAX_COMPLAINT));
-            (child.wait().await, output, complaint)
+            let (_, output, error_output) =
+                tokio::join!(write, read(stdout, MAX_OUTPUT), read(stderr, MAX_STDERR));
+            (child.wait().await, output, error_output)
         };
-        let Ok((status, output, complaint)) = timeout_at(self.deadline, talk).await else {
+        let Ok((status, output, error_output)) = timeout_at(self.deadline, talk).await else {
             return refuse(format!(
                 "the remote did not deliver within the limit of {} s",
                 TIME.as_secs()
@@ -208,12 +208,12 @@ impl Git {
             }
             status if status.success() => Ok(output),
             status if status.code() == Some(127) => refuse("git is not installed on the server"),
-            _ => refuse(self.explain(&String::from_utf8_lossy(&complaint))),
+            _ => refuse(self.explain(&String::from_utf8_lossy(&error_output))),
         }
     }
 
-    fn explain(&self, complaint: &str) -> String {
-        let says = |phrases: &[&str]| phrases.iter().any(|phrase| complaint.contains(phrase));
+    fn explain(&self, error_output: &str) -> String {
+        let says = |phrases: &[&str]| phrases.iter().any(|phrase| error_output.contains(phrase));
         if says(&["Host key verification failed"]) {
             "the SSH server's key is not the known one; if it was replaced, save the repository's settings again".into()
         } else if says(&[
@@ -227,7 +227,7 @@ impl Git {
         } else {
             let home = self.home.path().to_string_lossy();
             one_line(
-                &complaint
+                &error_output
                     .replace(&*home, "")
                     .split("\n\n")
                     .next()

@@ -7,11 +7,11 @@ use std::time::Duration;
 use serde_json::{Value as Json, json};
 use sitewright_protocol::{Instant, Value, home};
 
-use super::Device;
+use super::DiscoveryDevice;
 use super::device::{Spelling, State};
 
 /// The most removed components that are remembered, so that the discovery message fits in one packet.
-const MAX_GHOSTS: usize = 200;
+const MAX_REMOVED: usize = 200;
 /// The least time between two descriptions of the device. Home Assistant drops the rest of a description when it meets
 /// an entity that it is still setting up. For that reason each change is also sent twice.
 const DESCRIPTION_GAP: Duration = Duration::from_secs(3);
@@ -47,9 +47,9 @@ enum Step {
 
 /// Works out the messages that keep Home Assistant's view of one site up to date.
 pub struct Announcer {
-    device: Arc<Device>,
+    device: Arc<DiscoveryDevice>,
     /// Removed components that Home Assistant may not have seen go.
-    ghosts: Components,
+    removed: Components,
     /// The last payload of each retained topic.
     published: BTreeMap<String, String>,
     /// When each event last fired.
@@ -58,7 +58,7 @@ pub struct Announcer {
     next_step: Instant,
 }
 
-fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
+fn platforms(device: &DiscoveryDevice) -> impl Iterator<Item = (String, String)> {
     device
         .components
         .iter()
@@ -67,24 +67,30 @@ fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
 
 impl Announcer {
     /// Starts announcing `device`. `known` is what was last stored from [`Announcer::known`].
-    pub fn new(device: Arc<Device>, known: Components) -> Self {
+    pub fn new(device: Arc<DiscoveryDevice>, known: Components) -> Self {
         let (published, fired, steps, next_step) = Default::default();
-        let mut announcer =
-            Self { device: Arc::clone(&device), ghosts: known, published, fired, steps, next_step };
+        let mut announcer = Self {
+            device: Arc::clone(&device),
+            removed: known,
+            published,
+            fired,
+            steps,
+            next_step,
+        };
         announcer.declare(device);
         announcer
     }
 
-    pub fn device(&self) -> &Arc<Device> {
+    pub fn device(&self) -> &Arc<DiscoveryDevice> {
         &self.device
     }
 
     /// Replaces the device, and schedules its description and the removal of the entities that it has lost.
-    pub fn declare(&mut self, device: Arc<Device>) {
-        self.ghosts.extend(platforms(&self.device));
-        self.ghosts.retain(|key, _| !device.components.contains_key(key));
-        while self.ghosts.len() > MAX_GHOSTS {
-            self.ghosts.pop_first();
+    pub fn declare(&mut self, device: Arc<DiscoveryDevice>) {
+        self.removed.extend(platforms(&self.device));
+        self.removed.retain(|key, _| !device.components.contains_key(key));
+        while self.removed.len() > MAX_REMOVED {
+            self.removed.pop_first();
         }
         self.device = device;
         self.steps.retain(|step| *step == Step::Revive);
@@ -94,12 +100,12 @@ impl Announcer {
     /// The components that Home Assistant may know, present or removed. Store this before publishing, so that no entity
     /// is ever forgotten.
     pub fn known(&self) -> Components {
-        platforms(&self.device).chain(self.ghosts.clone()).collect()
+        platforms(&self.device).chain(self.removed.clone()).collect()
     }
 
     /// Whether `stored` is what [`Announcer::known`] gives. Comparing keys is enough, as each includes its platform.
     pub fn knows(&self, stored: &Components) -> bool {
-        let mut keys = self.device.components.keys().chain(self.ghosts.keys());
+        let mut keys = self.device.components.keys().chain(self.removed.keys());
         keys.clone().count() == stored.len() && keys.all(|key| stored.contains_key(key))
     }
 
@@ -115,7 +121,7 @@ impl Announcer {
     /// has loaded, so those that went while it was away are brought back once, and removed for good.
     pub fn welcome(&mut self) {
         self.repeat();
-        if !self.ghosts.is_empty() {
+        if !self.removed.is_empty() {
             self.steps = [Step::Revive, Step::Remove, Step::Remove, Step::Forget].into();
         }
     }
@@ -167,7 +173,7 @@ impl Announcer {
             .collect();
         if let Some(step) = self.steps.pop_front_if(|_| self.next_step <= now) {
             self.next_step = now + DESCRIPTION_GAP;
-            self.ghosts.retain(|_, _| step != Step::Forget);
+            self.removed.retain(|_, _| step != Step::Forget);
             publications.push(self.description(step));
         }
         publications.extend(cleared);
@@ -201,16 +207,17 @@ impl Announcer {
     }
 
     fn description(&self, step: Step) -> Publication {
-        let ghost = |key, platform| {
+        let config_of = |key, platform| {
             if step == Step::Revive {
                 self.revived(key, platform)
             } else {
                 json!({"platform": platform})
             }
         };
-        let ghosts = self.ghosts.iter().map(|(key, platform)| (key.clone(), ghost(key, platform)));
+        let removed =
+            self.removed.iter().map(|(key, platform)| (key.clone(), config_of(key, platform)));
         let components: serde_json::Map<_, _> =
-            self.device.components.clone().into_iter().chain(ghosts).collect();
+            self.device.components.clone().into_iter().chain(removed).collect();
         if components.is_empty() {
             return erase(self.config_topic());
         }

@@ -18,7 +18,7 @@ pub(super) const PRESSED: &str = "PRESS";
 
 /// What a command from Home Assistant asks for. Its range has not been checked.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Wish {
+pub enum EntityCommand {
     Set { variable: Name, value: Value },
     Inject { port: Name },
     Restart { node: Name },
@@ -47,13 +47,13 @@ pub(super) enum State {
 #[derive(Debug, PartialEq)]
 enum Command {
     Set(Name, Spelling),
-    Press(Wish),
+    Press(EntityCommand),
 }
 
 /// A site as one device of Home Assistant's discovery, with its entities and their topics. The topics are below the
 /// site's prefix.
 #[derive(Debug, PartialEq)]
-pub struct Device {
+pub struct DiscoveryDevice {
     pub(super) site: SiteId,
     pub(super) title: String,
     pub(super) components: BTreeMap<String, Json>,
@@ -79,7 +79,7 @@ fn title(name: &str, given: Option<&Name>) -> String {
         .collect()
 }
 
-impl Device {
+impl DiscoveryDevice {
     /// A device with no entities.
     pub fn absent(site: &SiteId) -> Self {
         let (components, states, commands) = Default::default();
@@ -110,8 +110,10 @@ impl Device {
                     device.add(name, None, node, config);
                 }
                 (None, None) => {
-                    let topic =
-                        device.command(name, Command::Press(Wish::Inject { port: name.clone() }));
+                    let topic = device.command(
+                        name,
+                        Command::Press(EntityCommand::Inject { port: name.clone() }),
+                    );
                     device.add(
                         name,
                         None,
@@ -128,7 +130,7 @@ impl Device {
     }
 
     /// Decodes a command sent to `topic`, below the site's prefix. `None` for an unknown topic or a bad payload.
-    pub fn wish(&self, topic: &str, payload: &[u8]) -> Option<Wish> {
+    pub fn wish(&self, topic: &str, payload: &[u8]) -> Option<EntityCommand> {
         let text = str::from_utf8(payload).ok()?;
         let (variable, spelling) = match self.commands.get(topic)? {
             Command::Press(wish) => return (text == PRESSED).then(|| wish.clone()),
@@ -146,7 +148,7 @@ impl Device {
                 [no, yes].iter().position(|word| *word == text).map(|index| index == 1)?.into()
             }
         };
-        Some(Wish::Set { variable, value })
+        Some(EntityCommand::Set { variable, value })
     }
 
     fn state(&mut self, name: &str, state: State) -> String {
@@ -207,7 +209,7 @@ impl Device {
         self.add(&format!("{node} connectivity"), None, None, connectivity);
         let topic = self.command(
             &format!("_node/{node}"),
-            Command::Press(Wish::Restart { node: node.clone() }),
+            Command::Press(EntityCommand::Restart { node: node.clone() }),
         );
         let restart = json!({"platform": "button", "device_class": "restart", "entity_category": "config", "command_topic": topic});
         self.add(&format!("{node} restart"), None, Some(node), restart);

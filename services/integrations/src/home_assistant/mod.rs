@@ -10,4 +10,6 @@ mod tests;
 mod units;
 
 pub use announcer::{Announcer, Components, Publication, Readings};
-pub use device::{Device, Wish};
+pub use device::{
+    DiscoveryDevice, DiscoveryDevice as Device, EntityCommand, EntityCommand as Wish,
+};

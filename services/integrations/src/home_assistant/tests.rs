@@ -21,12 +21,12 @@ points:
   rang: {port: press.pressed}
 ";
 
-fn device(body: &str) -> Arc<Device> {
+fn device(body: &str) -> Arc<DiscoveryDevice> {
     let text = format!(
         "apiVersion: sitewright/v1\nkind: Site\nname: s\nhomeAssistant: {{enabled: true}}\n{body}"
     );
     let site = Manifest::parse(text.as_bytes()).unwrap().site;
-    Device::of(&SiteId::new("t".repeat(63), "s".repeat(63)), &site).unwrap().into()
+    DiscoveryDevice::of(&SiteId::new("t".repeat(63), "s".repeat(63)), &site).unwrap().into()
 }
 
 fn components(publications: &[Publication]) -> Json {
@@ -65,10 +65,15 @@ fn ids_are_legal_and_a_class_is_given_only_where_the_unit_fits() {
 #[test]
 fn only_well_formed_commands_become_wishes() {
     let device = device(SITE);
-    let set = |variable: &str, value: Value| Some(Wish::Set { variable: variable.into(), value });
+    let set = |variable: &str, value: Value| {
+        Some(EntityCommand::Set { variable: variable.into(), value })
+    };
     assert_eq!(device.wish("set/a_b", b"2.5"), set("a_b", 2.5.into()));
     assert_eq!(device.wish("set/lit", b"OFF"), set("lit", false.into()));
-    assert_eq!(device.wish("set/_node/n", b"PRESS"), Some(Wish::Restart { node: "n".into() }));
+    assert_eq!(
+        device.wish("set/_node/n", b"PRESS"),
+        Some(EntityCommand::Restart { node: "n".into() })
+    );
     for (topic, payload) in [
         ("a_b", "NaN"),
         ("a_b", "inf"),

@@ -49,7 +49,7 @@ pub struct Composite<'a> {
 
 impl<'a> Level<'a> {
     /// The level for checking a composite's definition alone, with no node and no arguments.
-    pub fn rehearsal(definition: &'a Definition<'a>) -> Self {
+    pub fn for_definition(definition: &'a Definition<'a>) -> Self {
         let ports = definition.blueprint().descriptor().settings(&Default::default()).ports();
         let arguments =
             definition.interface.params.iter().map(|param| (param.name.clone(), None)).collect();

@@ -164,7 +164,7 @@ impl<'t> Definitions<'t> {
             }
             // With no node and no arguments, so that a composite that nothing uses is checked too.
             Some(_) => {
-                Assembly::default().fill(reader, self, source, &Level::rehearsal(&definition))
+                Assembly::default().fill(reader, self, source, &Level::for_definition(&definition))
             }
             None => {}
         }

@@ -20,7 +20,7 @@ struct Written {
 
 /// A composite's ports and parameters.
 #[derive(Default)]
-pub struct Face {
+pub struct Signature {
     pub inputs: Vec<Port>,
     pub outputs: Vec<Port>,
     /// The inputs that reach hardware, where a single scan counts.
@@ -33,7 +33,7 @@ pub struct Scan<'p, 'a> {
     pub project: &'p mut Project<'a>,
     pub graph: Graph,
     /// The composite's ports and parameters; `None` in the program.
-    pub face: Option<Face>,
+    pub signature: Option<Signature>,
     pub declared: BTreeMap<&'a str, &'a Variable>,
     /// The outputs of the instances that have been called.
     pub called: BTreeMap<String, BTreeMap<String, Signal>>,
@@ -95,16 +95,19 @@ impl<'p, 'a> Scan<'p, 'a> {
     }
 
     /// Builds a function block's graph, and gives it with the block's ports and parameters.
-    pub fn of_composite(project: &'p mut Project<'a>, unit: &'a Unit) -> Result<(Graph, Face)> {
-        let scan = Self::run(project, unit, Some(Face::default()), |key| key == "BLOCKTYPE")?;
-        Ok((scan.graph, scan.face.unwrap_or_default()))
+    pub fn of_composite(
+        project: &'p mut Project<'a>,
+        unit: &'a Unit,
+    ) -> Result<(Graph, Signature)> {
+        let scan = Self::run(project, unit, Some(Signature::default()), |key| key == "BLOCKTYPE")?;
+        Ok((scan.graph, scan.signature.unwrap_or_default()))
     }
 
     /// Walks a unit. Variables that `is_convention` picks describe the unit, and are no part of its logic.
     fn run(
         project: &'p mut Project<'a>,
         unit: &'a Unit,
-        face: Option<Face>,
+        signature: Option<Signature>,
         is_convention: impl Fn(&str) -> bool,
     ) -> Result<Self> {
         let (graph, declared, called, names, targets_found, written, branched, fixed) =
@@ -112,7 +115,7 @@ impl<'p, 'a> Scan<'p, 'a> {
         let mut scan = Self {
             project,
             graph,
-            face,
+            signature,
             declared,
             called,
             depth: 0,
@@ -225,7 +228,7 @@ impl<'p, 'a> Scan<'p, 'a> {
     /// Refuses a signal that can be a pulse of one scan, and notes which of a composite's inputs must not be one.
     /// Hardware is written once values have settled, so it would never see such a pulse.
     pub fn require_steady(&mut self, signal: &Signal, at: usize) -> Result<()> {
-        self.face.iter_mut().for_each(|face| face.steady |= signal.pulses);
+        self.signature.iter_mut().for_each(|signature| signature.steady |= signal.pulses);
         match signal.pulses & super::graph::TRIGGER {
             0 => Ok(()),
             _ => Err(Fault::new(
@@ -236,6 +239,6 @@ impl<'p, 'a> Scan<'p, 'a> {
     }
 
     fn is_port(&self, variable: &Variable, section: Section) -> bool {
-        self.face.is_some() && variable.section == section
+        self.signature.is_some() && variable.section == section
     }
 }

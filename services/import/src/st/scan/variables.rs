@@ -43,7 +43,7 @@ impl<'a> Scan<'_, 'a> {
         let variable = match (own.section, global) {
             (Section::InOut, _) => return refuse("is VAR_IN_OUT, which is not supported"),
             (Section::External, None) => return refuse("has no VAR_GLOBAL"),
-            (Section::External, Some(global)) if self.face.is_none() => global,
+            (Section::External, Some(global)) if self.signature.is_none() => global,
             _ => own,
         };
         if self.declared.insert(&own.name.key, variable).is_some() {
@@ -55,7 +55,7 @@ impl<'a> Scan<'_, 'a> {
         );
         let is_given = self.is_port(own, Section::Input) || self.is_port(own, Section::External);
         match &variable.location {
-            Some(_) if self.face.is_some() => {
+            Some(_) if self.signature.is_some() => {
                 return refuse("has a location inside a function block, which is not supported");
             }
             Some(at) if !is_pin && !is_at(variable, "%M") => {
@@ -81,7 +81,7 @@ impl<'a> Scan<'_, 'a> {
 
     fn add_input(&mut self, variable: &Variable) -> Result<Signal> {
         let (start, name) = (variable.start()?, self.names.claim(&variable.name.text));
-        let inputs = &mut self.face.get_or_insert_default().inputs;
+        let inputs = &mut self.signature.get_or_insert_default().inputs;
         if inputs.len() == MAX_DECLARED {
             return Err(Fault::new(
                 variable.name.at,
@@ -119,7 +119,7 @@ impl<'a> Scan<'_, 'a> {
                 ));
             }
             Some(_) => {}
-            None if self.face.is_none() => self.declare(global)?,
+            None if self.signature.is_none() => self.declare(global)?,
             None => {
                 self.declared.insert(&global.name.key, global);
                 self.add_input(global)?;
@@ -195,7 +195,7 @@ impl<'a> Scan<'_, 'a> {
                 number => Literal::new(number.to_real(), Type::Real).into(),
             };
         }
-        let is_inner = self.face.is_some()
+        let is_inner = self.signature.is_some()
             && (variable.initial.is_none() || variable.section == Section::Output);
         if variable.is_constant || is_wire(variable) || is_inner {
             return Ok(start);
@@ -219,7 +219,7 @@ impl<'a> Scan<'_, 'a> {
         let (is_output, is_written) =
             (self.is_port(variable, Section::Output), self.targets.contains(name.key.as_str()));
         let is_seen =
-            is_output || is_at(variable, "%QX") || self.face.is_none() && !is_wire(variable);
+            is_output || is_at(variable, "%QX") || self.signature.is_none() && !is_wire(variable);
         let is_idle =
             !is_written && variable.initial.is_none() && !is_output && !is_at(variable, "%QX");
         if !is_seen || is_idle || Type::named(&variable.ty.key).is_none() && !is_output {
@@ -235,8 +235,8 @@ impl<'a> Scan<'_, 'a> {
             self.graph.push(App { owner: Some(name.clone()), needs_node: true, ..relay });
         } else if is_output || is_written {
             let own = self.names.claim(&name.text);
-            match &mut self.face {
-                Some(face) => face.outputs.push(Port {
+            match &mut self.signature {
+                Some(signature) => signature.outputs.push(Port {
                     pulses: signal.pulses,
                     ..Port::new(&name.key, &own, signal.ty.zero().into())
                 }),
