@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
 const MAX_CONNECTIONS: u32 = 4_096;
-/// For the TLS handshake, for a request's head, and for an idle connection.
+/// The time limit for the TLS handshake, for a request's head, and for an idle connection.
 const HEAD_TIME: Duration = Duration::from_secs(10);
 const MAX_HEAD_BYTES: usize = 32 << 10;
 /// How long a client may leave an answer unread.
@@ -35,7 +35,8 @@ pub async fn serve(
     while let Some((place, accepted)) = stop.run_until_cancelled(accept()).await {
         match accepted {
             Ok((socket, peer)) => {
-                let connection = converse(socket, peer, router.clone(), tls.clone(), stop.clone());
+                let connection =
+                    handle_connection(socket, peer, router.clone(), tls.clone(), stop.clone());
                 tokio::spawn(async move {
                     connection.await;
                     drop(place);
@@ -52,7 +53,7 @@ pub async fn serve(
     _ = places.acquire_many(MAX_CONNECTIONS).await;
 }
 
-async fn converse(
+async fn handle_connection(
     socket: TcpStream,
     peer: SocketAddr,
     router: Router,

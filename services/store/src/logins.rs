@@ -11,6 +11,7 @@ use crate::{Connection, Millis, Result};
 const HOME_ASSISTANT: &str = "_ha";
 
 record! {
+    /// The credentials with which a client signs in to the broker.
     LoginRow in "" {
         tenant: String,
         site: String,
@@ -41,18 +42,19 @@ fn removed_nodes() -> SelectStatement {
         .take()
 }
 
-fn households() -> SelectStatement {
+fn home_assistants() -> SelectStatement {
     let mut query = select("home_assistants");
     not_removed(
         query.expr_as(Expr::col("id"), "site").expr_as(Expr::val(HOME_ASSISTANT), "node").take(),
     )
 }
 
-/// A removed board keeps its login, also if a later site has a node of its name, until that is given one.
+/// A removed board keeps its login even if a later site has a node of its name, until that node is given one.
 impl Connection {
+    /// Lists the logins of every tenant.
     pub async fn logins(&mut self) -> Result<Vec<LoginRow>> {
         let mut logins = BTreeMap::new();
-        for query in [nodes(), households(), removed_nodes()] {
+        for query in [nodes(), home_assistants(), removed_nodes()] {
             let key = |row: &LoginRow| [&row.tenant, &row.site, &row.node].map(String::clone);
             let rows = self.all(&query, LoginRow::read).await?;
             logins.extend(rows.into_iter().map(|row| (key(&row), row)));
@@ -60,6 +62,7 @@ impl Connection {
         Ok(logins.into_values().collect())
     }
 
+    /// Finds one login, which may be a removed node's.
     pub async fn login(
         &mut self,
         tenant: &str,
@@ -70,7 +73,7 @@ impl Connection {
             query.and_where(is("site", site)).and_where(is("node", node)).take()
         };
         let queries = match node {
-            HOME_ASSISTANT => vec![households().and_where(is("id", site)).take()],
+            HOME_ASSISTANT => vec![home_assistants().and_where(is("id", site)).take()],
             _ => vec![of_node(nodes()), of_node(removed_nodes())],
         };
         let mut found: Option<LoginRow> = None;

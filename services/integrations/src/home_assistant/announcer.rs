@@ -7,20 +7,21 @@ use std::time::Duration;
 use serde_json::{Value as Json, json};
 use sitewright_protocol::{Instant, Value, home};
 
-use super::Device;
+use super::DiscoveryDevice;
 use super::device::{Spelling, State};
 
-/// So that the discovery message fits in one packet.
-const MAX_GHOSTS: usize = 200;
-/// Home Assistant drops the rest of a description when it meets an entity that it is still setting up.
-/// So descriptions keep this distance, and each change is told twice.
+/// The most removed components that are remembered, so that the discovery message fits in one packet.
+const MAX_REMOVED: usize = 200;
+/// The least time between two descriptions of the device. Home Assistant drops the rest of a description when it meets
+/// an entity that it is still setting up. For that reason each change is also sent twice.
 const DESCRIPTION_GAP: Duration = Duration::from_secs(3);
 /// Home Assistant's word for a value that is not known.
 const UNKNOWN: &str = "None";
 
-/// The platform of each component that Home Assistant may know, by key. It outlives the server.
+/// The platform of each component that Home Assistant may know, by key. It is stored across restarts.
 pub type Components = BTreeMap<String, String>;
 
+/// An MQTT message to publish.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Publication {
     pub topic: String,
@@ -28,15 +29,15 @@ pub struct Publication {
     pub retain: bool,
 }
 
-/// A site as it is now.
+/// A site's present values, and which of its nodes are online.
 #[derive(Default)]
 pub struct Readings {
-    /// With the time of each.
+    /// The latest value of each point and variable, with its time.
     pub values: BTreeMap<String, (Value, i64)>,
     pub online: BTreeSet<String>,
 }
 
-/// One description of the device, and what it says of the ghosts.
+/// One description of the device, by what it does with the removed components.
 #[derive(Clone, Copy, PartialEq)]
 enum Step {
     Revive,
@@ -44,10 +45,11 @@ enum Step {
     Forget,
 }
 
+/// Works out the messages that keep Home Assistant's view of one site up to date.
 pub struct Announcer {
-    device: Arc<Device>,
+    device: Arc<DiscoveryDevice>,
     /// Removed components that Home Assistant may not have seen go.
-    ghosts: Components,
+    removed: Components,
     /// The last payload of each retained topic.
     published: BTreeMap<String, String>,
     /// When each event last fired.
@@ -56,7 +58,7 @@ pub struct Announcer {
     next_step: Instant,
 }
 
-fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
+fn platforms(device: &DiscoveryDevice) -> impl Iterator<Item = (String, String)> {
     device
         .components
         .iter()
@@ -64,41 +66,50 @@ fn platforms(device: &Device) -> impl Iterator<Item = (String, String)> {
 }
 
 impl Announcer {
-    pub fn new(device: Arc<Device>, known: Components) -> Self {
+    /// Starts announcing `device`. `known` is what was last stored from [`Announcer::known`].
+    pub fn new(device: Arc<DiscoveryDevice>, known: Components) -> Self {
         let (published, fired, steps, next_step) = Default::default();
-        let mut announcer =
-            Self { device: Arc::clone(&device), ghosts: known, published, fired, steps, next_step };
+        let mut announcer = Self {
+            device: Arc::clone(&device),
+            removed: known,
+            published,
+            fired,
+            steps,
+            next_step,
+        };
         announcer.declare(device);
         announcer
     }
 
-    pub fn device(&self) -> &Arc<Device> {
+    pub fn device(&self) -> &Arc<DiscoveryDevice> {
         &self.device
     }
 
-    pub fn declare(&mut self, device: Arc<Device>) {
-        self.ghosts.extend(platforms(&self.device));
-        self.ghosts.retain(|key, _| !device.components.contains_key(key));
-        while self.ghosts.len() > MAX_GHOSTS {
-            self.ghosts.pop_first();
+    /// Replaces the device, and schedules its description and the removal of the entities that it has lost.
+    pub fn declare(&mut self, device: Arc<DiscoveryDevice>) {
+        self.removed.extend(platforms(&self.device));
+        self.removed.retain(|key, _| !device.components.contains_key(key));
+        while self.removed.len() > MAX_REMOVED {
+            self.removed.pop_first();
         }
         self.device = device;
         self.steps.retain(|step| *step == Step::Revive);
         self.steps.extend([Step::Remove; 2]);
     }
 
-    /// Store this before publishing, so that no entity is ever forgotten.
+    /// The components that Home Assistant may know, present or removed. Store this before publishing, so that no entity
+    /// is ever forgotten.
     pub fn known(&self) -> Components {
-        platforms(&self.device).chain(self.ghosts.clone()).collect()
+        platforms(&self.device).chain(self.removed.clone()).collect()
     }
 
-    /// Whether `stored` is what [`Announcer::known`] gives. A key has its platform in it.
+    /// Whether `stored` is what [`Announcer::known`] gives. Comparing keys is enough, as each includes its platform.
     pub fn knows(&self, stored: &Components) -> bool {
-        let mut keys = self.device.components.keys().chain(self.ghosts.keys());
+        let mut keys = self.device.components.keys().chain(self.removed.keys());
         keys.clone().count() == stored.len() && keys.all(|key| stored.contains_key(key))
     }
 
-    /// The broker may have lost what it retained.
+    /// Schedules all retained messages to be published again, for when the broker may have lost them.
     pub fn repeat(&mut self) {
         self.published.values_mut().for_each(|payload| *payload = "\0".into());
         if self.steps.is_empty() {
@@ -106,21 +117,22 @@ impl Announcer {
         }
     }
 
-    /// Home Assistant has just connected. It can only remove an entity that it has loaded, so those
-    /// that went while it was away are brought back once, and removed for good.
+    /// Schedules everything again for a Home Assistant that has just connected. It can only remove an entity that it
+    /// has loaded, so those that went while it was away are brought back once, and removed for good.
     pub fn welcome(&mut self) {
         self.repeat();
-        if !self.ghosts.is_empty() {
+        if !self.removed.is_empty() {
             self.steps = [Step::Revive, Step::Remove, Step::Remove, Step::Forget].into();
         }
     }
 
-    /// When [`Announcer::update`] has more to say, though nothing changes.
+    /// When [`Announcer::update`] next has something to publish, even if nothing changes.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.steps.front().map(|_| self.next_step)
     }
 
-    /// What has changed since the last call. Values come first, so that no entity starts unknown.
+    /// Gives the messages for what has changed since the last call. Values come first, so that no entity starts
+    /// unknown.
     pub fn update(&mut self, readings: &Readings, now: Instant) -> Vec<Publication> {
         let (prefix, mut publications) = (home::prefix(&self.device.site), Vec::new());
         let mut publish = |topic: &str, payload: &str, retain| {
@@ -161,14 +173,14 @@ impl Announcer {
             .collect();
         if let Some(step) = self.steps.pop_front_if(|_| self.next_step <= now) {
             self.next_step = now + DESCRIPTION_GAP;
-            self.ghosts.retain(|_, _| step != Step::Forget);
+            self.removed.retain(|_, _| step != Step::Forget);
             publications.push(self.description(step));
         }
         publications.extend(cleared);
         publications
     }
 
-    /// Removes the device and all that is retained of it.
+    /// Gives the messages that remove the device and all that is retained of it.
     pub fn farewell(self) -> Vec<Publication> {
         let prefix = home::prefix(&self.device.site);
         let states = self.published.keys().map(|topic| format!("{prefix}/{topic}"));
@@ -179,7 +191,7 @@ impl Announcer {
         format!("{}/device/{}/config", home::prefix(&self.device.site), self.device.id())
     }
 
-    /// The least that Home Assistant takes for an entity.
+    /// The smallest configuration that Home Assistant accepts as an entity of this platform.
     fn revived(&self, key: &str, platform: &str) -> Json {
         let nowhere = format!("{}/gone", home::prefix(&self.device.site));
         let mut config = json!({"platform": platform, "unique_id": self.device.unique_id(key)});
@@ -195,16 +207,17 @@ impl Announcer {
     }
 
     fn description(&self, step: Step) -> Publication {
-        let ghost = |key, platform| {
+        let config_of = |key, platform| {
             if step == Step::Revive {
                 self.revived(key, platform)
             } else {
                 json!({"platform": platform})
             }
         };
-        let ghosts = self.ghosts.iter().map(|(key, platform)| (key.clone(), ghost(key, platform)));
+        let removed =
+            self.removed.iter().map(|(key, platform)| (key.clone(), config_of(key, platform)));
         let components: serde_json::Map<_, _> =
-            self.device.components.clone().into_iter().chain(ghosts).collect();
+            self.device.components.clone().into_iter().chain(removed).collect();
         if components.is_empty() {
             return erase(self.config_topic());
         }

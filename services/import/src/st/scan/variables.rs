@@ -11,7 +11,8 @@ use crate::st::kinds::Port;
 use crate::st::syntax::{Literal, Section, Type, Variable, Word, integer_range};
 use crate::st::{Fault, Result};
 
-/// The editor names its wires `_TMP_AND6_OUT`, or in older versions `AND6_OUT`.
+/// Whether a variable is temporary, or one of the editor's wires. The editor names its wires `_TMP_AND6_OUT`, or in
+/// older versions `AND6_OUT`.
 fn is_wire(Variable { name, section, .. }: &Variable) -> bool {
     let stem = name.key.strip_suffix("_OUT").or(name.key.strip_suffix("_ENO"));
     *section == Section::Temporary
@@ -24,6 +25,7 @@ fn is_at(variable: &Variable, prefix: &str) -> bool {
 }
 
 impl Variable {
+    /// The variable's initial value, or the zero of its type.
     pub fn start(&self) -> Result<Signal> {
         let ty = Type::named(&self.ty.key).ok_or_else(|| {
             Fault::new(self.ty.at, format!("the type `{}` is not supported here", self.ty.text))
@@ -33,6 +35,7 @@ impl Variable {
 }
 
 impl<'a> Scan<'_, 'a> {
+    /// Checks a declaration and notes it. One that a composite is given from outside becomes an input.
     pub(super) fn declare(&mut self, own: &'a Variable) -> Result<()> {
         let refuse =
             |reason: &str| Err(Fault::new(own.name.at, format!("`{}` {reason}", own.name.text)));
@@ -40,7 +43,7 @@ impl<'a> Scan<'_, 'a> {
         let variable = match (own.section, global) {
             (Section::InOut, _) => return refuse("is VAR_IN_OUT, which is not supported"),
             (Section::External, None) => return refuse("has no VAR_GLOBAL"),
-            (Section::External, Some(global)) if self.face.is_none() => global,
+            (Section::External, Some(global)) if self.signature.is_none() => global,
             _ => own,
         };
         if self.declared.insert(&own.name.key, variable).is_some() {
@@ -52,7 +55,7 @@ impl<'a> Scan<'_, 'a> {
         );
         let is_given = self.is_port(own, Section::Input) || self.is_port(own, Section::External);
         match &variable.location {
-            Some(_) if self.face.is_some() => {
+            Some(_) if self.signature.is_some() => {
                 return refuse("has a location inside a function block, which is not supported");
             }
             Some(at) if !is_pin && !is_at(variable, "%M") => {
@@ -78,7 +81,7 @@ impl<'a> Scan<'_, 'a> {
 
     fn add_input(&mut self, variable: &Variable) -> Result<Signal> {
         let (start, name) = (variable.start()?, self.names.claim(&variable.name.text));
-        let inputs = &mut self.face.get_or_insert_default().inputs;
+        let inputs = &mut self.signature.get_or_insert_default().inputs;
         if inputs.len() == MAX_DECLARED {
             return Err(Fault::new(
                 variable.name.at,
@@ -95,7 +98,7 @@ impl<'a> Scan<'_, 'a> {
         Ok(signal)
     }
 
-    /// For a composite that needs a global, whether or not this unit declares it.
+    /// Reads a global for a composite that needs it, whether or not this unit declares it.
     pub(in crate::st) fn read_global(&mut self, key: &str, at: usize) -> Result<Signal> {
         let name = Word { text: key.into(), key: key.into(), at };
         let global = self
@@ -116,7 +119,7 @@ impl<'a> Scan<'_, 'a> {
                 ));
             }
             Some(_) => {}
-            None if self.face.is_none() => self.declare(global)?,
+            None if self.signature.is_none() => self.declare(global)?,
             None => {
                 self.declared.insert(&global.name.key, global);
                 self.add_input(global)?;
@@ -125,6 +128,7 @@ impl<'a> Scan<'_, 'a> {
         self.read(&name)
     }
 
+    /// Writes a variable, unless an earlier read has fixed its value for the scan.
     pub(in crate::st) fn assign(&mut self, name: &Word, value: Signal) -> Result<()> {
         if self.fixed.contains_key(&name.key) {
             return Err(Fault::new(
@@ -141,6 +145,7 @@ impl<'a> Scan<'_, 'a> {
         Ok(())
     }
 
+    /// Gives the signal that a variable holds at this point of the scan.
     pub(super) fn read(&mut self, name: &Word) -> Result<Signal> {
         let variable = self.declaration(name)?;
         let too_early = || {
@@ -190,7 +195,7 @@ impl<'a> Scan<'_, 'a> {
                 number => Literal::new(number.to_real(), Type::Real).into(),
             };
         }
-        let is_inner = self.face.is_some()
+        let is_inner = self.signature.is_some()
             && (variable.initial.is_none() || variable.section == Section::Output);
         if variable.is_constant || is_wire(variable) || is_inner {
             return Ok(start);
@@ -214,7 +219,7 @@ impl<'a> Scan<'_, 'a> {
         let (is_output, is_written) =
             (self.is_port(variable, Section::Output), self.targets.contains(name.key.as_str()));
         let is_seen =
-            is_output || is_at(variable, "%QX") || self.face.is_none() && !is_wire(variable);
+            is_output || is_at(variable, "%QX") || self.signature.is_none() && !is_wire(variable);
         let is_idle =
             !is_written && variable.initial.is_none() && !is_output && !is_at(variable, "%QX");
         if !is_seen || is_idle || Type::named(&variable.ty.key).is_none() && !is_output {
@@ -230,8 +235,8 @@ impl<'a> Scan<'_, 'a> {
             self.graph.push(App { owner: Some(name.clone()), needs_node: true, ..relay });
         } else if is_output || is_written {
             let own = self.names.claim(&name.text);
-            match &mut self.face {
-                Some(face) => face.outputs.push(Port {
+            match &mut self.signature {
+                Some(signature) => signature.outputs.push(Port {
                     pulses: signal.pulses,
                     ..Port::new(&name.key, &own, signal.ty.zero().into())
                 }),
