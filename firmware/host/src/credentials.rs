@@ -1,3 +1,5 @@
+//! A node's credentials for the broker, and their copies in the state directory.
+
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -9,10 +11,10 @@ use tracing::warn;
 
 use crate::write_durably;
 
-/// The second is read when the first is damaged.
+/// The files that hold the remembered credentials. The second is read when the first is damaged.
 const COPIES: [&str; 2] = ["last-credentials.json", "spare-credentials.json"];
 
-/// The body of the REST API's credentials route.
+/// A node's login at the broker, as the REST API's credentials route gives it.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Credentials {
     pub client_id: String,
@@ -33,7 +35,7 @@ struct Stored {
 }
 
 impl Credentials {
-    /// Those that the node in this state directory last ran with.
+    /// The credentials that the node in this state directory last ran with, if a copy is intact.
     pub fn remembered(state: &Path) -> Option<Self> {
         let mut paths = COPIES.iter().map(|copy| state.join(copy)).filter(|path| path.exists());
         paths.find_map(|path| {
@@ -56,6 +58,7 @@ impl Credentials {
         Ok(hex::encode(&digest[..4]))
     }
 
+    /// Stores two copies in the state directory. One that is up to date is not written again.
     pub fn remember(&self, state: &Path) -> Result<()> {
         let stored = Stored { credentials: self.clone(), checksum: Some(self.checksum()?) };
         let bytes = serde_json::to_vec(&stored)?;
@@ -67,6 +70,7 @@ impl Credentials {
         Ok(())
     }
 
+    /// Reads a file that holds the answer of the credentials route.
     pub fn load(path: &Path) -> Result<Self> {
         let bytes =
             std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
@@ -78,8 +82,8 @@ impl Credentials {
         })
     }
 
-    /// All of it is ASCII, so dropping the other bytes undoes a byte-order mark and the UTF-16 that
-    /// PowerShell's `>` writes.
+    /// Reads credentials from JSON. All of it is ASCII, so dropping the other bytes undoes a byte-order mark and the
+    /// UTF-16 that PowerShell's `>` writes.
     fn parse(bytes: &[u8]) -> Result<Self> {
         let ascii: Vec<u8> =
             bytes.iter().copied().filter(|byte| (1..0x80).contains(byte)).collect();
@@ -88,11 +92,13 @@ impl Credentials {
         Ok(credentials)
     }
 
+    /// The node that they are for, as the topic prefix names it.
     pub fn node(&self) -> Result<NodeId> {
         NodeId::from_topic_prefix(&self.topic_prefix)
             .context("`topic_prefix` is not sw/<tenant>/<site>/<node>/")
     }
 
+    /// The client id, user name and password for the broker.
     pub fn login(&self) -> Login {
         let Self { client_id, username, password, .. } = self.clone();
         Login { client_id, username, password }

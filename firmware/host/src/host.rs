@@ -1,3 +1,5 @@
+//! The loop that feeds a node with time, messages and readings, and sends what it has to say.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,21 +21,21 @@ const SEND_RETRY: Duration = Duration::from_millis(2);
 /// How soon a jump of the system's date is noticed, as when a Pi first hears from NTP, or a network
 /// that has come up.
 const DATE_CHECK: Duration = Duration::from_secs(10);
-/// 2025. A board without a battery starts in 1970.
+/// The start of 2025, before which the system's date counts as unknown. A board without a battery starts in 1970.
 const EARLIEST_DATE: Duration = Duration::from_secs(1_735_689_600);
 
 /// All that can call for the node's attention besides its broker and its clock.
 #[derive(Default)]
 pub struct Senses {
-    /// From outside its hardware.
+    /// Readings that do not come from the node's hardware, as in a simulation.
     pub readings: Option<mpsc::Receiver<Reading>>,
-    /// Its hardware has news.
+    /// Notified when the hardware has news.
     pub alarm: Arc<Notify>,
     pub lan: Option<Lan>,
     pub visitors: Option<mpsc::Receiver<Visitor>>,
 }
 
-/// Joins a [`Node`] to a real clock and a real broker.
+/// What joins a [`Node`] to a real clock and a real broker.
 pub struct Host<'a> {
     pub profile: Profile,
     /// With an empty host name, the node never connects.
@@ -59,7 +61,7 @@ impl Host<'_> {
         Ok(board)
     }
 
-    /// As [`Host::run`], but it also returns when the server asks for a restart.
+    /// Runs one boot of the node. It is as [`Host::run`], but also returns when the server asks for a restart.
     pub async fn run_once<H: Hardware, S: Storage>(
         &mut self,
         board: (H, S),

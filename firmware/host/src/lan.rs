@@ -7,13 +7,15 @@ use rustix::net::{AddressFamily, SocketFlags, SocketType, bind, socket_with, soc
 use sitewright_protocol::{LAN_GROUP, MAX_DATAGRAM_BYTES};
 use tokio::net::UdpSocket;
 
+/// The UDP socket on which a node exchanges datagrams with its neighbours.
 pub struct Lan {
     socket: UdpSocket,
     interface: Ipv4Addr,
 }
 
 impl Lan {
-    /// `interface` is an address of this machine, or 0.0.0.0 for that of the default route.
+    /// Binds the socket and tries to join the group. `interface` is an address of this machine, or 0.0.0.0 for that of
+    /// the default route.
     pub fn open(interface: Ipv4Addr) -> io::Result<Self> {
         let socket = socket_with(
             AddressFamily::INET,
@@ -28,13 +30,14 @@ impl Lan {
         Ok(lan)
     }
 
-    /// It fails while there is no network, and when it has been done. So it is simply done often.
+    /// Joins the multicast group, and ignores failure. Call it regularly: it fails while there is no network, and does
+    /// no harm once joined.
     pub fn join(&self) {
         _ = self.socket.join_multicast_v4(*LAN_GROUP.ip(), self.interface);
         _ = sockopt::set_ip_multicast_if(&self.socket, &self.interface);
     }
 
-    /// What cannot go now is lost, as it could be on the way.
+    /// Sends a datagram to the group without waiting. What cannot go now is lost, as it could be on the way.
     pub fn send(&self, datagram: &[u8]) {
         _ = rustix::net::sendto(
             &self.socket,
@@ -44,6 +47,7 @@ impl Lan {
         );
     }
 
+    /// Waits for the next datagram. An error gives an empty one.
     pub async fn receive(&self) -> Vec<u8> {
         let mut datagram = Vec::with_capacity(MAX_DATAGRAM_BYTES);
         _ = self.socket.recv_buf(&mut datagram).await;

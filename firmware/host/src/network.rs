@@ -7,6 +7,7 @@ use sitewright_link::{Broker, Connection, Incoming, LinkError, Login, Will};
 use sitewright_runtime::{Backoff, Transmit};
 use tokio::time::{Instant, sleep_until};
 
+/// What has happened to the connection, or is due for it.
 pub enum NetworkEvent {
     /// Time to call [`Network::connect`].
     Due,
@@ -24,6 +25,7 @@ enum State {
     Up { connection: Connection, since: Instant },
 }
 
+/// A node's connection to its broker, and the waits between attempts.
 pub struct Network {
     state: State,
     backoff: Backoff,
@@ -37,6 +39,7 @@ impl Network {
         }
     }
 
+    /// Starts an attempt, with the node's subscriptions and last will. [`Network::next`] carries it out.
     pub fn connect(&mut self, broker: Broker, login: Login, will: Transmit) {
         let filters = will.topic.node.filters();
         let will = Will { topic: will.topic.to_string(), payload: will.payload, retain: false };
@@ -45,7 +48,7 @@ impl Network {
         }));
     }
 
-    /// Cancel-safe.
+    /// Waits for the next event. Cancel-safe.
     pub async fn next(&mut self) -> NetworkEvent {
         let (error, lasted) = match &mut self.state {
             State::Waiting { until } => {
@@ -71,13 +74,15 @@ impl Network {
         NetworkEvent::Lost { error, retry_in }
     }
 
+    /// Repeats a subscription, if there is a connection.
     pub fn subscribe_again(&self, filter: String) {
         if let State::Up { connection, .. } = &self.state {
             connection.subscribe_again(filter);
         }
     }
 
-    /// Returns false if the message should be offered again shortly.
+    /// Queues a message, or drops it if there is no connection. Returns false if the message should be offered again
+    /// shortly.
     pub fn try_send(&self, message: &Transmit) -> bool {
         match &self.state {
             State::Up { connection, .. } => {

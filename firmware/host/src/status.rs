@@ -12,9 +12,10 @@ const VISITORS: usize = 8;
 const VISIT_TIME: Duration = Duration::from_secs(5);
 const MAX_REQUEST_BYTES: u64 = 8192;
 
-/// Someone who waits for the rows of the status table.
+/// A request for the status page, to be answered with the rows of its table.
 pub type Visitor = oneshot::Sender<String>;
 
+/// Serves the status page in a task of its own, and gives the requests that the node must answer.
 pub fn serve_status(listener: TcpListener) -> mpsc::Receiver<Visitor> {
     let (visitors, waiting) = mpsc::channel(VISITORS);
     tokio::spawn(async move {

@@ -1,3 +1,5 @@
+//! A node's storage as files in a directory.
+
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
@@ -30,7 +32,7 @@ fn create_lock(directory: &Path) -> Result<File> {
         .with_context(|| format!("cannot write to {}", directory.display()))
 }
 
-/// A directory that this process has to itself.
+/// The directory that holds a node's state, locked so that this process has it to itself.
 #[derive(Clone)]
 pub struct StateDirectory {
     path: PathBuf,
@@ -38,11 +40,12 @@ pub struct StateDirectory {
 }
 
 impl StateDirectory {
+    /// Creates the directory if need be, and locks it. It fails if another process has the lock.
     pub fn open(path: &Path) -> Result<Self> {
         Self::locked(path, create_lock(path)?)
     }
 
-    /// As [`StateDirectory::open`], but a directory that exists need not be writable.
+    /// Opens the directory as [`StateDirectory::open`] does, but one that exists need not be writable.
     pub fn open_even_read_only(path: &Path) -> Result<Self> {
         match create_lock(path) {
             Err(error) if path.is_dir() => {
@@ -53,7 +56,8 @@ impl StateDirectory {
         }
     }
 
-    /// Creates nothing, so root can use it without leaving files that the node's user cannot write.
+    /// Locks a directory that exists. It creates nothing, so root can use it without leaving files that the node's user
+    /// cannot write.
     pub fn open_existing(path: &Path) -> Result<Self> {
         let lock = File::open(path.join(LOCK)).or_else(|_| File::open(path));
         Self::locked(path, lock.with_context(|| format!("cannot read {}", path.display()))?)
@@ -64,6 +68,7 @@ impl StateDirectory {
         Ok(Self { path: path.into(), _lock: lock.into() })
     }
 
+    /// The path of a file in the directory.
     pub fn file(&self, name: &str) -> PathBuf {
         self.path.join(name)
     }

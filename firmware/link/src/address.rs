@@ -1,3 +1,5 @@
+//! Where a broker is, and how to sign in to it.
+
 use std::fmt;
 use std::net::SocketAddr;
 use std::str::FromStr;
@@ -17,6 +19,7 @@ pub struct Broker {
     pub userinfo: Option<(String, String)>,
 }
 
+/// What a client signs in with. An empty user name sends no credentials.
 #[derive(Clone)]
 pub struct Login {
     pub client_id: String,
@@ -24,7 +27,7 @@ pub struct Login {
     pub password: String,
 }
 
-/// It never quotes the address, which may hold a password.
+/// The error for text that is no broker's address. It never quotes the address, which may hold a password.
 #[derive(Debug, thiserror::Error)]
 #[error("expected a broker address like mqtt://host:1883 or mqtts://host:8883")]
 pub struct AddressError;
@@ -51,7 +54,7 @@ impl FromStr for Broker {
 }
 
 impl Broker {
-    /// If the address is one with TLS, checks the broker's certificate against `trust`.
+    /// The same broker, with its certificate checked against `trust` if it uses TLS.
     pub fn trusting(self, trust: &Trust) -> Self {
         Self { tls: self.tls.map(|_| trust.clone()), ..self }
     }
@@ -67,7 +70,7 @@ impl From<SocketAddr> for Broker {
     }
 }
 
-/// Without the user name and password, so that it is safe to log.
+/// Shows the address without the user name and password, so that it is safe to log.
 impl fmt::Display for Broker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "mqtt{}://{}:{}", if self.tls.is_some() { "s" } else { "" }, self.host, self.port)

@@ -1,3 +1,5 @@
+//! One MQTT connection: opening it, subscribing, receiving and publishing.
+
 use std::time::Duration;
 
 use rumqttc::{
@@ -12,7 +14,7 @@ use crate::{Broker, Login};
 /// The largest packet that either side sends or takes.
 pub const MAX_PACKET_BYTES: usize = 256 << 10;
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
-/// For connecting, and again for subscribing. It allows for a broker that a whole fleet returns to.
+/// The time allowed for connecting, and again for subscribing. It allows for a broker that a whole fleet returns to.
 const HANDSHAKE_TIME: Duration = Duration::from_secs(20);
 const QUEUE: usize = 64;
 /// A broker may send retained messages before it grants their subscription. This many are kept.
@@ -21,12 +23,14 @@ const EARLY_MESSAGES: usize = 4096;
 /// buy nothing. At QoS 0 no event is ever delivered twice.
 const QOS: QoS = QoS::AtMostOnce;
 
+/// The message that the broker publishes when the connection is lost.
 pub struct Will {
     pub topic: String,
     pub payload: Vec<u8>,
     pub retain: bool,
 }
 
+/// A message from the broker.
 pub struct Incoming(rumqttc::Publish);
 
 impl Incoming {
@@ -44,6 +48,7 @@ impl Incoming {
     }
 }
 
+/// Why a connection could not be made, or could not go on.
 #[derive(Debug, thiserror::Error)]
 pub enum LinkError {
     #[error("the broker refused the credentials")]
@@ -79,14 +84,14 @@ pub struct Connection {
     _pump: AbortOnDropHandle<()>,
 }
 
-/// Changes what a [`Connection`] receives, which must go on receiving meanwhile.
+/// A handle that changes a [`Connection`]'s subscriptions. The connection must go on receiving meanwhile.
 pub struct Subscriber {
     client: AsyncClient,
     answers: watch::Receiver<bool>,
 }
 
 impl Subscriber {
-    /// Returns once the broker has answered.
+    /// Adds subscriptions, and returns once the broker has answered.
     pub async fn subscribe(&mut self, filters: &[String]) -> Result<(), LinkError> {
         let filters = filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QOS));
         self.client.subscribe_many(filters).await.map_err(|_| LinkError::Closed)?;
@@ -95,13 +100,14 @@ impl Subscriber {
         if *self.answers.borrow() { Ok(()) } else { Err(LinkError::Subscription) }
     }
 
+    /// Ends a subscription, without waiting for the broker's answer.
     pub async fn unsubscribe(&self, filter: &str) -> Result<(), LinkError> {
         self.client.unsubscribe(filter).await.map_err(|_| LinkError::Closed)
     }
 }
 
 impl Connection {
-    /// Returns once the broker has granted every one of `filters`.
+    /// Connects, signs in and subscribes. It returns once the broker has granted every one of `filters`.
     pub async fn open(
         broker: &Broker,
         login: &Login,
@@ -144,7 +150,7 @@ impl Connection {
         })
     }
 
-    /// There must be only one.
+    /// The handle for changing subscriptions. There must be only one, since answers are not matched to requests.
     pub fn subscriber(&self) -> Subscriber {
         Subscriber { client: self.client.clone(), answers: self.answers.clone() }
     }
@@ -170,18 +176,18 @@ impl Connection {
         tokio::spawn(async move { client.subscribe(filter, QOS).await });
     }
 
-    /// Returns false, having sent nothing, if the queue is full.
+    /// Queues a message without waiting. Returns false, having sent nothing, if the queue is full.
     pub fn try_publish(&self, topic: &str, payload: &[u8]) -> bool {
         self.client.try_publish(topic, QOS, false, payload).is_ok()
     }
 
-    /// Waits for room in the queue. Only for a connection that receives nothing, or whose messages
-    /// another task takes: the queue does not drain while received ones pile up.
+    /// Queues a message, and waits for room if need be. Use it only on a connection that receives nothing, or whose
+    /// messages another task takes: the queue does not drain while received ones pile up.
     pub async fn publish(&self, topic: String, payload: Vec<u8>) -> Result<(), LinkError> {
         self.client.publish(topic, QOS, false, payload).await.map_err(|_| LinkError::Closed)
     }
 
-    /// As [`Connection::publish`], and the broker keeps it for later subscribers.
+    /// Queues a message as [`Connection::publish`] does, for the broker to keep for later subscribers.
     pub async fn publish_retained(&self, topic: String, payload: Vec<u8>) -> Result<(), LinkError> {
         self.client.publish(topic, QOS, true, payload).await.map_err(|_| LinkError::Closed)
     }
@@ -204,7 +210,8 @@ async fn granted(events: &mut EventLoop) -> Result<Vec<Incoming>, LinkError> {
     }
 }
 
-/// In a task of its own, because rumqttc's `poll` must not be cancelled halfway.
+/// Drives the connection and passes on what it receives. It needs a task of its own, because rumqttc's `poll` must not
+/// be cancelled halfway.
 async fn pump(
     early: Vec<Incoming>,
     mut events: EventLoop,

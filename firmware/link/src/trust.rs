@@ -1,3 +1,5 @@
+//! The certificate authorities that a TLS client trusts.
+
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -16,6 +18,7 @@ pub struct Trust {
     config: Arc<OnceLock<Arc<ClientConfig>>>,
 }
 
+/// The error for a file of authorities that cannot be read, or that holds none.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot read certificates from {path}: {cause}")]
 pub struct TrustError {
@@ -24,7 +27,7 @@ pub struct TrustError {
 }
 
 impl Trust {
-    /// Only the authorities in a PEM file, or with `None` the system's.
+    /// Trusts only the authorities in a PEM file, or with `None` the system's.
     pub fn from_file(path: Option<&Path>) -> Result<Self, TrustError> {
         let read = |path: &Path| {
             read_roots(path).map_err(|cause| TrustError {
@@ -39,6 +42,7 @@ impl Trust {
         })
     }
 
+    /// Trusts the system's authorities as well.
     pub fn and_system(self) -> Self {
         Self { also_system: true, config: Arc::default(), ..self }
     }
@@ -48,10 +52,12 @@ impl Trust {
         self.file.as_deref()
     }
 
+    /// A TLS configuration with these authorities, for other clients such as HTTP.
     pub fn config(&self) -> ClientConfig {
         ClientConfig::clone(&self.shared_config())
     }
 
+    /// The TLS configuration, which is built on first use and shared among clones.
     pub(crate) fn shared_config(&self) -> Arc<ClientConfig> {
         let build = || {
             let mut roots = self.private.clone().unwrap_or_else(RootCertStore::empty);

@@ -13,6 +13,7 @@ use crate::outputs::Outputs;
 use crate::phase::{Phase, PhaseFile};
 use crate::{Arguments, platform, terminal};
 
+/// What the program keeps from one boot of its node to the next.
 pub struct Control<'a> {
     pub arguments: &'a Arguments,
     pub state: StateDirectory,
@@ -20,12 +21,13 @@ pub struct Control<'a> {
     /// How the next boot comes about.
     pub start: Start,
     pub senses: Senses,
-    /// `None` only while a node has them.
+    /// The outputs, which are `None` only while a node has them.
     pub outputs: Option<Outputs<LinuxHardware>>,
 }
 
 impl Control<'_> {
-    /// Runs until `stop` is cancelled. It fails for want of credentials only if no apps are stored.
+    /// Finds credentials and runs the node until `stop` is cancelled. It fails for want of credentials only if no apps
+    /// are stored.
     pub async fn run(&mut self, stop: &CancellationToken) -> Result<()> {
         let arguments = self.arguments;
         let trust = Trust::from_file(arguments.ca_file.as_deref())?;
@@ -67,8 +69,8 @@ impl Control<'_> {
         self.run_as(identity, stop.clone()).await
     }
 
-    /// Enrolling can take days or fail, and a board that had a node goes on controlling through both.
-    /// Gives `None` if the program was stopped first.
+    /// Enrols, and meanwhile runs the node that the board had, since enrolling can take days or fail. Gives `None` if
+    /// the program was stopped first.
     async fn enrol(
         &mut self,
         enrolment: &Enrolment,

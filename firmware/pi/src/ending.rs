@@ -4,6 +4,7 @@ use std::io;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
+/// How the program was asked to end.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Ending {
     /// SIGTERM or Ctrl-C: nothing will control the outputs afterwards.
@@ -12,6 +13,7 @@ pub enum Ending {
     Restart,
 }
 
+/// The listeners for the signals that end the program.
 pub struct Endings {
     terminate: Signal,
     interrupt: Signal,
@@ -19,6 +21,7 @@ pub struct Endings {
 }
 
 impl Endings {
+    /// Starts to catch the signals.
     pub fn listen() -> io::Result<Self> {
         Ok(Self {
             terminate: signal(SignalKind::terminate())?,
@@ -27,6 +30,7 @@ impl Endings {
         })
     }
 
+    /// Waits for the next signal. Of two that are pending, a final one comes first.
     pub async fn next(&mut self) -> Ending {
         tokio::select! {
             biased;

@@ -17,6 +17,7 @@ use crate::{Credentials, write_durably};
 const FILE: &str = "enrolment.json";
 const ANSWER_TIME: Duration = Duration::from_secs(20);
 
+/// What a board needs to enrol at a server.
 pub struct Enrolment {
     pub server: Url,
     pub token: String,
@@ -26,7 +27,8 @@ pub struct Enrolment {
     pub trust: Trust,
 }
 
-/// Stored after each step, so that neither a reboot nor a lost answer wastes the token.
+/// How far an enrolment has got. It is stored after each step, so that neither a reboot nor a lost answer wastes the
+/// token.
 #[derive(Serialize, Deserialize)]
 struct Progress {
     /// Tells whether the token on the command line is the one that this began with.
@@ -61,7 +63,8 @@ fn asking(token: &str) -> Result<Step> {
 }
 
 impl Enrolment {
-    /// Returns at once if this token has done its work, and otherwise once the board has a node.
+    /// Asks the server until it gives credentials or refuses, and keeps its progress in `state`. It returns at once if
+    /// this token has done its work already.
     pub async fn run(&self, state: &Path) -> Result<Credentials> {
         let given_digest = hex::encode(Sha256::digest(&self.token));
         let mut progress =

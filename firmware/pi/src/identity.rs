@@ -6,9 +6,10 @@ use sitewright_node::{Credentials, StateDirectory};
 use sitewright_protocol::{Name, NodeConfig, NodeId, SiteId};
 use sitewright_runtime::{Record, stored_config};
 
-/// No tenant, site or node can have this name.
+/// The stand-in for a name that is not known. No tenant, site or node can have this name.
 const UNKNOWN: &str = "(unknown)";
 
+/// A node's id, with its broker and its login there.
 pub struct Identity {
     pub id: NodeId,
     pub broker: Broker,
@@ -16,7 +17,7 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// `broker` takes the place of the one in the credentials.
+    /// The identity that credentials give. `broker` takes the place of the one in the credentials.
     pub fn of(credentials: &Credentials, broker: Option<&str>, trust: &Trust) -> Result<Self> {
         let broker = broker.or(credentials.broker.as_deref());
         let broker: Broker =
@@ -28,7 +29,7 @@ impl Identity {
         })
     }
 
-    /// Enough to run the stored apps with no broker, or `None` if none are stored.
+    /// An identity that is enough to run the stored apps with no broker, or `None` if none are stored.
     pub fn without_credentials(state: &StateDirectory) -> Option<Self> {
         let stored = |record| stored_config(state.clone(), record).ok();
         let config = stored(Record::Config).filter(|config| !config.apps.is_empty())?;
@@ -44,7 +45,8 @@ impl Identity {
     }
 }
 
-/// The node is one end of each of its watches, and its routes name only other nodes.
+/// Works out a node's name from its configuration. The node is one end of each of its watches, and its routes name only
+/// other nodes.
 fn own_name(config: &NodeConfig) -> Option<Name> {
     let first = config.watches.first()?;
     let ends = match config.apps.contains_key(&first.app) {

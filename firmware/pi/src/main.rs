@@ -1,3 +1,5 @@
+//! `sitewright-node`: the program that runs a node on Linux.
+
 mod control;
 mod driven;
 mod ending;
@@ -93,7 +95,8 @@ struct Arguments {
 }
 
 impl Arguments {
-    /// A bad variable in the environment fails a start, and must not also fail what cleans up after it.
+    /// Parses the arguments. A bad variable in the environment fails a start, but not `--safe-outputs` or
+    /// `--after-exit`, which clean up after it.
     fn read() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
             let flags = Self::command().mut_args(|flag| flag.env(None)).try_get_matches();
@@ -102,7 +105,7 @@ impl Arguments {
         })
     }
 
-    /// `None` for simulated pins.
+    /// The GPIO device to use, or `None` for simulated pins.
     fn real_chip(&self) -> Option<PathBuf> {
         let has_pins = self.pins.map_or_else(is_raspberry_pi, |pins| pins == Pins::Real);
         has_pins.then(|| self.gpio_chip.clone())
@@ -153,7 +156,8 @@ async fn main() -> ExitCode {
     }
 }
 
-/// What cannot be opened is done without: the apps must run all the same.
+/// Opens the node's inputs besides its broker. One that cannot be opened is left out, since the apps must run all the
+/// same.
 async fn open_senses(arguments: &Arguments) -> Senses {
     let has_pins = arguments.real_chip().is_some();
     let mut senses = Senses::default();
@@ -183,7 +187,8 @@ async fn open_senses(arguments: &Arguments) -> Senses {
     senses
 }
 
-/// Without a record, the outputs are taken to be those of the stored configuration.
+/// Sets up the hardware with the outputs that may be on. Without a record, they are taken to be those of the stored
+/// configuration.
 fn open_outputs(
     arguments: &Arguments,
     state: &StateDirectory,

@@ -10,6 +10,7 @@ use sitewright_runtime::{Hardware, Reading};
 
 use crate::driven::{Driven, outputs_of, pins_of};
 
+/// A wrapper around [`Hardware`] that records which pins are driven, and can put them at their safe level.
 pub struct Outputs<H> {
     pub hardware: H,
     state: StateDirectory,
@@ -29,7 +30,7 @@ pub struct Outputs<H> {
 }
 
 impl<H: Hardware> Outputs<H> {
-    /// `driven` is what an earlier process may have left on.
+    /// Wraps the hardware. `driven` is what an earlier process may have left on.
     pub fn new(hardware: H, state: StateDirectory, driven: Driven) -> Self {
         Self {
             hardware,
@@ -44,7 +45,8 @@ impl<H: Hardware> Outputs<H> {
         }
     }
 
-    /// Call this before a node boots, which may be with another configuration than the last.
+    /// Marks every driven pin as owned by no app. Call this before a node boots, which may be with another
+    /// configuration than the last.
     pub fn disown(&mut self) {
         self.stale.extend(take(&mut self.attached).into_keys());
         self.unowned = self.driven.pins.keys().copied().collect();

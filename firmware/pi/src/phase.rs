@@ -12,9 +12,11 @@ use sitewright_node::StateDirectory;
 
 const FILE: &str = "phase";
 
+/// What the process is doing, as far as that decides whether its end is a crash.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
-    /// Any death now is a crash, since the kernel's out-of-memory kill cannot be caught.
+    /// The stored configuration is being started. Any death now is a crash, since the kernel's out-of-memory kill
+    /// cannot be caught.
     Loading,
     Controlling,
     Stopped,
@@ -51,10 +53,11 @@ impl LastRun {
     }
 }
 
-/// Without a file that can be written, it tells nothing: an old line would be read at every start.
+/// The open phase file. If it cannot be written it is not read either, or an old line would count at every start.
 pub struct PhaseFile(Option<File>);
 
 impl PhaseFile {
+    /// Opens or creates the file, and reads from it how the last run ended.
     pub fn open(state: &StateDirectory) -> (Self, LastRun) {
         let mut content = Vec::new();
         let file =
@@ -65,7 +68,8 @@ impl PhaseFile {
         (Self(file.ok()), LastRun::parse(&content))
     }
 
-    /// An allocation that fails, a stack overflow and systemd's watchdog all end in SIGABRT.
+    /// Makes SIGABRT leave a mark in the file. An allocation that fails, a stack overflow and systemd's watchdog all
+    /// end in SIGABRT.
     pub fn note_aborts(&self) -> io::Result<()> {
         if let Some(file) = &self.0 {
             signal_hook::low_level::pipe::register(SIGABRT, file.try_clone()?)?;
@@ -74,6 +78,7 @@ impl PhaseFile {
         Ok(())
     }
 
+    /// Replaces the file's content with this phase. A failure is only logged.
     pub fn enter(&self, phase: Phase) {
         let Some(mut file) = self.0.as_ref() else { return };
         let written = file.set_len(0).and_then(|()| file.write_all(phase.line().as_bytes()));
@@ -86,7 +91,7 @@ impl PhaseFile {
     }
 }
 
-/// A panic that unwinds raises no SIGABRT.
+/// Marks the file on a panic, since one that unwinds raises no SIGABRT.
 impl Drop for PhaseFile {
     fn drop(&mut self) {
         if let Some(file) = self.0.as_mut().filter(|_| std::thread::panicking()) {

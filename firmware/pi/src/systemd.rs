@@ -1,3 +1,5 @@
+//! What the node tells systemd, and what systemd tells of its exit.
+
 use sd_notify::NotifyState;
 
 use crate::phase::LastRun;
@@ -23,6 +25,7 @@ pub struct ServiceResult {
 }
 
 impl ServiceResult {
+    /// Reads `SERVICE_RESULT` and `EXIT_CODE`.
     pub fn from_environment() -> Self {
         Self {
             result: std::env::var("SERVICE_RESULT").unwrap_or_default(),
@@ -30,12 +33,13 @@ impl ServiceResult {
         }
     }
 
+    /// Whether the process hung, ran out of memory or dumped core.
     pub fn is_crash(&self) -> bool {
         matches!(self.result.as_str(), "watchdog" | "oom-kill" | "core-dump")
     }
 
-    /// A process that ended in good order has seen to its outputs. One that died while it controlled
-    /// is started again, and this is asked again if that start fails.
+    /// Whether the outputs are to be left as they are. A process that ended in good order has seen to its outputs. One
+    /// that died while it controlled is started again, and this is asked again if that start fails.
     pub fn leaves_outputs(&self, run: LastRun) -> bool {
         match self.result.as_str() {
             // systemd also calls it success when SIGTERM comes before the program can catch it.

@@ -7,6 +7,7 @@ use sitewright_protocol::{Endpoint, Value};
 use sitewright_runtime::simulated::SimulatedHardware;
 use tokio::sync::mpsc;
 
+/// Starts to read lines such as `temp1.temp 19.5` from standard input, and gives them as readings.
 pub fn readings() -> mpsc::Receiver<Reading> {
     let (sender, readings) = mpsc::channel(16);
     // A plain thread, because a read of standard input cannot be cancelled and would hold up the exit.

@@ -1,3 +1,5 @@
+//! The commands that change a configuration: applying them, and finding those that lead from one to another.
+
 use alloc::collections::BTreeMap;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
@@ -60,6 +62,7 @@ pub enum Command {
     },
 }
 
+/// The error for a command that changes or removes something that the configuration lacks.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("`{0}` names something that the node does not have")]
 pub struct CommandError(String);

@@ -1,3 +1,5 @@
+//! A node's configuration: its apps, variables, routes, watches and points.
+
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::fmt;
@@ -12,7 +14,7 @@ use crate::{Name, Script, Value, serde_as_text};
 /// Everything that one node runs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct NodeConfig {
-    /// By the block name that apps use.
+    /// The site's own blocks, by the block name that apps use.
     pub scripts: BTreeMap<Name, Script>,
     pub apps: BTreeMap<Name, AppConfig>,
     /// The variables that operators set, each readable at [`Endpoint::variable_output`].
@@ -23,6 +25,7 @@ pub struct NodeConfig {
     pub points: BTreeMap<Name, Endpoint>,
 }
 
+/// One app: the block that it runs, and its settings.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AppConfig {
     pub block: Name,
@@ -30,8 +33,10 @@ pub struct AppConfig {
     pub with: Params,
 }
 
+/// An app's parameters, or a record's fields, by name.
 pub type Params = LiteMap<Name, Param>;
 
+/// The value of a parameter: a single value, a list or a record.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Param {
@@ -41,6 +46,7 @@ pub enum Param {
 }
 
 impl Param {
+    /// The single value, or `None` for a list or a record.
     pub fn as_value(&self) -> Option<&Value> {
         match self {
             Self::Value(value) => Some(value),
@@ -86,21 +92,23 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
+    /// A port on this node.
     pub fn local(app: impl Into<Name>, port: impl Into<Name>) -> Self {
         Self { app: app.into(), port: port.into(), node: None }
     }
 
-    /// On a node a variable is an app, under a name that users cannot take.
+    /// The name of the app that holds a variable on a node. Users cannot take such a name.
     pub fn variable_app(variable: &str) -> Name {
         format_compact!("${variable}")
     }
 
+    /// The port at which a variable's value is read.
     pub fn variable_output(variable: &str) -> Self {
         Self::local(Self::variable_app(variable), "out")
     }
 
-    /// As a manifest would name it: the apps that stand for variables and for the ports of composites
-    /// are not users' business. `None` for the second side of such an app.
+    /// The port's name as a manifest spells it. The output of an app that stands for a variable or a composite's port
+    /// gets that variable's or port's name, and its other ports give `None`.
     pub fn public_name(&self) -> Option<Name> {
         match (self.app.strip_prefix('$'), self.app.rsplit_once("/$")) {
             (None, None) => Some(format_compact!("{}.{}", self.app, self.port)),
@@ -142,6 +150,7 @@ impl FromStr for Endpoint {
 
 serde_as_text!(Endpoint);
 
+/// A connection from an output to an input, on one node or between two.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Route {
     pub from: Endpoint,
@@ -165,8 +174,8 @@ impl Route {
     }
 }
 
-/// `source` sends signs of life to `watcher`, where `app` takes its fail-safe level without them.
-/// Both nodes hold the watch.
+/// One node's watch on another, for a fail-safe. `source` sends signs of life to `watcher`, where `app` takes its
+/// fail-safe level without them. Both nodes hold the watch.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Watch {
     pub source: Name,

@@ -7,15 +7,18 @@ use core::time::Duration;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+/// The path of the enrolment route on the server.
 pub const PATH: &str = "/api/v1/enrol";
 
+/// The JSON body with which a board asks to be enrolled.
 pub fn request(token: &str, name: &str, platform: &str) -> String {
     json!({"token": token, "device": {"name": name, "platform": platform, "firmware": env!("CARGO_PKG_VERSION")}}).to_string()
 }
 
+/// What the server's response means for a board that is enrolling.
 pub enum Answer<Credentials> {
     Enrolled(Credentials),
-    /// It waits to be adopted. A new token replaces the used one, and must be stored first.
+    /// The board waits to be adopted. A new token replaces the used one, and must be stored first.
     Unclaimed {
         new_token: Option<String>,
         pause: Duration,
@@ -26,6 +29,7 @@ pub enum Answer<Credentials> {
 }
 
 impl<Credentials: DeserializeOwned> Answer<Credentials> {
+    /// Interprets an HTTP response. `token` is the one that the request carried.
     pub fn read(status: u16, body: &[u8], token: &str) -> Self {
         let body: Value = serde_json::from_slice(body).unwrap_or_default();
         let detail =

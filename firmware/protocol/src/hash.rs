@@ -1,3 +1,5 @@
+//! The hash by which nodes and the control plane compare configurations.
+
 use core::fmt;
 use core::str::FromStr;
 
@@ -20,6 +22,7 @@ impl ConfigHash {
 }
 
 impl NodeConfig {
+    /// The hash of this configuration's canonical form.
     pub fn hash(&self) -> ConfigHash {
         let Self { scripts, apps, variables, routes, watches, points } = self;
         let mut form = CanonicalForm(Sha256::new());

@@ -5,26 +5,28 @@ use alloc::string::String;
 
 use crate::{SiteId, is_valid_name};
 
-/// Retained: `1` while the control plane is connected, else `0`.
+/// The topic that tells whether the control plane is connected. It retains `1` if so, else `0`.
 pub const SERVER_TOPIC: &str = "ha/server";
 /// Where Home Assistant says `online` and `offline` unless it is told otherwise.
 pub const USUAL_STATUS_TOPIC: &str = "homeassistant/status";
-/// The same, below a site's prefix.
+/// The topic below a site's prefix where Home Assistant says `online` and `offline`.
 pub const STATUS: &str = "status";
 /// What the control plane subscribes to.
 pub const CONTROL_FILTERS: [&str; 3] = [SERVER_TOPIC, "ha/+/+/status", "ha/+/+/set/#"];
 
+/// The site's discovery prefix, `ha/<tenant>/<site>`.
 pub fn prefix(site: &SiteId) -> String {
     format!("ha/{}/{}", site.tenant, site.site)
 }
 
-/// The site, and what follows its prefix.
+/// Splits a topic into its site and what follows the site's prefix.
 pub fn parse(topic: &str) -> Option<(SiteId, &str)> {
     let mut levels = topic.strip_prefix("ha/")?.splitn(3, '/');
     let mut name = || levels.next().filter(|name| is_valid_name(name));
     Some((SiteId::new(name()?, name()?), levels.next()?))
 }
 
+/// Whether a site's Home Assistant may publish to `topic`: only its status, and commands under `set/`.
 pub(crate) fn may_publish(site: &SiteId, topic: &str) -> bool {
     topic == USUAL_STATUS_TOPIC
         || parse(topic).is_some_and(|(owner, tail)| {
@@ -32,6 +34,7 @@ pub(crate) fn may_publish(site: &SiteId, topic: &str) -> bool {
         })
 }
 
+/// Whether a site's Home Assistant may subscribe to `filter`: only its own tree, and [`SERVER_TOPIC`].
 pub(crate) fn may_subscribe(site: &SiteId, filter: &str) -> bool {
     filter == SERVER_TOPIC || parse(filter).is_some_and(|(owner, _)| owner == *site)
 }

@@ -11,8 +11,9 @@ use sha2::Sha256;
 
 use crate::{BootId, Endpoint, Message, Name, Peer, serde_as_text};
 
+/// The multicast address and port that all datagrams go to.
 pub const LAN_GROUP: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::new(239, 255, 83, 87), 8387);
-/// One that fits in an Ethernet frame.
+/// The size of the largest datagram, which still fits in an Ethernet frame.
 pub const MAX_DATAGRAM_BYTES: usize = 1472;
 const TAG_BYTES: usize = 16;
 
@@ -25,23 +26,24 @@ impl SiteKey {
         Hmac::new_from_slice(&self.0).expect("HMAC takes a key of any length").chain_update(content)
     }
 
-    /// A key for `purpose`, from which this one cannot be told.
+    /// Derives a key for `purpose`. It does not reveal this one.
     pub fn derive(&self, purpose: &[u8]) -> Self {
         Self(self.mac(purpose).finalize().into_bytes().into())
     }
 
-    /// Tells keys apart, and is no secret.
+    /// A number that tells keys apart. It is no secret.
     pub fn id(&self) -> u32 {
         let [a, b, c, d, ..] = self.derive(b"id").0;
         u32::from_be_bytes([a, b, c, d])
     }
 
+    /// Encodes a datagram behind its authentication tag.
     pub fn sign(&self, datagram: &Datagram) -> Vec<u8> {
         let body = datagram.encode();
         [&self.mac(&body).finalize().into_bytes()[..TAG_BYTES], &body].concat()
     }
 
-    /// Nothing is parsed unless this key signed it.
+    /// Decodes a datagram that this key has signed. Nothing else is parsed.
     pub fn verify(&self, bytes: &[u8]) -> Option<Datagram> {
         let (tag, body) = bytes.split_at_checked(TAG_BYTES)?;
         self.mac(body).verify_truncated_left(tag).ok()?;
@@ -71,8 +73,8 @@ impl FromStr for SiteKey {
 
 serde_as_text!(SiteKey);
 
-/// A node needs no clock and stores no counter, and yet knows a replay: it takes only what quotes a
-/// nonce of its own, and each `count` once.
+/// A message or a greeting from one node to another on the LAN. A receiver detects replays with no clock and no stored
+/// counter: it takes only what quotes a nonce of its own, and each `count` once.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Datagram {
     pub from: Name,
@@ -87,7 +89,7 @@ pub struct Datagram {
     /// The input that a value is for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub input: Option<Endpoint>,
-    /// A greeting has none.
+    /// The content, which a greeting lacks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub message: Option<Peer>,
 }

@@ -1,3 +1,5 @@
+//! The messages between a node and the control plane.
+
 use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -9,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Command, ConfigHash, Endpoint, Name, SiteKey, Value, serde_as_text};
 
-/// Drawn at random on every boot.
+/// The identity of one boot of a node. It is drawn at random.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BootId(pub u64);
 
@@ -36,8 +38,8 @@ pub struct Session {
     pub connection: u32,
 }
 
-/// A node's leave to send it one batch. Each batch that it applies or refuses uses the ticket up,
-/// so a repeated, delayed or retained one finds nothing to act on.
+/// Permission to send a node one batch. Each batch that the node applies or refuses uses the ticket up, so a repeated,
+/// delayed or retained one has no effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     #[serde(flatten)]
@@ -71,7 +73,7 @@ pub enum Request {
     WifiApMode {
         session: Session,
     },
-    /// Opens it on the network that the board is in.
+    /// Opens the set-up portal on the network that the board is in.
     SettingsWeb {
         session: Session,
     },
@@ -79,7 +81,7 @@ pub enum Request {
     Monitor {
         for_ms: u32,
     },
-    /// `id` grows, so that a repeated one does nothing.
+    /// Acts on a port for an operator. `id` grows, so that a repeated request does nothing.
     Intervene {
         session: Session,
         id: u64,
@@ -153,7 +155,8 @@ pub enum Event {
     },
 }
 
-/// All that the control plane knows of a node. Each is complete, so any one makes up for lost ones.
+/// A node's account of its state, which is all that the control plane knows of it. Each is complete, so any one makes
+/// up for lost ones.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Report {
     pub name: Name,
@@ -198,29 +201,32 @@ pub struct Report {
 impl Report {
     /// The capability of a node whose pins are not real.
     pub const SIMULATED_HARDWARE: &str = "simulated_hardware";
-    /// It exchanges values by multicast, and wants the site's key.
+    /// The capability of a node that exchanges values by multicast, and wants the site's key.
     pub const LAN: &str = "lan";
-    /// It has a set-up portal.
+    /// The capability of a node that has a set-up portal.
     pub const PORTAL: &str = "portal";
-    /// It takes retained messages, bundles routed states, and keeps values that it has not heard
-    /// from outputs that have a fail-safe.
+    /// The capability of a node that takes retained messages, bundles routed states, and keeps unheard values away from
+    /// outputs that have a fail-safe.
     pub const CHECKED_INPUTS: &str = "checked_inputs";
     /// How many entries each list holds at most.
     pub const MAX_LISTED: usize = 32;
-    /// A connected node reports at least this often.
+    /// The longest time between two reports of a connected node.
     pub const HEARTBEAT: Duration = Duration::from_secs(60);
 
+    /// Whether the node has this capability.
     pub fn can(&self, capability: &str) -> bool {
         self.capabilities.iter().any(|it| it == capability)
     }
 }
 
+/// Why a node did not take on the configuration with the hash `target`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Refusal {
     pub target: ConfigHash,
     pub reason: String,
 }
 
+/// Something that is wrong with a node or with one of its apps.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fault {
     /// `None` for a fault of the node itself.
@@ -229,6 +235,7 @@ pub struct Fault {
     pub message: String,
 }
 
+/// What a fault is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum FaultKind {
@@ -262,6 +269,7 @@ impl FaultKind {
         Self::Overload,
     ];
 
+    /// The kind's name on the wire.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::NotStarted => "not_started",
@@ -294,7 +302,8 @@ pub struct Data {
     /// When this was sent. Samples are dated on the same clock, so a node needs no calendar.
     pub uptime_ms: u64,
     pub samples: Vec<Sample>,
-    /// From a node that keeps a backlog. With no samples, it asks for [`Request::Stored`].
+    /// The samples' numbers, from a node that keeps a backlog. With no samples, the message asks for
+    /// [`Request::Stored`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub numbering: Option<Numbering>,
     /// The values are only told again, and are no new readings.
@@ -302,14 +311,14 @@ pub struct Data {
     pub repeat: bool,
 }
 
-/// The readings of a boot are numbered from 0.
+/// Where the samples of a [`Data`] stand among their boot's readings, which are numbered from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Numbering {
-    /// Of the first sample.
+    /// The number of the first sample.
     pub from: u64,
-    /// The node cannot send those before this again.
+    /// The number of the oldest reading that the node can still send again.
     pub oldest: u64,
-    /// They come from the backlog, and say nothing of what holds now.
+    /// The samples come from the backlog, and say nothing of what holds now.
     #[serde(default, skip_serializing_if = "core::ops::Not::not")]
     pub late: bool,
     /// The boot has ended, so `uptime_ms` says nothing of it.
@@ -320,6 +329,7 @@ pub struct Numbering {
     pub booted_at: Option<i64>,
 }
 
+/// One value of a point, dated by the node's uptime.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sample {
     pub point: Name,
@@ -328,6 +338,6 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// A point that no sensor measures is sampled at least this often, so that silence means a gap.
+    /// The longest time between two samples of a point that no sensor measures. Silence then means a gap.
     pub const RESTATE_INTERVAL: Duration = Duration::from_secs(50);
 }

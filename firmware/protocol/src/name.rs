@@ -1,3 +1,5 @@
+//! Names, and which of them users may choose.
+
 /// The name of a tenant, site, node, app, port, variable or point. Short ones need no heap.
 pub type Name = compact_str::CompactString;
 

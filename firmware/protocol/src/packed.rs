@@ -6,7 +6,8 @@ use alloc::vec::Vec;
 
 use crate::{Name, Value};
 
-/// A real with up to four decimals is a whole number, under the tag that counts its decimals.
+/// The scales of reals with up to four decimals. Such a real is stored as a whole number, and its tag is the index
+/// here.
 const POWERS: [f64; 5] = [1.0, 1e1, 1e2, 1e3, 1e4];
 const REAL: u8 = 5;
 const NAN: u8 = 6;
@@ -15,10 +16,12 @@ const TRUE: u8 = 8;
 const INT: u8 = 9;
 const TEXT: u8 = 10;
 
+/// A writer that appends numbers, bytes and values to a buffer in the packed form.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Packer(pub Vec<u8>);
 
 impl Packer {
+    /// Writes a number in LEB128, seven bits to a byte.
     pub fn unsigned(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.0.push(number as u8 | 0x80);
@@ -27,15 +30,18 @@ impl Packer {
         self.0.push(number as u8);
     }
 
+    /// Writes a number in zigzag form, so that a small negative one is short too.
     pub fn signed(&mut self, number: i64) {
         self.unsigned(((number << 1) ^ (number >> 63)).cast_unsigned());
     }
 
+    /// Writes bytes behind their length.
     pub fn bytes(&mut self, bytes: &[u8]) {
         self.unsigned(bytes.len() as u64);
         self.0.extend(bytes);
     }
 
+    /// Writes a real behind a tag, as a scaled whole number if that is exact.
     pub fn real(&mut self, number: f64) {
         for (tag, power) in (0..).zip(POWERS) {
             let whole = (number * power + 0.5_f64.copysign(number)) as i32;
@@ -51,6 +57,7 @@ impl Packer {
         self.0.extend(number.to_le_bytes());
     }
 
+    /// Writes a value behind a tag for its type.
     pub fn value(&mut self, value: &Value) {
         match value {
             Value::Bool(level) => self.0.push(if *level { TRUE } else { FALSE }),
@@ -67,11 +74,12 @@ impl Packer {
     }
 }
 
-/// Each method gives `None` at the end, and for damaged bytes.
+/// A reader of what a [`Packer`] wrote. Each method gives `None` at the end, and for damaged bytes.
 #[derive(Clone)]
 pub struct Unpacker<'a>(pub &'a [u8]);
 
 impl<'a> Unpacker<'a> {
+    /// Reads what [`Packer::unsigned`] wrote.
     pub fn unsigned(&mut self) -> Option<u64> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {
@@ -84,15 +92,18 @@ impl<'a> Unpacker<'a> {
         None
     }
 
+    /// Reads what [`Packer::signed`] wrote.
     pub fn signed(&mut self) -> Option<i64> {
         self.unsigned().map(|number| (number >> 1).cast_signed() ^ -(number & 1).cast_signed())
     }
 
+    /// Reads what [`Packer::bytes`] wrote.
     pub fn bytes(&mut self) -> Option<&'a [u8]> {
         let length: usize = self.unsigned()?.try_into().ok()?;
         self.0.split_off(..length)
     }
 
+    /// Reads what [`Packer::value`] or [`Packer::real`] wrote.
     pub fn value(&mut self) -> Option<Value> {
         Some(match *self.0.split_off_first()? {
             REAL => f64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?).into(),
@@ -106,7 +117,7 @@ impl<'a> Unpacker<'a> {
     }
 }
 
-/// Readings of several points, in the order of their coming. A point's name is spelled out once.
+/// Packed readings of several points, in the order in which they came. A point's name is spelled out once.
 #[derive(Default)]
 pub struct Roll {
     points: BTreeMap<Name, usize>,
@@ -115,6 +126,7 @@ pub struct Roll {
 }
 
 impl Roll {
+    /// Appends a reading. Its time is stored as the difference from the one before.
     pub fn push(&mut self, point: &Name, at: i64, value: &Value) {
         match self.points.get(point) {
             Some(index) => self.packer.unsigned(*index as u64 + 1),
@@ -136,6 +148,7 @@ impl Roll {
         self.packer.0
     }
 
+    /// The point, time and value of each reading in a roll's bytes, up to the first that cannot be read.
     pub fn read(bytes: &[u8]) -> impl Iterator<Item = (&str, i64, Value)> {
         let (mut unpacker, mut points, mut at) = (Unpacker(bytes), Vec::new(), 0_i64);
         core::iter::from_fn(move || {

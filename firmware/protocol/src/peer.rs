@@ -49,7 +49,7 @@ pub struct Routed {
 }
 
 impl Routed {
-    /// A new value that is beyond doubt, from a sender that has no bundles.
+    /// A value that is no repeat and carries no doubt, from a sender that has no bundles.
     pub fn new(from: Endpoint, boot: BootId, seq: u64, value: Value) -> Self {
         Self { from, boot, seq, value, repeat: false, doubt: None, every_ms: None }
     }
@@ -115,16 +115,16 @@ impl Position {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum DoubtKind {
-    /// It was true once, and its node has not confirmed it lately.
+    /// The value was current once, and its node has not confirmed it lately.
     Stale,
-    /// It is awaited, and a constant stands in for it.
+    /// The value is awaited, and a constant stands in for it.
     Unheard,
     /// A sensor or a topic has given nothing usable. A kind from newer firmware counts as this.
     #[serde(other)]
     Missing,
 }
 
-/// Says that a routed state was computed from a value that cannot be relied on.
+/// The mark on a routed state that was computed from a value that cannot be relied on.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RoutedDoubt {
     pub kind: DoubtKind,

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Name, Value};
 
+/// A block that a site defines itself: its interface and its source.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Script {
     pub interface: Interface,
@@ -28,12 +29,13 @@ pub struct Interface {
     pub python: bool,
 }
 
+/// One port or parameter of an [`Interface`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Declaration {
     pub name: Name,
     #[serde(rename = "type")]
     pub ty: Declared,
-    /// A parameter without one is required.
+    /// The default value. A parameter without one is required.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub default: Option<Value>,
 }
@@ -49,7 +51,7 @@ pub enum Declared {
     Any,
     /// Ports only.
     Event,
-    /// Parameters only, as are the rest.
+    /// This type and those below it are for parameters only.
     Duration,
     /// A number that a composite passes on to an app inside it.
     Pin,
@@ -60,6 +62,7 @@ pub enum Declared {
 }
 
 impl Declared {
+    /// The type's name in a manifest and on the wire.
     pub fn name(self) -> &'static str {
         match self {
             Self::Bool => "bool",

@@ -1,3 +1,5 @@
+//! Monotonic time, durations as text, and growing waits.
+
 use core::fmt;
 use core::ops::Add;
 use core::str::FromStr;
@@ -8,6 +10,7 @@ use core::time::Duration;
 pub struct Instant(u64);
 
 impl Instant {
+    /// The moment at which the clock starts.
     pub const ORIGIN: Self = Self(0);
 
     /// The time since `earlier`; zero if that is in fact later.
@@ -15,6 +18,7 @@ impl Instant {
         Duration::from_millis(self.millis_since(earlier))
     }
 
+    /// The milliseconds since `earlier`; zero if that is in fact later.
     pub fn millis_since(self, earlier: Self) -> u64 {
         self.0.saturating_sub(earlier.0)
     }
@@ -41,7 +45,8 @@ const MILLIS_PER_UNIT: [(&str, u64); 5] =
     [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1_000), ("ms", 1)];
 
 impl HumanDuration {
-    /// Configurations hold durations as seconds. NaN and negative numbers give zero.
+    /// Converts seconds, in which configurations hold durations, to the nearest millisecond. NaN and negative numbers
+    /// give zero.
     pub fn from_seconds(seconds: f64) -> Self {
         Self(Duration::from_millis(libm::round(seconds * 1000.0) as u64))
     }

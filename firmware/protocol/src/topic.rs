@@ -1,3 +1,5 @@
+//! The identities of sites and nodes, their MQTT topics, and who may use which.
+
 use alloc::format;
 use alloc::string::String;
 use core::fmt;
@@ -6,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Name, home, is_valid_name};
 
+/// A site's identity: its tenant's name and its own.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct SiteId {
     pub tenant: Name,
@@ -27,18 +30,22 @@ impl SiteId {
         Self { tenant: tenant.into(), site: site.into() }
     }
 
+    /// The identity of one of this site's nodes.
     pub fn node(&self, node: impl Into<Name>) -> NodeId {
         NodeId { site: self.clone(), node: node.into() }
     }
 
+    /// The identity under which other programs use the site's `ext/` topics.
     pub fn external(&self) -> NodeId {
         self.node(NodeId::EXTERNAL)
     }
 
+    /// The identity of the bridge to the site's MPOS boards.
     pub fn mpos_bridge(&self) -> NodeId {
         self.node(NodeId::MPOS)
     }
 
+    /// The identity of the site's Home Assistant.
     pub fn home_assistant(&self) -> NodeId {
         self.node(NodeId::HOME_ASSISTANT)
     }
@@ -62,7 +69,7 @@ impl NodeId {
     /// The name that Home Assistant signs in under. No node can have it.
     pub const HOME_ASSISTANT: &str = "_ha";
 
-    /// Whether it is a login that no manifest declares.
+    /// Whether `name` is one of [`NodeId::RESERVED_NAMES`], the logins that no manifest declares.
     pub fn is_reserved(name: &str) -> bool {
         Self::RESERVED_NAMES.contains(&name)
     }
@@ -76,21 +83,23 @@ impl NodeId {
         Some(SiteId::new(name()?, name()?).node(name()?))
     }
 
-    /// `sw/<tenant>/<site>/<node>/`
+    /// The start of all of this node's topics, `sw/<tenant>/<site>/<node>/`.
     pub fn topic_prefix(&self) -> String {
         format!("sw/{}/{}/{}/", self.site.tenant, self.site.site, self.node)
     }
 
+    /// Reads what [`NodeId::topic_prefix`] gives.
     pub fn from_topic_prefix(prefix: &str) -> Option<Self> {
         let mut levels = prefix.strip_prefix("sw/")?.trim_end_matches('/').split('/');
         Self::from_levels(&mut levels).filter(|_| levels.next().is_none())
     }
 
-    /// `<tenant>.<site>.<node>`: the MQTT client id and user name.
+    /// The MQTT client id and user name, `<tenant>.<site>.<node>`.
     pub fn client_id(&self) -> String {
         format!("{}.{}.{}", self.site.tenant, self.site.site, self.node)
     }
 
+    /// Reads what [`NodeId::client_id`] gives.
     pub fn from_client_id(client_id: &str) -> Option<Self> {
         let (site, node) = client_id.rsplit_once('.')?;
         let (tenant, site) = site.split_once('.')?;
@@ -100,6 +109,7 @@ impl NodeId {
         is_valid.then(|| SiteId::new(tenant, site).node(node))
     }
 
+    /// This node's topic for a channel.
     pub fn topic(&self, channel: Channel) -> Topic {
         Topic { node: self.clone(), channel }
     }
@@ -114,8 +124,8 @@ impl NodeId {
         ]
     }
 
-    /// A node writes its own `evt` and `data`, `in/` of its site's nodes, and the site's `ext/`.
-    /// Another program writes only the last.
+    /// Whether this login may publish to `topic`. A node writes its own `evt` and `data`, `in/` of its site's nodes,
+    /// and the site's `ext/`. Another program writes only the last.
     pub fn may_publish(&self, topic: &str) -> bool {
         if self.is_home_assistant() {
             return home::may_publish(&self.site, topic);
@@ -131,14 +141,16 @@ impl NodeId {
         }
     }
 
-    /// A removed node only reports. It reaches neither other nodes nor the site's `ext/`.
+    /// Whether this node may still publish to `topic` after its removal. It may only report, and reaches neither other
+    /// nodes nor the site's `ext/`.
     pub fn may_publish_once_removed(&self, topic: &str) -> bool {
         topic.starts_with(&self.topic_prefix())
             && Topic::parse(topic)
                 .is_some_and(|it| matches!(it.channel, Channel::Events | Channel::Data))
     }
 
-    /// A node reads its own topics and the site's `ext/`. Wildcards may only follow those prefixes.
+    /// Whether this login may subscribe to `filter`. A node reads its own topics and the site's `ext/`. Wildcards may
+    /// only follow those prefixes.
     pub fn may_subscribe(&self, filter: &str) -> bool {
         if self.is_home_assistant() {
             return home::may_subscribe(&self.site, filter);
@@ -149,6 +161,7 @@ impl NodeId {
     }
 }
 
+/// The part of a topic that follows a node's prefix.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Channel {
     /// `cmd`
@@ -167,6 +180,7 @@ pub enum Channel {
     External(Name),
 }
 
+/// An MQTT topic under `sw/`: whose it is, and what it carries.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Topic {
     pub node: NodeId,
@@ -177,6 +191,7 @@ impl Topic {
     /// What the control plane subscribes to.
     pub const CONTROL_FILTERS: [&str; 2] = ["sw/+/+/+/evt", "sw/+/+/+/data"];
 
+    /// Reads a topic. Gives `None` for one that is not part of the protocol.
     pub fn parse(topic: &str) -> Option<Self> {
         let mut levels = topic.strip_prefix("sw/")?.splitn(4, '/');
         let node = NodeId::from_levels(&mut levels)?;

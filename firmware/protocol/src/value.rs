@@ -1,3 +1,5 @@
+//! The values that ports carry, their conversions, and their forms as text and as JSON.
+
 use alloc::format;
 use alloc::string::ToString;
 use core::fmt;
@@ -6,7 +8,7 @@ use core::mem::discriminant;
 use compact_str::CompactString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-/// Keeps every command and routed value small enough for a board's buffer.
+/// The length of the longest text value. It keeps every command and routed value small enough for a board's buffer.
 pub const MAX_TEXT_BYTES: usize = 255;
 
 const TRUE_WORDS: [&str; 3] = ["true", "on", "yes"];
@@ -35,6 +37,7 @@ pub enum Value {
     Text(CompactString),
 }
 
+/// The type of the values that a port takes or gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ValueType {
     Bool,
@@ -46,6 +49,7 @@ pub enum ValueType {
 }
 
 impl Value {
+    /// The real that stands for no value.
     pub const NAN: Self = Self::Real(f64::NAN);
 
     pub fn value_type(&self) -> ValueType {
@@ -57,17 +61,18 @@ impl Value {
         }
     }
 
-    /// A number is true when, rounded, it is not 0.
+    /// The value as a bool. A number is true when, rounded, it is not 0.
     #[inline]
     pub fn to_bool(&self) -> bool {
         self.to_real().abs() >= 0.5
     }
 
-    /// Rounds; NaN gives 0 and infinity saturates.
+    /// The value rounded to an integer. NaN gives 0 and infinity saturates.
     pub fn to_int(&self) -> i32 {
         libm::round(self.to_real()) as i32
     }
 
+    /// The value as a real. Text is read as a number or as a word such as `on` or `no`, and otherwise gives NaN.
     #[inline]
     pub fn to_real(&self) -> f64 {
         match self {
@@ -167,7 +172,7 @@ impl fmt::Display for ValueType {
     }
 }
 
-/// Sameness, not IEEE comparison: NaN equals NaN, so that a dead sensor is no endless change.
+/// Unlike in IEEE comparison, NaN equals NaN, so that a dead sensor does not seem to change for ever.
 impl PartialEq for Value {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
@@ -226,7 +231,7 @@ impl fmt::Display for Value {
     }
 }
 
-/// Text that could be mistaken for a non-finite number travels behind an apostrophe.
+/// Whether text could be mistaken for a non-finite number. Such text travels behind an apostrophe.
 fn looks_non_finite(text: &str) -> bool {
     Value::from_non_finite_word(text.trim_start_matches('\'')).is_some()
 }

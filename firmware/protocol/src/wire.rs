@@ -1,3 +1,5 @@
+//! Messages as versioned JSON payloads, and splitting commands to fit a node's buffer.
+
 use alloc::string::{String, ToString};
 use alloc::vec;
 use alloc::vec::Vec;
@@ -6,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{BootId, Command, Data, Datagram, Event, Numbering, Peer, Request, Sample};
 
-/// The `v` of every payload. Added fields and message types leave it as it is.
+/// The protocol's version, which is the `v` of every payload. Added fields and message types leave it as it is.
 pub const PROTOCOL_VERSION: u32 = 1;
 
+/// Why a payload could not be read as a message.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
     #[error("protocol version {0} is not supported")]
@@ -17,9 +20,11 @@ pub enum DecodeError {
     Malformed(String),
 }
 
-/// A JSON payload.
+/// A message that travels as a JSON payload.
 pub trait Message: Sized {
+    /// Writes the payload, with the protocol's version.
     fn encode(&self) -> Vec<u8>;
+    /// Reads a payload. It fails for another version of the protocol.
     fn decode(payload: &[u8]) -> Result<Self, DecodeError>;
 }
 
@@ -55,7 +60,7 @@ impl Message for Data {
         to_json(&Envelope { v: PROTOCOL_VERSION, body: self })
     }
 
-    /// Without the envelope, whose `flatten` would copy every sample once more.
+    /// Reads the payload without `Envelope`, whose `flatten` would copy every sample once more.
     fn decode(payload: &[u8]) -> Result<Self, DecodeError> {
         #[derive(Deserialize)]
         struct Flat {
@@ -77,7 +82,7 @@ impl Message for Data {
     }
 }
 
-/// serde quotes the offending input, which may be as long as the payload.
+/// Shortens serde's error. That quotes the offending input, which may be as long as the payload.
 fn malformed(error: &serde_json::Error) -> DecodeError {
     DecodeError::Malformed(error.to_string().chars().take(200).collect())
 }

@@ -74,6 +74,7 @@ pub struct Held {
     pub oldest: u64,
 }
 
+/// The unconfirmed readings of this boot and of earlier ones, oldest first.
 pub struct Backlog {
     boot: BootId,
     booted_at: Option<i64>,
@@ -81,7 +82,7 @@ pub struct Backlog {
     /// The content of the last page, while that takes more.
     open: Option<Roll>,
     next_number: u64,
-    /// Of this boot's next reading.
+    /// The number of this boot's next reading.
     pub next: u64,
     page_bytes: usize,
     max_pages: usize,
@@ -90,6 +91,7 @@ pub struct Backlog {
 }
 
 impl Backlog {
+    /// Loads the stored pages and skips damaged ones. `bytes` is about how much the backlog may hold.
     pub fn restore(boot: BootId, bytes: usize, storage: &mut impl Storage) -> Self {
         let mut stored = storage.load_pages();
         stored.sort();
@@ -110,7 +112,7 @@ impl Backlog {
         }
     }
 
-    /// The last page of a boot says when that was, for all of them.
+    /// Notes the date of this boot. Only its last page is updated, and that dates all of them.
     pub fn set_booted_at(&mut self, date: i64) {
         if self.booted_at.is_none_or(|known| known.abs_diff(date) > DATE_TOLERANCE_MS) {
             self.booted_at = Some(date);
@@ -120,7 +122,7 @@ impl Backlog {
         }
     }
 
-    /// When it is full, the oldest page goes.
+    /// Appends a reading. When the backlog is full, its oldest page is dropped.
     pub fn push(&mut self, sample: &Sample, storage: &mut impl Storage) {
         if self.open.is_none() {
             if self.pages.len() >= self.max_pages {
@@ -149,7 +151,7 @@ impl Backlog {
         }
     }
 
-    /// Gives the number of its readings.
+    /// Drops the oldest page, and gives the number of its readings.
     fn drop_oldest(&mut self, storage: &mut impl Storage) -> u64 {
         let Some(page) = self.pages.pop_front() else { return 0 };
         if page.is_stored {
@@ -168,7 +170,7 @@ impl Backlog {
         }
     }
 
-    /// Of the oldest boot.
+    /// What is held of the oldest boot, or `None` if the backlog is empty.
     pub fn first(&self) -> Option<Held> {
         let &Page { boot, from: oldest, .. } = self.pages.front()?;
         let booted_at = self.pages.iter().take_while(|page| page.boot == boot).last()?.booted_at;
@@ -180,7 +182,7 @@ impl Backlog {
         self.pages.iter().find(|page| page.boot == self.boot).map_or(self.next, |page| page.from)
     }
 
-    /// Those of the oldest boot, from that number on, up to any page that storage has lost.
+    /// The oldest boot's readings from number `from` on, up to any page that storage has lost.
     pub fn readings(&self, from: u64) -> impl Iterator<Item = Sample> {
         let mut expected = self.pages.front().map(|page| (page.boot, page.from));
         let run = self.pages.iter().take_while(move |page| {
@@ -200,10 +202,12 @@ impl Backlog {
         self.open.as_ref().filter(|_| page.bytes.is_empty()).map_or(&page.bytes, Roll::as_bytes)
     }
 
+    /// Whether the last page has changed since it was saved.
     pub fn has_unsaved(&self) -> bool {
         self.pages.back().is_some_and(|page| page.is_changed)
     }
 
+    /// Writes the pages that have changed.
     pub fn save(&mut self, storage: &mut impl Storage) -> Result<(), String> {
         for index in 0..self.pages.len() {
             let page = &self.pages[index];

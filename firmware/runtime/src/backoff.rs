@@ -1,10 +1,13 @@
+//! The waits between attempts to connect.
+
 use core::time::Duration;
 
 use sitewright_protocol::backoff;
 
 const FIRST: Duration = Duration::from_millis(500);
 const LONGEST: Duration = Duration::from_secs(30);
-/// Longer than [`LONGEST`], so that two boards with one identity never both think themselves stable.
+/// How long a connection must last to reset the waits. It is longer than [`LONGEST`], so that two boards with one
+/// identity never both think themselves stable.
 const STABLE: Duration = Duration::from_secs(60);
 
 /// How long to wait before connecting again.

@@ -10,7 +10,7 @@ use sitewright_protocol::{
 
 use crate::window::Window;
 
-/// Wi-Fi neither acknowledges nor repeats a multicast, so a second copy follows.
+/// How soon each datagram is sent a second time, since Wi-Fi neither acknowledges nor repeats a multicast.
 const SECOND_COPY: Duration = Duration::from_millis(150);
 const MAX_QUEUED: usize = 64;
 const FIRST_GREETING: Duration = Duration::from_millis(500);
@@ -46,11 +46,13 @@ pub struct Arrival {
     pub message: Option<Peer>,
 }
 
+/// A node's end of the LAN: the site's key, its neighbours, and the datagrams that wait to be sent.
 pub struct Lan {
     here: Name,
     boot: BootId,
     key: Option<SiteKey>,
-    /// From the boot id, so that no boot offers what an earlier one did.
+    /// The last nonce that was given out. The count starts at the boot id, so that no boot offers what an earlier one
+    /// did.
     last_nonce: u64,
     neighbours: BTreeMap<Name, Neighbour>,
     greeting: (Instant, Duration),
@@ -68,15 +70,17 @@ impl Lan {
         self.key.as_ref()
     }
 
+    /// Takes the site's key, and makes a greeting due for the neighbours that have no session.
     pub fn set_key(&mut self, key: SiteKey, now: Instant) {
         (self.key, self.greeting) = (Some(key), (now, FIRST_GREETING));
     }
 
+    /// Whether there is a session with any neighbour.
     pub fn has_sessions(&self) -> bool {
         self.neighbours.values().any(|it| it.session.is_some())
     }
 
-    /// Only these are listened to.
+    /// Sets the nodes to hold sessions with. Only these are listened to.
     pub fn set_neighbours(&mut self, names: BTreeSet<Name>, now: Instant) {
         self.neighbours.retain(|name, _| names.contains(name));
         for name in names {
@@ -95,6 +99,7 @@ impl Lan {
         self.greeting = (now, FIRST_GREETING);
     }
 
+    /// Queues a message for a neighbour. Without a session it is dropped.
     pub fn send(&mut self, to: &Name, input: Option<Endpoint>, message: Peer, now: Instant) {
         if let Some(Neighbour { quote, session: Some(Session { nonce, .. }), .. }) =
             self.neighbours.get(to)
@@ -123,6 +128,7 @@ impl Lan {
         }
     }
 
+    /// Checks a datagram and answers its handshake. Gives `None` unless it is genuine, fresh and for this node.
     pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Option<Arrival> {
         let Datagram { from, to, boot, count, nonce, quote, input, message } =
             self.key.as_ref()?.verify(bytes)?;
@@ -164,11 +170,13 @@ impl Lan {
         self.neighbours.iter().filter(|(_, it)| self.key.is_some() && it.session.is_none())
     }
 
+    /// When to call [`Lan::tend`] next.
     pub fn deadline(&self) -> Option<Instant> {
         let greeting = self.strangers().next().map(|_| self.greeting.0);
         greeting.into_iter().chain(self.copies.front().map(|(due, _)| *due)).min()
     }
 
+    /// Queues the second copies and the greetings that are due.
     pub fn tend(&mut self, now: Instant) {
         while let Some((_, copy)) = self.copies.pop_front_if(|(due, _)| *due <= now) {
             self.ready.extend((self.ready.len() < MAX_QUEUED).then_some(copy));
@@ -184,6 +192,7 @@ impl Lan {
         }
     }
 
+    /// Takes the next datagram to send.
     pub fn pop(&mut self) -> Option<Vec<u8>> {
         self.ready.pop_front()
     }

@@ -1,3 +1,5 @@
+//! The messages that wait for the broker.
+
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
@@ -5,7 +7,7 @@ use sitewright_protocol::{Message, Topic};
 
 /// Room beyond one message for every route and point.
 const SPARE_ROOM: usize = 256;
-/// With this many waiting, the connection does not keep up.
+/// How many waiting messages show that the connection does not keep up.
 const CONGESTED: usize = 128;
 
 /// A message to publish, not retained.
@@ -30,6 +32,7 @@ impl Outbox {
         self.online
     }
 
+    /// Goes online or offline. Either drops all that waits.
     pub fn set_online(&mut self, online: bool) {
         self.online = online;
         self.messages.clear();
@@ -40,13 +43,15 @@ impl Outbox {
         self.room = items;
     }
 
+    /// Encodes a message and queues it, if the node is online.
     pub fn send(&mut self, topic: Topic, message: &impl Message) {
         if self.online {
             self.push(Transmit { topic, payload: message.encode() });
         }
     }
 
-    /// For a large message whose loss is noticed and made up for.
+    /// Queues a message, or drops it if many wait already. It is for a large message whose loss is noticed and made up
+    /// for.
     pub fn send_unless_congested(&mut self, topic: Topic, message: &impl Message) {
         if self.messages.len() < CONGESTED {
             self.send(topic, message);
@@ -55,6 +60,7 @@ impl Outbox {
         }
     }
 
+    /// Queues a message, if the node is online. One that finds no room is counted as dropped.
     pub fn push(&mut self, message: Transmit) {
         let is_full = self.messages.len() >= self.room + SPARE_ROOM;
         self.dropped += u64::from(is_full);
@@ -63,6 +69,7 @@ impl Outbox {
         }
     }
 
+    /// Takes the oldest message.
     pub fn pop(&mut self) -> Option<Transmit> {
         self.messages.pop_front()
     }

@@ -16,7 +16,7 @@ label{display:block;margin:.6rem 0}input,textarea{display:block;box-sizing:borde
 input,textarea,button{font:inherit;padding:.4rem .7rem}td button{float:right}small{opacity:.8}\
 .notice{border-left:4px solid #0d7377;background:#8882;padding:.5rem .8rem}";
 
-/// Shows as text, in an element or a quoted attribute.
+/// A wrapper that displays its content escaped for HTML, in an element or a quoted attribute.
 pub struct Escaped<T>(pub T);
 
 impl<T: Display> Display for Escaped<T> {
@@ -28,6 +28,7 @@ impl<T: Display> Display for Escaped<T> {
     }
 }
 
+/// A table row with a heading and a value, both escaped.
 pub fn row(name: impl Display, value: impl Display) -> String {
     format!("<tr><th>{}<td>{}", Escaped(name), Escaped(value))
 }
@@ -48,7 +49,7 @@ pub fn response(status: &str, headers: &str, title: &str, body: &str) -> String 
 }
 
 impl<H: Hardware, S: Storage> Node<H, S> {
-    /// Rows of a table: what it is, how it does, and what its points hold.
+    /// The rows of the status page's table: the node's identity and state, its faults, and its points' values.
     pub fn status_rows(&self, now: Instant) -> String {
         let (report, id) = (self.report(now), &self.profile().id);
         let facts = [

@@ -20,7 +20,8 @@ pub fn checksum(bytes: &[u8]) -> u32 {
     CHECKSUM.checksum(bytes)
 }
 
-/// How a record ends that begins with `head`. Firmware that knows no checksum passes over it.
+/// The end of a record that begins with `head`: its checksum and the closing brace. Firmware that knows no checksum
+/// passes over it.
 fn ending(head: &[u8]) -> String {
     format!(",\"checksum\":\"{:08x}\"}}", checksum(head))
 }
@@ -47,15 +48,17 @@ struct StoredConfig {
     commands: Vec<Command>,
 }
 
-/// By app. The block is kept so that a value never reaches another kind of app of the same name.
+/// The values that apps keep across a reboot, by app.
 pub type Retained = BTreeMap<Name, RetainedValues>;
 
+/// One app's retained values. The block is kept so that a value never reaches another kind of app of the same name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RetainedValues {
     pub block: Name,
     pub values: Vec<Value>,
 }
 
+/// A [`Storage`] whose records are JSON with a format number and a checksum.
 pub struct Persistence<S> {
     pub storage: S,
 }
@@ -72,6 +75,7 @@ impl<S: Storage> Persistence<S> {
         Ok((config, generation))
     }
 
+    /// Stores a configuration, as the commands that build it, with its generation.
     pub fn save_config(
         &mut self,
         record: Record,
@@ -81,6 +85,8 @@ impl<S: Storage> Persistence<S> {
         self.save(record, StoredConfig { generation, commands: config.to_commands() })
     }
 
+    /// Reads a record, or gives the default if it was never stored. It fails for one that is damaged or of a newer
+    /// format.
     pub fn load<T: DeserializeOwned + Default>(&mut self, record: Record) -> Result<T, String> {
         let Some(bytes) = self.storage.load(record)? else { return Ok(T::default()) };
         let (head, end) = bytes.split_at(bytes.len().saturating_sub(ending(&[]).len()));
@@ -93,6 +99,7 @@ impl<S: Storage> Persistence<S> {
         }
     }
 
+    /// Writes a record with its format and checksum.
     pub fn save(&mut self, record: Record, content: impl Serialize) -> Result<(), String> {
         let stored = Stored { format: FORMAT, content, checksum: None };
         let mut bytes = serde_json::to_vec(&stored).map_err(|error| error.to_string())?;

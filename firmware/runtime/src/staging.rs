@@ -1,3 +1,5 @@
+//! Putting a batch together from its parts.
+
 use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
@@ -10,7 +12,7 @@ use sitewright_protocol::{Batch, Command, Instant};
 /// How long the parts of a batch are kept while others are missing.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-/// Gathers the parts of a batch, in any order.
+/// The parts of a batch that have come so far, in any order.
 #[derive(Default)]
 pub struct Staging(Option<Partial>);
 
@@ -58,10 +60,12 @@ impl Staging {
         }))
     }
 
+    /// When the parts gathered so far expire.
     pub fn deadline(&self) -> Option<Instant> {
         self.0.as_ref().map(|partial| partial.expires)
     }
 
+    /// Drops the parts gathered so far if their time is up.
     pub fn expire(&mut self, now: Instant) {
         self.0.take_if(|partial| partial.expires <= now);
     }

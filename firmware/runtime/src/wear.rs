@@ -15,9 +15,9 @@ use crate::persist::Retained;
 const WRITE_GAP: Duration = Duration::from_secs(5);
 /// The shortest time between two comparisons with what is stored, while a write is held back.
 const LOOK_GAP: Duration = Duration::from_secs(1);
-/// A value that never rests gets one write in five minutes, once it has had 60.
+/// The allowance of each value: 60 writes, and then one in five minutes.
 const OF_A_VALUE: Allowance = Allowance { interval: Duration::from_secs(300), burst: 60 };
-/// However many values there are, they get no more than this between them.
+/// The allowance of all values together, however many there are.
 const OF_THE_NODE: Allowance = Allowance { interval: Duration::from_secs(30), burst: 120 };
 
 #[derive(Clone, Copy)]
@@ -27,12 +27,13 @@ struct Allowance {
 }
 
 impl Allowance {
-    /// `paid_off` is when the writes so far would have been made at one for each interval.
+    /// The earliest time for the next write. `paid_off` is when the writes so far would have been made at one for each
+    /// interval.
     fn next_write(self, paid_off: Instant) -> Instant {
         paid_off.saturating_sub(self.interval * self.burst)
     }
 
-    /// A value that only comes along with another's write runs up no further debt.
+    /// Counts a write. The debt is capped, so a value that is only written along with another's runs up no more.
     fn charge(self, paid_off: &mut Instant, now: Instant) {
         *paid_off = (*paid_off).clamp(now, now + self.interval * self.burst) + self.interval;
     }
@@ -41,6 +42,7 @@ impl Allowance {
 /// A retained value: an app, and a place among its values.
 type Place = (Name, usize);
 
+/// The schedule for writing retained values, with the allowances that they have used.
 #[derive(Default)]
 pub struct WritePlan {
     /// What storage holds.
@@ -58,6 +60,7 @@ impl WritePlan {
         self.due = Some(self.next_look.max(now));
     }
 
+    /// When to ask [`WritePlan::permits`] next.
     pub fn deadline(&self) -> Option<Instant> {
         self.due
     }

@@ -1,3 +1,5 @@
+//! Telling new sequence numbers from repeated ones.
+
 /// Which numbers of a growing sequence have come, though not in order.
 #[derive(Clone, Copy)]
 pub struct Window {
@@ -7,7 +9,7 @@ pub struct Window {
 }
 
 impl Window {
-    /// All up to `first` count as seen.
+    /// A window in which all numbers up to `first` count as seen.
     pub fn starting_at(first: u64) -> Self {
         Self { highest: first, seen: u128::MAX }
     }
@@ -16,7 +18,7 @@ impl Window {
         self.highest
     }
 
-    /// True the first time for each number. One that is too old to tell counts as seen.
+    /// Notes a number, and returns true if it is new. One that is too old to tell counts as seen.
     pub fn admit(&mut self, number: u64) -> bool {
         let distance = u32::try_from(number.abs_diff(self.highest)).unwrap_or(u32::MAX);
         if number > self.highest {

@@ -2,22 +2,27 @@
 
 use std::fmt::{self, Write};
 
+/// The length of the longest text that [`parse`] takes.
 pub const MAX_BYTES: usize = 1 << 20;
+/// How deeply tuples may nest.
 pub const MAX_DEPTH: usize = 16;
 
+/// A value or a tuple, with its place in the text.
 #[derive(Clone, Debug)]
 pub struct Term {
-    /// In bytes.
+    /// Where it starts, in bytes.
     pub at: usize,
     pub shape: Shape,
 }
 
+/// What a [`Term`] holds. A quoted string and a bare word are both text.
 #[derive(Clone, Debug)]
 pub enum Shape {
     Text(String),
     Tuple(Vec<Term>),
 }
 
+/// Why a text cannot be parsed, and at which byte.
 #[derive(Debug, PartialEq, Eq)]
 pub struct SyntaxError {
     pub at: usize,
@@ -25,7 +30,7 @@ pub struct SyntaxError {
 }
 
 impl Term {
-    /// A value, bare or in a tuple of one.
+    /// The text of a value, bare or in a tuple of one.
     pub fn text(&self) -> Option<&str> {
         match &self.shape {
             Shape::Text(text) => Some(text),
@@ -34,7 +39,7 @@ impl Term {
         }
     }
 
-    /// A bare value counts as a tuple of one.
+    /// The items of a tuple. A bare value counts as a tuple of one.
     pub fn items(&self) -> &[Self] {
         match &self.shape {
             Shape::Tuple(items) => items,
@@ -42,7 +47,7 @@ impl Term {
         }
     }
 
-    /// `None` if an item is no value.
+    /// The text of each item, or `None` if one of them is no value.
     pub fn texts(&self) -> Option<Vec<&str>> {
         self.items().iter().map(Self::text).collect()
     }
@@ -173,7 +178,7 @@ impl Parser<'_> {
     }
 }
 
-/// A Python string literal with no brace in it. One of several lines has three quotes.
+/// Text that displays as a Python string literal with no brace in it. Text of several lines gets three quotes.
 pub struct Quoted<'a>(pub &'a str);
 
 impl fmt::Display for Quoted<'_> {
@@ -193,11 +198,12 @@ impl fmt::Display for Quoted<'_> {
     }
 }
 
-/// A tuple of items that are written already.
+/// Writes a tuple of items that are written already.
 pub fn tuple(items: impl IntoIterator<Item = String>) -> String {
     format!("{{{}}}", Vec::from_iter(items).join(","))
 }
 
+/// Writes a tuple of quoted strings.
 pub fn texts(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     tuple(items.into_iter().map(|text| Quoted(text.as_ref()).to_string()))
 }

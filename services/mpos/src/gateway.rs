@@ -14,7 +14,58 @@ const DISCOVER_INTERVAL: Duration = Duration::from_secs(60);
 const UNCLAIMED_LIFETIME: Duration = Duration::from_secs(200);
 const MAX_UNCLAIMED: usize = 256;
 
-/// After each call, drain [`Gateway::take_outputs`] and look at [`Gateway::next_deadline`].
+/// The stand-in for all of a site's MPOS boards: a state machine between their dialect and the node protocol.
+///
+/// It has no clock and does no I/O.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the site is loaded, or its nodes change | [`Gateway::declare`], then [`Gateway::recall`] for removed boards |
+/// | the planner has a request for a node that the gateway [serves](Gateway::serves) | [`Gateway::handle_request`] |
+/// | the planner is done with a node | [`Gateway::release`] |
+/// | a payload comes on the boards' topic | [`Gateway::handle_message`] |
+/// | a native node writes to a board's `in/` | [`Gateway::handle_peer`] |
+/// | the bridge comes up or goes down | [`Gateway::handle_bridge`] |
+/// | the server's own link has come up | [`Gateway::start_afresh`] |
+/// | the record of an [`Output::Store`] is durable | [`Gateway::stored`] |
+/// | the deadline has come | [`Gateway::handle_timeout`] |
+///
+/// After each call, carry out all that [`Gateway::take_outputs`] gives. A board is not moved to a new plan until its
+/// record is reported as stored, and the record is offered again until then.
+///
+/// Then ask [`Gateway::next_deadline`] again, since any call can move it. It is the time at which `handle_timeout` is
+/// next needed, and may have passed already. There always is one, since discovery never ends. An early call does no
+/// harm.
+///
+/// Every `now` must come from one monotonic clock, and must not be earlier than the one before.
+///
+/// # Example
+///
+/// ```
+/// use sitewright_mpos::{Contact, Gateway, Output};
+/// use sitewright_protocol::{Event, Instant};
+///
+/// let (mut gateway, now) = (Gateway::new(1), Instant::ORIGIN);
+/// let contact = Contact { handle: "10.0.0.7".into(), is_name_first: false };
+/// gateway.declare(&[("attic".into(), Some(contact))].into(), |_| None, now);
+///
+/// // It asks the board what it runs.
+/// let [Output::Down(asked)] = &gateway.take_outputs()[..] else { panic!() };
+/// assert_eq!(asked, r#"{".",{"10.0.0.7","status"},{}}"#);
+///
+/// // The answer becomes the report of a node.
+/// gateway.handle_message(br#"{"*",{"10.0.0.7","status"},{{"installed",{}},{"running",{}}}}"#, now);
+/// let [Output::Event(_, Event::Status(report))] = &gateway.take_outputs()[..] else { panic!() };
+/// assert_eq!(report.name, "attic");
+///
+/// // The first discovery is due at once.
+/// assert_eq!(gateway.next_deadline(), now);
+/// gateway.handle_timeout(now);
+/// assert!(matches!(&gateway.take_outputs()[..], [Output::Down(it)] if it.contains("discover")));
+/// assert!(gateway.next_deadline() > now);
+/// ```
 pub struct Gateway {
     /// Those that are leaving come last.
     boards: Vec<Board>,
@@ -32,7 +83,7 @@ fn is_called(identity: &Identity, handle: &str) -> bool {
 }
 
 impl Identity {
-    /// Most replies tell only the address.
+    /// Takes in what a reply tells of the board, and keeps the rest. Most replies tell only the address.
     fn learn(&mut self, news: &Self) {
         if self.address != news.address {
             *self = news.clone();
@@ -43,7 +94,7 @@ impl Identity {
 }
 
 impl Gateway {
-    /// `seed` must differ from one start to the next.
+    /// A gateway with no boards. `seed` must differ from one start to the next.
     pub fn new(seed: u64) -> Self {
         let (boards, directory, unclaimed, out) = Default::default();
         Self {
@@ -85,8 +136,8 @@ impl Gateway {
         });
     }
 
-    /// `nodes` are all of the manifest's, with a contact for each MPOS one. `record` gives what was
-    /// last stored for a node. One that has left the manifest stays until [`Gateway::release`].
+    /// Sets which nodes the gateway stands in for. `nodes` are all of the manifest's, with a contact for each MPOS one.
+    /// `record` gives what was last stored for a node. One that has left the manifest stays until [`Gateway::release`].
     pub fn declare<'a>(
         &mut self,
         nodes: &BTreeMap<Name, Option<Contact>>,
@@ -145,16 +196,18 @@ impl Gateway {
         true
     }
 
-    /// The planner is done with the node. Its board has its apps stopped, if it answers.
+    /// Drops a node that the planner is done with. Its board has its apps stopped, if it answers.
     pub fn release(&mut self, node: &str, now: Instant) {
         self.with_board(node, now, Board::leave);
         self.directory.remove(node);
     }
 
+    /// Whether the gateway stands in for this node.
     pub fn serves(&self, node: &str) -> bool {
         self.directory.contains_key(node)
     }
 
+    /// The nodes that the gateway stands in for.
     pub fn nodes(&self) -> impl Iterator<Item = &Name> {
         self.directory.keys()
     }
@@ -168,6 +221,7 @@ impl Gateway {
         self.unclaimed.values().map(|(identity, _)| identity)
     }
 
+    /// Takes what the control plane would write to the `cmd` topic of `node`. It is ignored while the board is offline.
     pub fn handle_request(&mut self, node: &str, request: Request, now: Instant) {
         self.with_board(node, now, |board, around| board.handle_request(request, around));
     }
@@ -191,17 +245,20 @@ impl Gateway {
         });
     }
 
+    /// Notes that the record of an [`Output::Store`] is durable.
     pub fn stored(&mut self, node: &str, version: u64, now: Instant) {
         self.with_board(node, now, |board, _| board.stored(version));
     }
 
-    /// Messages may have been missed, as when the server's link or the bridge has come up.
+    /// Discovers the boards and asks each for its status again. Call it when messages may have been missed, as when the
+    /// server's link has come up.
     pub fn start_afresh(&mut self, now: Instant) {
         (self.is_bridged, self.discover_due) = (false, now);
         self.boards.iter_mut().for_each(|board| board.ask_afresh(now));
         self.handle_timeout(now);
     }
 
+    /// Takes the news that the bridge to the boards has come up or gone down. Without it every board is offline.
     pub fn handle_bridge(&mut self, is_up: bool, now: Instant) {
         if is_up {
             self.start_afresh(now);
@@ -275,6 +332,7 @@ impl Gateway {
         });
     }
 
+    /// Does all that is due by `now`: discovery, polls, retries and giving up on replies.
     pub fn handle_timeout(&mut self, now: Instant) {
         if self.discover_due <= now {
             self.discover_due = now + DISCOVER_INTERVAL;
@@ -284,10 +342,12 @@ impl Gateway {
         self.with_boards(now, |_, _| {});
     }
 
+    /// Takes all that is to be sent, passed on or stored, in order.
     pub fn take_outputs(&mut self) -> Vec<Output> {
         std::mem::take(&mut self.out)
     }
 
+    /// When to call [`Gateway::handle_timeout`] next.
     pub fn next_deadline(&self) -> Instant {
         self.boards.iter().map(Board::deadline).fold(self.discover_due, Instant::min)
     }

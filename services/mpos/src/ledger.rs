@@ -11,6 +11,7 @@ use sitewright_protocol::Name;
 use crate::message::{Order, Status};
 use crate::plan::{Plan, Source, Wire, targets};
 
+/// The record of which templates, apps and routes on a board are as planned.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Ledger {
     /// The classes that were loaded from here, and whether with the plan's source.
@@ -26,6 +27,7 @@ pub struct Ledger {
 }
 
 impl Ledger {
+    /// Stops counting on whatever differs between the old plan and the new.
     pub fn retarget(&mut self, old: &Plan, new: &Plan) {
         for (class, is_current) in &mut self.templates {
             *is_current &= old.templates.get(class) == new.templates.get(class);
@@ -44,16 +46,19 @@ impl Ledger {
         }
     }
 
-    /// As it must be stored: by the time that it is read, any route of the plan may have been added.
+    /// The ledger as it must be stored, with all of the plan's routes. Any of them may have been added by the time that
+    /// it is read.
     pub fn ahead_of(&self, plan: &Plan) -> Self {
         Self { wires: &self.wires | &plan.wires, ..self.clone() }
     }
 
+    /// The ledger of a board that is known to hold nothing.
     pub fn of_empty_board() -> Self {
         Self { is_whole: true, ..Self::default() }
     }
 
-    /// It is not known whether an app takes its routes with it.
+    /// Marks the routes from and to an app as uncertain. It is not known whether an app that stops takes its routes
+    /// with it.
     pub fn doubt_routes_of(&mut self, app: &str, handle: &str) {
         let touches = |source: &Source| {
             source[0] == app
@@ -62,6 +67,7 @@ impl Ledger {
         self.settled.retain(|source| !touches(source));
     }
 
+    /// Whether the app runs, with the plan's source and arguments.
     pub fn runs_as_planned(&self, app: &str, status: &Status) -> bool {
         self.apps.contains(app) && status.running.contains(app)
     }
@@ -110,7 +116,7 @@ impl Ledger {
             .collect()
     }
 
-    /// The command may take effect from now on, whatever becomes of its reply.
+    /// Notes a command as it is sent. It may take effect from now on, whatever becomes of its reply.
     pub fn sent(&mut self, order: &Order, handle: &str) {
         match order {
             Order::Load { class, .. } => _ = self.templates.insert(class.clone(), true),
@@ -123,7 +129,8 @@ impl Ledger {
         }
     }
 
-    /// For routes the reply is all there is to go by. For the rest it holds until the next `status`.
+    /// Notes the reply to a command. For routes that is the only evidence. For the rest it updates `status` until the
+    /// board sends the next.
     pub fn answered(&mut self, order: &Order, is_done: bool, plan: &Plan, status: &mut Status) {
         match order {
             // A refusal means that the board did not have it.

@@ -29,16 +29,17 @@ pub struct Contact {
     pub is_name_first: bool,
 }
 
+/// Something that the gateway's caller must send, pass on or store.
 #[derive(Debug)]
 pub enum Output {
-    /// For the boards' topic.
+    /// A payload to publish on the boards' topic.
     Down(String),
     /// What a native node would have written to `evt`.
     Event(Name, Event),
-    /// The same for `data`.
+    /// What a native node would have written to `data`.
     Data(Name, Data),
-    /// For a native node's `in/`.
+    /// A message to publish under a native node's `in/`.
     Peer { to: Name, input: Option<Endpoint>, message: Peer },
-    /// Keep this for [`Gateway::declare`], and then call [`Gateway::stored`].
+    /// A record to store for [`Gateway::declare`]. Call [`Gateway::stored`] once it is durable.
     Store { node: Name, version: u64, record: String },
 }

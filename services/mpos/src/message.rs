@@ -16,6 +16,7 @@ pub struct Envelope<'a> {
 }
 
 impl<'a> Envelope<'a> {
+    /// Splits a message into head and body. Gives `None` if it has another shape.
     pub fn open(message: &'a Term) -> Option<Self> {
         let (kind, rest) = message.items().split_first()?;
         let is_broadcast = kind.text().filter(|kind| matches!(*kind, "*" | "."))? == "*";
@@ -79,6 +80,7 @@ pub struct Identity {
     pub platform: Option<Name>,
 }
 
+/// A board's answer to `status`: its templates, its running apps and its free memory.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Status {
     pub installed: BTreeSet<Name>,
@@ -95,12 +97,14 @@ pub(crate) struct Reply<'a> {
     pub status: Option<Status>,
 }
 
+/// A message on the boards' topic that matters to the gateway.
 pub(crate) enum Heard<'a> {
     Reply(Reply<'a>),
     Data { to: [&'a str; 3], payload: &'a str },
 }
 
 impl<'a> Heard<'a> {
+    /// Interprets a message. Gives `None` for any other kind, such as a command.
     pub fn read(message: &'a Term) -> Option<Self> {
         let envelope = Envelope::open(message)?;
         let number = |text: &str| text.trim().parse::<f64>().ok().map(|number| number as u64);
@@ -145,6 +149,7 @@ impl<'a> Heard<'a> {
     }
 }
 
+/// A command to a board.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Order {
     Status,
@@ -163,12 +168,14 @@ pub(crate) enum Order {
         args: Vec<Name>,
     },
     Deactivate(Name),
-    /// With all of its targets, since it is not known whether a board adds to earlier ones.
+    /// Adds a source's routes, to all of its targets at once, since it is not known whether a board adds to earlier
+    /// ones.
     AddRoute(Source, Vec<Target>),
     RemoveRoute(Wire),
 }
 
 impl Order {
+    /// The command's name, which its reply repeats.
     pub fn subject(&self) -> &'static str {
         match self {
             Self::Status => "status",
@@ -185,6 +192,7 @@ impl Order {
         }
     }
 
+    /// The message that gives this command to a board.
     pub fn encode(&self, board: &crate::Contact) -> String {
         let route = |[app, port]: &Source, targets: &[Target]| {
             tuple([tuple([texts([&board.handle, app, port]), tuple(targets.iter().map(texts))])])
@@ -211,11 +219,13 @@ impl Order {
     }
 }
 
+/// The broadcast that asks every board to say who it is.
 pub(crate) fn discover() -> String {
     tuple([Quoted("*").to_string(), texts([CONTROL, "discover"])])
 }
 
-/// Templates read a payload with `int()` and `float()`.
+/// The message that gives a value to a board's port. It is spelled for Python's `int()` and `float()`, with which
+/// templates read it.
 pub(crate) fn data(to: [&str; 3], value: &Value) -> String {
     let payload = match value {
         Value::Bool(level) => u8::from(*level).to_string(),

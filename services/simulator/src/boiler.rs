@@ -20,6 +20,7 @@ impl OwnGateway for SharedRig {
     }
 }
 
+/// A model boiler behind the real OpenTherm gateway and driver.
 pub struct SimulatedBoiler {
     rig: SharedRig,
     driver: Box<dyn Driver>,
@@ -31,6 +32,7 @@ impl SimulatedBoiler {
         Self { driver: boiler_on_pins(settings, rig.clone()), rig }
     }
 
+    /// The boiler's flow temperature, in °C.
     pub fn flow(&self) -> f64 {
         self.rig.0.lock().boiler.flow().into()
     }

@@ -25,6 +25,8 @@ pub struct VirtualPort {
 }
 
 impl VirtualPort {
+    /// Opens a pseudo-terminal, and makes `link` a symbolic link to it. It replaces a link to another pseudo-terminal,
+    /// and nothing else.
     pub fn open(link: &Path) -> Result<Self> {
         let ours = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)
             .context("cannot open a pseudo-terminal")?;
@@ -48,7 +50,8 @@ impl VirtualPort {
         Ok(Self { ours, _theirs: theirs, device, link: link.into() })
     }
 
-    /// Blocks until `stop` is cancelled. Settings last only that long.
+    /// Runs the rig and answers Modbus requests until `stop` is cancelled. It blocks, and gives `observe` the OpenTherm
+    /// frames. Settings are not stored.
     pub fn serve(
         &self,
         mut rig: Rig,

@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use sitewright_protocol::{Endpoint, Fault, FaultKind, HumanDuration, Name, Value};
 
-/// For each app, so that a busy one cannot push the others out.
+/// How many changes are kept for each app, so that a busy one cannot push the others out.
 const KEPT_PER_APP: usize = 4;
 const SHOWN: usize = 16;
 
+/// A value that an output took, and when.
 #[derive(Clone, Debug)]
 pub struct Change {
-    /// Since the world began.
+    /// The time since the world began.
     pub at: Duration,
     pub port: Name,
     pub value: Value,
@@ -24,6 +25,7 @@ impl fmt::Display for Change {
     }
 }
 
+/// The recent changes and the faults of a world's apps, for explaining a failed scenario.
 #[derive(Default)]
 pub struct History {
     count: u64,
@@ -33,6 +35,7 @@ pub struct History {
 }
 
 impl History {
+    /// Notes a change, and drops the app's oldest if there are too many.
     pub fn record(&mut self, at: Duration, port: Endpoint, value: Value) {
         self.count += 1;
         let changes = self.apps.entry(port.app.clone()).or_default();
@@ -42,15 +45,17 @@ impl History {
         changes.push_back((self.count, at, port, value));
     }
 
+    /// Notes a fault, unless the app has one of that kind noted already.
     pub fn record_fault(&mut self, fault: Fault) {
         self.faults.entry((fault.app.clone(), fault.kind)).or_insert(fault);
     }
 
+    /// Takes the faults that were noted since the last call.
     pub fn take_faults(&mut self) -> Vec<Fault> {
         std::mem::take(&mut self.faults).into_values().collect()
     }
 
-    /// The oldest first.
+    /// The last changes of these apps' outputs, the oldest first.
     pub fn last_of(&self, apps: &BTreeSet<Name>) -> Vec<Change> {
         let mut changes: Vec<_> =
             apps.iter().filter_map(|app| self.apps.get(app)).flatten().collect();

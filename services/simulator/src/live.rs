@@ -1,3 +1,5 @@
+//! Simulated nodes on a real broker, in real time.
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,6 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::surroundings::Surroundings;
 
+/// A node for [`run_site`] to run: the platform that it claims, and its login.
 pub struct SimulatedNode {
     pub platform: Platform,
     pub credentials: Credentials,

@@ -12,8 +12,8 @@ const DAYS: i64 = 3;
 /// In minutes before now: an outage, so that there is a gap to see.
 const OUTAGE: std::ops::Range<i64> = 30 * 60..32 * 60;
 
-/// A reading of each point for each minute, with times in milliseconds since 1970. Each depends only on its
-/// time, so making them again changes nothing.
+/// Makes up a reading for each minute of the last days, for each point that is neither an event nor text. Times are in
+/// milliseconds since 1970. A reading depends only on its time, so making them again changes nothing.
 pub fn made_up_past(site: &Site, now: i64) -> BTreeMap<Name, Vec<(i64, Value)>> {
     let minutes =
         (1..=DAYS * DAY).rev().filter(|ago| !OUTAGE.contains(ago)).map(|ago| now / MINUTE - ago);

@@ -14,13 +14,15 @@ const TOLERANCE: f64 = 1e-6;
 const DEPLOY_TIME: Duration = Duration::from_secs(120);
 const DEPLOY_STEP: Duration = Duration::from_millis(100);
 
+/// The summary of a scenario that passed.
 #[derive(Debug, PartialEq)]
 pub struct Passed {
     pub expectations: usize,
-    /// On the virtual clock.
+    /// The time that passed on the virtual clock.
     pub elapsed: Duration,
 }
 
+/// The step at which a scenario failed, and what may explain it.
 #[derive(Debug)]
 pub struct Failure {
     pub at: Position,
@@ -31,7 +33,8 @@ pub struct Failure {
     pub notes: Vec<String>,
 }
 
-/// Stops at the first step that fails. `load` reads a manifest by the path that the scenario gives.
+/// Plays a scenario in a new world, up to the first step that fails. `load` reads a manifest by the path that the
+/// scenario gives.
 pub fn run_scenario(
     scenario: &Scenario,
     load: impl FnMut(&str) -> Result<Site, String>,
@@ -39,7 +42,7 @@ pub fn run_scenario(
     run_scenario_until(scenario, load, None)
 }
 
-/// It also fails if it has not ended by `deadline`.
+/// Plays a scenario as [`run_scenario`] does, and also fails if it has not ended by `deadline` on the real clock.
 pub fn run_scenario_until(
     scenario: &Scenario,
     mut load: impl FnMut(&str) -> Result<Site, String>,
@@ -136,7 +139,7 @@ impl Stage {
             .ok_or_else(|| format!("unknown variable `{name}`; {}", suggest(name, known)))
     }
 
-    /// A sensor that the scenario has not spoken for reads false or NaN.
+    /// Gives each sensor a first reading. One that the scenario has not set reads false or NaN.
     fn connect_sensors(&mut self) {
         let mut earlier = std::mem::take(&mut self.world.readings);
         for (app, port) in
@@ -148,7 +151,8 @@ impl Stage {
         }
     }
 
-    /// A node that is offline, and whatever waits for it, is left to catch up later.
+    /// Applies the site and waits until it has converged. While a node is offline it does not wait, and the site
+    /// catches up later.
     fn deploy(&mut self) -> Result<(), String> {
         self.world.apply(&self.site, &self.variables);
         self.world.try_run_for(Duration::ZERO)?;
@@ -241,7 +245,7 @@ impl Stage {
         Err(format!("expected {name} to be {expected}, found {found} (after {time})"))
     }
 
-    /// An event port is true if it fired during the last step that was no `expect`.
+    /// The value of a port or a variable. An event port is true if it fired during the last step that was no `expect`.
     fn observe(&self, name: &str) -> Result<Value, String> {
         let not_running = || format!("the app of `{name}` is not running");
         if !name.contains('.') {

@@ -20,6 +20,7 @@ enum Removal {
     SiteDeleted,
 }
 
+/// The planner of one site, and the state that outlives its restarts.
 #[derive(Default)]
 pub struct Server {
     pub planner: SitePlanner,
@@ -33,6 +34,7 @@ pub struct Server {
 }
 
 impl Server {
+    /// Stores a new generation of configurations. The nodes that it lacks count as removed.
     pub fn apply(&mut self, configs: BTreeMap<Name, NodeConfig>, now: Instant) {
         self.generation += 1;
         for name in std::mem::replace(&mut self.configs, configs).into_keys() {
@@ -43,6 +45,7 @@ impl Server {
         self.load(now);
     }
 
+    /// Removes every node, and forgets the site's generation and boots.
     pub fn delete_site(&mut self, now: Instant) {
         let nodes = std::mem::take(&mut self.configs).into_keys();
         let nodes = nodes.chain(std::mem::take(&mut self.removed).into_keys());
@@ -52,18 +55,20 @@ impl Server {
         self.load(now);
     }
 
-    /// Forgets all that is not in the database.
+    /// Stops the server, which forgets all that is not in the database.
     pub fn stop(&mut self) {
         self.planner = SitePlanner::default();
         self.is_unattended = true;
     }
 
+    /// Starts a stopped server from what the database holds.
     pub fn start(&mut self, now: Instant) {
         if std::mem::take(&mut self.is_unattended) {
             self.load(now);
         }
     }
 
+    /// Sets the stored generation back to 0, as restoring an old backup would.
     pub fn rewind_generation(&mut self) {
         self.generation = 0;
     }
@@ -85,12 +90,14 @@ impl Server {
         }
     }
 
+    /// Gives the planner a payload from a node's `evt`.
     pub fn handle_event(&mut self, node: &str, payload: &[u8], now: Instant) {
         if let Ok(event) = Event::decode(payload) {
             self.planner.handle_event(node, event, now);
         }
     }
 
+    /// Carries out the planner's actions up to the next one that the world must do, and gives that.
     pub fn poll(&mut self, now: Instant) -> Option<Output> {
         loop {
             match self.planner.poll_action()? {

@@ -28,6 +28,7 @@ pub enum Path {
     To(Name),
 }
 
+/// The messages under way, and what the network does to them.
 pub struct Wire {
     pub faults: Faults,
     /// These lose every message, and neither end notices.
@@ -63,11 +64,13 @@ impl Wire {
         }
     }
 
+    /// Whether one direction of a node's connection loses every message.
     pub fn is_cut(&self, path: fn(Name) -> Path, node: &Name) -> bool {
         !self.cut.is_empty() && self.cut.contains(&path(node.clone()))
     }
 
-    /// A broker delays what is over a node's rate, and all that follows it.
+    /// Sends a node's message, unless its path is cut. If rates are limited, it delays what is over the node's rate and
+    /// all that follows, as a broker does.
     pub fn send_from(&mut self, node: &Name, message: Transmit, now: Instant) {
         if self.is_cut(Path::From, node) {
             return;
@@ -81,6 +84,7 @@ impl Wire {
         self.send(message, passes_at);
     }
 
+    /// Puts a message under way. It may be lost, repeated or delayed.
     pub fn send(&mut self, message: Transmit, now: Instant) {
         if self.rng.f64() < self.faults.repeat {
             self.launch(message.clone(), now);
@@ -97,16 +101,18 @@ impl Wire {
         self.under_way.insert((now + delay, self.sent), message);
     }
 
-    /// Loses all that is under way, as a broker does that ends.
+    /// Loses all that is under way, as when a broker stops.
     pub fn clear(&mut self) {
         self.under_way.clear();
         self.paid_off.clear();
     }
 
+    /// When the next message arrives.
     pub fn next_arrival(&self) -> Option<Instant> {
         self.under_way.first_key_value().map(|((at, _), _)| *at)
     }
 
+    /// Takes the next message that has arrived by `now`.
     pub fn receive(&mut self, now: Instant) -> Option<Transmit> {
         let ((_, number), message) =
             self.under_way.first_entry().filter(|first| first.key().0 <= now)?.remove_entry();

@@ -1,3 +1,5 @@
+//! A whole site in one process, on a virtual clock.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -18,6 +20,7 @@ use crate::{Change, Faults, Path};
 const SPARE_ROUNDS: usize = 500;
 const STEPS_PER_RUN: u64 = 20_000_000;
 
+/// A node whose hardware and storage are in memory.
 pub type VirtualNode = Node<SimulatedHardware, MemoryStorage>;
 
 struct Board {
@@ -28,7 +31,7 @@ struct Board {
 
 /// One site: the real planner and real runtimes, on a virtual clock and network.
 ///
-/// Methods that change something take no time. [`World::run_for`] lets the effects spread.
+/// Methods that change something take no time. [`World::try_run_for`] lets the effects spread.
 pub struct World {
     id: SiteId,
     now: Instant,
@@ -53,6 +56,7 @@ pub struct World {
 }
 
 impl World {
+    /// A world with no site yet and a perfect network. `seed` decides which messages any later faults strike.
     pub fn new(seed: u64) -> Self {
         Self {
             id: SiteId::new("virtual", "site"),
@@ -72,6 +76,7 @@ impl World {
         }
     }
 
+    /// Sets how the network misbehaves from now on.
     pub fn set_faults(&mut self, faults: Faults) {
         self.wire.faults = faults;
     }
@@ -99,6 +104,7 @@ impl World {
         }
     }
 
+    /// Deletes the site, so that the server tells all of its nodes to stop.
     pub fn delete_site(&mut self) {
         self.server.delete_site(self.now);
     }
@@ -108,12 +114,12 @@ impl World {
         self.server.removed()
     }
 
-    /// The replica that has the site dies. The broker lives, and other replicas still store changes.
+    /// Stops the replica that has the site. The broker lives, and other replicas still store changes.
     pub fn stop_replica(&mut self) {
         self.server.stop();
     }
 
-    /// The server dies with its broker. No node can connect until [`World::start_server`].
+    /// Stops the server and its broker. No node can connect until [`World::start_server`].
     pub fn stop_server(&mut self) {
         self.server.stop();
         for name in Vec::from_iter(self.boards.keys().cloned()) {
@@ -123,19 +129,19 @@ impl World {
         self.has_broker = false;
     }
 
-    /// Ends either kind of stop. It connects no node.
+    /// Starts the server after either kind of stop. It connects no node.
     pub fn start_server(&mut self) {
         self.has_broker = true;
         self.server.start(self.now);
     }
 
-    /// The server forgets all that is not in its database.
+    /// Restarts the server, which forgets all that is not in its database. The nodes stay connected.
     pub fn restart_server(&mut self) {
         self.stop_replica();
         self.start_server();
     }
 
-    /// As after restoring a backup that was taken before any node was deployed to.
+    /// Restarts the server with its generation at 0, as after restoring a backup from before any deployment.
     pub fn rewind_generation(&mut self) {
         self.server.rewind_generation();
         self.restart_server();
@@ -174,7 +180,7 @@ impl World {
         self.set_online(&name, true);
     }
 
-    /// As [`World::install`], and leaves it offline.
+    /// Boots a board as [`World::install`] does, but leaves it offline.
     pub fn boot(&mut self, profile: Profile, board: (SimulatedHardware, MemoryStorage)) {
         let name = profile.id.node.clone();
         self.set_online(&name, false);
@@ -186,10 +192,12 @@ impl World {
         self.boards.insert(name, Board { node, will: None });
     }
 
+    /// Whether the node is connected to the broker.
     pub fn is_online(&self, name: &str) -> bool {
         self.boards.get(name).is_some_and(|board| board.will.is_some())
     }
 
+    /// Connects a node if the broker runs, or disconnects it and sends its last will.
     pub fn set_online(&mut self, name: &str, online: bool) {
         let online = online && self.has_broker;
         let Some(board) = self.boards.get_mut(name).filter(|board| board.will.is_some() != online)
@@ -238,6 +246,7 @@ impl World {
         })
     }
 
+    /// Starts to record changes and faults, for [`World::last_changes`] and [`World::take_faults`].
     pub fn keep_history(&mut self) {
         self.history = Some(History::default());
     }
@@ -247,20 +256,23 @@ impl World {
         self.history.as_mut().map(History::take_faults).unwrap_or_default()
     }
 
+    /// The last changes of these apps' outputs, the oldest first. It needs [`World::keep_history`].
     pub fn last_changes(&self, apps: &BTreeSet<Name>) -> Vec<Change> {
         self.history.iter().flat_map(|history| history.last_of(apps)).collect()
     }
 
+    /// The virtual time since the world began.
     pub fn elapsed(&self) -> Duration {
         self.now.since(Instant::ORIGIN)
     }
 
-    /// Fails if the site never comes to rest, or is too busy to be run for so long.
+    /// Lets virtual time pass, with all of its messages and deadlines. It fails if the site never comes to rest, is too
+    /// busy to be run for so long, or overruns [`World::deadline`].
     pub fn try_run_for(&mut self, duration: Duration) -> Result<(), String> {
         self.try_run_checking(duration, |_| Ok(()))
     }
 
-    /// As [`World::try_run_for`], and calls `check` after each message and each deadline.
+    /// Runs as [`World::try_run_for`] does, and calls `check` after each message and each deadline.
     pub fn try_run_checking(
         &mut self,
         duration: Duration,
@@ -312,7 +324,8 @@ impl World {
         true
     }
 
-    /// A board whose name the site has again is given the new credentials.
+    /// Takes a removed node's board out of the world. If the site has its name again, it reboots instead, as if with
+    /// new credentials.
     fn shut_out(&mut self, name: &Name) {
         if self.server.configs.contains_key(name) {
             self.reboot(name);

@@ -33,7 +33,7 @@ pub struct Doubts {
 }
 
 impl App {
-    /// Whether it is a script that has thrown, and so has let its outputs fall.
+    /// Whether the app is a script that has thrown, and so has let its outputs fall.
     pub fn has_thrown(&self) -> bool {
         matches!(self.io.fault, Some((FaultKind::Script, _)))
     }
@@ -49,7 +49,7 @@ impl App {
         Some(Doubt::new(kind, self.name.clone(), since))
     }
 
-    /// Each with its input. An input that an operator has forced is beyond doubt.
+    /// The doubts about the inputs, each with its input's index. A forced input has none.
     fn input_doubts(&self) -> impl Iterator<Item = (usize, &Doubt)> + Clone {
         let all = self.doubts.iter().flat_map(|doubts| {
             let unreadable = doubts.unreadable.iter().map(|(input, (_, doubt))| (input, doubt));
@@ -59,13 +59,14 @@ impl App {
             .filter(|(input, _)| self.forces.iter().all(|force| force.input != *input))
     }
 
-    /// Works out what the block is told. Call it before the app is evaluated.
+    /// Sums up the inputs' doubts for the block. Call it before the app is evaluated.
     pub fn gather_doubts(&mut self) {
         let of_inputs = InputDoubts::of(self.input_doubts());
         self.doubts.iter_mut().for_each(|doubts| doubts.of_inputs.clone_from(&of_inputs));
     }
 
-    /// Call it after the app was evaluated.
+    /// Notes whether the app has run on an assumed input that is true, and so must start afresh later. Call it after
+    /// the app was evaluated.
     pub fn note_if_misled(&mut self) {
         let is_misleading = |(input, doubt): &(usize, &Doubt)| {
             doubt.is_assumption()
@@ -85,7 +86,7 @@ impl App {
         Doubt::gravest(passed.chain(&own).chain(self.doubts.iter().flat_map(|it| &it.misled_by)))
     }
 
-    /// Returns true if that is a change.
+    /// Sets or clears the doubt that an input's route brings. Returns true if that is a change.
     fn set_routed_doubt(&mut self, input: usize, doubt: Option<&Doubt>) -> bool {
         let is_change =
             self.doubts.as_ref().and_then(|it| it.routed.get(&input)).map(Box::as_ref) != doubt;

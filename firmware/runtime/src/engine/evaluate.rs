@@ -35,6 +35,7 @@ fn covers(sent: Option<&Doubt>, now: Option<&Doubt>) -> bool {
 }
 
 impl Engine {
+    /// Queues an app for evaluation, unless it is queued already.
     pub(super) fn mark(&mut self, index: usize) {
         if !replace(&mut self.apps[index].queued, true) {
             self.marked.push(Reverse(index));
@@ -170,6 +171,7 @@ impl Engine {
         }
     }
 
+    /// Gives an input what a route carries. A rising state fires an event input, and an event pulses a state input.
     pub(super) fn deliver(&mut self, to: Input, signal: &Signal<'_>) {
         let app = &mut self.apps[to.app];
         let port = &app.ports.inputs[to.port];
@@ -196,7 +198,7 @@ impl Engine {
         }
     }
 
-    /// Returns true if the app sees a change.
+    /// Gives an input a value, and notes if that is text that it cannot read. Returns true if the app sees a change.
     pub(super) fn set_input(&mut self, to: Input, value: &Value) -> bool {
         let app = &mut self.apps[to.app];
         if (matches!(value, Value::Text(_)) || app.doubts.is_some())
@@ -240,6 +242,7 @@ impl Engine {
         }
     }
 
+    /// Emits the app's new states for other nodes and for its topic, unless it is settling.
     pub(super) fn export_states(&mut self, index: usize) {
         let app = &mut self.apps[index];
         if app.settling {
@@ -272,6 +275,7 @@ impl Engine {
         }
     }
 
+    /// Emits a sample for each of the app's points that differs from what was last reported.
     pub(super) fn sample_states(&mut self, index: usize) {
         let app = &mut self.apps[index];
         // An actuator's output is what the hardware really shows, settled or not.
@@ -321,6 +325,7 @@ impl Engine {
         }
     }
 
+    /// Moves the app's timer from `before` to its present deadline.
     pub(super) fn reschedule(&mut self, index: usize, before: Option<Instant>) {
         let after = self.apps[index].deadline();
         if before != after {
@@ -357,6 +362,7 @@ impl Engine {
         }
     }
 
+    /// Whether a wire joins a state output to a state input.
     pub(super) fn carries_state(&self, from: usize, wire: &Wire) -> bool {
         !self.apps[from].ports.outputs[wire.output].event
             && !self.apps[wire.to.app].ports.inputs[wire.to.port].event

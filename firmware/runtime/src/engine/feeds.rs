@@ -14,9 +14,11 @@ use super::app::Input;
 use super::evaluate::Signal;
 use crate::window::Window;
 
-/// A doubt that has passed this many routes between nodes is going round a loop, and its cause is gone.
+/// How many routes between nodes a doubt may pass. After that it is taken to be going round a loop, with its cause
+/// gone.
 const MAX_HOPS: u8 = 32;
 
+/// The receiving end of a route from another node.
 pub struct Feed {
     pub to: Input,
     pub event: bool,
@@ -65,7 +67,7 @@ fn unheard(from: &Endpoint, since: Instant) -> Doubt {
 }
 
 impl Feed {
-    /// `earlier` is the doubt about the value that the input has now.
+    /// A feed that has not been heard yet. `earlier` is the doubt about the value that the input has now.
     pub fn new(
         from: &Endpoint,
         to: Input,
@@ -93,6 +95,7 @@ impl Feed {
         }
     }
 
+    /// Whether the outputs downstream hold until this feed is heard.
     pub fn holds_outputs(&self) -> bool {
         matches!(self.wait, Wait::Holding { .. })
     }
@@ -113,7 +116,8 @@ impl Feed {
 struct Seen([Option<(BootId, Window)>; 2]);
 
 impl Seen {
-    /// A state that a later one has overtaken is stale. An event still counts, once.
+    /// Notes a sequence number, and tells whether its value counts. A state that a later one has overtaken does not. An
+    /// overtaken event does, once.
     fn is_news(&mut self, boot: BootId, seq: u64, is_event: bool) -> bool {
         let known = self.0.iter_mut().flatten().find(|(known, _)| *known == boot);
         let Some((_, window)) = known else {
@@ -163,6 +167,7 @@ impl Engine {
         self.deliver(input, &Signal::State { value: &routed.value, rising, is_news });
     }
 
+    /// Gives up on the feeds whose wait has run out. Their inputs take their idle values, with a doubt.
     pub(super) fn expire_feeds(&mut self, now: Instant) {
         if self.feeds_due.is_none_or(|due| now < due) {
             return;
@@ -184,6 +189,7 @@ impl Engine {
         self.update_feeds_due();
     }
 
+    /// Works out when the next wait for a feed runs out.
     pub(super) fn update_feeds_due(&mut self) {
         self.feeds_due = self.feeds.values().filter_map(|feed| feed.wait.until()).min();
     }
@@ -215,14 +221,16 @@ impl Engine {
         self.doubts_changed |= before != since;
     }
 
-    /// The node may have dropped some of its routes to here, and is sending all that it has.
+    /// Marks the feeds from a node as in question until it sends them again. It may have dropped some of its routes to
+    /// here.
     pub fn question_feeds(&mut self, node: &str) {
         for feed in self.feeds_from(node).filter(|feed| feed.standing == Standing::Routed) {
             feed.standing = Standing::InQuestion;
         }
     }
 
-    /// The node has sent all that it routes here. What it has left out was last confirmed at `since`.
+    /// Marks the feeds that are still in question as dropped, once the node has sent all that it routes here. They were
+    /// last confirmed at `since`.
     pub fn drop_questioned_feeds(&mut self, node: &str, since: Instant) {
         let mut is_any = false;
         for feed in self.feeds_from(node).filter(|feed| feed.standing == Standing::InQuestion) {
@@ -232,6 +240,7 @@ impl Engine {
         self.doubts_changed |= is_any;
     }
 
+    /// Whether a route carries a state from `from`, on another node, to `to`.
     pub fn is_state_feed(&self, to: &Endpoint, from: &Endpoint) -> bool {
         self.feeds.get(&(to.clone(), from.clone())).is_some_and(|feed| !feed.event)
     }
@@ -247,6 +256,7 @@ impl Engine {
         self.feeds.iter().filter(|(_, feed)| !feed.event).map(|((_, from), feed)| (from, &**feed))
     }
 
+    /// The state feeds that have not been heard yet, each with its source.
     pub(super) fn unheard_feeds(&self) -> impl Iterator<Item = (&Endpoint, &Feed)> {
         self.state_feeds().filter(|(_, feed)| feed.level.is_none())
     }

@@ -46,7 +46,8 @@ pub struct State {
     pub is_news: bool,
 }
 
-/// Methods that take in a change only mark apps; [`Engine::settle`] does the work.
+/// The running apps of a node, and the routes between them. Methods that take in a change only mark apps;
+/// [`Engine::settle`] does the work.
 #[derive(Default)]
 pub struct Engine {
     /// In evaluation order, so that the lowest marked index is always the next to run.
@@ -124,7 +125,8 @@ impl Engine {
         }
     }
 
-    /// A new connection begins, on which the broker sends every retained message.
+    /// Lets every subscriber take a retained message again. Call it for a new connection, on which the broker sends
+    /// them all.
     pub fn await_retained(&mut self) {
         self.has_new_topics = false;
         for &index in self.subscribers.values().flatten() {
@@ -134,7 +136,8 @@ impl Engine {
         }
     }
 
-    /// An unchanged reading is passed on too: it tells `fresh`, and the cloud, that the sensor lives.
+    /// Sets a sensor's output. An unchanged reading is passed on too: it tells `fresh`, and the cloud, that the sensor
+    /// lives.
     fn take_reading(&mut self, index: usize, output: usize, value: &Value) {
         let app = &mut self.apps[index];
         let port = &app.ports.outputs[output];
@@ -150,6 +153,7 @@ impl Engine {
         self.mark(index);
     }
 
+    /// Sets the date, and marks the apps that read it if it has jumped.
     pub fn set_date(&mut self, date: Option<i64>, now: Instant) {
         /// The two clocks are read one after the other, and never agree exactly.
         const JITTER_MS: u64 = 250;
@@ -202,10 +206,12 @@ impl Engine {
         }
     }
 
+    /// When to call [`Engine::expire`] next.
     pub fn deadline(&self) -> Option<Instant> {
         self.timers.first().map(|(at, _)| *at).into_iter().chain(self.feeds_due).min()
     }
 
+    /// Ends the waits and forces that have run out, and marks the apps whose timers are due.
     pub fn expire(&mut self, now: Instant) {
         self.expire_feeds(now);
         let due: Vec<usize> =
@@ -269,6 +275,7 @@ impl Engine {
         waiting.map(|(_, app)| &app.name)
     }
 
+    /// The values that the apps keep across a reboot.
     pub fn retained(&self) -> Retained {
         let entry = |app: &App| {
             let (block, values) = (app.config.block.clone(), app.io.retained.clone());
@@ -277,14 +284,14 @@ impl Engine {
         self.apps.iter().filter(|app| !app.io.retained.is_empty()).map(entry).collect()
     }
 
-    /// The gravest first.
+    /// The apps' faults, the gravest first.
     pub fn faults(&self) -> Vec<Fault> {
         let mut faults: Vec<_> = self.apps.iter().flat_map(App::faults).collect();
         faults.sort_by_key(|fault| fault.kind);
         faults
     }
 
-    /// Call it when an app's faults have changed.
+    /// Asks for a report and traces the app's faults. Call it when they have changed.
     fn note_fault(&mut self, index: usize) {
         self.status_changed = true;
         if let Some(trace) = &mut self.fault_trace {

@@ -17,6 +17,7 @@ impl Engine {
         Some(app.shown(app.slot(port)?))
     }
 
+    /// Every port of every app, with its value as [`Engine::value`] gives it.
     pub fn port_values(&self) -> impl Iterator<Item = (Endpoint, Value)> {
         self.apps.iter().flat_map(|app| {
             let inputs = app.ports.inputs.iter().zip((0..).map(Slot::Input));
@@ -27,6 +28,7 @@ impl Engine {
         })
     }
 
+    /// The inputs that an operator holds at a value.
     pub fn forced(&self) -> impl Iterator<Item = Endpoint> {
         let of_app = |app: &App, force: &Force| {
             Endpoint::local(app.name.clone(), app.ports.inputs[force.input].name.clone())
@@ -34,6 +36,7 @@ impl Engine {
         self.apps.iter().flat_map(move |app| app.forces.iter().map(move |force| of_app(app, force)))
     }
 
+    /// Fires, forces or releases a port. It fails if there is no such port, or if it is of the wrong kind.
     pub fn intervene(
         &mut self,
         port: &Endpoint,
@@ -76,7 +79,7 @@ impl Engine {
         Ok(())
     }
 
-    /// Gives the inputs of the forces that `ends` picks what their routes have brought meanwhile.
+    /// Ends the forces that `ends` picks. Each input gets the value that its route has brought meanwhile.
     pub(super) fn release(&mut self, index: usize, ends: impl Fn(&Force) -> bool) {
         while let Some(position) = self.apps[index].forces.iter().position(&ends) {
             let Force { input, routed, .. } = self.apps[index].forces.swap_remove(position);

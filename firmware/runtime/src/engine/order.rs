@@ -1,3 +1,5 @@
+//! The order in which apps are evaluated.
+
 use alloc::vec;
 use alloc::vec::Vec;
 

@@ -25,13 +25,13 @@ pub struct Change<'a> {
     pub here: &'a str,
     pub old: &'a NodeConfig,
     pub new: &'a NodeConfig,
-    /// For the apps that start.
+    /// The stored values for the apps that start.
     pub retained: Retained,
     pub is_boot: bool,
     pub now: Instant,
 }
 
-/// Lets the app have its last word to its hardware and its flash.
+/// Stops an app's block, which may set its levels and retained values a last time, and writes those levels.
 fn stop(app: &mut App, hardware: &mut impl Hardware, moment: Moment<'_>) {
     app.block.stop(&mut app.io.context(moment));
     if matches!(&app.device, Device::Attached { levels } if *levels != app.io.drive) {
@@ -40,11 +40,13 @@ fn stop(app: &mut App, hardware: &mut impl Hardware, moment: Moment<'_>) {
 }
 
 impl Engine {
+    /// Stops every app. Their devices stay attached.
     pub fn shut_down(&mut self, hardware: &mut impl Hardware, now: Instant) {
         let moment = self.moment(now);
         self.apps.iter_mut().for_each(|app| stop(app, hardware, moment));
     }
 
+    /// Moves to a new configuration and settles. Apps that have not changed keep their state.
     pub fn reconfigure(&mut self, mut change: Change<'_>, hardware: &mut impl Hardware) {
         let (apps, restarted) = self.succeed_apps(&mut change, hardware);
         self.arrange(apps, change.new);

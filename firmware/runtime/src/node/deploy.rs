@@ -13,7 +13,8 @@ use crate::persist::Retained;
 use crate::{Hardware, Record, Storage};
 
 impl<H: Hardware, S: Storage> Node<H, S> {
-    /// A node that cannot use its storage starts empty and says so; the control plane refills it.
+    /// Starts what storage holds. A node that cannot use its storage starts empty and says so; the control plane
+    /// refills it.
     pub(super) fn restore(&mut self, now: Instant) {
         let retained = self.persistence.load(Record::Retained).unwrap_or_else(|reason| {
             self.note_storage(Subject::Retained, "retained values cannot be read", Err(reason));
@@ -42,6 +43,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Takes one part of a batch. Once the batch is whole, applies or refuses it, and replies.
     pub(super) fn handle_batch(&mut self, part: Batch, size: usize, now: Instant) {
         if part.ticket != self.ticket {
             // One report is enough to put the sender right.
@@ -61,7 +63,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.send_report(Event::Reply, now);
     }
 
-    /// All that can fail comes before the first change to what runs.
+    /// Takes on the configuration that a whole batch leads to. All that can fail comes before the first change to what
+    /// runs.
     fn apply(&mut self, batch: Batch, now: Instant) -> Result<(), String> {
         if batch.generation < self.generation {
             return Err(format!(
@@ -103,7 +106,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         })
     }
 
-    /// `restored` is what the apps retained, if this is a boot.
+    /// Moves the engine to a checked configuration. `restored` is what the apps retained, if this is a boot.
     fn run(&mut self, config: NodeConfig, restored: Option<Retained>, now: Instant) {
         let change = Change {
             here: &self.profile.id.node,

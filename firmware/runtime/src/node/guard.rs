@@ -11,9 +11,10 @@ use crate::persist::Crashes;
 use crate::{Hardware, Record, Start, Storage};
 
 const MAX_CRASHES: u8 = 3;
-/// A configuration that has run this long is a good one.
+/// How long a configuration must run to count as good.
 const PROOF_TIME: Duration = Duration::from_secs(120);
 
+/// What a node knows of its crashes, and when the running configuration will count as good.
 #[derive(Default)]
 pub struct CrashGuard {
     crashes: Option<Crashes>,
@@ -32,12 +33,12 @@ fn outline(config: &NodeConfig) -> ConfigHash {
     blank.hash()
 }
 
-/// Earlier firmware stored the configuration's own hash.
+/// Whether the crashes were counted against this configuration. Earlier firmware stored its hash, not its outline.
 fn is_blamed(config: &NodeConfig, crashes: &Crashes) -> bool {
     crashes.hash == outline(config) || crashes.hash == config.hash()
 }
 
-/// A variable that has become another kind of value keeps the one that `config` was written for.
+/// Gives `config` the variables' values from `latest`, except for those that have become another kind of value.
 fn with_values_of(latest: &NodeConfig, mut config: NodeConfig) -> NodeConfig {
     let kind = |value: &Value| match value.value_type() {
         ValueType::Int => ValueType::Real,
@@ -84,7 +85,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         fallback
     }
 
-    /// A change of variables alone does not put off a proof that is due.
+    /// Starts the time after which the running configuration counts as good. A change of variables alone does not
+    /// restart it.
     pub(super) fn await_proof(&mut self, now: Instant) {
         if self.profile.start != Start::Unguarded {
             let running = outline(&self.config);
@@ -94,6 +96,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Stores the running configuration as the fallback and clears its crashes, once it has run long enough.
     pub(super) fn prove(&mut self, now: Instant) {
         if self.guard.proof_due.take_if(|due| *due <= now).is_none() {
             return;
@@ -108,6 +111,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Sets the count of crashes, and stores it if it has changed.
     pub(super) fn set_crashes(&mut self, crashes: Option<Crashes>) {
         if core::mem::replace(&mut self.guard.crashes, crashes) != crashes {
             _ = self.persistence.save(Record::Crashes, crashes);

@@ -36,11 +36,64 @@ use crate::{Hardware, Platform, Profile, Reading, Record, Storage};
 
 /// The shortest time between two reports that faults or forces cause.
 const FAULT_REPORT_INTERVAL: Duration = Duration::from_secs(1);
-/// A node that runs nothing may have been wiped, with the server none the wiser.
+/// How often a node reports while it runs nothing. It may have been wiped without the server knowing.
 const EMPTY_REPORT_INTERVAL: Duration = Duration::from_secs(15);
 
-/// After each `handle_*` call, drain [`Node::poll_transmit`] and [`Node::poll_subscription`], and look at
-/// [`Node::next_deadline`].
+/// One boot of a node: a state machine that runs its apps and speaks the protocol.
+///
+/// It has no clock and no socket. It drives its [`Hardware`] and writes its [`Storage`] during the calls below.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the board starts | [`Node::boot`], with a new [`BootId`] |
+/// | an attempt to connect begins | [`Node::begin_connection`], and register the last will that it gives |
+/// | the broker has granted the [filters](sitewright_protocol::NodeId::filters) | [`Node::handle_subscribed`] |
+/// | the connection is lost | [`Node::handle_disconnected`] |
+/// | a message comes | [`Node::handle_message`], or [`Node::handle_retained`] if the broker had retained it |
+/// | a datagram comes | [`Node::handle_datagram`] |
+/// | a reading comes other than through [`Hardware::poll`] | [`Node::handle_reading`] |
+/// | the date becomes known or jumps | [`Node::set_date`] |
+/// | the deadline has come, or a device has news | [`Node::handle_timeout`] |
+/// | the board stops in good order | [`Node::shut_down`] |
+///
+/// After each call, drain [`Node::poll_transmit`], [`Node::poll_datagram`] and [`Node::poll_subscription`], and look
+/// at [`Node::restart_requested`] and [`Node::take_portal_request`]. The queues are bounded, and drop what overflows.
+///
+/// Then ask [`Node::next_deadline`] again, since any call can move it. It is the time at which `handle_timeout` is
+/// next needed, and may have passed already. An early call does no harm, and a late one makes timers and fail-safes
+/// late.
+///
+/// Every `now` must come from one monotonic clock, and must not be earlier than the one before. The clock's origin
+/// does not matter, and the date plays no part in it.
+///
+/// # Example
+///
+/// ```
+/// use sitewright_protocol::{BootId, Event, Instant, Message, SiteId};
+/// use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
+/// use sitewright_runtime::{Node, Platform, Profile};
+///
+/// let profile = Profile::new(SiteId::new("acme", "house").node("cellar"), Platform::Linux);
+/// let board = (SimulatedHardware::default(), MemoryStorage::default());
+/// let mut node = Node::boot(profile, board, BootId(1), None, Instant::ORIGIN);
+///
+/// // Once subscribed, it announces itself.
+/// let _will = node.begin_connection();
+/// node.handle_subscribed(Instant::ORIGIN);
+/// let sent = node.poll_transmit().unwrap();
+/// assert_eq!(sent.topic.to_string(), "sw/acme/house/cellar/evt");
+/// assert!(matches!(Event::decode(&sent.payload), Ok(Event::NewNode(_))));
+/// assert!(node.poll_transmit().is_none());
+///
+/// // With nothing to run, its next deadline is for a report.
+/// let due = node.next_deadline().unwrap();
+/// node.handle_timeout(due);
+/// let sent = node.poll_transmit().unwrap();
+/// assert!(matches!(Event::decode(&sent.payload), Ok(Event::Status(_))));
+/// assert!(node.next_deadline().unwrap() > due);
+/// ```
 pub struct Node<H, S> {
     profile: Profile,
     hardware: H,
@@ -128,8 +181,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         Transmit { topic, payload: Event::Offline { session }.encode() }
     }
 
-    /// Call this once the broker has granted the node's subscriptions, and no sooner: the answer to
-    /// `new_node` would be lost.
+    /// Goes online and announces the node. Call this once the broker has granted the node's subscriptions, and no
+    /// sooner: the answer to `new_node` would be lost.
     pub fn handle_subscribed(&mut self, now: Instant) {
         self.outbox.set_online(true);
         self.announce(now);
@@ -138,10 +191,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.advance(now);
     }
 
+    /// Goes offline, and drops the messages that wait to be sent. The apps run on.
     pub fn handle_disconnected(&mut self) {
         self.outbox.set_online(false);
     }
 
+    /// Takes a message that the broker delivered live. One that is not for this node is ignored.
     pub fn handle_message(&mut self, topic: &str, payload: &[u8], now: Instant) {
         let id = &self.profile.id;
         let is_for_this_node =
@@ -180,7 +235,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         is_wanted.then(|| self.profile.id.site.external().topic_prefix() + "#")
     }
 
-    /// Takes a sensor's reading. For an event port the value does not matter.
+    /// Takes a sensor's reading. For an event port the value does not matter. It fails if no running app has such a
+    /// sensor output.
     pub fn handle_reading(
         &mut self,
         app: &str,
@@ -193,8 +249,8 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         Ok(())
     }
 
-    /// Milliseconds since 1970, or `None` while the board does not know. Schedules use it,
-    /// and so do readings that outlast this boot.
+    /// Sets the date, in milliseconds since 1970, or `None` while the board does not know it. Schedules use it, and so
+    /// do readings that outlast this boot.
     pub fn set_date(&mut self, date: Option<i64>, now: Instant) {
         self.take_date(date, now);
         self.advance(now);
@@ -209,7 +265,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
-    /// Also call this when a device has news before its deadline.
+    /// Polls the hardware and does all that is due by `now`. Also call this when a device has news before its deadline.
     pub fn handle_timeout(&mut self, now: Instant) {
         for Reading { app, port, value } in self.hardware.poll(now) {
             // Each is a change of its own, so that two presses count twice.
@@ -224,10 +280,12 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.advance(now);
     }
 
+    /// Takes the next message to publish. There is none while the node is offline.
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         self.outbox.pop()
     }
 
+    /// When to call [`Node::handle_timeout`] next, or `None` if nothing is scheduled.
     pub fn next_deadline(&self) -> Option<Instant> {
         let server = [Some(self.report_due()), self.monitor_deadline()];
         let local = [
@@ -243,6 +301,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         server.into_iter().filter(|_| self.outbox.is_online()).chain(local).flatten().min()
     }
 
+    /// Whether the node is connected to its broker and subscribed.
     pub fn is_online(&self) -> bool {
         self.outbox.is_online()
     }
@@ -288,6 +347,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         &mut self.persistence.storage
     }
 
+    /// The node's state as it would report it now. Nothing is sent.
     pub fn report(&self, now: Instant) -> Report {
         let overload = self.peers.is_overloaded().then(|| Fault {
             app: None,

@@ -10,10 +10,11 @@ use crate::{Hardware, Storage};
 
 /// The shortest time between two reports.
 const INTERVAL: Duration = Duration::from_millis(200);
-/// However long a watch is asked for, it must be renewed within this.
+/// The longest that a watch lasts without being renewed.
 const LONGEST_LEASE: Duration = Duration::from_secs(60);
 const PORTS_PER_MESSAGE: usize = 64;
 
+/// An operator's watch on the ports: until when it lasts, and what has been reported.
 #[derive(Default)]
 pub struct Monitor {
     until: Instant,
@@ -24,17 +25,20 @@ pub struct Monitor {
 }
 
 impl<H: Hardware, S: Storage> Node<H, S> {
+    /// Starts or renews a watch, so that every port is reported afresh.
     pub(super) fn watch(&mut self, for_ms: u32, now: Instant) {
         self.monitor.until = now + LONGEST_LEASE.min(Duration::from_millis(for_ms.into()));
         self.monitor.reported.clear();
         self.engine.ports_changed = true;
     }
 
+    /// When changed ports are next to be reported, if someone watches.
     pub(super) fn monitor_deadline(&self) -> Option<Instant> {
         let Monitor { until, next_report, .. } = self.monitor;
         (self.engine.ports_changed && next_report < until).then_some(next_report)
     }
 
+    /// Reports the ports that have changed, if that is due.
     pub(super) fn tend_monitor(&mut self, now: Instant) {
         if self.monitor_deadline().is_none_or(|due| now < due) {
             return;
@@ -53,6 +57,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Carries out an operator's action, unless it is a repeat or was meant for another connection.
     pub(super) fn intervene(
         &mut self,
         session: Session,

@@ -18,12 +18,14 @@ use crate::{Hardware, Storage};
 const SEND_INTERVAL: Duration = Duration::from_millis(200);
 const ASK_INTERVAL: Duration = Duration::from_secs(60);
 const FIRST_PATIENCE: Duration = Duration::from_secs(3);
-/// Longer than [`ASK_INTERVAL`], so that nothing is written while the server keeps up.
+/// How long readings wait before they are saved. It is longer than [`ASK_INTERVAL`], so that nothing is written while
+/// the server keeps up.
 const SAVE_INTERVAL: Duration = Duration::from_secs(75);
 const MESSAGES_PER_ANSWER: usize = 16;
 /// About what a reading takes in JSON, twice over.
 const BUFFER_PER_READING: usize = 128;
 
+/// A node's readings on their way to the server, and the timers for sending, asking and saving.
 pub struct Readings {
     pub backlog: Backlog,
     /// The last of the backlog, which have not gone out yet.
@@ -56,13 +58,15 @@ impl Readings {
         }
     }
 
-    /// Something may have been missed, as when the connection or the server is new.
+    /// Makes the node ask at once what the server has stored, if it holds any readings. Something may have been missed,
+    /// as when the connection or the server is new.
     pub fn ask_soon(&mut self, now: Instant) {
         (self.ask_due, self.patience) = (self.backlog.first().map(|_| now), FIRST_PATIENCE);
     }
 }
 
 impl<H: Hardware, S: Storage> Node<H, S> {
+    /// Takes a sample to be sent, and puts it in the backlog unless it is a repeat.
     pub(super) fn record(&mut self, sample: Sample, is_repeat: bool, now: Instant) {
         let (readings, is_online) = (&mut self.readings, self.outbox.is_online());
         if is_repeat {
@@ -82,6 +86,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         readings.unsent.extend(is_online.then_some(sample));
     }
 
+    /// When readings are next to be sent, asked about, saved or restated.
     pub(super) fn readings_deadline(&self) -> Option<Instant> {
         let Readings { unsent, repeats, next_send, ask_due, save_due, restate_due, .. } =
             &self.readings;
@@ -90,6 +95,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         sending.into_iter().filter(|_| self.outbox.is_online()).chain(keeping).flatten().min()
     }
 
+    /// Samples the points that no sensor measures again, if that is due.
     pub(super) fn restate_points(&mut self, now: Instant) {
         if self.readings.restate_due <= now {
             self.readings.restate_due = now + Sample::RESTATE_INTERVAL;
@@ -97,6 +103,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Saves the backlog, sends new readings and asks what is stored, each if it is due.
     pub(super) fn tend_readings(&mut self, now: Instant) {
         if self.readings.save_due.take_if(|due| *due <= now).is_some() {
             let saved = self.readings.backlog.save(&mut self.persistence.storage);
@@ -186,7 +193,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.send_data(held.boot, Some(self.numbering(held, held.oldest)), &[], now);
     }
 
-    /// The server has that boot's readings before `next`.
+    /// Takes the server's word that it has that boot's readings before `next`, and sends what is missing.
     pub(super) fn handle_stored(&mut self, boot: BootId, next: u64, now: Instant) {
         let (readings, this_boot) = (&mut self.readings, self.ticket.session.boot);
         readings.backlog.confirm(boot, next, &mut self.persistence.storage);

@@ -23,6 +23,7 @@ pub enum Subject {
     Readings,
 }
 
+/// The writes that are due, and the storage faults that stand.
 #[derive(Default)]
 pub struct Saving {
     pub retained: WritePlan,
@@ -32,6 +33,7 @@ pub struct Saving {
 }
 
 impl Saving {
+    /// When a write may next be due.
     pub fn deadline(&self) -> Option<Instant> {
         self.config_due.into_iter().chain(self.retained.deadline()).min()
     }
@@ -62,6 +64,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.engine.status_changed |= before != fault;
     }
 
+    /// Notes how storing the configuration went. A failure is a fault, and is tried again later.
     pub(super) fn note_config_saved(&mut self, saved: Result<(), String>, now: Instant) {
         self.saving.config_due = saved.is_err().then_some(now + CONFIG_RETRY);
         let problem =
@@ -69,11 +72,13 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.note_storage(Subject::Config, problem, saved);
     }
 
+    /// Stores the running configuration, and notes how that went.
     pub(super) fn save_config(&mut self, now: Instant) {
         let saved = self.persistence.save_config(Record::Config, &self.config, self.generation);
         self.note_config_saved(saved, now);
     }
 
+    /// Writes the configuration and the retained values, each if it is due.
     pub(super) fn tend_storage(&mut self, now: Instant) {
         if self.saving.config_due.is_some_and(|due| due <= now) {
             self.save_config(now);
@@ -93,7 +98,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
-    /// Writes whatever has changed, whatever its allowance. Nobody is left to tell of a failure.
+    /// Writes whatever has changed, regardless of its allowance. Failures are ignored, since the node is shutting down.
     pub(super) fn save_everything(&mut self, now: Instant) {
         if self.saving.config_due.is_some() {
             self.save_config(now);

@@ -13,17 +13,19 @@ use crate::message::{Order, Reply, Status};
 const POLL_INTERVAL: Duration = Duration::from_secs(10);
 const STATUS_INTERVAL: Duration = Duration::from_secs(60);
 const REPLY_TIME: Duration = Duration::from_secs(3);
-/// A board compiles a template before it answers.
+/// How long a reply to `load` may take, since a board compiles the template first.
 const LOAD_TIME: Duration = Duration::from_secs(10);
 const MISSES_TO_OFFLINE: u32 = 3;
-/// Over a minute, by when the broker has told of a bridge that died unnoticed.
+/// How many unanswered commands lead to a restart. They take over a minute, by when the broker has told of a bridge
+/// that died unnoticed.
 const MISSES_TO_RESTART: u32 = 9;
 const MISSES_BETWEEN_RESTARTS: u32 = 30;
 
+/// The state of the conversation with one board.
 pub struct Line {
-    /// With the time by which it must be answered.
+    /// The command that awaits its reply, and the time by which that must come.
     open: Option<(Order, Instant)>,
-    /// What an operator has asked for. It waits for its turn, and for no reply.
+    /// A command such as a restart. It is sent when no other is open, and no reply is awaited.
     pub request: Option<Order>,
     misses: u32,
     poll_due: Instant,
@@ -54,23 +56,25 @@ impl Line {
         }
     }
 
+    /// Whether a `status` has come since the last change or reboot.
     pub fn is_confirmed(&self) -> bool {
         !self.is_unconfirmed
     }
 
+    /// When the open command times out, or with none when the next poll is due.
     pub fn deadline(&self) -> Instant {
         self.open.as_ref().map_or(self.poll_due.min(self.status_due), |(_, due)| *due)
     }
 }
 
 impl Board {
-    /// The way to the board is new, so its silence until now says nothing.
+    /// Forgets the board's silence and makes a `status` due. Call it when the way to the board is new.
     pub fn ask_afresh(&mut self, now: Instant) {
         (self.line.open, self.line.misses, self.line.status_due) = (None, 0, now);
         self.ports.refresh_now(now);
     }
 
-    /// Tells the planner what a last will would.
+    /// Tells the planner that the node is offline, as a last will would.
     pub fn sign_off(&self, out: &mut Vec<Output>) {
         if self.status.is_some() && !self.is_leaving {
             out.push(Output::Event(
@@ -80,6 +84,7 @@ impl Board {
         }
     }
 
+    /// Signs the node off, and forgets its board's status and values.
     pub fn go_offline(&mut self, out: &mut Vec<Output>) {
         self.sign_off(out);
         self.status = None;
@@ -88,6 +93,7 @@ impl Board {
         self.ports.forget(|_| true);
     }
 
+    /// Gives up on a reply that is overdue, and sends the next command if none is open.
     pub(super) fn work_the_line(&mut self, around: &mut Surroundings<'_>) {
         let now = around.now;
         if self.line.open.take_if(|(_, due)| *due <= now).is_some() {
@@ -145,6 +151,7 @@ impl Board {
             .or((self.line.poll_due <= now).then_some(Order::RunningTime))
     }
 
+    /// Takes a board's reply or announcement, and notices from it if the board has rebooted.
     pub fn handle_reply(
         &mut self,
         Reply { subject, failure, uptime, status, .. }: Reply<'_>,

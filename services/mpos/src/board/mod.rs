@@ -32,7 +32,7 @@ pub struct Surroundings<'a> {
     pub is_bridged: bool,
 }
 
-/// What a native node would have in its flash. It is stored, so its shape must stay readable.
+/// What a native node would have in its flash. It is stored, so later releases must be able to read it.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Record {
     handle: Name,
@@ -53,6 +53,7 @@ struct Storage {
     retry: Instant,
 }
 
+/// One MPOS board and its stand-in node: what it should run, and what it is known to run.
 pub struct Board {
     pub node: Name,
     pub contact: Contact,
@@ -76,6 +77,8 @@ pub struct Board {
 }
 
 impl Board {
+    /// A board that is offline until it answers. It resumes from `record` if that was stored for the same address or
+    /// name.
     pub fn new(
         node: Name,
         contact: Contact,
@@ -139,16 +142,18 @@ impl Board {
         Ok(())
     }
 
-    /// Another node's board has changed, which routes to it must follow.
+    /// Plans the board's routes again, since another node's board may have changed.
     pub fn reroute(&mut self, around: &mut Surroundings<'_>) {
         _ = self.config.clone().map(|config| self.retarget(config, around));
     }
 
+    /// Starts to stop the board's apps, after which the gateway drops it.
     pub fn leave(&mut self, around: &mut Surroundings<'_>) {
         self.is_leaving = true;
         _ = self.config.is_some().then(|| self.retarget(NodeConfig::default(), around));
     }
 
+    /// Whether the board is leaving, and is either emptied or offline.
     pub fn has_left(&self) -> bool {
         self.is_leaving && (self.status.is_none() || self.is_settled())
     }
@@ -178,6 +183,7 @@ impl Board {
         }
     }
 
+    /// Notes that the record is durable up to this version.
     pub fn stored(&mut self, version: u64) {
         self.storage.durable = self.storage.durable.max(version.min(self.storage.latest));
     }
@@ -187,7 +193,7 @@ impl Board {
             .then_some(self.storage.retry)
     }
 
-    /// `None` before the first batch.
+    /// The means to pass values to and from the board's ports, or `None` before the first batch.
     pub fn exchange<'a>(&'a mut self, around: &'a mut Surroundings<'_>) -> Option<Exchange<'a>> {
         Some(Exchange {
             config: self.config.as_ref()?,
@@ -223,6 +229,7 @@ impl Board {
         }
     }
 
+    /// When to call [`Board::advance`] next.
     pub fn deadline(&self) -> Instant {
         let is_live = self.status.is_some() && self.config.is_some() && !self.is_leaving;
         let others = [self.storage_deadline(), is_live.then(|| self.ports.deadline())];

@@ -17,6 +17,7 @@ const BUFFER: u32 = 128 << 10;
 const REPORT_INTERVAL: Duration = Duration::from_secs(30);
 
 impl Board {
+    /// Takes a request of the control plane, as a native node would. It is ignored while the board is offline.
     pub fn handle_request(&mut self, request: Request, around: &mut Surroundings<'_>) {
         if self.status.is_none() {
             return;
@@ -120,6 +121,7 @@ impl Board {
         heard.max(self.line.reported_uptime_ms)
     }
 
+    /// Sends a report if it differs from the last, or if that one is old.
     pub(super) fn report_if_due(&mut self, around: &mut Surroundings<'_>) {
         let Some(report) = self.report() else { return };
         if self

@@ -19,23 +19,28 @@ struct Tries {
     refusal: Option<String>,
 }
 
+/// How often each command has been tried, and why the board refused it.
 #[derive(Default)]
 pub struct Retries(BTreeMap<Order, Tries>);
 
 impl Retries {
+    /// Counts a try.
     pub fn sent(&mut self, order: &Order, now: Instant) {
         let tries = self.0.entry(order.clone()).or_default();
         (tries.count, tries.last) = (tries.count + 1, now);
     }
 
+    /// Notes the board's reason for refusing a command.
     pub fn refused(&mut self, order: &Order, cause: String) {
         self.0.entry(order.clone()).or_default().refusal = Some(cause);
     }
 
+    /// Forgets a command's tries.
     pub fn forget(&mut self, order: &Order) {
         self.0.remove(order);
     }
 
+    /// Whether a command may be sent now. After the first few tries, the pauses grow.
     pub fn is_due(&self, order: &Order, now: Instant) -> bool {
         let pause = |tries: &Tries| {
             Some(backoff(FIRST_PAUSE, tries.count.checked_sub(QUICK_TRIES)?, LONGEST_PAUSE))

@@ -7,6 +7,7 @@ use sitewright_protocol::{Bundle, BundledState, Endpoint, Instant, Name, Peer, P
 use crate::{Hardware, Node, Storage};
 
 impl<H: Hardware, S: Storage> Node<H, S> {
+    /// Takes another node's message, from the broker or the LAN. `input` is the port that a single value is for.
     pub(in crate::node) fn handle_peer(
         &mut self,
         input: Option<Endpoint>,
@@ -83,6 +84,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Sends the requests for states that are due.
     pub(super) fn ask_sources(&mut self, now: Instant) {
         let asks = self.peers.sources.iter_mut().filter_map(|(node, source)| {
             let is_unheard = || self.engine.unheard_sources().contains(node);

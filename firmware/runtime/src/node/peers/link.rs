@@ -17,15 +17,15 @@ use crate::engine::State;
 pub const LONGEST_SILENCE: Duration = Duration::from_secs(20);
 /// How soon after a change the receiver gets the chance to find that it has missed it.
 const CHECK_DELAY: Duration = Duration::from_secs(1);
-/// A receiver that cannot tell what it has missed is sent everything this often.
+/// How often everything is sent again to a receiver that cannot tell what it has missed.
 pub const REFRESH: Duration = Duration::from_secs(30);
-/// A receiver that takes bundles says so once a minute. One that stops may have been replaced by
-/// older firmware.
+/// How long a request for bundles holds. A receiver repeats it once a minute, and one that stops may have been replaced
+/// by older firmware.
 const BUNDLES_LAST: Duration = Duration::from_secs(150);
 /// A new receiver gets this many single states, and then has this long to ask for bundles.
 const FIRST_SINGLES: u8 = 16;
 const ANSWER_TIME: Duration = Duration::from_millis(500);
-/// The states of one bundle take no more, so that it fits in a datagram.
+/// The most that the states of one bundle take, so that it fits in a datagram.
 const BUNDLE_BYTES: usize = 900;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,10 +48,11 @@ pub enum Update {
     Alive(Progress),
 }
 
+/// The sending end towards one node: the latest state of each route, and what is due to be sent.
 pub struct Link {
     /// The latest of each route, by the version of that change, with its time.
     states: BTreeMap<u64, (Box<State>, Instant)>,
-    /// By target and source.
+    /// The version of each route's latest state, by target and source.
     versions: LiteMap<(Endpoint, Endpoint), u64>,
     edition: u64,
     /// The states up to this version have been sent.
@@ -64,13 +65,14 @@ pub struct Link {
     /// When to check that the changes above this version have arrived.
     check: Option<(Instant, u64)>,
     refresh_due: Instant,
-    /// The first sign of life ends a fail-safe, so there is none until the node has sent real values.
+    /// Whether signs of life are sent. The first one ends a fail-safe, so they wait until the node has real values to
+    /// send.
     pub vouches: bool,
     pub is_queued: bool,
 }
 
 impl Link {
-    /// `edition` is a number that this boot has not used.
+    /// A link with no states yet. `edition` is a number that this boot has not used.
     pub fn new(edition: u64, now: Instant) -> Self {
         Self {
             states: BTreeMap::new(),
@@ -107,6 +109,7 @@ impl Link {
             })
     }
 
+    /// Replaces a route's state, under a version higher than all before.
     pub fn set(&mut self, version: u64, mut state: State, now: Instant) {
         let earlier = self.versions.insert((state.to.clone(), state.from.clone()), version);
         let earlier = earlier.and_then(|version| self.states.remove(&version));
@@ -114,7 +117,7 @@ impl Link {
         self.states.insert(version, (state.into(), now));
     }
 
-    /// The receiver may have missed anything, as when this node has just connected.
+    /// Starts over with a receiver that may have missed anything, as when this node has just connected.
     pub fn greet(&mut self, now: Instant) {
         self.vouches = false;
         self.sign_due = now;
@@ -123,7 +126,7 @@ impl Link {
         }
     }
 
-    /// Gives the next sign of life at once.
+    /// Makes the next sign of life due at once.
     pub fn sign_now(&mut self, now: Instant) {
         self.sign_due = now;
     }

@@ -22,7 +22,8 @@ use super::Node;
 use crate::lan::Arrival;
 use crate::{Hardware, Storage};
 
-/// A map takes room for eleven values at once, so large ones are boxed to spare a small board's heap.
+/// A node's links to other nodes and its sources among them. A map takes room for eleven values at once, so large ones
+/// are boxed to spare a small board's heap.
 #[derive(Default)]
 pub struct Peers {
     /// The last number that a message, a change of a state or an edition was given.
@@ -40,11 +41,12 @@ impl Peers {
         self.count
     }
 
+    /// Whether the node has had more to send than its rate allows, and has not recovered yet.
     pub fn is_overloaded(&self) -> bool {
         self.queue.is_overloaded
     }
 
-    /// With `is_reachable` false, only what concerns this node itself counts.
+    /// When something is next due for any peer. With `is_reachable` false, only what concerns this node itself counts.
     pub fn deadline(&self, is_reachable: bool) -> Option<Instant> {
         let listened = self.sources.values().filter(|source| !source.is_silent);
         let own = listened.map(|source| source.silent_at()).chain(self.queue.deadline());
@@ -65,13 +67,13 @@ fn state_routes(config: &NodeConfig) -> impl Iterator<Item = &Route> {
 }
 
 impl<H: Hardware, S: Storage> Node<H, S> {
-    /// Either side may have missed changes while this node was away.
+    /// Makes every link and source catch up. Either side may have missed changes while this node was away.
     pub(super) fn greet_peers(&mut self, now: Instant) {
         self.peers.links.values_mut().for_each(|link| link.greet(now));
         self.peers.sources.values_mut().for_each(|source| source.ask_now(now));
     }
 
-    /// Call it when the configuration has changed.
+    /// Brings links and sources in line with the configuration. Call it when that has changed.
     pub(super) fn replan_peers(&mut self, now: Instant) {
         self.replan_links(now);
         let here = &self.profile.id.node;
@@ -124,6 +126,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Sends other nodes what is due, as far as the rate allows.
     pub(super) fn tend_peers(&mut self, now: Instant) {
         if self.reaches_peers() {
             self.ask_sources(now);
@@ -132,6 +135,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.send_queued(now);
     }
 
+    /// Whether there is any way to other nodes, through the broker or on the LAN.
     pub(super) fn reaches_peers(&self) -> bool {
         self.outbox.is_online() || self.lan.has_sessions()
     }
@@ -148,7 +152,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         routed.chain(watched).filter(|node| **node != self.profile.id.node).cloned().collect()
     }
 
-    /// Takes whatever came to the multicast group.
+    /// Takes a datagram from the multicast group. One that is forged, replayed or for another node is ignored.
     pub fn handle_datagram(&mut self, bytes: &[u8], now: Instant) {
         let Some(Arrival { from, is_new, has_gap, input, message }) = self.lan.receive(bytes, now)
         else {
@@ -164,7 +168,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.advance(now);
     }
 
-    /// The next one to send to the multicast group.
+    /// Takes the next datagram to send to the multicast group.
     pub fn poll_datagram(&mut self) -> Option<Vec<u8>> {
         self.lan.pop()
     }

@@ -11,10 +11,11 @@ use super::queue::Waiting;
 use crate::engine::State;
 use crate::{Hardware, Node, Storage, Transmit};
 
-/// No more are made in one step, so that the board can send them before the next are held in memory.
+/// The most messages that one step makes, so that the board can send them before the next take up memory.
 const MESSAGES_AT_ONCE: usize = 32;
 
 impl<H: Hardware, S: Storage> Node<H, S> {
+    /// Gives a changed state to the link to its node.
     pub(in crate::node) fn route_state(&mut self, state: State, now: Instant) {
         let Some(node) = state.to.node.clone() else { return };
         // While there is room, every change is sent, so that an edge counts on the other node.
@@ -26,6 +27,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         self.peers.links.entry(node).and_modify(|link| link.set(version, state, now));
     }
 
+    /// Queues an event for another node. It is dropped if there is no way to other nodes, or no room.
     pub(in crate::node) fn route_event(&mut self, from: Endpoint, to: Endpoint, now: Instant) {
         if self.reaches_peers() {
             // The states that changed before it go first.
@@ -35,6 +37,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Queues a payload for a topic under the site's `ext/`, if the node is online.
     pub(in crate::node) fn publish(&mut self, topic: Name, value: Value, now: Instant) {
         if self.outbox.is_online() {
             self.peers.queue.push(Waiting::Publication { topic, value });
@@ -53,6 +56,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Queues every link that has something to send.
     pub(super) fn queue_links(&mut self, now: Instant) {
         let links = &mut self.peers.links;
         if links.values().any(|link| !link.vouches) && !self.engine.is_withholding() {
@@ -65,6 +69,7 @@ impl<H: Hardware, S: Storage> Node<H, S> {
         }
     }
 
+    /// Sends what waits in the queue, as far as the rate allows.
     pub(super) fn send_queued(&mut self, now: Instant) {
         let was_overloaded = self.peers.is_overloaded();
         for _ in 0..MESSAGES_AT_ONCE {

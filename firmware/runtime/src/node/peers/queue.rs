@@ -8,12 +8,14 @@ use core::time::Duration;
 
 use sitewright_protocol::{Endpoint, Instant, Name, Value};
 
-/// That is 166 messages a second. The embedded broker takes 200, and reports and readings need the rest.
+/// The time that one message is charged, which allows 166 a second. The embedded broker takes 200, and reports and
+/// readings need the rest.
 const MESSAGE_TIME: Duration = Duration::from_millis(6);
 /// The time that 1,000 messages take, which is how many may go at once.
 const BURST: Duration = Duration::from_secs(6);
 const MAX_EVENTS: usize = 64;
 
+/// Something that waits for its turn to be sent.
 pub enum Waiting {
     /// The link to this node has something to send.
     Link(Name),
@@ -27,6 +29,7 @@ pub enum Waiting {
     },
 }
 
+/// What waits to be sent, in order, and how much of the rate's allowance is used.
 #[derive(Default)]
 pub struct Queue {
     waiting: VecDeque<Waiting>,
@@ -38,7 +41,8 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// Returns false if it is an event that finds no room.
+    /// Queues an item. A publication replaces one that waits for the same topic. Returns false if it is an event that
+    /// finds no room.
     pub fn push(&mut self, item: Waiting) -> bool {
         match &item {
             Waiting::Event { .. } if self.events == MAX_EVENTS => return false,
@@ -74,6 +78,7 @@ impl Queue {
         self.paid_off = self.paid_off.max(now) + MESSAGE_TIME;
     }
 
+    /// When the next item can go, or with none waiting when the overload ends.
     pub fn deadline(&self) -> Option<Instant> {
         let room = || (self.paid_off + MESSAGE_TIME).saturating_sub(BURST);
         self.waiting.front().map(|_| room()).or(self.is_overloaded.then_some(self.paid_off))

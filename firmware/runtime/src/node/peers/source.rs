@@ -36,8 +36,9 @@ pub struct Finding {
     pub is_first_complete: bool,
 }
 
+/// The receiving end for one other node: how far its states have come, and when to ask for more.
 pub struct Source {
-    /// `None` until it is known to send bundles.
+    /// How far its states have come. `None` until it is known to send bundles.
     position: Option<Position>,
     is_complete: bool,
     transit: Option<Transit>,
@@ -70,6 +71,7 @@ impl Source {
         self.ask_now(now);
     }
 
+    /// Makes a request for the missing states due at once.
     pub fn ask_now(&mut self, now: Instant) {
         self.ask = Some((now, FIRST_ASK));
     }
@@ -102,13 +104,15 @@ impl Source {
         self.ask_soon(now);
     }
 
-    /// Takes a message from a sender that has no bundles. It can only be taken at its word.
+    /// Takes a message from a sender that has no bundles. Gaps cannot be found then, so any message confirms its
+    /// states.
     pub fn has_no_bundles(&mut self, now: Instant) {
         self.position = None;
         self.every = REFRESH;
         self.confirmed = now;
     }
 
+    /// Takes a sender's progress, and schedules a request if that shows a gap.
     pub fn follow(&mut self, progress: &Progress, now: Instant) -> Finding {
         let Progress { session, edition, after, until, every_ms, lag_ms, .. } = *progress;
         self.every = Duration::from_millis(every_ms.into());
@@ -158,6 +162,7 @@ impl Source {
         self.confirmed + self.every * MISSED_SIGNS + GRACE
     }
 
+    /// When to call [`Source::poll_ask`] next.
     pub fn ask_due(&self) -> Option<Instant> {
         self.ask.map(|(due, _)| due)
     }
