@@ -16,10 +16,15 @@ install_peers() {
     [ -x "$1/python/bin/pip" ] || python3 -m venv "$1/python"
     "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
     npm --prefix services/console ci --no-audit --no-fund
-    [ -x "$1/espflash/bin/espflash" ] || cargo install --quiet --debug --locked --root "$1/espflash" espflash@4.7.0
-    PATH=$1/python/bin:$1/espflash/bin:$PATH:/usr/sbin
+    PATH=$1/python/bin:$PATH:/usr/sbin
     as_root mkdir -p /run/sshd
     install_home_assistant "$1/home-assistant"
+}
+
+# Compiles the tool that packs the ESP32's images, into a folder under $1.
+install_espflash() {
+    [ -x "$1/espflash/bin/espflash" ] || cargo install --quiet --debug --locked --root "$1/espflash" espflash@4.7.0
+    PATH=$1/espflash/bin:$PATH
 }
 
 # It needs Python 3.13, from the path or from pyenv.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sitewright_integrations::home_assistant::{Device, Readings};
+use sitewright_integrations::home_assistant::{DiscoveryDevice, Readings};
 use sitewright_protocol::{SiteId, home};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
@@ -28,7 +28,7 @@ pub enum HomeAssistantInput {
 /// The live site's end of the channel to the task. Dropping it tells the task that the site is gone.
 pub struct HomeAssistantChannel {
     /// It counts as changed whenever anything in the site may have.
-    device: watch::Sender<Arc<Device>>,
+    device: watch::Sender<Arc<DiscoveryDevice>>,
     messages: mpsc::Sender<HomeAssistantInput>,
     pub secret_digest: Option<String>,
     /// Ends the task without removing the entities, since another replica takes over.
@@ -38,7 +38,7 @@ pub struct HomeAssistantChannel {
 /// The task's end of the channel, on which it gets the site's entities and Home Assistant's messages.
 pub struct HomeAssistantFeed {
     pub site: SiteId,
-    pub device: watch::Receiver<Arc<Device>>,
+    pub device: watch::Receiver<Arc<DiscoveryDevice>>,
     pub messages: mpsc::Receiver<HomeAssistantInput>,
     pub moved: CancellationToken,
 }
@@ -60,7 +60,7 @@ impl Fleet {
         &self,
         id: &SiteId,
         site: &mut LiveSite,
-        device: Device,
+        device: DiscoveryDevice,
         secret_digest: Option<String>,
     ) {
         let device = Arc::new(device);

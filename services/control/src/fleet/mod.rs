@@ -30,7 +30,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use sitewright_integrations::home_assistant::Device;
+use sitewright_integrations::home_assistant::DiscoveryDevice;
 use sitewright_mqtt::{Link, Reach};
 use sitewright_planner::Action;
 use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, SiteKey};
@@ -269,7 +269,7 @@ impl Fleet {
         let site = state.sites.entry(id.clone()).or_default();
         site.loaded_at.get_or_insert(self.now());
         // One that is switched off is still served, to have its entities removed.
-        let absent = || site.home_assistant.as_ref().map(|_| (Device::absent(id), None));
+        let absent = || site.home_assistant.as_ref().map(|_| (DiscoveryDevice::absent(id), None));
         if let Some((device, secret_digest)) = declared.home_assistant.take().or_else(absent) {
             self.declare_home_assistant(id, site, device, secret_digest);
         }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use sitewright_integrations::home_assistant::Device;
+use sitewright_integrations::home_assistant::DiscoveryDevice;
 use sitewright_manifest::Alert;
 use sitewright_mpos::{Contact, Gateway};
 use sitewright_planner::{Boots, SitePlanner};
@@ -43,7 +43,7 @@ pub struct Declared {
     /// By subject and rule.
     pub firing: BTreeSet<(Name, Name)>,
     /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
-    pub home_assistant: Option<(Device, Option<String>)>,
+    pub home_assistant: Option<(DiscoveryDevice, Option<String>)>,
 }
 
 /// The latest value of a point or a variable.

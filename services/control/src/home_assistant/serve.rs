@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
-use sitewright_integrations::home_assistant::{Announcer, Components, Publication, Wish};
+use sitewright_integrations::home_assistant::{Announcer, Components, EntityCommand, Publication};
 use sitewright_protocol::SiteId;
 use sitewright_store::HomeAssistantRow;
 use tokio::sync::mpsc;
@@ -117,7 +117,7 @@ impl HomeAssistantService {
 
     /// Carries out a command by the use cases that an operator of the site would call, with their checks and audit
     /// entries.
-    async fn run_command(&self, id: &SiteId, topic: &str, wish: Option<Wish>) {
+    async fn run_command(&self, id: &SiteId, topic: &str, command: Option<EntityCommand>) {
         let grant = Grant { role: Role::Operator, sites: Some(vec![id.site.to_string()]) };
         let grants = BTreeMap::from([(
             id.tenant.to_string(),
@@ -127,12 +127,14 @@ impl HomeAssistantService {
         let done = async {
             caller.require_in_tenant(&id.tenant, Role::Viewer)?;
             self.tenants.admit_request(&id.tenant, true)?;
-            match wish.ok_or_else(|| Error::Invalid("no entity takes this payload".into()))? {
-                Wish::Set { variable, value } => {
+            match command.ok_or_else(|| Error::Invalid("no entity takes this payload".into()))? {
+                EntityCommand::Set { variable, value } => {
                     self.sites.set_variable(&caller, id, &variable, &value).await.map(drop)
                 }
-                Wish::Inject { port } => self.nodes.inject(&caller, id, &port).await,
-                Wish::Restart { node } => self.nodes.restart_node(&caller, &id.node(node)).await,
+                EntityCommand::Inject { port } => self.nodes.inject(&caller, id, &port).await,
+                EntityCommand::Restart { node } => {
+                    self.nodes.restart_node(&caller, &id.node(node)).await
+                }
             }
         };
         if let Err(cause) = done.await {

@@ -1,6 +1,6 @@
 //! Compiling a stored site for the fleet.
 
-use sitewright_integrations::home_assistant::Device;
+use sitewright_integrations::home_assistant::DiscoveryDevice;
 use sitewright_mpos::Contact;
 use sitewright_protocol::SiteId;
 
@@ -33,8 +33,8 @@ pub(super) fn compile(id: &SiteId, stored: StoredSite) -> Declared {
             )
         },
     );
-    let device =
-        Device::of(id, site).or_else(|| stored.home_assistant.as_ref().map(|_| Device::absent(id)));
+    let device = DiscoveryDevice::of(id, site)
+        .or_else(|| stored.home_assistant.as_ref().map(|_| DiscoveryDevice::absent(id)));
     Declared {
         home_assistant: device
             .map(|device| (device, stored.home_assistant.and_then(|row| row.secret_digest))),
