@@ -22,7 +22,7 @@ struct Switch<O> {
 }
 
 #[derive(Default)]
-struct Device {
+struct AttachedApp {
     /// In the order of the app's levels.
     switches: Vec<Pin>,
     driver: Option<Box<dyn Driver>>,
@@ -32,7 +32,7 @@ struct Device {
 
 pub struct Devices<B: Board> {
     pub board: B,
-    devices: BTreeMap<Name, Device>,
+    devices: BTreeMap<Name, AttachedApp>,
     switches: BTreeMap<Pin, Switch<B::Output>>,
 }
 
@@ -79,7 +79,7 @@ impl<B: Board> Devices<B> {
         }
     }
 
-    fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<Device, String> {
+    fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<AttachedApp, String> {
         let (inputs, outputs) = (pins_in(with.get("inputs")), pins_in(with.get("outputs")));
         self.vacate(inputs.iter().map(|(_, pin)| *pin));
         let driver = Some(contacts::script_inputs(&mut self.board, inputs)?);
@@ -87,7 +87,7 @@ impl<B: Board> Devices<B> {
         for (index, pin) in switches.iter().enumerate() {
             self.claim(*pin, false, levels.get(index).is_some_and(Value::to_bool))?;
         }
-        Ok(Device { switches, driver, ..Device::default() })
+        Ok(AttachedApp { switches, driver, ..AttachedApp::default() })
     }
 
     fn open_driver(&mut self, settings: Settings<'_>) -> Opened {
@@ -129,10 +129,10 @@ impl<B: Board> Hardware for Devices<B> {
                     settings.bool("inverted"),
                     levels.first().is_some_and(Value::to_bool),
                 )?;
-                Device { switches: vec![pin], ..Device::default() }
+                AttachedApp { switches: vec![pin], ..AttachedApp::default() }
             }
             Some(settings) => {
-                Device { driver: Some(self.open_driver(settings)?), ..Device::default() }
+                AttachedApp { driver: Some(self.open_driver(settings)?), ..AttachedApp::default() }
             }
             None if app.block == SCRIPT_PINS => self.open_script(&app.with, levels)?,
             None => return Err("there is no driver".into()),
@@ -176,7 +176,7 @@ impl<B: Board> Hardware for Devices<B> {
         let mut devices: Vec<_> = self.devices.iter_mut().collect();
         devices.sort_by_key(|(_, device)| device.due);
         let (mut findings, mut readings) = (Findings::default(), Vec::new());
-        for (app, Device { driver, due, fault, .. }) in devices {
+        for (app, AttachedApp { driver, due, fault, .. }) in devices {
             findings.fault = fault.take();
             *due = driver.as_mut().and_then(|driver| driver.poll(now, &mut findings));
             *fault = findings.fault.take();
@@ -194,7 +194,7 @@ impl<B: Board> Hardware for Devices<B> {
     }
 
     fn faults(&self) -> Vec<Fault> {
-        let fault = |(app, device): (&Name, &Device)| {
+        let fault = |(app, device): (&Name, &AttachedApp)| {
             Some(Fault {
                 app: Some(app.clone()),
                 kind: FaultKind::Device,

@@ -7,12 +7,13 @@ use alloc::vec::Vec;
 
 use sitewright_protocol::{AppConfig, Name, Report, Value};
 
+pub use self::SimulatedDevice as Device;
 use crate::{Hardware, Record, Storage};
 
 const MAX_CHANGES: usize = 4096;
 
 #[derive(Clone, Debug)]
-pub struct Device {
+pub struct SimulatedDevice {
     pub config: AppConfig,
     pub levels: Vec<Value>,
 }
@@ -20,7 +21,7 @@ pub struct Device {
 /// Hardware that stops at the apps' ports. It keeps its levels across a reboot of its node.
 #[derive(Debug, Default)]
 pub struct SimulatedHardware {
-    pub devices: BTreeMap<Name, Device>,
+    pub devices: BTreeMap<Name, SimulatedDevice>,
     /// Apps whose device cannot be set up.
     pub broken: BTreeSet<Name>,
     /// Blocks that there is no driver for.
@@ -62,7 +63,7 @@ impl Hardware for SimulatedHardware {
         self.detached.remove(name);
         self.attached.insert(name.clone());
         let earlier = self.devices.remove(name).map(|device| device.levels).unwrap_or_default();
-        self.devices.insert(name.clone(), Device { config: app.clone(), levels: earlier });
+        self.devices.insert(name.clone(), SimulatedDevice { config: app.clone(), levels: earlier });
         self.write(name, levels);
         Ok(())
     }

@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use sitewright_blocks::{Settings, find};
 use sitewright_protocol::{Name, Value};
 use sitewright_runtime::Reading;
-use sitewright_runtime::simulated::Device;
+use sitewright_runtime::simulated::SimulatedDevice;
 
 use crate::boiler::SimulatedBoiler;
 
@@ -22,14 +22,14 @@ const SECONDS_A_DAY: f64 = 120.0;
 /// Light, humidity and analogue inputs follow a short day, and each contact closes for a part of it.
 #[derive(Default)]
 pub struct Surroundings {
-    nodes: BTreeMap<Name, BTreeMap<Name, Device>>,
+    nodes: BTreeMap<Name, BTreeMap<Name, SimulatedDevice>>,
     temperatures: BTreeMap<Name, f64>,
     boilers: BTreeMap<Name, SimulatedBoiler>,
     seconds: u32,
 }
 
 impl Surroundings {
-    pub fn observe(&mut self, node: &Name, devices: &BTreeMap<Name, Device>) {
+    pub fn observe(&mut self, node: &Name, devices: &BTreeMap<Name, SimulatedDevice>) {
         self.nodes.entry(node.clone()).or_default().clone_from(devices);
     }
 
@@ -49,7 +49,7 @@ impl Surroundings {
             (TAU * (f64::from(self.seconds) / SECONDS_A_DAY - f64::from(lag) / 16.0)).cos()
         };
         let (mut readings, mut rooms) = (Vec::new(), 0);
-        for ((node, (app, Device { config, levels })), position) in devices.zip(0..) {
+        for ((node, (app, SimulatedDevice { config, levels })), position) in devices.zip(0..) {
             let Some(block) = find(&config.block) else { continue };
             let settings = block.settings(&config.with);
             let mut room = || {

@@ -59,7 +59,7 @@ impl Pace {
     }
 }
 
-struct Device {
+struct FieldGroup {
     client: Client,
     function: u8,
     address: u16,
@@ -67,9 +67,9 @@ struct Device {
     pace: Pace,
 }
 
-impl Device {
+impl FieldGroup {
     fn new(settings: Settings<'_>, transport: Box<dyn Transport>) -> Result<Self, String> {
-        let device = Self {
+        let group = Self {
             client: Client::new(settings, transport),
             function: settings.int("function") as u8,
             address: settings.int("address") as u16,
@@ -81,11 +81,11 @@ impl Device {
                 failures: 0,
             },
         };
-        device
+        group
             .address
-            .checked_add(device.width() - 1)
+            .checked_add(group.width() - 1)
             .ok_or("its fields run past the last address, 65535")?;
-        Ok(device)
+        Ok(group)
     }
 
     fn width(&self) -> u16 {
@@ -93,20 +93,20 @@ impl Device {
     }
 }
 
-struct Reader(Device);
+struct Reader(FieldGroup);
 
 pub fn reader(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
-    Ok(Box::new(Reader(Device::new(settings, transport)?)))
+    Ok(Box::new(Reader(FieldGroup::new(settings, transport)?)))
 }
 
 impl Driver for Reader {
     fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
-        let Self(device) = self;
-        if device.pace.due <= now {
-            let result = device.client.read(device.function, device.address, device.width());
-            if let Some(result) = device.pace.conclude(result, now) {
+        let Self(group) = self;
+        if group.pace.due <= now {
+            let result = group.client.read(group.function, group.address, group.width());
+            if let Some(result) = group.pace.conclude(result, now) {
                 let mut words = result.as_deref().unwrap_or_default();
-                for field in &device.fields {
+                for field in &group.fields {
                     let number = words
                         .split_off(..field.width())
                         .map_or(f64::NAN, |words| field.decode(words));
@@ -115,19 +115,19 @@ impl Driver for Reader {
                 findings.fault = result.err();
             }
         }
-        Some(device.pace.due)
+        Some(group.pace.due)
     }
 }
 
 struct Writer {
-    device: Device,
+    group: FieldGroup,
     levels: Vec<Value>,
     has_news: bool,
 }
 
 pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
     Ok(Box::new(Writer {
-        device: Device::new(settings, transport)?,
+        group: FieldGroup::new(settings, transport)?,
         levels: Vec::new(),
         has_news: false,
     }))
@@ -135,7 +135,7 @@ pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
 
 impl Writer {
     fn send(&mut self) -> Result<(), Failure> {
-        let Device { client, function, address, fields, .. } = &mut self.device;
+        let FieldGroup { client, function, address, fields, .. } = &mut self.group;
         let mut words = Vec::new();
         for (field, level) in fields.iter().zip(&self.levels) {
             let unfit = || {
@@ -165,15 +165,15 @@ impl Driver for Writer {
             return None;
         }
         // News does not end a dead unit's back-off, or a restless input would take the whole bus.
-        if core::mem::take(&mut self.has_news) && !self.device.client.is_silent {
-            self.device.pace.due = now;
+        if core::mem::take(&mut self.has_news) && !self.group.client.is_silent {
+            self.group.pace.due = now;
         }
-        if self.device.pace.due <= now {
+        if self.group.pace.due <= now {
             let result = self.send();
-            if let Some(result) = self.device.pace.conclude(result, now) {
+            if let Some(result) = self.group.pace.conclude(result, now) {
                 findings.fault = result.err();
             }
         }
-        Some(self.device.pace.due)
+        Some(self.group.pace.due)
     }
 }

@@ -28,7 +28,7 @@ pub struct App {
     pub block: Box<dyn Block>,
     pub io: AppIo,
     pub links: Links,
-    pub device: Device,
+    pub device: ExternalIo,
     pub forces: Vec<Force>,
     /// How often each input, and then each output, has fired.
     pub tallies: Vec<i32>,
@@ -108,7 +108,7 @@ pub enum Slot {
     Output(usize),
 }
 
-pub enum Device {
+pub enum ExternalIo {
     /// The app is pure logic.
     None,
     /// It reads this topic under the site's `ext/`.
@@ -152,24 +152,24 @@ impl App {
         let settings = descriptor.settings(&config.with);
         let ports = settings.ports();
         let device = match descriptor.name {
-            _ if descriptor.category.is_hardware() => Device::Wanted,
-            block if block == MQTT_IN.name => Device::Subscriber {
+            _ if descriptor.category.is_hardware() => ExternalIo::Wanted,
+            block if block == MQTT_IN.name => ExternalIo::Subscriber {
                 topic: settings.text("topic"),
                 is_cut: false,
                 takes_retained: true,
             },
             block if block == MQTT_OUT.name => {
-                Device::Publisher { topic: settings.text("topic"), sent: None }
+                ExternalIo::Publisher { topic: settings.text("topic"), sent: None }
             }
-            _ => Device::None,
+            _ => ExternalIo::None,
         };
         let is_state_reading = |port: &Port| port.role == Role::Reading && !port.event;
         let is_sensor =
-            matches!(device, Device::Wanted) && ports.outputs.iter().any(is_state_reading);
-        let is_unread = is_sensor || matches!(device, Device::Subscriber { .. });
+            matches!(device, ExternalIo::Wanted) && ports.outputs.iter().any(is_state_reading);
+        let is_unread = is_sensor || matches!(device, ExternalIo::Subscriber { .. });
         let io = AppIo::new(settings, &ports);
         Self {
-            pins: (matches!(device, Device::Wanted) && !descriptor.source.is_empty())
+            pins: (matches!(device, ExternalIo::Wanted) && !descriptor.source.is_empty())
                 .then(|| script_pins(settings, &ports)),
             block: (descriptor.build)(settings),
             idle: io.inputs.clone(),
@@ -244,7 +244,7 @@ impl App {
         let port = self.port(slot);
         let is_measured = find(&self.config.block)
             .is_some_and(|block| block.settings(&self.config.with).cadence(port).is_some());
-        !port.event && !is_measured && !matches!(self.device, Device::Subscriber { .. })
+        !port.event && !is_measured && !matches!(self.device, ExternalIo::Subscriber { .. })
     }
 
     pub fn awaits_first_scan(&self) -> bool {
@@ -285,8 +285,8 @@ impl App {
 
     pub fn faults(&self) -> impl Iterator<Item = Fault> {
         let own = match &self.device {
-            Device::Failed { reason, .. } => Some((FaultKind::NotStarted, reason.clone())),
-            Device::Subscriber { is_cut: true, .. } => Some((
+            ExternalIo::Failed { reason, .. } => Some((FaultKind::NotStarted, reason.clone())),
+            ExternalIo::Subscriber { is_cut: true, .. } => Some((
                 FaultKind::Value,
                 format!("the last payload was cut to its first {MAX_TEXT_BYTES} bytes"),
             )),
@@ -303,7 +303,7 @@ impl App {
     /// When the engine must next look at this app.
     pub fn deadline(&self) -> Option<Instant> {
         let retry = match self.device {
-            Device::Failed { retry, .. } => Some(retry),
+            ExternalIo::Failed { retry, .. } => Some(retry),
             _ => None,
         };
         let timers = [self.io.wake_at, self.first_reading_due, retry].into_iter().flatten();

@@ -8,7 +8,7 @@ use core::time::Duration;
 use sitewright_blocks::{Doubt, Moment, Role};
 use sitewright_protocol::{Endpoint, Instant, Value};
 
-use super::app::{App, Device, Input, Slot, Wire};
+use super::app::{App, ExternalIo, Input, Slot, Wire};
 use super::{Effect, Engine, State};
 use crate::Hardware;
 
@@ -262,7 +262,7 @@ impl Engine {
                 }));
             }
         }
-        if let Device::Publisher { topic, sent } = &mut app.device
+        if let ExternalIo::Publisher { topic, sent } = &mut app.device
             && sent.as_ref() != Some(&app.io.inputs[0])
         {
             self.effects.push(Effect::Publish {
@@ -297,16 +297,16 @@ impl Engine {
     fn drive(&mut self, index: usize, hardware: &mut impl Hardware, now: Instant) {
         let app = &mut self.apps[index];
         match &mut app.device {
-            Device::None | Device::Subscriber { .. } | Device::Publisher { .. } => {}
-            Device::Failed { retry, .. } if now < *retry => {}
-            Device::Attached { levels } => {
+            ExternalIo::None | ExternalIo::Subscriber { .. } | ExternalIo::Publisher { .. } => {}
+            ExternalIo::Failed { retry, .. } if now < *retry => {}
+            ExternalIo::Attached { levels } => {
                 if *levels != app.io.drive {
                     levels.clone_from(&app.io.drive);
                     hardware.write(&app.name, levels);
                 }
             }
-            Device::Wanted | Device::Failed { .. } => {
-                let had_failed = matches!(app.device, Device::Failed { .. });
+            ExternalIo::Wanted | ExternalIo::Failed { .. } => {
+                let had_failed = matches!(app.device, ExternalIo::Failed { .. });
                 let attached = hardware.attach(
                     &app.name,
                     app.pins.as_ref().unwrap_or(&app.config),
@@ -314,8 +314,8 @@ impl Engine {
                 );
                 self.status_changed |= attached.is_err() != had_failed;
                 app.device = match attached {
-                    Ok(()) => Device::Attached { levels: app.io.drive.clone() },
-                    Err(reason) => Device::Failed { reason, retry: now + ATTACH_RETRY },
+                    Ok(()) => ExternalIo::Attached { levels: app.io.drive.clone() },
+                    Err(reason) => ExternalIo::Failed { reason, retry: now + ATTACH_RETRY },
                 };
             }
         }

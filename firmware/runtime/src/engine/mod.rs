@@ -20,7 +20,7 @@ use core::time::Duration;
 use sitewright_blocks::{Doubt, Moment, Role};
 use sitewright_protocol::{Endpoint, Fault, Instant, MAX_TEXT_BYTES, Name, Value};
 
-use self::app::{App, Device, Input, Slot};
+use self::app::{App, ExternalIo, Input, Slot};
 use self::feeds::Feed;
 pub use self::reconfigure::Change;
 use crate::persist::{Retained, RetainedValues};
@@ -108,7 +108,7 @@ impl Engine {
             let index = self.subscribers[topic][position];
             let app = &mut self.apps[index];
             let is_known = !app.is_unread && app.io.outputs[0] == value;
-            let Device::Subscriber { is_cut, takes_retained, .. } = &mut app.device else {
+            let ExternalIo::Subscriber { is_cut, takes_retained, .. } = &mut app.device else {
                 continue;
             };
             if !take(takes_retained) && is_retained {
@@ -128,7 +128,7 @@ impl Engine {
     pub fn await_retained(&mut self) {
         self.has_new_topics = false;
         for &index in self.subscribers.values().flatten() {
-            if let Device::Subscriber { takes_retained, .. } = &mut self.apps[index].device {
+            if let ExternalIo::Subscriber { takes_retained, .. } = &mut self.apps[index].device {
                 *takes_retained = true;
             }
         }
@@ -224,7 +224,7 @@ impl Engine {
     /// Publishes every `mqtt_out` once more.
     pub fn republish(&mut self) {
         for index in 0..self.apps.len() {
-            if let Device::Publisher { sent, .. } = &mut self.apps[index].device {
+            if let ExternalIo::Publisher { sent, .. } = &mut self.apps[index].device {
                 *sent = None;
                 self.export_states(index);
             }

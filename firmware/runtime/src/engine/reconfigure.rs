@@ -9,7 +9,7 @@ use core::time::Duration;
 use sitewright_blocks::{Blueprint, Moment, VARIABLE};
 use sitewright_protocol::{Endpoint, Instant, Name, NodeConfig, Route};
 
-use super::app::{App, Device, Export, Input, Links, Point, Wire};
+use super::app::{App, Export, ExternalIo, Input, Links, Point, Wire};
 use super::feeds::{Feed, Wait};
 use super::order::evaluation_order;
 use super::{Engine, SETTLE_LIMIT};
@@ -34,7 +34,7 @@ pub struct Change<'a> {
 /// Lets the app have its last word to its hardware and its flash.
 fn stop(app: &mut App, hardware: &mut impl Hardware, moment: Moment<'_>) {
     app.block.stop(&mut app.io.context(moment));
-    if matches!(&app.device, Device::Attached { levels } if *levels != app.io.drive) {
+    if matches!(&app.device, ExternalIo::Attached { levels } if *levels != app.io.drive) {
         hardware.write(&app.name, &app.io.drive);
     }
 }
@@ -80,7 +80,7 @@ impl Engine {
         let moment = self.moment(change.now);
         let mut retire = |app: &mut App| {
             stop(app, hardware, moment);
-            if matches!(app.device, Device::Attached { .. }) {
+            if matches!(app.device, ExternalIo::Attached { .. }) {
                 hardware.detach(&app.name);
             }
         };
@@ -116,7 +116,7 @@ impl Engine {
                         .unwrap_or_default();
                 }
             }
-            self.has_new_topics |= matches!(app.device, Device::Subscriber { .. });
+            self.has_new_topics |= matches!(app.device, ExternalIo::Subscriber { .. });
             apps.push(app);
             restarted.push(name);
         }
@@ -139,7 +139,7 @@ impl Engine {
         self.index = self.apps.iter().map(|app| app.name.clone()).zip(0..).collect();
         self.subscribers.clear();
         for (index, app) in self.apps.iter().enumerate() {
-            if let Device::Subscriber { topic, .. } = &app.device {
+            if let ExternalIo::Subscriber { topic, .. } = &app.device {
                 self.subscribers.entry(topic.clone()).or_default().push(index);
             }
         }
