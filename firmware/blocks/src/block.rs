@@ -7,7 +7,7 @@ use core::any::Any;
 
 use sitewright_protocol::{FaultKind, Instant, Name, Value};
 
-use crate::{Doubt, InputDoubts, Ports, Reliance, Settings};
+use crate::{Doubt, InputDoubts, InputIndex, OutputIndex, Ports, Reliance, Settings};
 
 /// The behaviour of one app.
 pub trait Block: Send {
@@ -128,13 +128,13 @@ impl<'a> Context<'a> {
     }
 
     /// Whether there is no doubt about this input.
-    pub fn is_certain(&self, input: usize) -> bool {
-        self.doubts.is_none_or(|doubts| !doubts.is_doubted(input))
+    pub fn is_certain(&self, input: impl InputIndex) -> bool {
+        self.doubts.is_none_or(|doubts| !doubts.is_doubted(input.index()))
     }
 
     /// Whether this input was computed from a stand-in for something that has not been heard.
-    pub fn is_assumed(&self, input: usize) -> bool {
-        self.doubts.is_some_and(|doubts| doubts.is_assumed(input))
+    pub fn is_assumed(&self, input: impl InputIndex) -> bool {
+        self.doubts.is_some_and(|doubts| doubts.is_assumed(input.index()))
     }
 
     /// Says that the outputs rest less on doubtful inputs than a block's usually do.
@@ -146,24 +146,24 @@ impl<'a> Context<'a> {
         &self.io.inputs
     }
 
-    pub fn value(&self, input: usize) -> Value {
-        self.io.inputs[input].clone()
+    pub fn value(&self, input: impl InputIndex) -> Value {
+        self.io.inputs[input.index()].clone()
     }
 
-    pub fn bool(&self, input: usize) -> bool {
-        self.io.inputs[input].to_bool()
+    pub fn bool(&self, input: impl InputIndex) -> bool {
+        self.io.inputs[input.index()].to_bool()
     }
 
-    pub fn int(&self, input: usize) -> i32 {
-        self.io.inputs[input].to_int()
+    pub fn int(&self, input: impl InputIndex) -> i32 {
+        self.io.inputs[input.index()].to_int()
     }
 
-    pub fn real(&self, input: usize) -> f64 {
-        self.io.inputs[input].to_real()
+    pub fn real(&self, input: impl InputIndex) -> f64 {
+        self.io.inputs[input.index()].to_real()
     }
 
-    pub fn fired(&self, input: usize) -> u16 {
-        self.io.fired[input]
+    pub fn fired(&self, input: impl InputIndex) -> u16 {
+        self.io.fired[input.index()]
     }
 
     /// Milliseconds since 1970, if the node knows the date.
@@ -177,12 +177,16 @@ impl<'a> Context<'a> {
         self.io.running
     }
 
-    pub fn output(&self, output: usize) -> &Value {
-        &self.io.outputs[output]
+    pub fn output(&self, output: impl OutputIndex) -> &Value {
+        &self.io.outputs[output.index()]
     }
 
-    pub fn set(&mut self, output: usize, value: impl Into<Value>) {
-        let value = value.into();
+    pub fn set(&mut self, output: impl OutputIndex, value: impl Into<Value>) {
+        self.set_value(output.index(), value.into());
+    }
+
+    /// The part of [`Self::set`] that is not generic, so that an image holds one copy of it.
+    fn set_value(&mut self, output: usize, value: Value) {
         if self.io.outputs[output] != value {
             self.io.outputs[output] = value;
             self.fire(output);
@@ -190,8 +194,8 @@ impl<'a> Context<'a> {
     }
 
     /// Passes an event on, or a state as news although it has not changed.
-    pub fn fire(&mut self, output: usize) {
-        self.io.emitted.push(output);
+    pub fn fire(&mut self, output: impl OutputIndex) {
+        self.io.emitted.push(output.index());
     }
 
     /// Sets what the hardware gets once all values have settled.

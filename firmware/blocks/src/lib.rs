@@ -6,10 +6,11 @@
 extern crate alloc;
 
 mod block;
-mod builtin;
+pub mod builtin;
 mod custom;
 mod descriptor;
 mod doubt;
+mod handle;
 mod param;
 mod pins;
 mod platform;
@@ -26,6 +27,7 @@ pub use builtin::{BLOCKS, EVENT_PORT, MQTT_IN, MQTT_OUT, PORT, SCHEDULE, VARIABL
 pub use custom::{Blueprint, ScriptError};
 pub use descriptor::{Category, Descriptor, Multiplicity, Port, PortSpec, Ports, Role};
 pub use doubt::{Doubt, InputDoubts, Reliance};
+pub use handle::{Input, InputIndex, Output, OutputIndex};
 pub use param::{Fallback, ParamSpec, ParamType};
 pub use pins::{PinClaim, PinMap};
 pub use platform::Platform;

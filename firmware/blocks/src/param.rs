@@ -123,6 +123,10 @@ impl<'a> ParamSpec<'a> {
         Self::new(name, ParamType::Pin, Fallback::Required, help)
     }
 
+    pub(crate) const fn optional_pin(name: &'a str, help: &'a str) -> Self {
+        Self::new(name, ParamType::Pin, Fallback::Absent, help)
+    }
+
     pub fn is_required(&self) -> bool {
         matches!(self.fallback, Fallback::Required)
     }

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 
 use sitewright_protocol::Name;
 
+use crate::builtin::shared::{SCL, SDA};
 use crate::{AppFault, ParamType, Platform, Settings};
 
 /// An app's use of the pin that one of its parameters names.
@@ -27,7 +28,7 @@ impl PinClaim {
 
     /// The parameters `sda` and `scl`.
     pub fn i2c(address: i32) -> Vec<Self> {
-        ["sda", "scl"].map(|line| Self::bus(line, line, format!("{address}").into())).into()
+        [SDA.name, SCL.name].map(|line| Self::bus(line, line, format!("{address}").into())).into()
     }
 
     fn can_share_with(&self, other: &Self) -> bool {

@@ -7,13 +7,14 @@ use crate::{
     AppFault, Category, Descriptor, Fallback, ParamSpec, ParamType, Platform, ScriptError, Settings,
 };
 
+const ARGS: &str = "args";
 const MAX_TEMPLATE_BYTES: usize = 16 << 10;
 pub const BRACES: [char; 2] = ['{', '}'];
 pub const NO_BRACES: &str = "an MPOS board would turn this brace into a bracket";
 
 pub(crate) const TEMPLATE: Descriptor = Descriptor {
     params: &[ParamSpec::new(
-        "args",
+        ARGS,
         ParamType::TextList { max: 32 },
         Fallback::Absent,
         "What follows the names in `activate`.",
@@ -24,8 +25,8 @@ pub(crate) const TEMPLATE: Descriptor = Descriptor {
 };
 
 fn check_arguments(settings: Settings<'_>) -> Result<(), AppFault> {
-    match settings.texts("args").find(|argument| argument.contains(BRACES)) {
-        Some(argument) => Err(AppFault::new("args", format!("in `{argument}`: {NO_BRACES}"))
+    match settings.texts(ARGS).find(|argument| argument.contains(BRACES)) {
+        Some(argument) => Err(AppFault::new(ARGS, format!("in `{argument}`: {NO_BRACES}"))
             .help("leave the braces out")),
         None => Ok(()),
     }

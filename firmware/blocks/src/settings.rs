@@ -4,6 +4,7 @@ use core::time::Duration;
 
 use sitewright_protocol::{HumanDuration, Name, Param, Params, Value};
 
+use crate::builtin::{adc, shared};
 use crate::{Descriptor, Multiplicity, ParamSpec, ParamType, Port, PortSpec, Ports, Role};
 
 /// An app's parameters, or one row of a table among them, with the defaults behind them.
@@ -91,8 +92,8 @@ impl<'a> Settings<'a> {
     pub fn cadence(self, port: &Port) -> Option<Duration> {
         let is_measured = port.role == Role::Reading
             && self.block.source.is_empty()
-            && !self.get("deadband").is_some_and(|it| it.to_real() > 0.0);
-        self.duration("interval").filter(|_| is_measured)
+            && !self.get(adc::param::DEADBAND).is_some_and(|it| it.to_real() > 0.0);
+        self.duration(shared::INTERVAL).filter(|_| is_measured)
     }
 
     pub fn ports(self) -> Ports {
@@ -113,7 +114,7 @@ impl<'a> Settings<'a> {
                     );
                 }
                 Multiplicity::ListedBy(table) => {
-                    ports.extend(self.rows(table).map(|row| port(row.text("name"))))
+                    ports.extend(self.rows(table).map(|row| port(row.text(shared::PORT_NAME.name))))
                 }
             }
         }

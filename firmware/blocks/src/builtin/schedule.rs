@@ -1,4 +1,4 @@
-//! A weekly table in local time.
+//! The block `schedule` follows a weekly table in local time.
 
 use alloc::boxed::Box;
 use alloc::format;
@@ -11,9 +11,69 @@ use jiff::tz::TimeZone;
 use sitewright_protocol::Value;
 
 use super::kit::block;
-use crate::{
-    AppFault, Block, Category, Descriptor, Fallback, ParamSpec, ParamType, PortSpec, Settings,
-};
+use crate::{AppFault, Block, Fallback, ParamSpec, ParamType, PortSpec, Settings};
+
+descriptor! {
+    name: "schedule",
+    category: Control,
+    help: "A weekly table in the site's time zone. A time that daylight saving skips comes at the jump, and periods that it skips whole run from then, in order and for their length. An hour that it repeats is not run again.",
+    outputs: {
+        OUT = PortSpec::any("out"),
+    },
+    params: {
+        TABLE = ParamSpec::new(
+            "table",
+            ParamType::Table { columns: column::ALL, max: 32 },
+            Fallback::Required,
+            "The periods. Where they overlap, the last wins.",
+        ),
+        OTHERWISE = ParamSpec::new(
+            "otherwise",
+            ParamType::Any,
+            Fallback::Bool(false),
+            "The output outside them.",
+        ),
+        FALLBACK = ParamSpec::new(
+            "fallback",
+            ParamType::Any,
+            Fallback::Absent,
+            "The output while the node does not know the date; by default `otherwise`.",
+        ),
+        TZ = ParamSpec::new(
+            "tz",
+            ParamType::Text,
+            Fallback::Absent,
+            "A POSIX TZ rule, in place of the site's time zone.",
+        ),
+    },
+    check: check,
+    build: build,
+}
+
+parameters! {
+    /// The columns of `table`.
+    pub mod column {
+        DAYS = ParamSpec::new(
+            "days",
+            ParamType::Text,
+            Fallback::Text("daily"),
+            "The days on which it starts, such as `mon-fri` or `sat sun`.",
+        ),
+        FROM = ParamSpec::new("from", ParamType::Text, Fallback::Required, "Such as `06:30`."),
+        TO = ParamSpec::new(
+            "to",
+            ParamType::Text,
+            Fallback::Required,
+            "Up to `24:00`. One before `from` is on the next day.",
+        ),
+        VALUE = ParamSpec::new(
+            "value",
+            ParamType::Any,
+            Fallback::Bool(true),
+            "The output meanwhile.",
+        ),
+    }
+}
 
 const MINUTE: i64 = 60_000;
 const MINUTES_A_DAY: i64 = 1_440;
@@ -22,62 +82,8 @@ const MAX_LATE_MINUTES: i64 = 180;
 const DAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-const COLUMNS: &[ParamSpec] = &[
-    ParamSpec::new(
-        "days",
-        ParamType::Text,
-        Fallback::Text("daily"),
-        "The days on which it starts, such as `mon-fri` or `sat sun`.",
-    ),
-    ParamSpec::new("from", ParamType::Text, Fallback::Required, "Such as `06:30`."),
-    ParamSpec::new(
-        "to",
-        ParamType::Text,
-        Fallback::Required,
-        "Up to `24:00`. One before `from` is on the next day.",
-    ),
-    ParamSpec::new("value", ParamType::Any, Fallback::Bool(true), "The output meanwhile."),
-];
-
-pub static SCHEDULE: Descriptor = Descriptor {
-    outputs: &[PortSpec::any("out")],
-    params: &[
-        ParamSpec::new(
-            "table",
-            ParamType::Table { columns: COLUMNS, max: 32 },
-            Fallback::Required,
-            "The periods. Where they overlap, the last wins.",
-        ),
-        ParamSpec::new(
-            "otherwise",
-            ParamType::Any,
-            Fallback::Bool(false),
-            "The output outside them.",
-        ),
-        ParamSpec::new(
-            "fallback",
-            ParamType::Any,
-            Fallback::Absent,
-            "The output while the node does not know the date; by default `otherwise`.",
-        ),
-        ParamSpec::new(
-            "tz",
-            ParamType::Text,
-            Fallback::Absent,
-            "A POSIX TZ rule, in place of the site's time zone.",
-        ),
-    ],
-    check: |settings| periods(settings).and(zone(settings)).map(drop),
-    ..Descriptor::new(
-        "schedule",
-        Category::Control,
-        "A weekly table in the site's time zone. A time that daylight saving skips comes at the jump, and periods that it skips whole run from then, in order and for their length. An hour that it repeats is not run again.",
-        schedule,
-    )
-};
-
 struct Period {
-    /// By weekday, from Monday.
+    /// Whether it starts on each weekday, from Monday on.
     days: [bool; 7],
     from: i64,
     minutes: i64,
@@ -92,7 +98,7 @@ impl Period {
         self.days[weekday as usize] && since_start.rem_euclid(MINUTES_A_DAY) < self.minutes
     }
 
-    /// Its minutes, if it starts within a day from `minute`.
+    /// The minutes of its next run, if it starts within a day from `minute`.
     fn next_run(&self, minute: i64) -> Option<Range<i64>> {
         let start = minute + (self.from - minute).rem_euclid(MINUTES_A_DAY);
         self.covers(start).then_some(start..start + self.minutes)
@@ -130,7 +136,7 @@ fn periods(settings: Settings<'_>) -> Result<Vec<Period>, AppFault> {
     let period = |(row, number): (Settings<'_>, usize)| {
         let fault = |column: &str, help: &str| {
             AppFault::new(
-                "table",
+                param::TABLE,
                 format!("row {number}: `{column}` cannot be `{}`", row.text(column)),
             )
             .help(help)
@@ -139,26 +145,27 @@ fn periods(settings: Settings<'_>) -> Result<Vec<Period>, AppFault> {
             minute_of_day(&row.text(column))
                 .ok_or_else(|| fault(column, "write a time from 00:00 to 24:00"))
         };
-        let (from, to) = (time("from")?, time("to")?);
+        let (from, to) = (time(column::FROM)?, time(column::TO)?);
         if from == to || from == MINUTES_A_DAY {
-            return Err(fault("from", "a whole day is from 00:00 to 24:00"));
+            return Err(fault(column::FROM, "a whole day is from 00:00 to 24:00"));
         }
         Ok(Period {
-            days: days(&row.text("days"))
-                .ok_or_else(|| fault("days", "write days such as mon-fri, sat sun or daily"))?,
+            days: days(&row.text(column::DAYS)).ok_or_else(|| {
+                fault(column::DAYS, "write days such as mon-fri, sat sun or daily")
+            })?,
             from,
             minutes: if to > from { to - from } else { to + MINUTES_A_DAY - from },
-            value: row.get("value").unwrap_or(Value::NAN),
+            value: row.get(column::VALUE).unwrap_or(Value::NAN),
         })
     };
-    settings.rows("table").zip(1..).map(period).collect()
+    settings.rows(param::TABLE).zip(1..).map(period).collect()
 }
 
 fn zone(settings: Settings<'_>) -> Result<TimeZone, AppFault> {
-    match settings.text("tz").as_str() {
+    match settings.text(param::TZ).as_str() {
         "" => Ok(TimeZone::UTC),
         rule => TimeZone::posix(rule).map_err(|_| {
-            AppFault::new("tz", "`tz` is not a POSIX TZ rule")
+            AppFault::new(param::TZ, "`tz` is not a POSIX TZ rule")
                 .help("set the site's `timezone` instead")
         }),
     }
@@ -213,18 +220,25 @@ fn table_minute(periods: &[Period], zone: &TimeZone, date: i64) -> Option<i64> {
     Some(late().unwrap_or(minute))
 }
 
-fn schedule(settings: Settings<'_>) -> Box<dyn Block> {
-    let (periods, zone) =
-        (periods(settings).unwrap_or_default(), zone(settings).unwrap_or(TimeZone::UTC));
-    let otherwise = settings.get("otherwise").unwrap_or(Value::NAN);
-    let fallback = settings.get("fallback").unwrap_or_else(|| otherwise.clone());
+fn check(settings: Settings<'_>) -> Result<(), AppFault> {
+    periods(settings).and(zone(settings)).map(drop)
+}
+
+fn build(settings: Settings<'_>) -> Box<dyn Block> {
+    let periods = periods(settings).unwrap_or_default();
+    let zone = zone(settings).unwrap_or(TimeZone::UTC);
+    let otherwise = settings.get(param::OTHERWISE).unwrap_or(Value::NAN);
+    let fallback = settings.get(param::FALLBACK).unwrap_or_else(|| otherwise.clone());
     block(move |cx| {
         let Some((date, minute)) =
             cx.date().and_then(|date| Some((date, table_minute(&periods, &zone, date)?)))
         else {
-            return cx.set(0, fallback.clone());
+            return cx.set(output::OUT, fallback.clone());
         };
-        cx.set(0, row_at(&periods, minute).map_or(&otherwise, |row| &periods[row].value).clone());
+        cx.set(
+            output::OUT,
+            row_at(&periods, minute).map_or(&otherwise, |row| &periods[row].value).clone(),
+        );
         // Periods and clock changes all fall on whole minutes.
         cx.wake_at(cx.now + Duration::from_millis((MINUTE - date.rem_euclid(MINUTE)) as u64));
     })

@@ -72,7 +72,7 @@ impl Bench {
 }
 
 #[track_caller]
-fn check(block: &str, with: &str, steps: &[&str]) {
+pub(crate) fn check(block: &str, with: &str, steps: &[&str]) {
     run(find(block).unwrap(), with, steps);
 }
 
@@ -174,7 +174,7 @@ fn run(descriptor: &Descriptor<'_>, with: &str, steps: &[&str]) {
 }
 
 #[track_caller]
-fn refuses(block: &str, with: &str, reason: &str) {
+pub(crate) fn refuses(block: &str, with: &str, reason: &str) {
     let (_, faults) = check_app(find(block).unwrap(), &params(with));
     assert!(
         faults.iter().any(|fault| fault.message.contains(reason)),
@@ -184,13 +184,13 @@ fn refuses(block: &str, with: &str, reason: &str) {
 
 #[test]
 fn every_block_has_a_table_of_cases() {
-    let tables = [
-        include_str!("control.rs"),
-        include_str!("hardware.rs"),
-        include_str!("logic.rs"),
-        include_str!("time.rs"),
-    ];
-    let tables: String = tables.concat().split_whitespace().collect();
+    // The cases are in this folder, or in the block's own file.
+    let sources = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let files =
+        ["tests", "builtin"].into_iter().flat_map(|it| sources.join(it).read_dir().unwrap());
+    let tables: String =
+        files.filter_map(|it| std::fs::read_to_string(it.unwrap().path()).ok()).collect();
+    let tables: String = tables.split_whitespace().collect();
     for block in BLOCKS {
         assert!(tables.contains(&format!("check(\"{}\"", block.name)), "{}", block.name);
     }

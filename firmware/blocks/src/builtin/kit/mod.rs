@@ -1,9 +1,16 @@
-//! What the built-in blocks are made of.
+//! Behaviour that several built-in blocks share.
+
+pub mod count;
+pub mod failsafe;
+pub mod fieldbus;
+pub mod gates;
+pub mod timing;
 
 use alloc::boxed::Box;
 use core::any::Any;
 
-use crate::{AppFault, Block, Context, Fallback, ParamSpec, ParamType, Settings};
+use super::shared::{MAX, MIN, PLC};
+use crate::{AppFault, Block, Context, Input, Settings};
 
 struct Closure<S, F>(S, F);
 
@@ -35,13 +42,8 @@ pub fn stateful<S: Default + Send + 'static>(
     Box::new(Closure(S::default(), evaluate))
 }
 
-pub const PLC: ParamSpec<'static> = ParamSpec::bool(
-    "plc",
-    false,
-    "As in OpenPLC: it waits for its inputs after a boot, their first level can be an edge, and a count stops at its end.",
-);
-
-/// A block with the parameter [`PLC`], which `evaluate` is told.
+/// A block with the parameter [`PLC`], whose value is the last argument of `evaluate`.
+/// With `plc` set, it is not evaluated until its inputs have settled.
 pub fn scanned<S: Default + Send + 'static>(
     settings: Settings<'_>,
     evaluate: impl Fn(&mut Context<'_>, &mut S, bool) + Send + 'static,
@@ -54,30 +56,30 @@ pub fn scanned<S: Default + Send + 'static>(
     })
 }
 
-/// For a block whose outputs all come from outside.
+/// A block that computes nothing, because a driver or the runtime sets its outputs.
 pub fn passive(_: Settings<'_>) -> Box<dyn Block> {
     block(|_| {})
 }
 
-/// Finds the edges of an input. Its first level after a boot is none: it may be hours old.
+/// An edge detector for one input. The first level after a boot is no edge, as it may be hours old.
 #[derive(Default)]
 pub struct Edge(Option<bool>);
 
 impl Edge {
-    /// On a PLC, the level before the first is taken to have been `level`.
+    /// With `plc` set, assumes that the input had `level` before its first evaluation.
     pub fn starting_at(&mut self, level: bool, plc: bool) -> &mut Self {
         self.0 = self.0.or(plc.then_some(level));
         self
     }
 
     /// The input's level, if it has just changed.
-    pub fn change(&mut self, cx: &Context<'_>, input: usize) -> Option<bool> {
+    pub fn change(&mut self, cx: &Context<'_>, input: Input) -> Option<bool> {
         let level = (!cx.settling).then(|| cx.bool(input));
         let before = core::mem::replace(&mut self.0, level);
         level.filter(|level| before == Some(!level))
     }
 
-    pub fn rose(&mut self, cx: &Context<'_>, input: usize) -> bool {
+    pub fn rose(&mut self, cx: &Context<'_>, input: Input) -> bool {
         self.change(cx, input) == Some(true)
     }
 }
@@ -90,24 +92,19 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub const MIN: ParamSpec<'static> =
-        ParamSpec::new("min", ParamType::NUMBER, Fallback::Absent, "The lowest value.");
-    pub const MAX: ParamSpec<'static> =
-        ParamSpec::new("max", ParamType::NUMBER, Fallback::Absent, "The highest value.");
-
     pub fn of(settings: Settings<'_>) -> Self {
-        Self { min: settings.real("min"), max: settings.real("max") }
+        Self { min: settings.real(MIN.name), max: settings.real(MAX.name) }
     }
 
     pub fn check(settings: Settings<'_>) -> Result<(), AppFault> {
         let Self { min, max } = Self::of(settings);
         if min > max {
-            return Err(AppFault::new("max", "`max` is below `min`").help("swap them"));
+            return Err(AppFault::new(MAX.name, "`max` is below `min`").help("swap them"));
         }
         Ok(())
     }
 
-    /// NaN stays NaN: a missing reading must not turn into a limit.
+    /// Limits `number`. NaN stays NaN, because a missing reading must not become a limit.
     pub fn clamp(self, number: f64) -> f64 {
         match number {
             _ if number < self.min => self.min,

@@ -6,15 +6,11 @@ use core::time::Duration;
 
 use sitewright_protocol::{DoubtKind, FaultKind, HumanDuration, Instant};
 
-use crate::{Context, Doubt, Fallback, ParamSpec, ParamType, Silence};
+use crate::{Context, Doubt, Silence};
 
-/// How long a fail-safe outlasts the silence. A node's sign of life comes straight, while its values
+/// How long a fail-safe outlasts the silence. A node's sign of life arrives directly, while its values
 /// may still be on their way through other nodes.
 const RECOVERY: Duration = Duration::from_secs(1);
-
-pub const fn after(help: &'static str) -> ParamSpec<'static> {
-    ParamSpec::new("failsafe_after", ParamType::Duration { min: 1.0 }, Fallback::Absent, help)
-}
 
 /// What an actuator does with its inputs.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,12 +21,15 @@ pub enum Verdict {
     Safe,
 }
 
+/// The fail-safe state of one actuator.
 #[derive(Default)]
 pub struct Failsafe {
     until: Option<Instant>,
 }
 
 impl Failsafe {
+    /// Decides what the actuator does with its inputs now.
+    ///
     /// `was_safe` is whether the last verdict was [`Verdict::Safe`]. The block retains it, so that a
     /// reboot does not end a fail-safe whose cause is still there.
     pub fn judge(

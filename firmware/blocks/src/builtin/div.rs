@@ -1,0 +1,24 @@
+//! The block `div` divides one number by another.
+
+use alloc::boxed::Box;
+
+use super::kit::block;
+use crate::{Block, PortSpec, Settings};
+
+descriptor! {
+    name: "div",
+    category: Arithmetic,
+    help: "`a` divided by `b`; by zero, infinity or NaN.",
+    inputs: {
+        A = PortSpec::real("a"),
+        B = PortSpec::real("b"),
+    },
+    outputs: {
+        OUT = PortSpec::real("out"),
+    },
+    build: build,
+}
+
+fn build(_: Settings<'_>) -> Box<dyn Block> {
+    block(|cx| cx.set(output::OUT, cx.real(input::A) / cx.real(input::B)))
+}

@@ -1,0 +1,33 @@
+//! The block `rs` is a reset-dominant bistable.
+
+use alloc::boxed::Box;
+
+use super::kit::scanned;
+use super::shared;
+use crate::{Block, PortSpec, Settings};
+
+descriptor! {
+    name: "rs",
+    category: Logic,
+    help: "Remembers `set` until `reset`. With both true, `reset` wins.",
+    inputs: {
+        SET = PortSpec::bool("set"),
+        RESET = PortSpec::bool("reset"),
+    },
+    outputs: {
+        Q = PortSpec::bool("q"),
+    },
+    params: {
+        PLC = shared::PLC,
+    },
+    build: build,
+}
+
+fn build(settings: Settings<'_>) -> Box<dyn Block> {
+    scanned(settings, |cx, (), _| {
+        cx.set(
+            output::Q,
+            !cx.bool(input::RESET) && (cx.bool(input::SET) || cx.output(output::Q).to_bool()),
+        )
+    })
+}
