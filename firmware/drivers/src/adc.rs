@@ -1,9 +1,9 @@
 use alloc::boxed::Box;
 use alloc::format;
 use alloc::string::String;
-use alloc::vec::Vec;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::adc::{output, param};
 
 use crate::{Driver, Sensor, Step, periodic};
 
@@ -20,7 +20,8 @@ struct Adc<C> {
 }
 
 pub fn adc(settings: Settings<'_>, convert: impl Converter) -> Box<dyn Driver> {
-    let (range, deadband) = (settings.real("range"), settings.real("deadband") / 100.0);
+    let range = settings.real(param::RANGE);
+    let deadband = settings.real(param::DEADBAND) / 100.0;
     periodic(settings, Adc { convert, range, deadband, reported: f64::NAN })
 }
 
@@ -44,6 +45,6 @@ impl<C: Converter> Sensor for Adc<C> {
         if !is_within_deadband {
             self.reported = share;
         }
-        Ok(Step::Done(Vec::from([self.reported * self.range])))
+        Ok(Step::done(&[(output::OUT, self.reported * self.range)]))
     }
 }

@@ -1,9 +1,9 @@
 use alloc::string::String;
-use alloc::vec;
 use core::time::Duration;
 
 use embedded_hal::i2c::I2c;
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::bh1750::{output, param};
 
 use crate::board::bus_fault;
 use crate::{Board, Opened, Sensor, Step, periodic, pin_of};
@@ -20,10 +20,10 @@ struct Bh1750<I> {
 }
 
 pub fn open(board: &mut impl Board, settings: Settings<'_>) -> Opened {
-    let bus = board.i2c(pin_of(settings, "sda"), pin_of(settings, "scl"))?;
+    let bus = board.i2c(pin_of(settings, param::SDA), pin_of(settings, param::SCL))?;
     Ok(periodic(
         settings,
-        Bh1750 { bus, address: settings.int("address") as u8, is_measuring: false },
+        Bh1750 { bus, address: settings.int(param::ADDRESS) as u8, is_measuring: false },
     ))
 }
 
@@ -40,7 +40,7 @@ impl<I: I2c + Send + 'static> Sensor for Bh1750<I> {
         self.bus.read(self.address, &mut counts).map_err(bus_fault)?;
         match u16::from_be_bytes(counts) {
             u16::MAX => Err("it is saturated: it measures only up to 54,612 lx".into()),
-            counts => Ok(Step::Done(vec![f64::from(counts) / COUNTS_PER_LUX])),
+            counts => Ok(Step::done(&[(output::LUX, f64::from(counts) / COUNTS_PER_LUX)])),
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The BMP180, without oversampling. The arithmetic and its names are the data sheet's.
 
 use alloc::string::String;
-use alloc::vec;
 use core::time::Duration;
 
 use embedded_hal::i2c::I2c;
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::bmp180::{output, param};
 
 use crate::board::bus_fault;
 use crate::range::Range;
@@ -38,7 +38,7 @@ struct Bmp180<I> {
 }
 
 pub fn open(board: &mut impl Board, settings: Settings<'_>) -> Opened {
-    let bus = board.i2c(pin_of(settings, "sda"), pin_of(settings, "scl"))?;
+    let bus = board.i2c(pin_of(settings, param::SDA), pin_of(settings, param::SCL))?;
     Ok(periodic(settings, Bmp180 { bus, phase: Phase::Idle }))
 }
 
@@ -65,8 +65,9 @@ impl<I: I2c + Send + 'static> Sensor for Bmp180<I> {
                 self.convert(PRESSURE, Phase::Pressure { raw_temperature })
             }
             Phase::Pressure { raw_temperature } => {
+                let [raw_pressure] = self.read(RESULT)?;
                 // The calibration is read each time, so that a swapped sensor is right at once.
-                let ([raw_pressure], calibration) = (self.read(RESULT)?, self.read(CALIBRATION)?);
+                let calibration = self.read(CALIBRATION)?;
                 let (tenths, pascals) =
                     compensate(calibration, raw_temperature.into(), raw_pressure.into())
                         .ok_or("its answer makes no sense; is it a BMP180?")?;
@@ -74,7 +75,11 @@ impl<I: I2c + Send + 'static> Sensor for Bmp180<I> {
                 let pressure = HECTOPASCALS.check(pascals as f64 / 100.0)?;
                 let altitude =
                     44_330.0 * (1.0 - libm::pow(pascals as f64 / SEA_LEVEL_PASCALS, 1.0 / 5.255));
-                Ok(Step::Done(vec![temperature, pressure, altitude]))
+                Ok(Step::done(&[
+                    (output::TEMP, temperature),
+                    (output::PRESSURE, pressure),
+                    (output::ALTITUDE, altitude),
+                ]))
             }
         }
     }

@@ -9,7 +9,7 @@ use embedded_hal::i2c::I2c;
 use embedded_hal::spi::SpiDevice;
 use sitewright_blocks::Settings;
 
-use crate::{Driver, Opened};
+use crate::{BoardDriver, Driver, Opened};
 
 pub type Pin = u32;
 
@@ -59,8 +59,13 @@ pub trait Board {
 
     fn spi(&mut self, clock: Pin, data: Pin, select: Pin) -> Result<Self::Spi, String>;
 
-    /// For the blocks that depend on more than pins and buses, such as `ds18b20`.
+    /// Opens a driver that needs more than pins and buses. [`BoardDriver::of`] tells which.
     fn own_driver(&mut self, settings: Settings<'_>) -> Opened;
+
+    /// Whether [`Self::own_driver`] supplies this driver. If not, the node refuses its block.
+    fn has_own_driver(&self, _driver: BoardDriver) -> bool {
+        true
+    }
 
     /// A board whose buses can stall moves the driver out of the node's way.
     fn set_apart(&mut self, driver: Box<dyn Driver>) -> Opened {

@@ -7,7 +7,8 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::opentherm::{DESCRIPTOR, column, input, output, param};
+use sitewright_blocks::{Input, InputIndex, Output, Settings};
 use sitewright_opentherm::data::{self, from_fixed, status, to_fixed};
 use sitewright_opentherm::modbus::{Exception, function};
 use sitewright_opentherm::{Charge, Gateway, Micros, Mode, register};
@@ -22,14 +23,14 @@ const OLDEST_SECONDS: u16 = 600;
 /// A gateway that has just started has not heard its boiler yet.
 const STARTING: Duration = Duration::from_secs(3);
 const TRIES: usize = 3;
-const FLAGS: [(&str, u16); 2] = [("flame", status::FLAME), ("fault", status::FAULT)];
-const NUMBERS: [(&str, u8); 6] = [
-    ("modulation", data::MODULATION),
-    ("flow_temp", data::FLOW_TEMP),
-    ("return_temp", data::RETURN_TEMP),
-    ("dhw_temp", data::DHW_TEMP),
-    ("outside_temp", data::OUTSIDE_TEMP),
-    ("pressure", data::PRESSURE),
+const FLAGS: [(Output, u16); 2] = [(output::FLAME, status::FLAME), (output::FAULT, status::FAULT)];
+const NUMBERS: [(Output, u8); 6] = [
+    (output::MODULATION, data::MODULATION),
+    (output::FLOW_TEMP, data::FLOW_TEMP),
+    (output::RETURN_TEMP, data::RETURN_TEMP),
+    (output::DHW_TEMP, data::DHW_TEMP),
+    (output::OUTSIDE_TEMP, data::OUTSIDE_TEMP),
+    (output::PRESSURE, data::PRESSURE),
 ];
 
 trait Registers: Send {
@@ -98,7 +99,7 @@ struct Boiler {
     started: Option<Instant>,
     due: Instant,
     /// Each with the input that it comes from.
-    wanted: Vec<(u8, u16, &'static str)>,
+    wanted: Vec<(u8, u16, Input)>,
     /// By ID: what was last sent and when, and whether the boiler took it.
     sent: BTreeMap<u8, (u16, Instant, bool)>,
 }
@@ -108,7 +109,7 @@ type Fresh = BTreeMap<u8, u16>;
 
 impl Boiler {
     fn boxed(settings: Settings<'_>, gateway: Box<dyn Registers>) -> Box<dyn Driver> {
-        let mode = match settings.text("mode").as_str() {
+        let mode = match settings.text(param::MODE).as_str() {
             "sniffer" => Mode::Sniffer,
             "passive" => Mode::Passive,
             _ => Mode::Controller,
@@ -116,8 +117,11 @@ impl Boiler {
         Box::new(Self {
             gateway,
             mode,
-            raw: settings.rows("raw").map(|row| (row.text("name"), row.int("id") as u8)).collect(),
-            interval: settings.duration("interval").unwrap_or_default(),
+            raw: settings
+                .rows(param::RAW)
+                .map(|row| (row.text(column::NAME), row.int(column::ID) as u8))
+                .collect(),
+            interval: settings.duration(param::INTERVAL).unwrap_or_default(),
             started: None,
             due: Instant::ORIGIN,
             wanted: Vec::new(),
@@ -180,18 +184,18 @@ impl Boiler {
             .wanted
             .iter()
             .find(|(id, ..)| self.sent.get(id).is_some_and(|(.., is_taken)| !is_taken))?;
-        Some(format!("the boiler does not take {} for `{input}`", from_fixed(*value)))
+        Some(format!("the boiler does not take {} for `{}`", from_fixed(*value), input.name))
     }
 
     fn report(&self, fresh: Option<Fresh>, findings: &mut Findings) {
         let value = |id| fresh.as_ref()?.get(&id).copied();
         let number = |id, read: fn(u16) -> f32| value(id).map_or(f64::NAN, |raw| read(raw).into());
-        findings.read("online", fresh.is_some());
+        findings.read(output::ONLINE.name, fresh.is_some());
         FLAGS.iter().for_each(|(port, bit)| {
-            findings.read(port, value(data::STATUS).is_some_and(|flags| flags & bit != 0))
+            findings.read(port.name, value(data::STATUS).is_some_and(|flags| flags & bit != 0))
         });
-        findings.read("fault_code", number(data::FAULT, |raw| (raw as u8).into()));
-        NUMBERS.iter().for_each(|(port, id)| findings.read(port, number(*id, from_fixed)));
+        findings.read(output::FAULT_CODE.name, number(data::FAULT, |raw| (raw as u8).into()));
+        NUMBERS.iter().for_each(|(port, id)| findings.read(port.name, number(*id, from_fixed)));
         self.raw.iter().for_each(|(port, id)| findings.read(port, number(*id, f32::from)));
     }
 }
@@ -200,25 +204,30 @@ impl Driver for Boiler {
     fn write(&mut self, levels: &[Value]) {
         self.wanted.clear();
         self.due = Instant::ORIGIN;
-        let ([heating, hot_water, flow, dhw, modulation], Mode::Controller) = (levels, self.mode)
-        else {
+        // There are no levels during a fail-safe.
+        if self.mode != Mode::Controller || levels.len() != DESCRIPTOR.inputs.len() {
             return;
-        };
-        let fixed = |level: &Value| {
-            Some(level.to_real())
+        }
+        let is_on = |input: Input| levels[input.index()].to_bool();
+        let fixed = |input: Input| {
+            Some(levels[input.index()].to_real())
                 .filter(|it| it.is_finite())
                 .map(|it| to_fixed(it.clamp(0.0, 100.0) as f32))
         };
-        let flags = (u16::from(heating.to_bool() && fixed(flow).is_some()) * status::CH_ENABLE)
-            | (u16::from(hot_water.to_bool()) * status::DHW_ENABLE);
+        let flow = fixed(input::FLOW_SETPOINT);
+        let flags = (u16::from(is_on(input::CH_ENABLE) && flow.is_some()) * status::CH_ENABLE)
+            | (u16::from(is_on(input::DHW_ENABLE)) * status::DHW_ENABLE);
         // The setpoint first, so that the burner does not start on an old one.
         self.wanted.extend([
-            (data::CONTROL_SETPOINT, fixed(flow).unwrap_or(0), "flow_setpoint"),
-            (data::STATUS, flags, "ch_enable"),
+            (data::CONTROL_SETPOINT, flow.unwrap_or(0), input::FLOW_SETPOINT),
+            (data::STATUS, flags, input::CH_ENABLE),
         ]);
-        self.wanted.extend(fixed(dhw).map(|value| (data::DHW_SETPOINT, value, "dhw_setpoint")));
-        self.wanted
-            .extend(fixed(modulation).map(|value| (data::MAX_MODULATION, value, "max_modulation")));
+        for (id, input) in [
+            (data::DHW_SETPOINT, input::DHW_SETPOINT),
+            (data::MAX_MODULATION, input::MAX_MODULATION),
+        ] {
+            self.wanted.extend(fixed(input).map(|value| (id, value, input)));
+        }
     }
 
     fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {

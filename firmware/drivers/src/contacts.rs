@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::{encoder, shared};
 use sitewright_protocol::{Instant, Name};
 
 use crate::{Board, Driver, Findings, Inputs, Opened, Pin, Pull, pin_of};
@@ -73,17 +74,17 @@ impl Driver for Contact {
 }
 
 pub fn contact(board: &mut impl Board, settings: Settings<'_>) -> Opened {
-    let pull = match settings.text("pull").as_str() {
+    let pull = match settings.text(shared::PULL.name).as_str() {
         "up" => Pull::Up,
         "down" => Pull::Down,
         _ => Pull::None,
     };
     Ok(Box::new(Contact {
-        inputs: board.inputs(&[pin_of(settings, "pin")], pull)?,
+        inputs: board.inputs(&[pin_of(settings, shared::PIN.name)], pull)?,
         port: settings.block.outputs[0].name.into(),
         is_button: settings.block.outputs[0].event,
-        is_active_low: (pull == Pull::Up) != settings.bool("inverted"),
-        debounce: settings.duration("debounce").unwrap_or_default(),
+        is_active_low: (pull == Pull::Up) != settings.bool(shared::INVERTED.name),
+        debounce: settings.duration(shared::DEBOUNCE.name).unwrap_or_default(),
         state: Debounced::default(),
     }))
 }
@@ -99,14 +100,13 @@ impl Driver for Several {
 /// Each is as a `digital_in` with its defaults.
 pub fn script_inputs(board: &mut impl Board, pins: Vec<(Name, Pin)>) -> Opened {
     let contact = |(port, pin)| {
-        let (inputs, state) = (board.inputs(&[pin], Pull::Up)?, Debounced::default());
         Ok(Contact {
-            inputs,
+            inputs: board.inputs(&[pin], Pull::Up)?,
             port,
             is_button: false,
             is_active_low: true,
             debounce: USUAL_DEBOUNCE,
-            state,
+            state: Debounced::default(),
         })
     };
     Ok(Box::new(Several(pins.into_iter().map(contact).collect::<Result<_, String>>()?)))
@@ -128,8 +128,8 @@ impl Driver for Encoder {
             self.phase = phase;
             if phase == 0 {
                 match core::mem::take(&mut self.quarters) {
-                    2.. => findings.read("up", true),
-                    ..=-2 => findings.read("down", true),
+                    2.. => findings.read(encoder::output::UP.name, true),
+                    ..=-2 => findings.read(encoder::output::DOWN.name, true),
                     _ => {}
                 }
             }
@@ -139,6 +139,6 @@ impl Driver for Encoder {
 }
 
 pub fn encoder(board: &mut impl Board, settings: Settings<'_>) -> Opened {
-    let pins = ["pin_a", "pin_b"].map(|param| pin_of(settings, param));
+    let pins = [encoder::param::PIN_A, encoder::param::PIN_B].map(|param| pin_of(settings, param));
     Ok(Box::new(Encoder { inputs: board.inputs(&pins, Pull::Up)?, phase: 0, quarters: 0 }))
 }

@@ -8,11 +8,12 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use embedded_hal::digital::OutputPin;
-use sitewright_blocks::{Settings, find};
+use sitewright_blocks::builtin::relay;
+use sitewright_blocks::{Descriptor, Settings, find};
 use sitewright_protocol::{AppConfig, Fault, FaultKind, Instant, Name, Param, Params, Value};
 use sitewright_runtime::{Hardware, Reading, SCRIPT_PINS};
 
-use crate::{Board, Driver, Findings, Opened, Pin, bh1750, bmp180, contacts, display, pin_of};
+use crate::{Board, Driver, DriverKind, Findings, Pin, contacts, open_on_bus, pin_of};
 
 /// A pin that is an output. It stays one when its app goes, so that it never floats.
 struct Switch<O> {
@@ -80,7 +81,8 @@ impl<B: Board> Devices<B> {
     }
 
     fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<AttachedApp, String> {
-        let (inputs, outputs) = (pins_in(with.get("inputs")), pins_in(with.get("outputs")));
+        let inputs = pins_in(with.get("inputs"));
+        let outputs = pins_in(with.get("outputs"));
         self.vacate(inputs.iter().map(|(_, pin)| *pin));
         let driver = Some(contacts::script_inputs(&mut self.board, inputs)?);
         let switches: Vec<Pin> = outputs.into_iter().map(|(_, pin)| pin).collect();
@@ -90,18 +92,43 @@ impl<B: Board> Devices<B> {
         Ok(AttachedApp { switches, driver, ..AttachedApp::default() })
     }
 
-    fn open_driver(&mut self, settings: Settings<'_>) -> Opened {
-        self.vacate(settings.pins().map(i32::unsigned_abs));
+    fn open_relay(
+        &mut self,
+        settings: Settings<'_>,
+        levels: &[Value],
+    ) -> Result<AttachedApp, String> {
+        let pin = pin_of(settings, relay::param::PIN);
+        let is_on = levels.first().is_some_and(Value::to_bool);
+        self.claim(pin, settings.bool(relay::param::INVERTED), is_on)?;
+        Ok(AttachedApp { switches: vec![pin], ..AttachedApp::default() })
+    }
+
+    fn open_block(
+        &mut self,
+        settings: Settings<'_>,
+        levels: &[Value],
+    ) -> Result<AttachedApp, String> {
+        let kind = DriverKind::on(&self.board, settings.block)?;
+        // A relay takes its pin over as it is, so that the level does not flicker.
+        if kind != DriverKind::Relay {
+            self.vacate(settings.pins().map(i32::unsigned_abs));
+        }
         let board = &mut self.board;
-        let driver = match settings.block.name {
-            "digital_in" | "button" => return contacts::contact(board, settings),
-            "encoder" => return contacts::encoder(board, settings),
-            "bmp180" => bmp180::open(board, settings)?,
-            "bh1750" => bh1750::open(board, settings)?,
-            "display" => display::open(board, settings)?,
-            _ => return board.own_driver(settings),
+        let driver = match kind {
+            DriverKind::Relay => return self.open_relay(settings, levels),
+            DriverKind::Contact => contacts::contact(board, settings),
+            DriverKind::Encoder => contacts::encoder(board, settings),
+            DriverKind::Bus => open_on_bus(board, settings).and_then(|it| board.set_apart(it)),
+            DriverKind::Board(_) => board.own_driver(settings),
         };
-        board.set_apart(driver)
+        Ok(AttachedApp { driver: Some(driver?), ..AttachedApp::default() })
+    }
+
+    pub(crate) fn check_block(&self, block: &Descriptor<'_>) -> Result<(), String> {
+        if block.category.is_hardware() {
+            DriverKind::on(&self.board, block)?;
+        }
+        Ok(())
     }
 }
 
@@ -114,26 +141,16 @@ impl<B: Board> Hardware for Devices<B> {
         self.board.free_memory()
     }
 
-    fn check(&self, _app: &AppConfig) -> Result<(), String> {
-        Ok(())
+    fn check(&self, app: &AppConfig) -> Result<(), String> {
+        // Any other name is a script's, and every board can drive a script's pins.
+        find(&app.block).map_or(Ok(()), |block| self.check_block(block))
     }
 
     fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
         // After a restart of the node alone, the old driver still holds the pins.
         self.detach(name);
         let mut device = match find(&app.block).map(|block| block.settings(&app.with)) {
-            Some(settings) if app.block == "relay" => {
-                let pin = pin_of(settings, "pin");
-                self.claim(
-                    pin,
-                    settings.bool("inverted"),
-                    levels.first().is_some_and(Value::to_bool),
-                )?;
-                AttachedApp { switches: vec![pin], ..AttachedApp::default() }
-            }
-            Some(settings) => {
-                AttachedApp { driver: Some(self.open_driver(settings)?), ..AttachedApp::default() }
-            }
+            Some(settings) => self.open_block(settings, levels)?,
             None if app.block == SCRIPT_PINS => self.open_script(&app.with, levels)?,
             None => return Err("there is no driver".into()),
         };
@@ -175,7 +192,8 @@ impl<B: Board> Hardware for Devices<B> {
         // The longest overdue first, so that a busy device cannot keep the turn from another.
         let mut devices: Vec<_> = self.devices.iter_mut().collect();
         devices.sort_by_key(|(_, device)| device.due);
-        let (mut findings, mut readings) = (Findings::default(), Vec::new());
+        let mut findings = Findings::default();
+        let mut readings = Vec::new();
         for (app, AttachedApp { driver, due, fault, .. }) in devices {
             findings.fault = fault.take();
             *due = driver.as_mut().and_then(|driver| driver.poll(now, &mut findings));

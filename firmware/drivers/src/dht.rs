@@ -5,6 +5,7 @@ use alloc::string::String;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::dht::{output, param};
 
 use crate::range::Range;
 use crate::{Driver, Line, Sensor, Step, periodic};
@@ -53,7 +54,10 @@ struct Dht<L> {
 }
 
 pub fn dht(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
-    periodic(settings, Dht { line, is_dht11: settings.text("model") == "dht11", is_waking: false })
+    periodic(
+        settings,
+        Dht { line, is_dht11: settings.text(param::MODEL) == "dht11", is_waking: false },
+    )
 }
 
 /// How long the line stays at `level`.
@@ -97,10 +101,10 @@ impl<L: Line + 'static> Sensor for Dht<L> {
         if a.wrapping_add(b).wrapping_add(c).wrapping_add(d) != sum {
             return Err(GARBLED.into());
         }
-        let values = match self.is_dht11 {
+        let [temperature, humidity] = match self.is_dht11 {
             true => decode_dht11([a, b, c, d]),
             false => decode_dht22(u16::from_be_bytes([c, d]), u16::from_be_bytes([a, b])),
-        };
-        Ok(Step::Done(values?.into()))
+        }?;
+        Ok(Step::done(&[(output::TEMP, temperature), (output::HUMIDITY, humidity)]))
     }
 }

@@ -17,6 +17,7 @@ use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 use embedded_hal::spi::SpiDevice;
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::display::param;
 use sitewright_protocol::{Instant, Name, Value};
 
 use crate::board::bus_fault;
@@ -86,17 +87,24 @@ impl<S: SpiDevice + Send + 'static, O: OutputPin + Send + 'static> Panel for Pcd
 
 pub fn open(board: &mut impl Board, settings: Settings<'_>) -> Opened {
     let pin = |param| pin_of(settings, param);
-    if settings.text("model") == "pcd8544" {
-        let (data_or_command, reset) =
-            (board.output(pin("dc"), false)?, board.output(pin("rst"), false)?);
+    if settings.text(param::MODEL) == "pcd8544" {
+        let data_or_command = board.output(pin(param::DC), false)?;
+        let reset = board.output(pin(param::RST), false)?;
         return Ok(Display::open(
             settings,
-            Pcd8544 { bus: board.spi(pin("clk"), pin("din"), pin("cs"))?, data_or_command, reset },
+            Pcd8544 {
+                bus: board.spi(pin(param::CLK), pin(param::DIN), pin(param::CS))?,
+                data_or_command,
+                reset,
+            },
         ));
     }
     Ok(Display::open(
         settings,
-        Ssd1306 { bus: board.i2c(pin("sda"), pin("scl"))?, address: settings.int("address") as u8 },
+        Ssd1306 {
+            bus: board.i2c(pin(param::SDA), pin(param::SCL))?,
+            address: settings.int(param::ADDRESS) as u8,
+        },
     ))
 }
 
@@ -158,7 +166,7 @@ impl<P: Panel> Display<P> {
         let picture = vec![0; Self::WIDTH * P::SIZE.height as usize / 8];
         Box::new(Self {
             panel,
-            labels: settings.texts("labels").collect(),
+            labels: settings.texts(param::LABELS).collect(),
             picture,
             stale: 0,
             set_up_due: Instant::ORIGIN,
@@ -168,7 +176,8 @@ impl<P: Panel> Display<P> {
 
     fn transact(&mut self, now: Instant) -> Result<(), String> {
         if self.set_up_due <= now {
-            (self.set_up_due, self.stale) = (now + REFRESH, Self::ALL_STRIPES);
+            self.set_up_due = now + REFRESH;
+            self.stale = Self::ALL_STRIPES;
             return self.panel.set_up();
         }
         let stripe = self.stale.trailing_zeros() as usize;
@@ -179,7 +188,8 @@ impl<P: Panel> Display<P> {
 
 impl<P: Panel> Driver for Display<P> {
     fn write(&mut self, levels: &[Value]) {
-        let (font, mut picture) = (P::FONT, Picture(P::SIZE, vec![0; self.picture.len()]));
+        let font = P::FONT;
+        let mut picture = Picture(P::SIZE, vec![0; self.picture.len()]);
         for (index, value) in levels.iter().enumerate() {
             let label = self.labels.get(index).map_or("", Name::as_str);
             let text = line_of_text(label, value, Self::WIDTH / font.character_size.width as usize);

@@ -2,10 +2,10 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
-use alloc::vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::ds18b20::{output, param};
 
 use crate::{Driver, Line, Scratchpads, Sensor, Step, periodic};
 
@@ -20,7 +20,7 @@ const CONVERSION: Duration = Duration::from_millis(760);
 pub type Rom = [u8; 8];
 
 pub fn rom_of(settings: Settings<'_>) -> Option<Rom> {
-    u64::from_str_radix(&settings.text("address"), 16).ok().map(u64::to_be_bytes)
+    u64::from_str_radix(&settings.text(param::ADDRESS), 16).ok().map(u64::to_be_bytes)
 }
 
 struct Thermometer<L> {
@@ -31,7 +31,8 @@ struct Thermometer<L> {
 }
 
 pub fn ds18b20(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
-    let (rom, scratchpads) = (rom_of(settings), Scratchpads::new(settings));
+    let rom = rom_of(settings);
+    let scratchpads = Scratchpads::new(settings);
     periodic(settings, Thermometer { line, rom, is_converting: false, scratchpads })
 }
 
@@ -83,6 +84,6 @@ impl<L: Line + 'static> Sensor for Thermometer<L> {
             self.is_converting = true;
             return Ok(Step::Wait(CONVERSION));
         };
-        Ok(Step::Done(vec![self.scratchpads.decode(scratchpad)?]))
+        Ok(Step::done(&[(output::TEMP, self.scratchpads.decode(scratchpad)?)]))
     }
 }

@@ -7,15 +7,15 @@
 
 extern crate alloc;
 
+#[macro_use]
+mod table;
+
 mod adc;
-mod bh1750;
-mod bmp180;
 mod board;
 mod boiler;
 mod contacts;
 mod devices;
 mod dht;
-mod display;
 mod driver;
 mod ds18b20;
 mod latch;
@@ -36,3 +36,28 @@ pub use ds18b20::{Rom, ds18b20, rom_of};
 pub use latch::{Latched, Pad};
 pub use periodic::{Sensor, Step, periodic};
 pub use scratchpad::{Scratchpads, decode_scratchpad};
+pub use table::BoardDriver;
+use table::DriverKind;
+
+// Every hardware block has one line here, under the name of its module in `sitewright-blocks`.
+drivers! {
+    // Each of these has a file of the same name here, whose `open` works on every board.
+    bus {
+        bh1750,
+        bmp180,
+        display,
+    }
+    other {
+        relay => DriverKind::Relay,
+        digital_in => DriverKind::Contact,
+        button => DriverKind::Contact,
+        encoder => DriverKind::Encoder,
+        adc => DriverKind::Board(BoardDriver::Adc),
+        dht => DriverKind::Board(BoardDriver::Dht),
+        ds18b20 => DriverKind::Board(BoardDriver::Ds18b20),
+        modbus_read => DriverKind::Board(BoardDriver::ModbusRead),
+        modbus_write => DriverKind::Board(BoardDriver::ModbusWrite),
+        opentherm => DriverKind::Board(BoardDriver::OpenTherm),
+        ping => DriverKind::Board(BoardDriver::Ping),
+    }
+}

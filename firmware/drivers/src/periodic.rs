@@ -2,10 +2,12 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
+use sitewright_blocks::{Output, OutputIndex, Settings};
 use sitewright_protocol::{Instant, Name};
 
 use crate::{Driver, Findings};
@@ -17,6 +19,18 @@ pub enum Step {
     Wait(Duration),
     /// One value for each of the block's outputs.
     Done(Vec<f64>),
+}
+
+impl Step {
+    /// Ends a measurement, with a value for each of the block's outputs in any order.
+    pub fn done(readings: &[(Output, f64)]) -> Self {
+        let count = readings.iter().map(|(output, _)| output.index() + 1).max().unwrap_or(0);
+        let mut values = vec![f64::NAN; count];
+        for (output, value) in readings {
+            values[output.index()] = *value;
+        }
+        Self::Done(values)
+    }
 }
 
 /// After `Done` or an error, the next step begins a new measurement.
@@ -40,8 +54,8 @@ pub fn periodic(settings: Settings<'_>, sensor: impl Sensor) -> Box<dyn Driver> 
     Box::new(Periodic {
         sensor,
         ports: settings.ports().outputs.into_iter().map(|port| port.name).collect(),
-        interval: settings.duration("interval").unwrap_or_default(),
-        offset: settings.get("offset").map_or(0.0, |offset| offset.to_real()),
+        interval: settings.duration(shared::INTERVAL).unwrap_or_default(),
+        offset: settings.get(shared::OFFSET.name).map_or(0.0, |offset| offset.to_real()),
         began: None,
         due: Instant::ORIGIN,
         failures: 0,
@@ -71,7 +85,9 @@ impl<S: Sensor> Driver for Periodic<S> {
                 .for_each(|(port, value)| findings.read(port, value + self.offset)),
             Err(_) => self.ports.iter().for_each(|port| findings.read(port, f64::NAN)),
         }
-        (findings.fault, self.began, self.failures) = (outcome.err(), None, 0);
+        findings.fault = outcome.err();
+        self.began = None;
+        self.failures = 0;
         Some(self.wait((began + self.interval).max(now + S::RETRY_AFTER.min(self.interval))))
     }
 }

@@ -5,6 +5,7 @@ use core::time::Duration;
 
 use crc::{CRC_8_MAXIM_DOW, Crc, NoTable};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::ds18b20::param;
 
 use crate::range::Range;
 
@@ -74,7 +75,7 @@ pub struct Scratchpads {
 
 impl Scratchpads {
     pub fn new(settings: Settings<'_>) -> Self {
-        let interval = settings.duration("interval").unwrap_or(VOUCHES_FOR);
+        let interval = settings.duration(param::INTERVAL).unwrap_or(VOUCHES_FOR);
         Self { allowance: (VOUCHES_FOR.div_duration_f64(interval) as u32).max(1), left: 0 }
     }
 

@@ -5,13 +5,13 @@ use std::io;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+use sitewright_blocks::builtin::{adc, relay};
 use sitewright_blocks::{Blueprint, Role, find};
 use sitewright_node::StateDirectory;
 use sitewright_protocol::{AppConfig, Name, NodeConfig, Param, Params};
 use sitewright_runtime::SCRIPT_PINS;
 
 const FILE: &str = "outputs.json";
-const RELAY: &str = "relay";
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Output {
@@ -28,8 +28,11 @@ impl Output {
 
     /// A relay that switches this output and nothing else.
     pub fn as_relay(&self, pin: i32) -> AppConfig {
-        let with = [("inverted".into(), self.inverted.into()), ("pin".into(), pin.into())];
-        AppConfig { block: RELAY.into(), with: Params::from_iter(with) }
+        let with = [
+            (relay::param::INVERTED.into(), self.inverted.into()),
+            (relay::param::PIN.into(), pin.into()),
+        ];
+        AppConfig { block: relay::NAME.into(), with: Params::from_iter(with) }
     }
 }
 
@@ -79,20 +82,21 @@ fn script_pins(app: &AppConfig, side: &str) -> Vec<i32> {
 
 /// The outputs of an app as the hardware is given it, in the order of its levels.
 pub fn outputs_of(name: &Name, app: &AppConfig) -> Vec<(i32, Output)> {
-    let Some(relay) = find(&app.block).filter(|block| block.name == RELAY) else {
+    if app.block != relay::NAME {
         let pins = script_pins(app, "outputs").into_iter();
         return pins.map(|pin| (pin, Output::of_script(name))).collect();
-    };
-    let settings = relay.settings(&app.with);
-    let (inverted, safe) = (settings.bool("inverted"), settings.bool("failsafe"));
-    vec![(settings.int("pin"), Output { app: name.clone(), inverted, safe })]
+    }
+    let settings = relay::DESCRIPTOR.settings(&app.with);
+    let inverted = settings.bool(relay::param::INVERTED);
+    let safe = settings.bool(relay::param::FAILSAFE);
+    vec![(settings.int(relay::param::PIN), Output { app: name.clone(), inverted, safe })]
 }
 
 /// Every pin that an app uses, in whatever way.
 pub fn pins_of(app: &AppConfig) -> Vec<i32> {
     match find(&app.block) {
         // The `pin` of an `adc` is a channel of its converter.
-        Some(block) if block.name == "adc" => Vec::new(),
+        Some(block) if block.name == adc::NAME => Vec::new(),
         Some(block) => block.settings(&app.with).pins().collect(),
         None => [script_pins(app, "inputs"), script_pins(app, "outputs")].concat(),
     }

@@ -1,3 +1,4 @@
+use sitewright_blocks::builtin::shared::{HOST, SERIAL_PORT};
 use sitewright_drivers::{Board, Devices};
 use sitewright_protocol::{AppConfig, Fault, Instant, Name, Value};
 use sitewright_runtime::simulated::SimulatedHardware;
@@ -7,7 +8,7 @@ use crate::LinuxBoard;
 
 /// What needs no pins is real on any machine.
 fn is_always_real(app: &AppConfig) -> bool {
-    ["host", "port"].iter().any(|way| app.with.contains_key(*way))
+    [HOST.name, SERIAL_PORT.name].iter().any(|way| app.with.contains_key(*way))
 }
 
 pub struct LinuxHardware {
@@ -61,5 +62,22 @@ impl Hardware for LinuxHardware {
 
     fn faults(&self) -> Vec<Fault> {
         self.devices.faults()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sitewright_blocks::BLOCKS;
+
+    use super::*;
+
+    #[test]
+    fn a_linux_node_has_a_driver_for_every_block() {
+        let board = LinuxBoard { gpio_chip: Default::default(), alarm: Default::default() };
+        let hardware = LinuxHardware { devices: Devices::new(board), simulated: None };
+        for block in BLOCKS {
+            let app = AppConfig { block: block.name.into(), with: Default::default() };
+            assert_eq!(hardware.check(&app), Ok(()));
+        }
     }
 }

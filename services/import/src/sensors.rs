@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
+use sitewright_blocks::builtin::modbus_read;
 use sitewright_manifest::Position;
 
 use crate::draft::{Draft, Names, record};
@@ -144,7 +145,7 @@ fn add_device(draft: &mut Draft, app: &str, device: &Device, port: &str) {
     draft
         .flow
         .apps
-        .insert(app.into(), json!({"node": "logger", "block": "modbus_read", "with": with}));
+        .insert(app.into(), json!({"node": "logger", "block": modbus_read::NAME, "with": with}));
     for Channel { name, unit, title, .. } in CHANNELS {
         let point = json!({"port": format!("{app}.{name}"), "unit": unit, "title": title, "group": device.name});
         draft.points.insert(format!("{app}_{name}"), point);

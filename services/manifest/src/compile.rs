@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use sitewright_blocks::builtin::{schedule, variable};
 use sitewright_blocks::{SCHEDULE, VARIABLE};
 use sitewright_protocol::{Endpoint, Name, NodeConfig, Route, Value};
 
@@ -18,17 +19,20 @@ impl Site {
             if let Some(script) = self.scripts.get(&config.block) {
                 node.scripts.entry(config.block.clone()).or_insert_with(|| script.clone());
             }
-            if config.block == SCHEDULE.name && !config.with.contains_key("tz") {
-                config
-                    .with
-                    .extend(posix_rule(&self.timezone).map(|rule| ("tz".into(), rule.into())));
+            if config.block == SCHEDULE.name && !config.with.contains_key(schedule::param::TZ) {
+                config.with.extend(
+                    posix_rule(&self.timezone)
+                        .map(|rule| (schedule::param::TZ.into(), rule.into())),
+                );
             }
             node.apps.insert(name.clone(), config);
         }
         for (name, variable) in &self.variables {
             let Some(host) = &variable.host else { continue };
             let mut app = VARIABLE.holding(variable.default.clone());
-            for (key, limit) in [("min", variable.min), ("max", variable.max)] {
+            for (key, limit) in
+                [(variable::param::MIN, variable.min), (variable::param::MAX, variable.max)]
+            {
                 app.with.extend(limit.map(|limit| (key.into(), limit.into())));
             }
             nodes.on(host).apps.insert(Endpoint::variable_app(name), app);

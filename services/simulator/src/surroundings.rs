@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use sitewright_blocks::{Settings, find};
+use sitewright_blocks::builtin::{adc, digital_in, modbus_read, opentherm, ping, relay, shared};
+use sitewright_blocks::{Output, Settings, find};
 use sitewright_protocol::{Name, Value};
 use sitewright_runtime::Reading;
 use sitewright_runtime::simulated::SimulatedDevice;
@@ -41,14 +42,15 @@ impl Surroundings {
         self.boilers.retain(|boiler, _| devices.clone().any(|(_, (app, _))| app == boiler));
         let is_heating = devices
             .clone()
-            .any(|(_, (_, it))| it.config.block == "relay" && it.levels == [true.into()]);
+            .any(|(_, (_, it))| it.config.block == relay::NAME && it.levels == [true.into()]);
         let radiators: f64 =
             self.boilers.values().map(|boiler| (boiler.flow() - 20.0) * RADIATORS).sum();
         let gain = radiators + if is_heating { HEATING_PER_SECOND } else { 0.0 };
         let sun = |lag: u32| {
             (TAU * (f64::from(self.seconds) / SECONDS_A_DAY - f64::from(lag) / 16.0)).cos()
         };
-        let (mut readings, mut rooms) = (Vec::new(), 0);
+        let mut readings = Vec::new();
+        let mut rooms = 0;
         for ((node, (app, SimulatedDevice { config, levels })), position) in devices.zip(0..) {
             let Some(block) = find(&config.block) else { continue };
             let settings = block.settings(&config.with);
@@ -60,30 +62,32 @@ impl Surroundings {
                 *temperature += gain - (*temperature - OUTSIDE) * LOSS * (1.0 + 0.02 * draught);
                 tenths(*temperature)
             };
-            let in_order = |values: &[Value]| {
-                block.outputs.iter().map(|port| port.name.into()).zip(values.to_vec()).collect()
-            };
+            let only = |output: Output, value: Value| vec![(output.name.into(), value)];
             let values: Vec<_> = match block.name {
-                "ds18b20" => in_order(&[room()]),
-                "dht" => in_order(&[room(), tenths(70.0 - 20.0 * sun(0))]),
-                "bmp180" => in_order(&[room(), tenths(1013.0 + sun(0)), 0.0.into()]),
-                "bh1750" => in_order(&[tenths(400.0 * sun(0).max(0.0))]),
-                "adc" => in_order(&[tenths(0.5 + 0.4 * sun(position))]),
-                "digital_in" => in_order(&[(sun(position) < -0.3).into()]),
-                "ping" => in_order(&[true.into()]),
-                "modbus_read" => settings
-                    .rows("fields")
+                adc::NAME => only(adc::output::OUT, tenths(0.5 + 0.4 * sun(position))),
+                digital_in::NAME => only(digital_in::output::OUT, (sun(position) < -0.3).into()),
+                ping::NAME => only(ping::output::REACHABLE, true.into()),
+                modbus_read::NAME => settings
+                    .rows(modbus_read::param::FIELDS)
                     .zip(position..)
-                    .map(|(field, lag)| (field.text("name"), measured(field, sun(lag))))
+                    .map(|(field, lag)| {
+                        (field.text(shared::field::NAME), measured(field, sun(lag)))
+                    })
                     .collect(),
-                "opentherm" => {
+                opentherm::NAME => {
                     let boiler = self
                         .boilers
                         .entry(app.clone())
                         .or_insert_with(|| SimulatedBoiler::new(settings));
                     boiler.tick(levels, (OUTSIDE + 2.0 * sun(0)).round())
                 }
-                _ => Vec::new(),
+                _ => block
+                    .outputs
+                    .iter()
+                    .filter_map(|port| {
+                        Some((port.name.into(), ambient(port.name, &mut room, sun(0))?))
+                    })
+                    .collect(),
             };
             readings.extend(
                 values
@@ -95,10 +99,23 @@ impl Surroundings {
     }
 }
 
+/// What a sensor's output measures, going by its name.
+/// A new sensor that uses these names needs no code here.
+fn ambient(output: &str, room: impl FnOnce() -> Value, sun: f64) -> Option<Value> {
+    Some(match output {
+        "temp" => room(),
+        "humidity" => tenths(70.0 - 20.0 * sun),
+        "pressure" => tenths(1013.0 + sun),
+        "altitude" => 0.0.into(),
+        "lux" => tenths(400.0 * sun.max(0.0)),
+        _ => return None,
+    })
+}
+
 /// A field's name is the only hint at what it measures.
 fn measured(field: Settings<'_>, swing: f64) -> Value {
-    match field.text("name") {
-        _ if field.text("type") == "bit" => f64::from(swing < 0.0).into(),
+    match field.text(shared::field::NAME) {
+        _ if field.text(shared::field::TYPE) == "bit" => f64::from(swing < 0.0).into(),
         name if name.contains("pressure") => tenths(1013.0 + swing),
         name if name.contains("humidity") => tenths(45.0 - 5.0 * swing),
         _ => tenths(21.0 + swing),

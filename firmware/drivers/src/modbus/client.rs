@@ -7,6 +7,7 @@ use core::fmt;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
 use sitewright_opentherm::modbus::{COIL_ON, EXCEPTION, function};
 
 /// Longer than a gateway waits for its boiler.
@@ -95,8 +96,8 @@ impl Client {
     pub fn new(settings: Settings<'_>, transport: Box<dyn Transport>) -> Self {
         Self {
             transport,
-            unit: settings.int("unit") as u8,
-            timeout: settings.duration("timeout").unwrap_or(GATEWAY_TIMEOUT),
+            unit: settings.int(shared::UNIT.name) as u8,
+            timeout: settings.duration(shared::TIMEOUT.name).unwrap_or(GATEWAY_TIMEOUT),
             is_silent: false,
         }
     }

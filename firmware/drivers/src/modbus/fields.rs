@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared::field;
 use sitewright_protocol::Name;
 
 #[derive(Clone, Copy)]
@@ -25,7 +26,7 @@ pub struct Field {
 
 impl Field {
     pub fn new(row: Settings<'_>) -> Self {
-        let ty = match row.text("type").as_str() {
+        let ty = match row.text(field::TYPE).as_str() {
             "bit" => Type::Bit,
             "i16" => Type::I16,
             "u32" => Type::U32,
@@ -34,11 +35,11 @@ impl Field {
             _ => Type::U16,
         };
         Self {
-            name: row.text("name"),
+            name: row.text(field::NAME),
             ty,
-            is_low_word_first: row.text("word_order") == "little",
-            scale: row.real("scale"),
-            offset: row.real("offset"),
+            is_low_word_first: row.text(field::WORD_ORDER) == "little",
+            scale: row.real(field::SCALE),
+            offset: row.real(field::OFFSET),
         }
     }
 

@@ -11,6 +11,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
 use sitewright_opentherm::modbus::function::{WRITE_COIL, WRITE_REGISTER};
 use sitewright_protocol::{Instant, Value, backoff};
 
@@ -71,12 +72,12 @@ impl FieldGroup {
     fn new(settings: Settings<'_>, transport: Box<dyn Transport>) -> Result<Self, String> {
         let group = Self {
             client: Client::new(settings, transport),
-            function: settings.int("function") as u8,
-            address: settings.int("address") as u16,
-            fields: settings.rows("fields").map(Field::new).collect(),
+            function: settings.int(shared::FUNCTION) as u8,
+            address: settings.int(shared::ADDRESS.name) as u16,
+            fields: settings.rows(shared::FIELDS.name).map(Field::new).collect(),
             pace: Pace {
-                interval: settings.duration("interval").unwrap_or_default(),
-                retries: settings.int("retries").unsigned_abs(),
+                interval: settings.duration(shared::INTERVAL).unwrap_or_default(),
+                retries: settings.int(shared::RETRIES.name).unsigned_abs(),
                 due: Instant::ORIGIN,
                 failures: 0,
             },
@@ -157,7 +158,8 @@ impl Writer {
 
 impl Driver for Writer {
     fn write(&mut self, levels: &[Value]) {
-        (self.levels, self.has_news) = (levels.into(), true);
+        self.levels = levels.into();
+        self.has_news = true;
     }
 
     fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {

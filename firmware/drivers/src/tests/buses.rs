@@ -4,16 +4,6 @@ use embedded_hal_mock::eh1::i2c::Transaction;
 use super::*;
 use crate::display::line_of_text;
 
-fn on_i2c(block: &str, with: &str, traffic: &[Transaction], check: impl FnOnce(&mut Bench)) {
-    let mut bus = i2c::Mock::new(traffic);
-    check(&mut Bench::with(
-        MockBoard { i2c: Some(bus.clone()), ..MockBoard::default() },
-        block,
-        with,
-    ));
-    bus.done();
-}
-
 const BMP180_CALIBRATION: [i32; 11] =
     [408, -72, -14_383, 32_741, 32_757, 23_153, 6190, 4, -32_768, -8711, 2868];
 const BMP180_RAW: [u16; 2] = [27_898, 23_843];

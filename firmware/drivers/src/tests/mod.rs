@@ -6,6 +6,7 @@ mod latch;
 mod pins;
 mod rtu;
 mod scratchpads;
+mod table;
 mod wires;
 
 use core::convert::Infallible;
@@ -67,6 +68,7 @@ struct MockBoard {
     spi: Option<spi::Mock<u8>>,
     wire: Wire,
     conversions: Vec<i32>,
+    lacks: Option<BoardDriver>,
 }
 
 impl Board for MockBoard {
@@ -96,11 +98,15 @@ impl Board for MockBoard {
 
     fn own_driver(&mut self, settings: Settings<'_>) -> Opened {
         let mut conversions = self.conversions.clone().into_iter();
-        Ok(match settings.block.name {
-            "ds18b20" => ds18b20(settings, self.wire.clone()),
-            "dht" => dht(settings, self.wire.clone()),
+        Ok(match BoardDriver::of(settings.block) {
+            Some(BoardDriver::Ds18b20) => ds18b20(settings, self.wire.clone()),
+            Some(BoardDriver::Dht) => dht(settings, self.wire.clone()),
             _ => adc(settings, move || Ok((conversions.next().ok_or("unplugged")?, 1000))),
         })
+    }
+
+    fn has_own_driver(&self, driver: BoardDriver) -> bool {
+        self.lacks != Some(driver)
     }
 
     fn free_memory(&self) -> Option<u64> {
@@ -108,7 +114,7 @@ impl Board for MockBoard {
     }
 }
 
-struct Bench {
+pub(crate) struct Bench {
     devices: Devices<MockBoard>,
     now: Instant,
 }
@@ -130,7 +136,7 @@ impl Bench {
     }
 
     /// Gives the readings, as `port=value` with two decimals.
-    fn run(&mut self, millis: u64) -> String {
+    pub(crate) fn run(&mut self, millis: u64) -> String {
         let (end, mut readings) =
             (self.now + Duration::from_millis(millis), self.devices.poll(self.now));
         while let Some(due) = self.devices.deadline().filter(|due| *due <= end) {
@@ -146,7 +152,23 @@ impl Bench {
         shown.collect::<Vec<_>>().join(" ")
     }
 
-    fn fault(&self) -> String {
+    pub(crate) fn fault(&self) -> String {
         self.devices.faults().into_iter().map(|fault| fault.message).collect()
     }
+}
+
+/// Runs `check` on one app of `block`, whose I²C bus must see exactly `traffic`. `with` is JSON.
+pub(crate) fn on_i2c(
+    block: &str,
+    with: &str,
+    traffic: &[i2c::Transaction],
+    check: impl FnOnce(&mut Bench),
+) {
+    let mut bus = i2c::Mock::new(traffic);
+    check(&mut Bench::with(
+        MockBoard { i2c: Some(bus.clone()), ..MockBoard::default() },
+        block,
+        with,
+    ));
+    bus.done();
 }

@@ -4,15 +4,18 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::{adc, dht, ds18b20, shared};
 use sitewright_drivers::{
-    Opened, Pin, Rom, Scratchpads, Sensor, Step, adc, decode_dht22, periodic, pin_of, rom_of,
+    BoardDriver, Opened, Pin, Rom, Scratchpads, Sensor, Step, adc, decode_dht22, periodic, pin_of,
+    rom_of,
 };
 
 /// `buses` is /sys/bus. Devices are looked for at each reading, so one can be plugged in later.
 pub fn open(buses: PathBuf, settings: Settings<'_>) -> Opened {
-    let (iio, pin) = (buses.join("iio/devices"), pin_of(settings, "pin"));
-    Ok(match settings.block.name {
-        "ds18b20" => periodic(
+    let iio = buses.join("iio/devices");
+    let pin = pin_of(settings, shared::PIN.name);
+    Ok(match BoardDriver::of(settings.block) {
+        Some(BoardDriver::Ds18b20) => periodic(
             settings,
             Thermometer {
                 devices: buses.join("w1/devices"),
@@ -20,10 +23,10 @@ pub fn open(buses: PathBuf, settings: Settings<'_>) -> Opened {
                 scratchpads: Scratchpads::new(settings),
             },
         ),
-        "dht" => periodic(settings, Dht { iio, pin }),
-        "adc" => {
-            let (channel, full_scale) =
-                (format!("in_voltage{pin}_raw"), (1 << settings.int("bits")) - 1);
+        Some(BoardDriver::Dht) => periodic(settings, Dht { iio, pin }),
+        Some(BoardDriver::Adc) => {
+            let channel = format!("in_voltage{pin}_raw");
+            let full_scale = (1 << settings.int(adc::param::BITS)) - 1;
             adc(settings, move || {
                 let file =
                     entries(&iio).map(|device| device.join(&channel)).find(|file| file.exists());
@@ -33,7 +36,7 @@ pub fn open(buses: PathBuf, settings: Settings<'_>) -> Opened {
                 ))
             })
         }
-        other => return Err(format!("a Linux node has no driver for this `{other}`")),
+        _ => return Err(format!("a Linux node has no driver for this `{}`", settings.block.name)),
     })
 }
 
@@ -110,7 +113,8 @@ impl Thermometer {
 
 impl Sensor for Thermometer {
     fn step(&mut self) -> Result<Step, String> {
-        Ok(Step::Done(vec![self.scratchpads.decode(self.read_scratchpad())?]))
+        let temperature = self.scratchpads.decode(self.read_scratchpad())?;
+        Ok(Step::done(&[(ds18b20::output::TEMP, temperature)]))
     }
 }
 
@@ -145,7 +149,8 @@ impl Sensor for Dht {
         })?;
         let temperature = dht_word(&device.join("in_temp_input"))?;
         let humidity = dht_word(&device.join("in_humidityrelative_input"))?;
-        Ok(Step::Done(decode_dht22(temperature, humidity)?.into()))
+        let [temperature, humidity] = decode_dht22(temperature, humidity)?;
+        Ok(Step::done(&[(dht::output::TEMP, temperature), (dht::output::HUMIDITY, humidity)]))
     }
 }
 

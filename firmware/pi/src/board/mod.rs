@@ -12,7 +12,8 @@ use std::sync::Arc;
 use linux_embedded_hal::spidev::SpidevOptions;
 use linux_embedded_hal::{I2cdev, SpidevDevice};
 use sitewright_blocks::Settings;
-use sitewright_drivers::{Board, Driver, Inputs, Opened, Pin, Pull, boiler_on_modbus};
+use sitewright_blocks::builtin::opentherm;
+use sitewright_drivers::{Board, BoardDriver, Driver, Inputs, Opened, Pin, Pull, boiler_on_modbus};
 use tokio::sync::Notify;
 
 use self::apart::Apart;
@@ -68,24 +69,27 @@ impl Board for LinuxBoard {
     }
 
     fn own_driver(&mut self, settings: Settings<'_>) -> Opened {
-        let driver =
-            match settings.block.name {
-                "ping" => ping::open(settings),
-                "modbus_read" => {
-                    sitewright_drivers::modbus::reader(settings, modbus::connect(settings))?
-                }
-                "modbus_write" => {
-                    sitewright_drivers::modbus::writer(settings, modbus::connect(settings))?
-                }
-                "opentherm" if settings.text("via") == "modbus" => {
-                    boiler_on_modbus(settings, modbus::connect(settings))
-                }
-                "opentherm" => return Err(
+        let driver = match BoardDriver::of(settings.block) {
+            Some(BoardDriver::Ping) => ping::open(settings),
+            Some(BoardDriver::ModbusRead) => {
+                sitewright_drivers::modbus::reader(settings, modbus::connect(settings))?
+            }
+            Some(BoardDriver::ModbusWrite) => {
+                sitewright_drivers::modbus::writer(settings, modbus::connect(settings))?
+            }
+            Some(BoardDriver::OpenTherm) if settings.text(opentherm::param::VIA) == "modbus" => {
+                boiler_on_modbus(settings, modbus::connect(settings))
+            }
+            Some(BoardDriver::OpenTherm) => {
+                return Err(
                     "Linux cannot keep OpenTherm's timing on pins; use a gateway, `via: modbus`"
                         .into(),
-                ),
-                _ => kernel::open("/sys/bus".into(), settings)?,
-            };
+                );
+            }
+            Some(BoardDriver::Adc | BoardDriver::Dht | BoardDriver::Ds18b20) | None => {
+                kernel::open("/sys/bus".into(), settings)?
+            }
+        };
         self.set_apart(driver)
     }
 

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use rustix::net::{AddressFamily, SocketFlags, SocketType, ipproto, socket_with};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::ping::param;
 use sitewright_drivers::{Driver, Sensor, Step, periodic};
 use sitewright_protocol::Name;
 
@@ -17,8 +18,8 @@ struct Ping {
 }
 
 pub fn open(settings: Settings<'_>) -> Box<dyn Driver> {
-    let patience = settings.duration("interval").unwrap_or_default().min(LONGEST_WAIT);
-    periodic(settings, Ping { host: settings.text("host"), patience })
+    let patience = settings.duration(param::INTERVAL).unwrap_or_default().min(LONGEST_WAIT);
+    periodic(settings, Ping { host: settings.text(param::HOST), patience })
 }
 
 impl Sensor for Ping {

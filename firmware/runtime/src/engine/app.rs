@@ -5,6 +5,7 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
+use sitewright_blocks::builtin::shared;
 use sitewright_blocks::{
     AppIo, Block, Category, Descriptor, Doubt, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings,
     Silence, find,
@@ -154,12 +155,12 @@ impl App {
         let device = match descriptor.name {
             _ if descriptor.category.is_hardware() => ExternalIo::Wanted,
             block if block == MQTT_IN.name => ExternalIo::Subscriber {
-                topic: settings.text("topic"),
+                topic: settings.text(shared::TOPIC.name),
                 is_cut: false,
                 takes_retained: true,
             },
             block if block == MQTT_OUT.name => {
-                ExternalIo::Publisher { topic: settings.text("topic"), sent: None }
+                ExternalIo::Publisher { topic: settings.text(shared::TOPIC.name), sent: None }
             }
             _ => ExternalIo::None,
         };
@@ -249,7 +250,8 @@ impl App {
 
     pub fn awaits_first_scan(&self) -> bool {
         (self.settling || !self.io.running)
-            && find(&self.config.block).is_some_and(|it| it.settings(&self.config.with).bool("plc"))
+            && find(&self.config.block)
+                .is_some_and(|it| it.settings(&self.config.with).bool(shared::PLC.name))
     }
 
     fn position(&self, slot: Slot) -> usize {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use sitewright_blocks::builtin::{modbus_read, shared};
 use sitewright_import::{Remark, read_log};
 use sitewright_manifest::Site;
 use sitewright_protocol::{Endpoint, Name, SiteId, Value};
@@ -37,14 +38,15 @@ impl LogColumns {
             (Some(unit), None) => unit,
             _ => return Err("give `unit` or `points`".into()),
         };
-        let block = sitewright_blocks::find("modbus_read").ok_or("there is no `modbus_read`")?;
         let readers = site
             .apps
             .iter()
-            .filter(|(_, app)| app.config.block == block.name)
-            .map(|(name, app)| (name, block.settings(&app.config.with)));
+            .filter(|(_, app)| app.config.block == modbus_read::NAME)
+            .map(|(name, app)| (name, modbus_read::DESCRIPTOR.settings(&app.config.with)));
         let found: Vec<_> = readers
-            .filter(|(name, settings)| *name == unit || unit.parse() == Ok(settings.int("unit")))
+            .filter(|(name, settings)| {
+                *name == unit || unit.parse() == Ok(settings.int(modbus_read::param::UNIT))
+            })
             .collect();
         let [(app, settings)] = found[..] else {
             return Err(format!(
@@ -61,8 +63,8 @@ impl LogColumns {
             Ok(name.clone())
         };
         settings
-            .rows("fields")
-            .map(|field| point(Endpoint::local(app.clone(), field.text("name"))))
+            .rows(modbus_read::param::FIELDS)
+            .map(|field| point(Endpoint::local(app.clone(), field.text(shared::field::NAME))))
             .collect()
     }
 }

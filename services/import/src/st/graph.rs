@@ -1,6 +1,7 @@
 //! Apps, and the signals between them.
 
 use serde_json::{Value as Json, json};
+use sitewright_blocks::builtin::{and, constant, mux, not, or, register, sr};
 use sitewright_protocol::Value;
 
 use super::syntax::{Literal, Type, Word};
@@ -146,13 +147,15 @@ impl Graph {
     }
 
     pub fn not(&mut self, a: &Signal) -> Signal {
-        a.level()
-            .map_or_else(|| self.compute("not", Type::Bool, [("in", a)]), |level| (!level).into())
+        a.level().map_or_else(
+            || self.compute(not::NAME, Type::Bool, [("in", a)]),
+            |level| (!level).into(),
+        )
     }
 
     /// `and` or `or`.
     pub fn gate(&mut self, block: &str, a: &Signal, b: &Signal) -> Signal {
-        let deciding = block == "or";
+        let deciding = block == or::NAME;
         match (a.level(), b.level()) {
             (Some(level), _) => if level == deciding { a } else { b }.clone(),
             (_, Some(level)) => if level == deciding { b } else { a }.clone(),
@@ -165,11 +168,13 @@ impl Graph {
         match (condition.level(), otherwise.level(), then.level()) {
             (Some(level), ..) => if level { then } else { otherwise }.clone(),
             _ if otherwise == then => then.clone(),
-            (_, Some(false), _) if is_bool => self.gate("and", condition, then),
-            (_, _, Some(true)) if is_bool => self.gate("or", condition, otherwise),
-            _ => {
-                self.compute("mux", then.ty, [("a", otherwise), ("b", then), ("select", condition)])
-            }
+            (_, Some(false), _) if is_bool => self.gate(and::NAME, condition, then),
+            (_, _, Some(true)) if is_bool => self.gate(or::NAME, condition, otherwise),
+            _ => self.compute(
+                mux::NAME,
+                then.ty,
+                [("a", otherwise), ("b", then), ("select", condition)],
+            ),
         }
     }
 
@@ -178,13 +183,13 @@ impl Graph {
         let held = if value.ty == Type::Bool {
             let starts_true = initial.level() == Some(true);
             let other = if starts_true { self.not(value) } else { value.clone() };
-            let set = self.gate("and", when, &other);
-            let differs = self.remember("sr", Type::Bool, [("set", &set), ("reset", when)]);
+            let set = self.gate(and::NAME, when, &other);
+            let differs = self.remember(sr::NAME, Type::Bool, [("set", &set), ("reset", when)]);
             if starts_true { self.not(&differs) } else { differs }
         } else {
             let (register, is_written) = (
-                self.remember("register", value.ty, [("d", value), ("c", when)]),
-                self.remember("sr", Type::Bool, [("set", when)]),
+                self.remember(register::NAME, value.ty, [("d", value), ("c", when)]),
+                self.remember(sr::NAME, Type::Bool, [("set", when)]),
             );
             self.select(&is_written, initial, &register)
         };
@@ -195,7 +200,7 @@ impl Graph {
     pub fn add_result(&mut self, word: &Word, name: String, source: Source) {
         let source = match source {
             Source::Constant(value) => Source::Output(
-                self.push(App::new("constant", json!({"value": value}))),
+                self.push(App::new(constant::NAME, json!({"value": value}))),
                 "out".into(),
             ),
             other => other,

@@ -6,6 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
+use sitewright_blocks::builtin::shared::FAILSAFE_AFTER;
 use sitewright_blocks::find;
 use sitewright_protocol::{Name, Watch};
 
@@ -19,8 +20,7 @@ const MAX_WATCHES: usize = 50_000;
 
 /// Ten signs of life fit in the time that an app waits, within sensible bounds.
 fn sign_of_life_interval(app: &App) -> Option<Duration> {
-    let patience =
-        find(&app.config.block)?.settings(&app.config.with).duration("failsafe_after")?;
+    let patience = find(&app.config.block)?.settings(&app.config.with).duration(FAILSAFE_AFTER)?;
     Some((patience / 10).clamp(Duration::from_millis(200), Duration::from_secs(30)))
 }
 

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use parking_lot::{FairMutex, FairMutexGuard, Mutex};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
 use sitewright_drivers::modbus::{Failure, Transport};
 
 use self::rtu::{Format, SerialPort};
@@ -38,11 +39,9 @@ enum Way {
 }
 
 pub fn connect(settings: Settings<'_>) -> Box<dyn Transport> {
-    let (path, host, port) = (
-        settings.text("port").to_string(),
-        settings.text("host").to_string(),
-        settings.int("tcp_port") as u16,
-    );
+    let path = settings.text(shared::SERIAL_PORT.name).to_string();
+    let host = settings.text(shared::HOST.name).to_string();
+    let port = settings.int(shared::TCP_PORT.name) as u16;
     Box::new(if host.is_empty() {
         Way::Rtu { port: PORTS.share(path.clone()), format: Format::of(settings), path }
     } else {

@@ -12,6 +12,7 @@ use rustix::fs::{FlockOperation, Mode, OFlags, flock};
 use rustix::io::Errno;
 use rustix::termios::{ControlModes, InputModes, OptionalActions, isatty, tcgetattr, tcsetattr};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
 use sitewright_drivers::modbus::{Failure, Master, Serial};
 use sitewright_opentherm::Parity;
 use sitewright_opentherm::modbus::MAX_FRAME;
@@ -37,12 +38,12 @@ pub struct Format {
 
 impl Format {
     pub fn of(settings: Settings<'_>) -> Self {
-        let parity = match settings.text("parity").as_str() {
+        let parity = match settings.text(shared::PARITY.name).as_str() {
             "none" => Parity::None,
             "odd" => Parity::Odd,
             _ => Parity::Even,
         };
-        Self { baud: settings.int("baud").unsigned_abs(), parity }
+        Self { baud: settings.int(shared::BAUD.name).unsigned_abs(), parity }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 use sitewright_blocks::MAX_DECLARED;
+use sitewright_blocks::builtin::{digital_in, relay};
 use sitewright_protocol::Value;
 
 use super::{Scan, Written};
@@ -174,7 +175,7 @@ impl<'a> Scan<'_, 'a> {
     fn unwritten(&mut self, variable: &Variable) -> Result<Signal> {
         let mut start = variable.start()?;
         if is_at(variable, "%IX") {
-            let app = App::new("digital_in", json!({"pull": "down", "debounce": "0s"}));
+            let app = App::new(digital_in::NAME, json!({"pull": "down", "debounce": "0s"}));
             let app = self.graph.push(App {
                 owner: Some(variable.name.clone()),
                 needs_node: true,
@@ -225,7 +226,7 @@ impl<'a> Scan<'_, 'a> {
             self.require_steady(&signal, name.at)?;
             let relay = App {
                 inputs: vec![("state".into(), signal.source)],
-                ..App::new("relay", json!({"on_boot": "off"}))
+                ..App::new(relay::NAME, json!({"on_boot": "off"}))
             };
             self.graph.push(App { owner: Some(name.clone()), needs_node: true, ..relay });
         } else if is_output || is_written {

@@ -5,6 +5,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use sitewright_blocks::builtin::{fresh, modbus_write, opentherm, relay, shared};
 use sitewright_blocks::find;
 use sitewright_protocol::{Name, Route};
 
@@ -77,17 +78,19 @@ fn remedy(site: &Site, name: &Name, app: &App) -> Option<Remedy> {
     };
     let settings = block.settings(&app.config.with);
     match block.name {
-        _ if settings.get("failsafe_after").is_some() => None,
-        "relay" => Some(Remedy::Parameter),
-        "opentherm" if settings.text("mode") == "controller" => Some(Remedy::Parameter),
-        "modbus_write" => Some(Remedy::Fresh),
+        _ if settings.get(shared::FAILSAFE_AFTER).is_some() => None,
+        relay::NAME => Some(Remedy::Parameter),
+        opentherm::NAME if settings.text(opentherm::param::MODE) == "controller" => {
+            Some(Remedy::Parameter)
+        }
+        modbus_write::NAME => Some(Remedy::Fresh),
         _ => None,
     }
 }
 
 pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
     let graph = Graph::of(site);
-    let is_fresh = |app: &Name| site.apps.get(app).is_some_and(|it| it.config.block == "fresh");
+    let is_fresh = |app: &Name| site.apps.get(app).is_some_and(|it| it.config.block == fresh::NAME);
     let all = graph.follow(&graph.entries, |_| true);
     let unchecked = graph.follow(&graph.entries, |app| !is_fresh(app));
     // A steady state is no news to a `fresh`, so its `ok` also vouches for the node's other values.

@@ -9,6 +9,7 @@ mod texts;
 use std::collections::HashMap;
 
 use sitewright_blocks::Role;
+use sitewright_blocks::builtin::relay;
 
 pub(super) use self::scripts::check_calls;
 use crate::reader::Reader;
@@ -59,8 +60,8 @@ fn warn_within(reader: &mut Reader, path: &[&str], kind: WarningKind, found: Dia
 
 /// The parameters that name the pins which `app` switches.
 fn output_pins<'a>(site: &'a Site, name: &str, app: &App) -> Vec<&'a str> {
-    if app.config.block == "relay" {
-        return vec!["pin"];
+    if app.config.block == relay::NAME {
+        return vec![relay::param::PIN];
     }
     let outputs = site.ports.get(name).into_iter().flat_map(|ports| &ports.outputs);
     outputs.filter(|port| port.role == Role::Pin).map(|port| port.name.as_str()).collect()

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use sitewright_blocks::builtin::schedule::{column, param};
 use sitewright_blocks::{EVENT_PORT, PORT, SCHEDULE};
 use sitewright_protocol::{Endpoint, Name, Value, ValueType};
 
@@ -56,10 +57,13 @@ pub fn check(warnings: &mut AppWarnings<'_>, site: &Site) {
             warnings.warn(WarningKind::UnreadableText, name, keys, message, help);
         };
         let settings = SCHEDULE.settings(&app.config.with);
-        for (index, row) in settings.rows("table").enumerate() {
-            check(&["with", "table", &index.to_string(), "value"], row.get("value"));
+        for (index, row) in settings.rows(param::TABLE).enumerate() {
+            check(
+                &["with", param::TABLE, &index.to_string(), column::VALUE],
+                row.get(column::VALUE),
+            );
         }
-        for key in ["otherwise", "fallback"] {
+        for key in [param::OTHERWISE, param::FALLBACK] {
             check(&["with", key], settings.get(key));
         }
     }
