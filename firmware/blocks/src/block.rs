@@ -17,14 +17,15 @@ pub trait Block: Send {
     /// Runs before the app is removed or replaced, and at a clean shutdown.
     fn stop(&mut self, _cx: &mut Context<'_>) {}
 
-    /// What it has in mind, for the block that takes over when its parameters change.
+    /// Takes the block's state, for the block that replaces it when its parameters change.
     fn take_state(&mut self) -> Option<Box<dyn Any>> {
         None
     }
 
+    /// Adopts what [`Self::take_state`] took from the block that this one replaces.
     fn put_state(&mut self, _state: Box<dyn Any>) {}
 
-    /// Forgets all that it has worked out, and starts as after a boot.
+    /// Forgets the block's state, so that it starts as after a boot.
     fn reset(&mut self) {
         self.take_state();
     }
@@ -39,15 +40,16 @@ pub struct AppIo {
     pub outputs: Vec<Value>,
     /// The outputs that changed, fired or have news, until the runtime passes them on.
     pub emitted: Vec<usize>,
-    /// What the app's hardware should show.
+    /// The levels that the app's hardware should have.
     pub drive: Vec<Value>,
-    /// What outlives a reboot.
+    /// The values that are kept across a reboot.
     pub retained: Vec<Value>,
-    /// Set until the runtime has taken note.
+    /// Whether `retained` has changed since the runtime last looked.
     pub retained_changed: bool,
+    /// When the block wants its next evaluation.
     pub wake_at: Option<Instant>,
     pub fault: Option<(FaultKind, String)>,
-    /// It must be evaluated when the calendar is set.
+    /// Whether the block uses the date, and so must be evaluated when the clock is set.
     pub reads_date: bool,
     /// Whether it has been evaluated, with these parameters or earlier ones.
     pub running: bool,
@@ -83,6 +85,7 @@ impl AppIo {
         self.running = true;
     }
 
+    /// Makes a context without evaluating, as [`Block::stop`] needs.
     pub fn context<'a>(
         &'a mut self,
         Moment { now, date, settling, silence, doubts }: Moment<'a>,
@@ -96,6 +99,7 @@ impl AppIo {
 pub struct Moment<'a> {
     pub now: Instant,
     pub date: Option<i64>,
+    /// Whether something upstream has not been heard yet.
     pub settling: bool,
     pub silence: Option<&'a Silence>,
     pub doubts: Option<&'a InputDoubts>,
@@ -115,7 +119,7 @@ pub struct Context<'a> {
     io: &'a mut AppIo,
     pub now: Instant,
     date: Option<i64>,
-    /// Something upstream has not been heard yet, so the inputs are not to be trusted.
+    /// Whether something upstream has not been heard yet, so that the inputs cannot be trusted.
     pub settling: bool,
     pub silence: Option<&'a Silence>,
     doubts: Option<&'a InputDoubts>,
@@ -137,7 +141,7 @@ impl<'a> Context<'a> {
         self.doubts.is_some_and(|doubts| doubts.is_assumed(input.index()))
     }
 
-    /// Says that the outputs rest less on doubtful inputs than a block's usually do.
+    /// Declares that the outputs depend less on doubtful inputs than is usual.
     pub fn rely(&mut self, reliance: Reliance) {
         self.io.reliance = reliance;
     }
@@ -162,6 +166,7 @@ impl<'a> Context<'a> {
         self.io.inputs[input.index()].to_real()
     }
 
+    /// How often the input fired, or had news, since the last evaluation.
     pub fn fired(&self, input: impl InputIndex) -> u16 {
         self.io.fired[input.index()]
     }
@@ -177,10 +182,12 @@ impl<'a> Context<'a> {
         self.io.running
     }
 
+    /// The value that an output has now.
     pub fn output(&self, output: impl OutputIndex) -> &Value {
         &self.io.outputs[output.index()]
     }
 
+    /// Sets an output, and passes the value on if it has changed.
     pub fn set(&mut self, output: impl OutputIndex, value: impl Into<Value>) {
         self.set_value(output.index(), value.into());
     }
@@ -203,15 +210,17 @@ impl<'a> Context<'a> {
         levels.clone_into(&mut self.io.drive);
     }
 
+    /// Gives the hardware the app's inputs as its levels.
     pub fn drive_inputs(&mut self) {
         self.io.drive.clone_from(&self.io.inputs);
     }
 
-    /// What was last retained at this place, also before a reboot.
+    /// The value that [`Self::retain`] last stored at this position, even before a reboot.
     pub fn retained(&self, place: usize) -> Option<&Value> {
         self.io.retained.get(place)
     }
 
+    /// Replaces the values that are kept across a reboot.
     pub fn retain(&mut self, values: &[Value]) {
         if self.io.retained != values {
             values.clone_into(&mut self.io.retained);
@@ -219,6 +228,7 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Asks for another evaluation at this time. It replaces an earlier request.
     pub fn wake_at(&mut self, at: Instant) {
         self.io.wake_at = Some(at);
     }
@@ -231,6 +241,7 @@ impl<'a> Context<'a> {
         self.now >= deadline
     }
 
+    /// Reports a fault, which lasts until the next evaluation.
     pub fn fault(&mut self, kind: FaultKind, message: String) {
         self.io.fault = Some((kind, message));
     }

@@ -10,9 +10,10 @@ use crate::{
     script,
 };
 
+/// An error in a script's source, with its position.
 #[derive(Debug, PartialEq, Eq)]
 pub struct ScriptError {
-    /// Within the script, from 1.
+    /// The line within the script, counted from 1.
     pub line: u32,
     pub column: u32,
     pub message: String,
@@ -24,6 +25,7 @@ pub enum Blueprint<'a> {
     Custom(Custom<'a>),
 }
 
+/// The ports and parameters of a site's own block, which its descriptor borrows.
 pub struct Custom<'a> {
     name: &'a str,
     source: Option<&'a str>,
@@ -72,7 +74,7 @@ impl<'a> Blueprint<'a> {
         }
     }
 
-    /// A script, or without `source` a composite. Each pin of a script is also an output.
+    /// Describes a script, or without `source` a composite. Each pin of a script is also an output.
     pub fn custom(name: &'a str, interface: &'a Interface, source: Option<&'a str>) -> Self {
         let pins = interface
             .params

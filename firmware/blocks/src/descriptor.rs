@@ -5,7 +5,7 @@ use sitewright_protocol::{Name, Params, ValueType};
 
 use crate::{AppFault, Block, ParamSpec, PinClaim, Platform, Settings};
 
-/// All that there is to know about a block.
+/// A block's name, ports, parameters and rules, and the function that builds its behaviour.
 #[derive(Clone, Copy)]
 pub struct Descriptor<'a> {
     pub name: &'a str,
@@ -13,19 +13,23 @@ pub struct Descriptor<'a> {
     pub help: &'a str,
     pub inputs: &'a [PortSpec<'a>],
     pub outputs: &'a [PortSpec<'a>],
-    /// One with the name of an input gives that input its type in `with`, and its default.
+    /// The parameters. One that has an input's name gives that input its type in `with`, and its
+    /// default.
     pub params: &'a [ParamSpec<'a>],
     pub platforms: &'static [Platform],
-    /// A script's Rhai.
+    /// The Rhai source of a script. It is empty for a built-in block.
     pub source: &'a str,
-    /// Rules that span parameters. Each parameter has passed its own check by then.
+    /// Checks the rules that span parameters, after each parameter has passed its own check.
     pub check: fn(Settings<'_>) -> Result<(), AppFault>,
+    /// Lists the pins that an app uses, and says which of them it can share.
     pub pins: fn(Settings<'_>) -> Vec<PinClaim>,
+    /// Builds the behaviour of one app.
     pub build: Build,
 }
 
 pub(crate) type Build = fn(Settings<'_>) -> Box<dyn Block>;
 
+/// The group that a block is listed under. It also tells whether the block needs a driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {
     Logic,
@@ -45,6 +49,7 @@ pub enum Category {
 }
 
 impl Category {
+    /// Whether blocks of this category need a driver.
     pub fn is_hardware(self) -> bool {
         matches!(self, Self::Sensors | Self::Actuators)
     }
@@ -65,6 +70,7 @@ impl Category {
     }
 }
 
+/// How the runtime treats a port, beyond passing its values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Plain,
@@ -86,6 +92,7 @@ pub enum Multiplicity<'a> {
     ListedBy(&'a str),
 }
 
+/// The declaration of a port, or of a series of ports, in a descriptor.
 #[derive(Clone, Copy, Debug)]
 pub struct PortSpec<'a> {
     pub name: &'a str,
@@ -98,6 +105,7 @@ pub struct PortSpec<'a> {
 }
 
 impl<'a> PortSpec<'a> {
+    /// A port that holds a value, as opposed to an event.
     pub const fn state(name: &'a str, ty: ValueType) -> Self {
         Self {
             name,
@@ -129,10 +137,12 @@ impl<'a> PortSpec<'a> {
         Self { event: true, ..Self::bool(name) }
     }
 
+    /// A port that takes the type of the value of `param`.
     pub const fn typed_by(name: &'a str, param: &'a str) -> Self {
         Self { typed_by: Some(param), ..Self::any(name) }
     }
 
+    /// Repeats the port. Only the last input or output of a built-in block can be repeated.
     pub const fn times(self, multiplicity: Multiplicity<'a>) -> Self {
         Self { multiplicity, ..self }
     }
@@ -141,11 +151,12 @@ impl<'a> PortSpec<'a> {
         Self { role, ..self }
     }
 
+    /// Marks an output that a driver or the runtime sets.
     pub const fn reading(self) -> Self {
         self.role(Role::Reading)
     }
 
-    /// The parameter without which it is not known which ports there are.
+    /// The parameter that decides how many of these ports there are.
     pub fn depends_on(&self) -> Option<&'a str> {
         match self.multiplicity {
             Multiplicity::One => None,
@@ -163,6 +174,7 @@ pub struct Port {
     pub role: Role,
 }
 
+/// The ports of one app, with repeated ports expanded.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Ports {
     pub inputs: Vec<Port>,
@@ -206,6 +218,7 @@ impl<'a> Descriptor<'a> {
         self.params.iter().find(|param| param.name == name)
     }
 
+    /// Combines an app's `with` with this block's defaults.
     pub fn settings<'s>(&'s self, with: &'s Params) -> Settings<'s> {
         Settings::new(self, with)
     }

@@ -4,13 +4,13 @@ use core::cmp::Reverse;
 
 use sitewright_protocol::{DoubtKind, Instant, Name};
 
-/// Says that a value was computed from one that cannot be relied on.
+/// A mark on a value that was computed from one that cannot be relied on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Doubt {
     pub kind: DoubtKind,
     /// The node, app or port where the doubt began.
     pub source: Name,
-    /// A fail-safe counts its time from here.
+    /// When the doubt began. A fail-safe counts its time from here.
     pub since: Instant,
     /// How many routes between nodes it has passed.
     pub hops: u8,
@@ -22,7 +22,7 @@ impl Doubt {
         Self { kind, source, since, hops: 0 }
     }
 
-    /// Whether the value was never true, as opposed to being old.
+    /// Whether the value is a stand-in, as opposed to a real value that is old.
     pub fn is_assumption(&self) -> bool {
         self.kind > DoubtKind::Stale
     }
@@ -38,7 +38,7 @@ impl Doubt {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InputDoubts {
     pub gravest: Doubt,
-    /// These have a bit for each input. No block has more than 64.
+    /// This and `assumed` have a bit for each input. No block has more than 64.
     doubted: u64,
     assumed: u64,
 }

@@ -6,6 +6,7 @@ use sitewright_protocol::{HumanDuration, MAX_TEXT_BYTES, Param, Params, Value, V
 
 const MAX_SECONDS: f64 = 366.0 * 86_400.0;
 
+/// The declaration of a parameter, or of a table's column.
 #[derive(Clone, Copy, Debug)]
 pub struct ParamSpec<'a> {
     pub name: &'a str,
@@ -14,6 +15,7 @@ pub struct ParamSpec<'a> {
     pub help: &'a str,
 }
 
+/// The values that a parameter accepts.
 #[derive(Clone, Copy, Debug)]
 pub enum ParamType {
     Bool,
@@ -26,7 +28,7 @@ pub enum ParamType {
     Finite {
         min: f64,
     },
-    /// Held as seconds.
+    /// A duration, which is held in seconds.
     Duration {
         min: f64,
     },
@@ -105,12 +107,12 @@ impl<'a> ParamSpec<'a> {
         Self::new(name, ParamType::Finite { min: 0.0 }, Fallback::Real(default), help)
     }
 
-    /// In seconds.
+    /// A duration. `min` and `default` are in seconds.
     pub(crate) const fn duration(name: &'a str, min: f64, default: f64, help: &'a str) -> Self {
         Self::new(name, ParamType::Duration { min }, Fallback::Real(default), help)
     }
 
-    /// The first choice is the default.
+    /// One of several words. The first is the default.
     pub(crate) const fn choice(
         name: &'a str,
         choices: &'static [&'static str],
@@ -119,6 +121,7 @@ impl<'a> ParamSpec<'a> {
         Self::new(name, ParamType::Choice(choices), Fallback::Text(choices[0]), help)
     }
 
+    /// A pin that must be given.
     pub(crate) const fn pin(name: &'a str, help: &'a str) -> Self {
         Self::new(name, ParamType::Pin, Fallback::Required, help)
     }
@@ -167,6 +170,7 @@ fn is_host(text: &str) -> bool {
 }
 
 impl ParamType {
+    /// Any finite number.
     pub const NUMBER: Self = Self::Finite { min: f64::MIN };
 
     /// Whether a scalar is to be read as the text that it spells, so that `on` and `1` stay words.

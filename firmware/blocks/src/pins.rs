@@ -22,11 +22,12 @@ impl PinClaim {
         pins.map(|spec| Self { param: spec.name.into(), shared: None }).collect()
     }
 
+    /// A pin that serves as `line` of a bus. Devices with different addresses can share it.
     pub fn bus(param: &str, line: &'static str, address: Name) -> Self {
         Self { param: param.into(), shared: Some((line, address)) }
     }
 
-    /// The parameters `sda` and `scl`.
+    /// The pins `sda` and `scl` of an I²C device at `address`.
     pub fn i2c(address: i32) -> Vec<Self> {
         [SDA.name, SCL.name].map(|line| Self::bus(line, line, format!("{address}").into())).into()
     }
@@ -41,7 +42,7 @@ impl PinClaim {
     }
 }
 
-/// Who uses which pin of one node.
+/// The record of which apps use which pins of one node.
 #[derive(Default)]
 pub struct PinMap(BTreeMap<i32, Vec<(Name, PinClaim)>>);
 

@@ -9,7 +9,9 @@ use crate::{
 
 const ARGS: &str = "args";
 const MAX_TEMPLATE_BYTES: usize = 16 << 10;
+/// The characters that an MPOS board cannot receive in a template or its arguments.
 pub const BRACES: [char; 2] = ['{', '}'];
+/// The explanation that goes with an error about [`BRACES`].
 pub const NO_BRACES: &str = "an MPOS board would turn this brace into a bracket";
 
 pub(crate) const TEMPLATE: Descriptor = Descriptor {

@@ -24,6 +24,7 @@ impl<'a> Settings<'a> {
         self.specs.iter().find(|spec| spec.name == name)
     }
 
+    /// The parameter's value, or else its default.
     pub fn get(self, name: &str) -> Option<Value> {
         match self.with.get(name).and_then(Param::as_value) {
             Some(given) => Some(given.clone()),
@@ -39,12 +40,12 @@ impl<'a> Settings<'a> {
         self.get(name).map_or(0, |value| value.to_int())
     }
 
-    /// NaN for an absent parameter, so that no comparison with it holds.
+    /// The parameter as a number. An absent one is NaN, so that no comparison with it holds.
     pub fn real(self, name: &str) -> f64 {
         self.get(name).map_or(f64::NAN, |value| value.to_real())
     }
 
-    /// Empty for an absent parameter.
+    /// The parameter as text. An absent one is empty.
     pub fn text(self, name: &str) -> Name {
         match self.get(name) {
             Some(Value::Text(text)) => text,
@@ -56,6 +57,7 @@ impl<'a> Settings<'a> {
         self.get(name).map(|seconds| HumanDuration::from_seconds(seconds.to_real()).0)
     }
 
+    /// The items of a list parameter, as text.
     pub fn texts(self, list: &str) -> impl Iterator<Item = Name> + use<'a> {
         let items = match self.with.get(list) {
             Some(Param::List(items)) => &items[..],
@@ -70,6 +72,7 @@ impl<'a> Settings<'a> {
         pins.filter_map(move |spec| Some(self.get(spec.name)?.to_int()))
     }
 
+    /// The rows of a table parameter, each with the defaults of its columns.
     pub fn rows(self, table: &str) -> impl Iterator<Item = Self> + Clone + use<'a> {
         let (specs, rows) = match (self.spec(table).map(|spec| spec.ty), self.with.get(table)) {
             (Some(ParamType::Table { columns, .. }), Some(Param::List(rows))) => {
@@ -96,6 +99,7 @@ impl<'a> Settings<'a> {
         self.duration(shared::INTERVAL).filter(|_| is_measured)
     }
 
+    /// The ports that an app with these parameters has.
     pub fn ports(self) -> Ports {
         Ports { inputs: self.expand(self.block.inputs), outputs: self.expand(self.block.outputs) }
     }

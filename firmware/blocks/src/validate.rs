@@ -14,7 +14,7 @@ use crate::{
     template_class,
 };
 
-/// How many inputs, outputs and parameters a block can declare, of each.
+/// The most inputs that a site's own block can declare. Outputs and parameters have the same limit.
 pub const MAX_DECLARED: usize = 16;
 
 /// Something wrong with one entry of an app's `with`.
@@ -30,6 +30,7 @@ impl AppFault {
         Self { param: param.into(), message: message.into(), help: None }
     }
 
+    /// Adds advice on how to correct the fault.
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
@@ -80,6 +81,7 @@ pub fn check_app(block: &Descriptor<'_>, given: &Params) -> (Params, Vec<AppFaul
     (with, faults)
 }
 
+/// The reason why a node cannot run a configuration.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{subject}: {problem}")]
 pub struct ConfigError {

@@ -7,18 +7,19 @@ use sitewright_blocks::builtin::adc::{output, param};
 
 use crate::{Driver, Sensor, Step, periodic};
 
-/// Gives a raw value, and the one at full scale.
+/// A function that reads an analogue input. It gives the raw value and the value at full scale.
 pub trait Converter: FnMut() -> Result<(i32, i32), String> + Send + 'static {}
 impl<F: FnMut() -> Result<(i32, i32), String> + Send + 'static> Converter for F {}
 
 struct Adc<C> {
     convert: C,
     range: f64,
-    /// As a share of the full scale, as `reported` is.
+    /// The deadband, as a share of the full scale. `reported` is such a share too.
     deadband: f64,
     reported: f64,
 }
 
+/// Makes the driver of the block `adc` from a board's converter.
 pub fn adc(settings: Settings<'_>, convert: impl Converter) -> Box<dyn Driver> {
     let range = settings.real(param::RANGE);
     let deadband = settings.real(param::DEADBAND) / 100.0;
@@ -40,7 +41,7 @@ impl<C: Converter> Sensor for Adc<C> {
     fn step(&mut self) -> Result<Step, String> {
         let share =
             (self.convert)().and_then(share_of).inspect_err(|_| self.reported = f64::NAN)?;
-        // Within the deadband the old value is told again, so that `fresh` knows the sensor lives.
+        // Within the deadband the old value is repeated, so that `fresh` sees that the sensor works.
         let is_within_deadband = (share - self.reported).abs() < self.deadband;
         if !is_within_deadband {
             self.reported = share;

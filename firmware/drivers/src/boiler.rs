@@ -38,7 +38,7 @@ trait Registers: Send {
     fn write(&mut self, address: u16, value: u16) -> Result<(), Failure>;
 }
 
-fn through_noise<T>(mut attempt: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
+fn with_retries<T>(mut attempt: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
     let is_final = |result: &Result<T, Failure>| !result.as_ref().is_err_and(Failure::may_pass);
     (1..TRIES).map(|_| attempt()).find(is_final).unwrap_or_else(attempt)
 }
@@ -48,16 +48,17 @@ impl Registers for Client {
         // With two functions, a late answer with ages cannot pass for one with values.
         let function =
             if first < register::AGES { function::READ_HOLDING } else { function::READ_INPUT };
-        through_noise(|| self.read(function, first, count))
+        with_retries(|| self.read(function, first, count))
     }
 
     fn write(&mut self, address: u16, value: u16) -> Result<(), Failure> {
-        through_noise(|| self.write(function::WRITE_REGISTER, address, &[value]))
+        with_retries(|| self.write(function::WRITE_REGISTER, address, &[value]))
     }
 }
 
 /// A gateway that runs in this node, where apps cannot hold it up.
 pub trait OwnGateway: Send + 'static {
+    /// Runs `work` on the gateway, with the time on the gateway's clock.
     fn with<T>(&mut self, work: impl FnOnce(&mut Gateway, Micros) -> T) -> T;
 }
 
@@ -83,10 +84,12 @@ impl<G: OwnGateway> Registers for G {
     }
 }
 
+/// Makes the driver of a boiler behind a gateway on Modbus.
 pub fn boiler_on_modbus(settings: Settings<'_>, transport: Box<dyn Transport>) -> Box<dyn Driver> {
     Boiler::boxed(settings, Box::new(Client::new(settings, transport)))
 }
 
+/// Makes the driver of a boiler whose adapter is on this node's pins.
 pub fn boiler_on_pins(settings: Settings<'_>, gateway: impl OwnGateway) -> Box<dyn Driver> {
     Boiler::boxed(settings, Box::new(gateway))
 }
@@ -98,7 +101,7 @@ struct Boiler {
     interval: Duration,
     started: Option<Instant>,
     due: Instant,
-    /// Each with the input that it comes from.
+    /// The data IDs and values to send, each with the input that it comes from.
     wanted: Vec<(u8, u16, Input)>,
     /// By ID: what was last sent and when, and whether the boiler took it.
     sent: BTreeMap<u8, (u16, Instant, bool)>,
@@ -129,11 +132,11 @@ impl Boiler {
         })
     }
 
-    /// `None` while the boiler is silent.
+    /// Sends the wanted values and reads the boiler's. It gives `None` while the boiler is silent.
     fn exchange(&mut self, now: Instant) -> Result<Option<Fresh>, Failure> {
         let state = self.gateway.read(register::MODE, register::CHARGE - register::MODE + 1)?;
         let (mode, is_online, charge) = (state[0], state[1] == 1, state[2]);
-        // With nothing to say, it does not take the boiler from a thermostat.
+        // With no values to send, it does not take the boiler from a thermostat.
         if mode != self.mode as u16 && (self.mode != Mode::Controller || !self.wanted.is_empty()) {
             self.gateway.write(register::MODE, self.mode as u16)?;
         }

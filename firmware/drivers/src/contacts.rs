@@ -11,7 +11,7 @@ use sitewright_protocol::{Instant, Name};
 
 use crate::{Board, Driver, Findings, Inputs, Opened, Pin, Pull, pin_of};
 
-/// For a script's pins, which have no parameter for it.
+/// The debounce time of a script's pins, which have no parameter for it.
 const USUAL_DEBOUNCE: Duration = Duration::from_millis(40);
 
 /// Calls `take` with each change, and gives the time to look again.
@@ -73,6 +73,7 @@ impl Driver for Contact {
     }
 }
 
+/// Opens the driver of a `digital_in` or a `button`.
 pub fn contact(board: &mut impl Board, settings: Settings<'_>) -> Opened {
     let pull = match settings.text(shared::PULL.name).as_str() {
         "up" => Pull::Up,
@@ -97,7 +98,7 @@ impl Driver for Several {
     }
 }
 
-/// Each is as a `digital_in` with its defaults.
+/// Opens a script's input pins. Each behaves as a `digital_in` with its defaults.
 pub fn script_inputs(board: &mut impl Board, pins: Vec<(Name, Pin)>) -> Opened {
     let contact = |(port, pin)| {
         Ok(Contact {
@@ -112,7 +113,8 @@ pub fn script_inputs(board: &mut impl Board, pins: Vec<(Name, Pin)>) -> Opened {
     Ok(Box::new(Several(pins.into_iter().map(contact).collect::<Result<_, String>>()?)))
 }
 
-/// A click is a whole cycle of its Gray code, so a bouncing contact only rocks back and forth.
+/// The driver of a rotary encoder. It counts whole cycles of the Gray code, so bouncing adds no
+/// clicks.
 struct Encoder {
     inputs: Box<dyn Inputs>,
     phase: u8,

@@ -22,15 +22,17 @@ struct Switch<O> {
     has_owner: bool,
 }
 
+/// The output pins and the driver of one app.
 #[derive(Default)]
 struct AttachedApp {
-    /// In the order of the app's levels.
+    /// The output pins, in the order of the app's levels.
     switches: Vec<Pin>,
     driver: Option<Box<dyn Driver>>,
     due: Option<Instant>,
     fault: Option<String>,
 }
 
+/// The [`Hardware`] of a real node: a board, and the driver of each hardware app.
 pub struct Devices<B: Board> {
     pub board: B,
     devices: BTreeMap<Name, AttachedApp>,
@@ -53,7 +55,7 @@ impl<B: Board> Devices<B> {
         Self { board, devices: BTreeMap::new(), switches: BTreeMap::new() }
     }
 
-    /// A pin that is an output already goes straight from its old level to the new.
+    /// Takes a pin as an output. One that is an output already goes straight to its new level.
     fn claim(&mut self, pin: Pin, is_inverted: bool, is_on: bool) -> Result<(), String> {
         let output = match self.switches.remove(&pin) {
             Some(switch) => switch.output,
@@ -189,7 +191,7 @@ impl<B: Board> Hardware for Devices<B> {
     }
 
     fn poll(&mut self, now: Instant) -> Vec<Reading> {
-        // The longest overdue first, so that a busy device cannot keep the turn from another.
+        // The most overdue goes first, so that a busy device cannot starve another.
         let mut devices: Vec<_> = self.devices.iter_mut().collect();
         devices.sort_by_key(|(_, device)| device.due);
         let mut findings = Findings::default();

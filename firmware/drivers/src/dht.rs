@@ -20,13 +20,13 @@ const ONE_FROM_MICROS: u32 = 48;
 const DHT11_TEMPERATURE: Range = Range { lowest: -20.0, highest: 60.0, unit: "°C" };
 const DHT11_HUMIDITY: Range = Range { lowest: 5.0, highest: 100.0, unit: "%" };
 const DHT22_TEMPERATURE: Range = Range { lowest: -40.0, highest: 80.0, unit: "°C" };
-/// It leaves out zero, since an answer of all zeros has the right checksum.
+/// The range leaves out zero, since an answer of all zeros has the right checksum.
 const DHT22_HUMIDITY: Range = Range { lowest: 0.1, highest: 100.0, unit: "%" };
 const GARBLED: &str = "its answer is garbled; check the wiring and `model`";
 
 /// Gives °C and per cent, from the two words of a DHT21 or DHT22.
 pub fn decode_dht22(temperature: u16, humidity: u16) -> Result<[f64; 2], String> {
-    // Sensors sold under one name write frost in three ways, which do not overlap within their range.
+    // Sensors sold under one name encode negative values in three ways, which do not overlap.
     let tenths = match temperature {
         // The data sheet has a sign and a magnitude.
         0x8000..0xc000 => -(temperature & 0x7fff).cast_signed(),
@@ -53,6 +53,7 @@ struct Dht<L> {
     is_waking: bool,
 }
 
+/// Makes the driver of the block `dht`, for a board that times the wire itself.
 pub fn dht(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
     periodic(
         settings,
@@ -74,7 +75,7 @@ fn pulse(line: &mut impl Line, level: bool) -> Option<u32> {
 fn listen(line: &mut impl Line) -> Option<[u8; 5]> {
     line.release();
     line.wait_micros(10);
-    // The pause before its answer, and the two halves of that.
+    // This skips the pause before the answer, and the low and high pulses that announce it.
     [true, false, true].into_iter().try_for_each(|level| pulse(line, level).map(drop))?;
     let mut bytes = [0; 5];
     for bit in 0..40 {

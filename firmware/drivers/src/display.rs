@@ -23,7 +23,7 @@ use sitewright_protocol::{Instant, Name, Value};
 use crate::board::bus_fault;
 use crate::{Board, Driver, Findings, Opened, pin_of};
 
-/// A panel that lost its power says nothing of it, so it is set up again this often.
+/// How often a panel is set up again, because it cannot report that it lost its power.
 const REFRESH: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_secs(5);
 
@@ -135,7 +135,7 @@ impl DrawTarget for Picture {
     }
 }
 
-/// The label on the left gives way to the value on the right.
+/// Lays out a label on the left and a value on the right. The label is cut if both do not fit.
 pub(crate) fn line_of_text(label: &str, value: &Value, width: usize) -> String {
     let value = match value {
         Value::Bool(level) => if *level { "on" } else { "off" }.into(),

@@ -13,12 +13,13 @@ const MATCH_ROM: u8 = 0x55;
 const SKIP_ROM: u8 = 0xcc;
 const CONVERT: u8 = 0x44;
 const READ_SCRATCHPAD: u8 = 0xbe;
-/// At 12 bits, with a margin for the clock's millisecond.
+/// The time of a 12-bit conversion, with a margin for the clock's resolution.
 const CONVERSION: Duration = Duration::from_millis(760);
 
-/// In the order of the wire: the family code first.
+/// The ROM code of a 1-Wire device, in the order of the wire: the family code comes first.
 pub type Rom = [u8; 8];
 
+/// The ROM code in the parameter `address`, if it is given.
 pub fn rom_of(settings: Settings<'_>) -> Option<Rom> {
     u64::from_str_radix(&settings.text(param::ADDRESS), 16).ok().map(u64::to_be_bytes)
 }
@@ -30,6 +31,7 @@ struct Thermometer<L> {
     scratchpads: Scratchpads,
 }
 
+/// Makes the driver of the block `ds18b20`, for a board that times the wire itself.
 pub fn ds18b20(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
     let rom = rom_of(settings);
     let scratchpads = Scratchpads::new(settings);
@@ -37,7 +39,7 @@ pub fn ds18b20(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Dri
 }
 
 impl<L: Line> Thermometer<L> {
-    /// A one is also how a bit is read.
+    /// Writes a bit and samples the line. To read a bit, write a one.
     fn exchange_bit(&mut self, bit: bool) -> bool {
         let answer = self.line.uninterrupted(|line| {
             line.pull_low();

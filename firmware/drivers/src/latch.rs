@@ -13,6 +13,7 @@ pub trait Pad {
     fn hold(&mut self, is_held: bool);
 }
 
+/// An output pin that keeps its level through a reset of the chip.
 pub struct Latched<P>(P);
 
 impl<P: Pad> Latched<P> {
@@ -22,7 +23,8 @@ impl<P: Pad> Latched<P> {
         output
     }
 
-    /// A reset leaves an input behind the hold, so a pad that was released first would float.
+    /// Drives the pad before it releases the hold. After a reset the pad is an input, and would
+    /// float.
     fn set(&mut self, level: bool) {
         self.0.drive(level);
         self.0.hold(false);

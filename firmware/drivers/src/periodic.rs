@@ -12,12 +12,15 @@ use sitewright_protocol::{Instant, Name};
 
 use crate::{Driver, Findings};
 
-/// One bad answer is noise on the wire, and must not stop a boiler.
+/// How often a measurement is tried. One bad answer may be noise, and must not stop a boiler.
 const TRIES: u8 = 3;
 
+/// The result of one step of a measurement.
 pub enum Step {
+    /// The measurement goes on with another step after this time.
     Wait(Duration),
-    /// One value for each of the block's outputs.
+    /// The measurement has ended, with the outputs' values in their declared order. [`Step::done`]
+    /// takes them by name.
     Done(Vec<f64>),
 }
 
@@ -33,10 +36,13 @@ impl Step {
     }
 }
 
-/// After `Done` or an error, the next step begins a new measurement.
+/// A device that measures in short steps, between which the node goes on running.
 pub trait Sensor: Send + 'static {
+    /// The time between a failed step and the next try.
     const RETRY_AFTER: Duration = Duration::from_millis(100);
 
+    /// Takes the next step without sleeping. After `Done` or an error, it must begin a new
+    /// measurement.
     fn step(&mut self) -> Result<Step, String>;
 }
 
@@ -50,6 +56,8 @@ struct Periodic<S> {
     failures: u8,
 }
 
+/// Makes a driver that measures at each `interval`, and adds the parameter `offset` if the block
+/// has one. After three failures in a row it reports a fault, and NaN on every output.
 pub fn periodic(settings: Settings<'_>, sensor: impl Sensor) -> Box<dyn Driver> {
     Box::new(Periodic {
         sensor,

@@ -9,6 +9,7 @@ pub struct Range {
 }
 
 impl Range {
+    /// Gives `value` back if it is within the range, and the text of a fault if not.
     pub fn check(&self, value: f64) -> Result<f64, String> {
         let Self { lowest, highest, unit } = self;
         if (*lowest..=*highest).contains(&value) {

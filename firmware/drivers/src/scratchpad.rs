@@ -12,7 +12,7 @@ use crate::range::Range;
 const RANGE: Range = Range { lowest: -55.0, highest: 125.0, unit: "°C" };
 const POWER_ON_DEGREES: f64 = 85.0;
 const FAILED_CONVERSION: i16 = 0x07ff;
-/// A reading this near to 85 °C vouches for an 85 that follows it, and for this long.
+/// A reading this near to 85 °C makes a following 85 credible, for the time `VOUCHES_FOR`.
 const NEAR_DEGREES: f64 = 2.0;
 const VOUCHES_FOR: Duration = Duration::from_secs(300);
 
@@ -58,7 +58,8 @@ fn decode(scratchpad: [u8; 9]) -> Result<Content, String> {
     })
 }
 
-/// Gives °C. It refuses an 85 that could be the power-on value, which [`Scratchpads`] can often tell.
+/// Decodes one scratchpad to °C. It refuses an 85 that could be the power-on value; [`Scratchpads`]
+/// can often tell the two apart.
 pub fn decode_scratchpad(scratchpad: [u8; 9]) -> Result<f64, String> {
     match decode(scratchpad)? {
         Content::Measured(degrees) => Ok(degrees),
@@ -66,7 +67,7 @@ pub fn decode_scratchpad(scratchpad: [u8; 9]) -> Result<f64, String> {
     }
 }
 
-/// Decodes one thermometer's scratchpads, in the order they were read.
+/// A decoder for one thermometer's scratchpads, which uses earlier readings to judge an 85 °C.
 pub struct Scratchpads {
     /// How many further tries a reading near 85 °C vouches for.
     allowance: u32,
@@ -79,7 +80,8 @@ impl Scratchpads {
         Self { allowance: (VOUCHES_FOR.div_duration_f64(interval) as u32).max(1), left: 0 }
     }
 
-    /// Gives °C. It takes failed tries too, since the last reading ages with them.
+    /// Decodes the next scratchpad to °C. Failed reads are passed too, since they age the last
+    /// reading.
     pub fn decode(&mut self, scratchpad: Result<[u8; 9], String>) -> Result<f64, String> {
         let is_vouched_for = self.left > 0;
         self.left = self.left.saturating_sub(1);

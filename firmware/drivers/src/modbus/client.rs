@@ -13,19 +13,22 @@ use sitewright_opentherm::modbus::{COIL_ON, EXCEPTION, function};
 /// Longer than a gateway waits for its boiler.
 const GATEWAY_TIMEOUT: Duration = Duration::from_millis(4500);
 
+/// The reason why a Modbus request failed. The first number in a variant is the unit's address.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Failure {
-    /// The port or the connection.
+    /// The serial port or the connection failed.
     Link(String),
-    /// These name the unit.
+    /// The unit did not answer.
     Silence(u8),
     /// It has answered, but after the time-out.
     Late(u8),
     /// What it answered could belong to an earlier request.
     Unattributed(u8),
+    /// The answer is damaged, or does not fit the request.
     Garbled(u8),
+    /// The unit answered with this exception code.
     Exception(u8, u8),
-    /// Nothing was sent.
+    /// The request is invalid, so nothing was sent.
     Refused(String),
 }
 
@@ -69,9 +72,10 @@ impl fmt::Display for Failure {
     }
 }
 
-/// RTU or TCP.
+/// A way to reach Modbus units: RTU or TCP.
 pub trait Transport: Send {
-    /// Sends a function with its data, and gives the same of the answer. A broadcast has none.
+    /// Sends a function code with its data, and gives the answer's code and data. A broadcast has
+    /// no answer.
     fn transact(
         &mut self,
         unit: u8,
@@ -80,6 +84,7 @@ pub trait Transport: Send {
     ) -> Result<Option<Vec<u8>>, Failure>;
 }
 
+/// A Modbus master's requests to one unit.
 pub struct Client {
     transport: Box<dyn Transport>,
     unit: u8,

@@ -16,6 +16,7 @@ enum Type {
     F32,
 }
 
+/// One row of the table `fields`, which converts between a number and registers.
 pub struct Field {
     pub name: Name,
     ty: Type,
@@ -43,7 +44,7 @@ impl Field {
         }
     }
 
-    /// In registers or bits.
+    /// How many registers or bits the field takes.
     pub fn width(&self) -> usize {
         if matches!(self.ty, Type::Bit | Type::U16 | Type::I16) { 1 } else { 2 }
     }
@@ -61,11 +62,12 @@ impl Field {
             Type::I32 => bits.cast_signed().into(),
             Type::F32 => f32::from_bits(bits).into(),
         };
-        // Through text, so that 2153 hundredths are 21.53 and not 21.530000000000001.
+        // It is rounded as text, so that 2153 hundredths are 21.53 and not 21.530000000000001.
         alloc::format!("{:.12e}", raw * self.scale + self.offset).parse().unwrap_or(f64::NAN)
     }
 
-    /// `None` for NaN, and for a number that the type cannot hold.
+    /// Converts a number to registers. It gives `None` for NaN, and for a number that the type
+    /// cannot hold.
     pub fn encode(&self, number: f64) -> Option<Vec<u16>> {
         let raw = Some((number - self.offset) / self.scale).filter(|raw| raw.is_finite())?;
         let whole = libm::round(raw) as i64;

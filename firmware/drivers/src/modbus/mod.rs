@@ -1,4 +1,5 @@
-//! The blocks `modbus_read` and `modbus_write`. Their transport blocks, so a board sets them apart.
+//! The blocks `modbus_read` and `modbus_write`. Their transport waits for answers, so a board runs
+//! them apart from the node.
 
 mod client;
 mod fields;
@@ -29,7 +30,7 @@ struct Pace {
     interval: Duration,
     retries: u32,
     due: Instant,
-    /// In a row.
+    /// How many tries in a row have failed.
     failures: u32,
 }
 
@@ -54,12 +55,13 @@ impl Pace {
             }
             _ => self.interval,
         };
-        // From the time that was due, so that readings do not drift.
+        // The wait counts from the time that was due, so that readings do not drift.
         self.due = Some(self.due + wait).filter(|next| *next > now).unwrap_or(now + wait);
         Some(result.map_err(|failure| failure.to_string()))
     }
 }
 
+/// The consecutive fields that one app reads or writes on one unit.
 struct FieldGroup {
     client: Client,
     function: u8,
@@ -96,6 +98,7 @@ impl FieldGroup {
 
 struct Reader(FieldGroup);
 
+/// Makes the driver of the block `modbus_read`.
 pub fn reader(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
     Ok(Box::new(Reader(FieldGroup::new(settings, transport)?)))
 }
@@ -126,6 +129,7 @@ struct Writer {
     has_news: bool,
 }
 
+/// Makes the driver of the block `modbus_write`.
 pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
     Ok(Box::new(Writer {
         group: FieldGroup::new(settings, transport)?,
@@ -166,7 +170,7 @@ impl Driver for Writer {
         if self.levels.is_empty() {
             return None;
         }
-        // News does not end a dead unit's back-off, or a restless input would take the whole bus.
+        // A new value does not end a dead unit's back-off, or a busy input would take the whole bus.
         if core::mem::take(&mut self.has_news) && !self.group.client.is_silent {
             self.group.pace.due = now;
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rustix::net::{AddressFamily, SocketFlags, SocketType, ipproto, socket_with};
 use sitewright_blocks::Settings;
-use sitewright_blocks::builtin::ping::param;
+use sitewright_blocks::builtin::ping::{output, param};
 use sitewright_drivers::{Driver, Sensor, Step, periodic};
 use sitewright_protocol::Name;
 
@@ -28,7 +28,7 @@ impl Sensor for Ping {
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
                 Err(format!("the node may not ping: {error}"))
             }
-            answer => Ok(Step::Done(vec![answer.is_ok().into()])),
+            answer => Ok(Step::done(&[(output::REACHABLE, answer.is_ok().into())])),
         }
     }
 }

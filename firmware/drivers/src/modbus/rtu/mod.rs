@@ -64,6 +64,8 @@ enum Outcome {
     Unanswered(Inbox),
 }
 
+/// The Modbus RTU master of one serial line. It keeps track of late answers and of the adapter's
+/// echo.
 pub struct Master {
     units: BTreeMap<u8, Backlog>,
     echo: Echo,
@@ -83,12 +85,13 @@ impl Master {
         }
     }
 
-    /// For a port that is opened again, and may be another adapter.
+    /// Forgets whether the adapter echoes, because a reopened port may be another adapter.
     pub fn forget_adapter(&mut self) {
         self.echo = Echo::Unknown;
     }
 
-    /// Until then [`Self::transact`] would only listen, so other units may have the line. A write never waits.
+    /// The time from which the request can be sent. Until then [`Self::transact`] would only
+    /// listen, so other units may have the line. A write never waits.
     pub fn ready_at(&self, unit: u8, request: &[u8], timeout: Duration) -> Duration {
         if !is_read(request) {
             return Duration::ZERO;
@@ -98,7 +101,7 @@ impl Master {
         self.units.get(&unit).map_or(start, |backlog| backlog.guarded_until.max(start))
     }
 
-    /// As [`Transport::transact`](super::Transport::transact).
+    /// Sends a request on `port`, as [`Transport::transact`](super::Transport::transact) describes.
     pub fn transact(
         &mut self,
         port: &mut impl Serial,
