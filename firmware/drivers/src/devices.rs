@@ -8,11 +8,12 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use embedded_hal::digital::OutputPin;
-use sitewright_blocks::{Settings, find};
+use sitewright_blocks::builtin::relay;
+use sitewright_blocks::{Descriptor, Settings, find};
 use sitewright_protocol::{AppConfig, Fault, FaultKind, Instant, Name, Param, Params, Value};
 use sitewright_runtime::{Hardware, Reading, SCRIPT_PINS};
 
-use crate::{Board, Driver, Findings, Opened, Pin, bh1750, bmp180, contacts, display, pin_of};
+use crate::{Board, Driver, DriverKind, Findings, Pin, contacts, open_on_bus, pin_of};
 
 /// A pin that is an output. It stays one when its app goes, so that it never floats.
 struct Switch<O> {
@@ -21,18 +22,20 @@ struct Switch<O> {
     has_owner: bool,
 }
 
+/// The output pins and the driver of one app.
 #[derive(Default)]
-struct Device {
-    /// In the order of the app's levels.
+struct AttachedApp {
+    /// The output pins, in the order of the app's levels.
     switches: Vec<Pin>,
     driver: Option<Box<dyn Driver>>,
     due: Option<Instant>,
     fault: Option<String>,
 }
 
+/// The [`Hardware`] of a real node: a board, and the driver of each hardware app.
 pub struct Devices<B: Board> {
     pub board: B,
-    devices: BTreeMap<Name, Device>,
+    devices: BTreeMap<Name, AttachedApp>,
     switches: BTreeMap<Pin, Switch<B::Output>>,
 }
 
@@ -52,7 +55,7 @@ impl<B: Board> Devices<B> {
         Self { board, devices: BTreeMap::new(), switches: BTreeMap::new() }
     }
 
-    /// A pin that is an output already goes straight from its old level to the new.
+    /// Takes a pin as an output. One that is an output already goes straight to its new level.
     fn claim(&mut self, pin: Pin, is_inverted: bool, is_on: bool) -> Result<(), String> {
         let output = match self.switches.remove(&pin) {
             Some(switch) => switch.output,
@@ -79,29 +82,55 @@ impl<B: Board> Devices<B> {
         }
     }
 
-    fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<Device, String> {
-        let (inputs, outputs) = (pins_in(with.get("inputs")), pins_in(with.get("outputs")));
+    fn open_script(&mut self, with: &Params, levels: &[Value]) -> Result<AttachedApp, String> {
+        let inputs = pins_in(with.get("inputs"));
+        let outputs = pins_in(with.get("outputs"));
         self.vacate(inputs.iter().map(|(_, pin)| *pin));
         let driver = Some(contacts::script_inputs(&mut self.board, inputs)?);
         let switches: Vec<Pin> = outputs.into_iter().map(|(_, pin)| pin).collect();
         for (index, pin) in switches.iter().enumerate() {
             self.claim(*pin, false, levels.get(index).is_some_and(Value::to_bool))?;
         }
-        Ok(Device { switches, driver, ..Device::default() })
+        Ok(AttachedApp { switches, driver, ..AttachedApp::default() })
     }
 
-    fn open_driver(&mut self, settings: Settings<'_>) -> Opened {
-        self.vacate(settings.pins().map(i32::unsigned_abs));
+    fn open_relay(
+        &mut self,
+        settings: Settings<'_>,
+        levels: &[Value],
+    ) -> Result<AttachedApp, String> {
+        let pin = pin_of(settings, relay::param::PIN);
+        let is_on = levels.first().is_some_and(Value::to_bool);
+        self.claim(pin, settings.bool(relay::param::INVERTED), is_on)?;
+        Ok(AttachedApp { switches: vec![pin], ..AttachedApp::default() })
+    }
+
+    fn open_block(
+        &mut self,
+        settings: Settings<'_>,
+        levels: &[Value],
+    ) -> Result<AttachedApp, String> {
+        let kind = DriverKind::on(&self.board, settings.block)?;
+        // A relay takes its pin over as it is, so that the level does not flicker.
+        if kind != DriverKind::Relay {
+            self.vacate(settings.pins().map(i32::unsigned_abs));
+        }
         let board = &mut self.board;
-        let driver = match settings.block.name {
-            "digital_in" | "button" => return contacts::contact(board, settings),
-            "encoder" => return contacts::encoder(board, settings),
-            "bmp180" => bmp180::open(board, settings)?,
-            "bh1750" => bh1750::open(board, settings)?,
-            "display" => display::open(board, settings)?,
-            _ => return board.own_driver(settings),
+        let driver = match kind {
+            DriverKind::Relay => return self.open_relay(settings, levels),
+            DriverKind::Contact => contacts::contact(board, settings),
+            DriverKind::Encoder => contacts::encoder(board, settings),
+            DriverKind::Bus => open_on_bus(board, settings).and_then(|it| board.set_apart(it)),
+            DriverKind::Board(_) => board.own_driver(settings),
         };
-        board.set_apart(driver)
+        Ok(AttachedApp { driver: Some(driver?), ..AttachedApp::default() })
+    }
+
+    pub(crate) fn check_block(&self, block: &Descriptor<'_>) -> Result<(), String> {
+        if block.category.is_hardware() {
+            DriverKind::on(&self.board, block)?;
+        }
+        Ok(())
     }
 }
 
@@ -114,26 +143,16 @@ impl<B: Board> Hardware for Devices<B> {
         self.board.free_memory()
     }
 
-    fn check(&self, _app: &AppConfig) -> Result<(), String> {
-        Ok(())
+    fn check(&self, app: &AppConfig) -> Result<(), String> {
+        // Any other name is a script's, and every board can drive a script's pins.
+        find(&app.block).map_or(Ok(()), |block| self.check_block(block))
     }
 
     fn attach(&mut self, name: &Name, app: &AppConfig, levels: &[Value]) -> Result<(), String> {
         // After a restart of the node alone, the old driver still holds the pins.
         self.detach(name);
         let mut device = match find(&app.block).map(|block| block.settings(&app.with)) {
-            Some(settings) if app.block == "relay" => {
-                let pin = pin_of(settings, "pin");
-                self.claim(
-                    pin,
-                    settings.bool("inverted"),
-                    levels.first().is_some_and(Value::to_bool),
-                )?;
-                Device { switches: vec![pin], ..Device::default() }
-            }
-            Some(settings) => {
-                Device { driver: Some(self.open_driver(settings)?), ..Device::default() }
-            }
+            Some(settings) => self.open_block(settings, levels)?,
             None if app.block == SCRIPT_PINS => self.open_script(&app.with, levels)?,
             None => return Err("there is no driver".into()),
         };
@@ -172,11 +191,12 @@ impl<B: Board> Hardware for Devices<B> {
     }
 
     fn poll(&mut self, now: Instant) -> Vec<Reading> {
-        // The longest overdue first, so that a busy device cannot keep the turn from another.
+        // The most overdue goes first, so that a busy device cannot starve another.
         let mut devices: Vec<_> = self.devices.iter_mut().collect();
         devices.sort_by_key(|(_, device)| device.due);
-        let (mut findings, mut readings) = (Findings::default(), Vec::new());
-        for (app, Device { driver, due, fault, .. }) in devices {
+        let mut findings = Findings::default();
+        let mut readings = Vec::new();
+        for (app, AttachedApp { driver, due, fault, .. }) in devices {
             findings.fault = fault.take();
             *due = driver.as_mut().and_then(|driver| driver.poll(now, &mut findings));
             *fault = findings.fault.take();
@@ -194,7 +214,7 @@ impl<B: Board> Hardware for Devices<B> {
     }
 
     fn faults(&self) -> Vec<Fault> {
-        let fault = |(app, device): (&Name, &Device)| {
+        let fault = |(app, device): (&Name, &AttachedApp)| {
             Some(Fault {
                 app: Some(app.clone()),
                 kind: FaultKind::Device,

@@ -2,10 +2,10 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
-use alloc::vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::ds18b20::{output, param};
 
 use crate::{Driver, Line, Scratchpads, Sensor, Step, periodic};
 
@@ -13,14 +13,15 @@ const MATCH_ROM: u8 = 0x55;
 const SKIP_ROM: u8 = 0xcc;
 const CONVERT: u8 = 0x44;
 const READ_SCRATCHPAD: u8 = 0xbe;
-/// At 12 bits, with a margin for the clock's millisecond.
+/// The time of a 12-bit conversion, with a margin for the clock's resolution.
 const CONVERSION: Duration = Duration::from_millis(760);
 
-/// In the order of the wire: the family code first.
+/// The ROM code of a 1-Wire device, in the order of the wire: the family code comes first.
 pub type Rom = [u8; 8];
 
+/// The ROM code in the parameter `address`, if it is given.
 pub fn rom_of(settings: Settings<'_>) -> Option<Rom> {
-    u64::from_str_radix(&settings.text("address"), 16).ok().map(u64::to_be_bytes)
+    u64::from_str_radix(&settings.text(param::ADDRESS), 16).ok().map(u64::to_be_bytes)
 }
 
 struct Thermometer<L> {
@@ -30,13 +31,15 @@ struct Thermometer<L> {
     scratchpads: Scratchpads,
 }
 
+/// Makes the driver of the block `ds18b20`, for a board that times the wire itself.
 pub fn ds18b20(settings: Settings<'_>, line: impl Line + 'static) -> Box<dyn Driver> {
-    let (rom, scratchpads) = (rom_of(settings), Scratchpads::new(settings));
+    let rom = rom_of(settings);
+    let scratchpads = Scratchpads::new(settings);
     periodic(settings, Thermometer { line, rom, is_converting: false, scratchpads })
 }
 
 impl<L: Line> Thermometer<L> {
-    /// A one is also how a bit is read.
+    /// Writes a bit and samples the line. To read a bit, write a one.
     fn exchange_bit(&mut self, bit: bool) -> bool {
         let answer = self.line.uninterrupted(|line| {
             line.pull_low();
@@ -83,6 +86,6 @@ impl<L: Line + 'static> Sensor for Thermometer<L> {
             self.is_converting = true;
             return Ok(Step::Wait(CONVERSION));
         };
-        Ok(Step::Done(vec![self.scratchpads.decode(scratchpad)?]))
+        Ok(Step::done(&[(output::TEMP, self.scratchpads.decode(scratchpad)?)]))
     }
 }

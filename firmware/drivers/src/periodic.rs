@@ -2,27 +2,47 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
+use sitewright_blocks::{Output, OutputIndex, Settings};
 use sitewright_protocol::{Instant, Name};
 
 use crate::{Driver, Findings};
 
-/// One bad answer is noise on the wire, and must not stop a boiler.
+/// How often a measurement is tried. One bad answer may be noise, and must not stop a boiler.
 const TRIES: u8 = 3;
 
+/// The result of one step of a measurement.
 pub enum Step {
+    /// The measurement goes on with another step after this time.
     Wait(Duration),
-    /// One value for each of the block's outputs.
+    /// The measurement has ended, with the outputs' values in their declared order. [`Step::done`]
+    /// takes them by name.
     Done(Vec<f64>),
 }
 
-/// After `Done` or an error, the next step begins a new measurement.
+impl Step {
+    /// Ends a measurement, with a value for each of the block's outputs in any order.
+    pub fn done(readings: &[(Output, f64)]) -> Self {
+        let count = readings.iter().map(|(output, _)| output.index() + 1).max().unwrap_or(0);
+        let mut values = vec![f64::NAN; count];
+        for (output, value) in readings {
+            values[output.index()] = *value;
+        }
+        Self::Done(values)
+    }
+}
+
+/// A device that measures in short steps, between which the node goes on running.
 pub trait Sensor: Send + 'static {
+    /// The time between a failed step and the next try.
     const RETRY_AFTER: Duration = Duration::from_millis(100);
 
+    /// Takes the next step without sleeping. After `Done` or an error, it must begin a new
+    /// measurement.
     fn step(&mut self) -> Result<Step, String>;
 }
 
@@ -36,12 +56,14 @@ struct Periodic<S> {
     failures: u8,
 }
 
+/// Makes a driver that measures at each `interval`, and adds the parameter `offset` if the block
+/// has one. After three failures in a row it reports a fault, and NaN on every output.
 pub fn periodic(settings: Settings<'_>, sensor: impl Sensor) -> Box<dyn Driver> {
     Box::new(Periodic {
         sensor,
         ports: settings.ports().outputs.into_iter().map(|port| port.name).collect(),
-        interval: settings.duration("interval").unwrap_or_default(),
-        offset: settings.get("offset").map_or(0.0, |offset| offset.to_real()),
+        interval: settings.duration(shared::INTERVAL).unwrap_or_default(),
+        offset: settings.get(shared::OFFSET.name).map_or(0.0, |offset| offset.to_real()),
         began: None,
         due: Instant::ORIGIN,
         failures: 0,
@@ -71,7 +93,9 @@ impl<S: Sensor> Driver for Periodic<S> {
                 .for_each(|(port, value)| findings.read(port, value + self.offset)),
             Err(_) => self.ports.iter().for_each(|port| findings.read(port, f64::NAN)),
         }
-        (findings.fault, self.began, self.failures) = (outcome.err(), None, 0);
+        findings.fault = outcome.err();
+        self.began = None;
+        self.failures = 0;
         Some(self.wait((began + self.interval).max(now + S::RETRY_AFTER.min(self.interval))))
     }
 }

@@ -1,4 +1,5 @@
-//! The blocks `modbus_read` and `modbus_write`. Their transport blocks, so a board sets them apart.
+//! The blocks `modbus_read` and `modbus_write`. Their transport waits for answers, so a board runs
+//! them apart from the node.
 
 mod client;
 mod fields;
@@ -11,6 +12,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::shared;
 use sitewright_opentherm::modbus::function::{WRITE_COIL, WRITE_REGISTER};
 use sitewright_protocol::{Instant, Value, backoff};
 
@@ -28,7 +30,7 @@ struct Pace {
     interval: Duration,
     retries: u32,
     due: Instant,
-    /// In a row.
+    /// How many tries in a row have failed.
     failures: u32,
 }
 
@@ -53,13 +55,14 @@ impl Pace {
             }
             _ => self.interval,
         };
-        // From the time that was due, so that readings do not drift.
+        // The wait counts from the time that was due, so that readings do not drift.
         self.due = Some(self.due + wait).filter(|next| *next > now).unwrap_or(now + wait);
         Some(result.map_err(|failure| failure.to_string()))
     }
 }
 
-struct Device {
+/// The consecutive fields that one app reads or writes on one unit.
+struct FieldGroup {
     client: Client,
     function: u8,
     address: u16,
@@ -67,25 +70,25 @@ struct Device {
     pace: Pace,
 }
 
-impl Device {
+impl FieldGroup {
     fn new(settings: Settings<'_>, transport: Box<dyn Transport>) -> Result<Self, String> {
-        let device = Self {
+        let group = Self {
             client: Client::new(settings, transport),
-            function: settings.int("function") as u8,
-            address: settings.int("address") as u16,
-            fields: settings.rows("fields").map(Field::new).collect(),
+            function: settings.int(shared::FUNCTION) as u8,
+            address: settings.int(shared::ADDRESS.name) as u16,
+            fields: settings.rows(shared::FIELDS.name).map(Field::new).collect(),
             pace: Pace {
-                interval: settings.duration("interval").unwrap_or_default(),
-                retries: settings.int("retries").unsigned_abs(),
+                interval: settings.duration(shared::INTERVAL).unwrap_or_default(),
+                retries: settings.int(shared::RETRIES.name).unsigned_abs(),
                 due: Instant::ORIGIN,
                 failures: 0,
             },
         };
-        device
+        group
             .address
-            .checked_add(device.width() - 1)
+            .checked_add(group.width() - 1)
             .ok_or("its fields run past the last address, 65535")?;
-        Ok(device)
+        Ok(group)
     }
 
     fn width(&self) -> u16 {
@@ -93,20 +96,21 @@ impl Device {
     }
 }
 
-struct Reader(Device);
+struct Reader(FieldGroup);
 
+/// Makes the driver of the block `modbus_read`.
 pub fn reader(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
-    Ok(Box::new(Reader(Device::new(settings, transport)?)))
+    Ok(Box::new(Reader(FieldGroup::new(settings, transport)?)))
 }
 
 impl Driver for Reader {
     fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
-        let Self(device) = self;
-        if device.pace.due <= now {
-            let result = device.client.read(device.function, device.address, device.width());
-            if let Some(result) = device.pace.conclude(result, now) {
+        let Self(group) = self;
+        if group.pace.due <= now {
+            let result = group.client.read(group.function, group.address, group.width());
+            if let Some(result) = group.pace.conclude(result, now) {
                 let mut words = result.as_deref().unwrap_or_default();
-                for field in &device.fields {
+                for field in &group.fields {
                     let number = words
                         .split_off(..field.width())
                         .map_or(f64::NAN, |words| field.decode(words));
@@ -115,19 +119,20 @@ impl Driver for Reader {
                 findings.fault = result.err();
             }
         }
-        Some(device.pace.due)
+        Some(group.pace.due)
     }
 }
 
 struct Writer {
-    device: Device,
+    group: FieldGroup,
     levels: Vec<Value>,
     has_news: bool,
 }
 
+/// Makes the driver of the block `modbus_write`.
 pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
     Ok(Box::new(Writer {
-        device: Device::new(settings, transport)?,
+        group: FieldGroup::new(settings, transport)?,
         levels: Vec::new(),
         has_news: false,
     }))
@@ -135,7 +140,7 @@ pub fn writer(settings: Settings<'_>, transport: Box<dyn Transport>) -> Opened {
 
 impl Writer {
     fn send(&mut self) -> Result<(), Failure> {
-        let Device { client, function, address, fields, .. } = &mut self.device;
+        let FieldGroup { client, function, address, fields, .. } = &mut self.group;
         let mut words = Vec::new();
         for (field, level) in fields.iter().zip(&self.levels) {
             let unfit = || {
@@ -157,23 +162,24 @@ impl Writer {
 
 impl Driver for Writer {
     fn write(&mut self, levels: &[Value]) {
-        (self.levels, self.has_news) = (levels.into(), true);
+        self.levels = levels.into();
+        self.has_news = true;
     }
 
     fn poll(&mut self, now: Instant, findings: &mut Findings) -> Option<Instant> {
         if self.levels.is_empty() {
             return None;
         }
-        // News does not end a dead unit's back-off, or a restless input would take the whole bus.
-        if core::mem::take(&mut self.has_news) && !self.device.client.is_silent {
-            self.device.pace.due = now;
+        // A new value does not end a dead unit's back-off, or a busy input would take the whole bus.
+        if core::mem::take(&mut self.has_news) && !self.group.client.is_silent {
+            self.group.pace.due = now;
         }
-        if self.device.pace.due <= now {
+        if self.group.pace.due <= now {
             let result = self.send();
-            if let Some(result) = self.device.pace.conclude(result, now) {
+            if let Some(result) = self.group.pace.conclude(result, now) {
                 findings.fault = result.err();
             }
         }
-        Some(self.device.pace.due)
+        Some(self.group.pace.due)
     }
 }

@@ -5,6 +5,7 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
+use sitewright_blocks::builtin::shared;
 use sitewright_blocks::{
     AppIo, Block, Category, Descriptor, Doubt, MQTT_IN, MQTT_OUT, Port, Ports, Role, Settings,
     Silence, find,
@@ -28,7 +29,7 @@ pub struct App {
     pub block: Box<dyn Block>,
     pub io: AppIo,
     pub links: Links,
-    pub device: Device,
+    pub device: ExternalIo,
     pub forces: Vec<Force>,
     /// How often each input, and then each output, has fired.
     pub tallies: Vec<i32>,
@@ -108,7 +109,7 @@ pub enum Slot {
     Output(usize),
 }
 
-pub enum Device {
+pub enum ExternalIo {
     /// The app is pure logic.
     None,
     /// It reads this topic under the site's `ext/`.
@@ -152,24 +153,24 @@ impl App {
         let settings = descriptor.settings(&config.with);
         let ports = settings.ports();
         let device = match descriptor.name {
-            _ if descriptor.category.is_hardware() => Device::Wanted,
-            block if block == MQTT_IN.name => Device::Subscriber {
-                topic: settings.text("topic"),
+            _ if descriptor.category.is_hardware() => ExternalIo::Wanted,
+            block if block == MQTT_IN.name => ExternalIo::Subscriber {
+                topic: settings.text(shared::TOPIC.name),
                 is_cut: false,
                 takes_retained: true,
             },
             block if block == MQTT_OUT.name => {
-                Device::Publisher { topic: settings.text("topic"), sent: None }
+                ExternalIo::Publisher { topic: settings.text(shared::TOPIC.name), sent: None }
             }
-            _ => Device::None,
+            _ => ExternalIo::None,
         };
         let is_state_reading = |port: &Port| port.role == Role::Reading && !port.event;
         let is_sensor =
-            matches!(device, Device::Wanted) && ports.outputs.iter().any(is_state_reading);
-        let is_unread = is_sensor || matches!(device, Device::Subscriber { .. });
+            matches!(device, ExternalIo::Wanted) && ports.outputs.iter().any(is_state_reading);
+        let is_unread = is_sensor || matches!(device, ExternalIo::Subscriber { .. });
         let io = AppIo::new(settings, &ports);
         Self {
-            pins: (matches!(device, Device::Wanted) && !descriptor.source.is_empty())
+            pins: (matches!(device, ExternalIo::Wanted) && !descriptor.source.is_empty())
                 .then(|| script_pins(settings, &ports)),
             block: (descriptor.build)(settings),
             idle: io.inputs.clone(),
@@ -244,12 +245,13 @@ impl App {
         let port = self.port(slot);
         let is_measured = find(&self.config.block)
             .is_some_and(|block| block.settings(&self.config.with).cadence(port).is_some());
-        !port.event && !is_measured && !matches!(self.device, Device::Subscriber { .. })
+        !port.event && !is_measured && !matches!(self.device, ExternalIo::Subscriber { .. })
     }
 
     pub fn awaits_first_scan(&self) -> bool {
         (self.settling || !self.io.running)
-            && find(&self.config.block).is_some_and(|it| it.settings(&self.config.with).bool("plc"))
+            && find(&self.config.block)
+                .is_some_and(|it| it.settings(&self.config.with).bool(shared::PLC.name))
     }
 
     fn position(&self, slot: Slot) -> usize {
@@ -285,8 +287,8 @@ impl App {
 
     pub fn faults(&self) -> impl Iterator<Item = Fault> {
         let own = match &self.device {
-            Device::Failed { reason, .. } => Some((FaultKind::NotStarted, reason.clone())),
-            Device::Subscriber { is_cut: true, .. } => Some((
+            ExternalIo::Failed { reason, .. } => Some((FaultKind::NotStarted, reason.clone())),
+            ExternalIo::Subscriber { is_cut: true, .. } => Some((
                 FaultKind::Value,
                 format!("the last payload was cut to its first {MAX_TEXT_BYTES} bytes"),
             )),
@@ -303,7 +305,7 @@ impl App {
     /// When the engine must next look at this app.
     pub fn deadline(&self) -> Option<Instant> {
         let retry = match self.device {
-            Device::Failed { retry, .. } => Some(retry),
+            ExternalIo::Failed { retry, .. } => Some(retry),
             _ => None,
         };
         let timers = [self.io.wake_at, self.first_reading_due, retry].into_iter().flatten();

@@ -6,6 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
+use sitewright_blocks::builtin::shared::FAILSAFE_AFTER;
 use sitewright_blocks::find;
 use sitewright_protocol::{Name, Watch};
 
@@ -20,8 +21,7 @@ const MAX_WATCHES: usize = 50_000;
 /// How often the nodes upstream of an app's fail-safe must show that they are alive: ten times within its
 /// `failsafe_after`, within bounds.
 fn sign_of_life_interval(app: &App) -> Option<Duration> {
-    let patience =
-        find(&app.config.block)?.settings(&app.config.with).duration("failsafe_after")?;
+    let patience = find(&app.config.block)?.settings(&app.config.with).duration(FAILSAFE_AFTER)?;
     Some((patience / 10).clamp(Duration::from_millis(200), Duration::from_secs(30)))
 }
 
