@@ -1,4 +1,6 @@
-//! The ESP32-C6 and ESP32-C3 images. They only wire the portable crates to the chip.
+//! The images for ESP32 chips. They only wire the portable crates to the chip.
+//!
+//! All that differs between chips is in `src/chips`, one file for each. A Cargo feature picks the file.
 
 #![cfg_attr(target_os = "none", no_std, no_main)]
 

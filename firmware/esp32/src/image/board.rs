@@ -14,13 +14,10 @@ use sitewright_blocks::Settings;
 use sitewright_drivers::{
     Board, Inputs, Latched, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of,
 };
-use sitewright_embedded::platform::Chip;
 
 use super::buses::{self, I2cBus, SpiBus};
-use super::chip::Esp;
 use super::pad::OutputPad;
-
-const BOOT_BUTTON: Pin = 9;
+use super::this_chip::{BOOT_BUTTON, PLATFORM, may_be_held};
 
 /// A bit for each pin that has been handed out since the boot.
 static USED: Mutex<Cell<u32>> = Mutex::new(Cell::new(0));
@@ -46,18 +43,6 @@ pub fn take(pin: Pin) -> AnyPin<'static> {
     let mut pin = steal(pin);
     Flex::new(pin.reborrow()).set_pad_hold(false);
     pin
-}
-
-/// A bit for each pin.
-#[cfg(target_has_atomic = "ptr")]
-fn may_be_held() -> u32 {
-    esp_hal::peripherals::LP_AON::regs().gpio_hold0().read().bits()
-}
-
-/// The register leaves out the first six.
-#[cfg(not(target_has_atomic = "ptr"))]
-fn may_be_held() -> u32 {
-    esp_hal::peripherals::LPWR::regs().dig_pad_hold().read().bits() | 0b11_1111
 }
 
 fn input(pin: AnyPin<'static>, pull: gpio::Pull) -> gpio::Input<'static> {
@@ -183,7 +168,7 @@ impl Board for Pins {
     }
 
     fn free_leftovers(&mut self) {
-        let pins = Esp::PLATFORM.pins().iter().cloned().flatten().map(i32::unsigned_abs);
+        let pins = PLATFORM.pins().iter().cloned().flatten().map(i32::unsigned_abs);
         for pin in pins.filter(|pin| !is_used(*pin)) {
             // Only for a held one, since this would take the others from USB and the serial port.
             if may_be_held() >> pin & 1 == 1 {

@@ -10,16 +10,15 @@ use esp_hal::analog::adc::{Adc, AdcCalCurve, AdcCalScheme, AdcChannel, AdcConfig
 use esp_hal::efuse::{self, AdcCalibUnit};
 use esp_hal::gpio::{AnalogPin, Output};
 use esp_hal::i2c::master::{self as i2c_master, I2c};
-use esp_hal::peripherals::{self, ADC1, I2C0, SPI2};
+use esp_hal::peripherals::{ADC1, I2C0, SPI2};
 use esp_hal::spi::master::{self as spi_master, Spi};
 use esp_hal::time::Rate;
 use sitewright_drivers::Pin;
 
 use super::board::take;
+use super::this_chip::{FULL_SCALE_MILLIVOLTS, read_analogue};
 
 const ATTENUATION: Attenuation = Attenuation::_11dB;
-/// The end of the range that the chip's data sheet gives for that attenuation.
-const FULL_SCALE_MILLIVOLTS: i32 = if cfg!(target_has_atomic = "ptr") { 3300 } else { 2500 };
 const HIGHEST_CODE: u16 = 4095;
 
 pub struct I2cBus {
@@ -84,7 +83,7 @@ impl spi::SpiDevice for SpiBus {
 }
 
 /// Gives millivolts, by the calibration that the factory left in the chip.
-fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
+pub fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
     const LOOKS: usize = 100_000;
     // Without these esp-hal would guess the reference voltage, and wait on the converter with no limit.
     efuse::rtc_calib_init_code(AdcCalibUnit::ADC1, ATTENUATION)
@@ -105,15 +104,5 @@ fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
 }
 
 pub fn convert(number: Pin) -> Result<(i32, i32), String> {
-    macro_rules! on_one_of {
-        ($($pin:ident)*) => {$(
-            if let Ok(pin) = take(number).downcast::<peripherals::$pin<'_>>() {
-                return convert_on(pin);
-            }
-        )*};
-    }
-    on_one_of!(GPIO0 GPIO1 GPIO2 GPIO3 GPIO4);
-    #[cfg(target_has_atomic = "ptr")]
-    on_one_of!(GPIO5 GPIO6);
-    Err("the pin has no analogue input".into())
+    read_analogue(number).unwrap_or_else(|| Err("the pin has no analogue input".into()))
 }

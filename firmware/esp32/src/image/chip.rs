@@ -8,7 +8,7 @@ use esp_hal::timer::timg::{MwdtStage, Wdt};
 use sitewright_embedded::platform::Chip;
 use sitewright_runtime::{Platform, Start};
 
-use super::board;
+use super::{board, this_chip};
 
 /// Longer than a TLS handshake, or than erasing all the state.
 const WATCHDOG_TIME: Duration = Duration::from_secs(15);
@@ -37,8 +37,7 @@ impl Esp {
 }
 
 impl Chip for Esp {
-    const PLATFORM: Platform =
-        if cfg!(target_has_atomic = "ptr") { Platform::Esp32c6 } else { Platform::Esp32c3 };
+    const PLATFORM: Platform = this_chip::PLATFORM;
 
     fn start(&self) -> Start {
         match esp_hal::system::reset_reason() {

@@ -5,6 +5,7 @@ mod network;
 mod opentherm;
 mod pad;
 mod radio;
+mod this_chip;
 
 use alloc::format;
 use alloc::string::String;
@@ -25,8 +26,6 @@ use self::radio::Radio;
 
 /// The partition `state` of partitions.csv.
 const STATE: Range<u32> = 0x3c_0000..0x40_0000;
-/// Besides the 64 KiB that the bootloader leaves. What remains of the RAM is the stack.
-const HEAP_BYTES: usize = if cfg!(target_has_atomic = "ptr") { 240 << 10 } else { 150 << 10 };
 
 esp_bootloader_esp_idf::esp_app_desc!();
 
@@ -46,8 +45,8 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
 #[esp_rtos::main]
 async fn main(_spawner: Spawner) -> ! {
     let mut chip = esp_hal::init(esp_hal::Config::default().with_cpu_clock(CpuClock::max()));
-    esp_alloc::heap_allocator!(#[ram(reclaimed)] size: 64 << 10);
-    esp_alloc::heap_allocator!(size: HEAP_BYTES);
+    esp_alloc::heap_allocator!(#[ram(reclaimed)] size: this_chip::RECLAIMED_HEAP_BYTES);
+    esp_alloc::heap_allocator!(size: this_chip::HEAP_BYTES);
     esp_rtos::start(TimerGroup::new(chip.TIMG0).timer0, chip.FROM_CPU_INTR0);
 
     let timers = TimerGroup::new(chip.TIMG1);

@@ -5,10 +5,11 @@
 
 use esp_hal::delay::Delay;
 use esp_hal::gpio::OutputSignal;
-use esp_hal::peripherals::{self, GPIO, IO_MUX, USB_DEVICE};
+use esp_hal::peripherals::{GPIO, IO_MUX, USB_DEVICE};
 use sitewright_drivers::{Pad, Pin};
 
-const USB_PINS: [Pin; 2] = if cfg!(target_has_atomic = "ptr") { [12, 13] } else { [18, 19] };
+use super::this_chip::{PLATFORM, change_holds};
+
 const GPIO_FUNCTION: u8 = 1;
 const DRIVE_20_MA: u8 = 2;
 const HOLD_MICROS: u32 = 10;
@@ -33,7 +34,7 @@ impl Pad for OutputPad {
                 w.mcu_sel().bits(GPIO_FUNCTION).fun_drv().bits(DRIVE_20_MA);
                 w.fun_wpu().clear_bit().fun_wpd().clear_bit().slp_sel().clear_bit()
             });
-            if USB_PINS.contains(&self.0) {
+            if PLATFORM.usb_pins().contains(&self.0.cast_signed()) {
                 USB_DEVICE::regs().conf0().modify(|_, w| {
                     w.dp_pullup().clear_bit().dp_pulldown().clear_bit();
                     w.dm_pullup().clear_bit().dm_pulldown().clear_bit();
@@ -47,25 +48,5 @@ impl Pad for OutputPad {
         let (others, own) = (!(1 << self.0), u32::from(is_held) << self.0);
         critical_section::with(|_| change_holds(self.0, |holds| holds & others | own));
         Delay::new().delay_micros(HOLD_MICROS);
-    }
-}
-
-#[cfg(target_has_atomic = "ptr")]
-fn change_holds(_pin: Pin, change: impl FnOnce(u32) -> u32) {
-    // SAFETY: the register has a bit for each pin, and nothing else.
-    peripherals::LP_AON::regs().gpio_hold0().modify(|r, w| unsafe { w.bits(change(r.bits())) });
-}
-
-/// The first six pins have a register of their own.
-#[cfg(not(target_has_atomic = "ptr"))]
-fn change_holds(pin: Pin, change: impl FnOnce(u32) -> u32) {
-    let control = peripherals::LPWR::regs();
-    // SAFETY: both registers have a bit for each of their pins, and nothing else.
-    unsafe {
-        if pin < 6 {
-            control.pad_hold().modify(|r, w| w.bits(change(r.bits())));
-        } else {
-            control.dig_pad_hold().modify(|r, w| w.bits(change(r.bits())));
-        }
     }
 }
