@@ -34,6 +34,7 @@ pub use reference::block_reference;
 pub use scenario::{Action, Scenario, Step};
 pub use schema::json_schema;
 pub use site::{App, Climate, HomeAssistant, NodeSpec, Point, PortRef, Site, Variable};
+pub use sitewright_blocks::Platform;
 pub use source::{is_same_content, references, repoint};
 pub use warning::{Warning, WarningKind};
 

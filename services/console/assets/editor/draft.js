@@ -9,7 +9,7 @@ import { copy, isMapping, isSame, mapping, parse, write } from "./json.js";
  * @typedef {{document: Mapping, yaml?: string}} Version `yaml` is the text as someone wrote it, until a drawing outdates it.
  * @typedef {Version & {etag?: string}} Stored Without `etag` the site does not exist yet.
  * @typedef {{line: number, path: string, message: string, help?: string}} Fault
- * @typedef {{site: string, home: string, api: string, tenantApi: string, user: string, exists: string, mayEdit: string, mayOperate: string}} Page
+ * @typedef {{site: string, home: string, api: string, tenantApi: string, user: string, exists: string, mayEdit: string, mayOperate: string, platforms: string}} Page
  */
 
 const UNDO_STEPS = 200;

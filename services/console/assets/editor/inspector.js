@@ -11,7 +11,6 @@ import { deleteSelection } from "./keys.js";
 
 /** @typedef {import("./editor.js").Editor} Editor @typedef {import("./graph.js").Item} Item */
 
-const PLATFORMS = ["linux", "pi", "esp32c6", "esp32c3"];
 const COLOURS = ["grey", "red", "orange", "green", "blue", "violet"];
 const HINT = "Drag a block from the left onto a node. Then drag from an output to an input to wire them.";
 
@@ -124,6 +123,7 @@ function scopeFields(editor) {
     entries(document.apps).some(([, app]) => app?.node === name)
       ? toast(`Move or delete the apps on ${name} first.`)
       : change((nodes) => delete nodes[name]);
+  const platforms = editor.page.platforms.split(" ");
   const nodes = entries(document.nodes).map(([name, spec], index) =>
     removableRow(
       `node ${name}`,
@@ -131,7 +131,7 @@ function scopeFields(editor) {
       nameField(`Node ${index + 1}`, name, document.nodes, (fresh) =>
         editor.change((edit) => edit.renameNode(name, fresh)),
       ),
-      choiceField("Platform", spec?.platform, PLATFORMS, (platform) =>
+      choiceField("Platform", spec?.platform, platforms, (platform) =>
         change((all) => (section(all, name).platform = platform)),
       ),
     ),
@@ -142,7 +142,7 @@ function scopeFields(editor) {
     editor.canEdit && make("p", { class: "muted" }, HINT),
     heading("Nodes"),
     ...nodes,
-    button("Add node", () => change((all) => (all[freeName("node", (it) => all[it])] = { platform: PLATFORMS[0] }))),
+    button("Add node", () => change((all) => (all[freeName("node", (it) => all[it])] = { platform: platforms[0] }))),
     heading("Site"),
     textField("Time zone", document.timezone, setZone, {
       placeholder: "UTC",

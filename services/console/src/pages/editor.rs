@@ -6,6 +6,7 @@ use axum::extract::{FromRequest, Request};
 use serde_json::{Value, json};
 use sitewright_api::{Body, Problem, ProblemFault};
 use sitewright_control::{Error, Role};
+use sitewright_manifest::Platform;
 
 use crate::visit::{Shown, Visit, show};
 
@@ -21,6 +22,11 @@ struct Editor {
 impl Editor {
     fn may_edit(&self) -> bool {
         self.visit.may_edit() && self.locked.is_none()
+    }
+
+    /// The platforms that a node can be given, separated by spaces. A new node gets the first.
+    fn platforms(&self) -> String {
+        Platform::NATIVE.iter().map(|platform| platform.name()).collect::<Vec<_>>().join(" ")
     }
 }
 

@@ -1,6 +1,7 @@
 use askama::Template;
 use sitewright_api::Query;
 use sitewright_control::{Alert, Health, Overview, Paging, RemovedNode, Search};
+use sitewright_manifest::Platform;
 
 use super::alerts;
 use crate::visit::{Shown, Visit, show};
@@ -32,9 +33,13 @@ pub async fn fleet(visit: Visit, Query(search): Query<Search>) -> Shown {
 #[derive(Template)]
 #[template(path = "import.html")]
 struct Import {
+    platforms: Vec<Platform>,
     visit: Visit,
 }
 
 pub async fn import(visit: Visit) -> Shown {
-    show(Import { visit })
+    // The form's default is the first, and that is the Pi.
+    let mut platforms = Platform::NATIVE.to_vec();
+    platforms.sort_by_key(|platform| *platform != Platform::Pi);
+    show(Import { platforms, visit })
 }
