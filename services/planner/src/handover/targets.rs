@@ -34,10 +34,10 @@ pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
 
     let mut detours = BTreeMap::new();
     for (node, (target, reason)) in targets.drafts {
-        let is_mpos = target.scripts.values().any(|script| script.interface.python);
-        let platform = if is_mpos { Platform::Mpos } else { Platform::Linux };
+        let state = &view.nodes[&node];
+        let platform = state.presence.report.as_ref().map(|report| &*report.platform);
         // An old copy gives way if, say, a new app needs its pin.
-        if target != *view.nodes[&node].desired && check_config(&target, &node, platform).is_ok() {
+        if target != *state.desired && can_run(&target, &node, platform) {
             detours.insert(
                 node,
                 Detour { target: Hashed::new(target), reason: reason.clone(), poll: false },
@@ -55,6 +55,18 @@ pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
         }
     }
     detours
+}
+
+/// Whether a node that has reported this platform would accept `config`.
+///
+/// If it has not reported, or names a platform that this release lacks, only a configuration that no
+/// platform accepts is ruled out.
+fn can_run(config: &NodeConfig, node: &str, platform: Option<&str>) -> bool {
+    let accepts = |platform| check_config(config, node, platform).is_ok();
+    match platform.and_then(Platform::from_name) {
+        Some(platform) => accepts(platform),
+        None => Platform::ALL.into_iter().any(accepts),
+    }
 }
 
 impl<'a> Targets<'a> {
@@ -155,6 +167,35 @@ impl<'a> Targets<'a> {
                     self.add_watch(Watch { source: origin.clone(), ..watch.clone() }, cause);
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sitewright_protocol::{AppConfig, Param};
+
+    use super::*;
+
+    fn relays(pins: &[i32]) -> NodeConfig {
+        let relay = |(index, pin): (usize, &i32)| {
+            let with = [("pin".into(), Param::from(*pin))].into_iter().collect();
+            (format!("relay{index}").into(), AppConfig { block: "relay".into(), with })
+        };
+        NodeConfig { apps: pins.iter().enumerate().map(relay).collect(), ..NodeConfig::default() }
+    }
+
+    #[test]
+    fn a_target_is_checked_for_the_platform_that_its_node_reports() {
+        assert!(can_run(&relays(&[14]), "node", Some("esp32c6")));
+        assert!(!can_run(&relays(&[14]), "node", Some("esp32c3")));
+    }
+
+    #[test]
+    fn without_a_known_platform_only_what_none_could_run_is_ruled_out() {
+        for platform in [None, Some("a-later-chip")] {
+            assert!(can_run(&relays(&[14, 500]), "node", platform));
+            assert!(!can_run(&relays(&[14, 14]), "node", platform));
         }
     }
 }
