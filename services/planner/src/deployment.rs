@@ -8,7 +8,7 @@ use sitewright_protocol::{
 };
 
 use crate::Reason;
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 const UNANSWERED: &str = "the node did not answer";
 const REPLY_TIME: Duration = Duration::from_secs(5);
@@ -18,9 +18,14 @@ const REPLY_TIME_PER_PART: Duration = Duration::from_millis(100);
 const PAUSES: [Duration; 4] =
     [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(15)];
 /// The same for a batch that the node has refused or crashed on, which would happen again.
-const RESTS: [Duration; 5] =
-    [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(30), REST];
-const REST: Duration = Duration::from_secs(300);
+const REJECTION_PAUSES: [Duration; 5] = [
+    Duration::ZERO,
+    Duration::from_secs(2),
+    Duration::from_secs(8),
+    Duration::from_secs(30),
+    LONGEST_REJECTION_PAUSE,
+];
+const LONGEST_REJECTION_PAUSE: Duration = Duration::from_secs(300);
 /// The largest payload sent, whatever a node says it can take. Brokers have their limits too.
 const MAX_PAYLOAD: usize = 128 << 10;
 
@@ -29,7 +34,7 @@ pub struct Deployment {
     /// A batch that the node may still apply, because it has not used that ticket up.
     open: Option<Attempt>,
     /// The batch before it, which may win the race for the same ticket.
-    superseded: Option<Hashed>,
+    superseded: Option<HashedConfig>,
     failures: Option<Failures>,
     /// Those of the interim target, which only brings the variables while the real one rests.
     interim_failures: Option<Failures>,
@@ -37,7 +42,7 @@ pub struct Deployment {
 
 struct Attempt {
     ticket: Ticket,
-    target: Hashed,
+    target: HashedConfig,
     /// It only sets variables, or stops everything. That cannot harm a node, and must not wait.
     is_urgent: bool,
     is_interim: bool,
@@ -57,12 +62,12 @@ struct Failures {
 
 impl Deployment {
     /// The configurations that the node may turn out to run.
-    pub fn candidates(&self) -> impl Iterator<Item = &Hashed> {
+    pub fn candidates(&self) -> impl Iterator<Item = &HashedConfig> {
         self.open.iter().map(|attempt| &attempt.target).chain(&self.superseded)
     }
 
     /// Whether a batch for anything but `target` could still arrive and be applied.
-    pub fn threatens(&self, target: ConfigHash) -> bool {
+    pub fn may_apply_other_than(&self, target: ConfigHash) -> bool {
         self.candidates().any(|config| config.hash != target)
     }
 
@@ -137,7 +142,7 @@ impl Deployment {
         let earlier = record.take().filter(|failures| failures.target == target);
         let (count, rejections) = earlier.map_or((0, 0), |it| (it.count, it.rejections));
         let pause = match is_rejection {
-            true => RESTS[rejections.min(RESTS.len() - 1)],
+            true => REJECTION_PAUSES[rejections.min(REJECTION_PAUSES.len() - 1)],
             false => PAUSES[count.min(PAUSES.len() - 1)],
         };
         *record = Some(Failures {
@@ -175,15 +180,17 @@ impl Deployment {
     pub fn attempt(
         &mut self,
         report: &Report,
-        running: Option<&Hashed>,
-        wanted: &Hashed,
+        running: Option<&HashedConfig>,
+        wanted: &HashedConfig,
         generation: u64,
         now: Instant,
     ) -> Vec<Request> {
-        let rests = self
+        let is_paused_after_rejection = self
             .failures_of(wanted.hash)
             .is_some_and(|it| it.rejections > 0 && it.retry_at.is_some());
-        let interim = running.filter(|_| rests).and_then(|it| with_variables_of(wanted, it));
+        let interim = running
+            .filter(|_| is_paused_after_rejection)
+            .and_then(|it| with_variables_of(wanted, it));
         let is_interim = interim.is_some();
         let target = interim.as_ref().unwrap_or(wanted);
         let is_under_way =
@@ -214,7 +221,7 @@ impl Deployment {
                 // Trying again soon would change nothing.
                 let record =
                     if is_interim { &mut self.interim_failures } else { &mut self.failures };
-                let (target, retry_at) = (target.hash, Some(now + REST));
+                let (target, retry_at) = (target.hash, Some(now + LONGEST_REJECTION_PAUSE));
                 *record = Some(Failures { target, count: 1, rejections: 1, cause, retry_at });
                 match is_interim {
                     true => Vec::new(),
@@ -231,7 +238,7 @@ fn only_sets(part: &Request) -> bool {
 }
 
 /// What `running` would be with the values that `target` has for its variables, if that is a change.
-fn with_variables_of(target: &Hashed, running: &Hashed) -> Option<Hashed> {
+fn with_variables_of(target: &HashedConfig, running: &HashedConfig) -> Option<HashedConfig> {
     let changes = target.variables.iter().filter(|(name, value)| {
         let held = running.variables.get(*name);
         held.is_some_and(|held| held != *value && held.value_type() == value.value_type())
@@ -240,14 +247,14 @@ fn with_variables_of(target: &Hashed, running: &Hashed) -> Option<Hashed> {
     changes.peek()?;
     let mut config = NodeConfig::clone(running);
     config.variables.extend(changes);
-    Some(Hashed::new(config))
+    Some(HashedConfig::new(config))
 }
 
 /// The parts of a batch, each within the node's buffer.
 fn batch(
     report: &Report,
-    running: Option<&Hashed>,
-    target: &Hashed,
+    running: Option<&HashedConfig>,
+    target: &HashedConfig,
     generation: u64,
 ) -> Result<Vec<Request>, String> {
     let (base, commands) = match running {

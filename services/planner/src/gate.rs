@@ -26,7 +26,7 @@ pub enum Observation {
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::EnumString, strum::IntoStaticStr,
 )]
 #[strum(serialize_all = "lowercase")]
-pub enum Standing {
+pub enum PriorHealth {
     Sound,
     /// Its troubles are not held against the change, which may be their cure.
     Troubled,
@@ -42,7 +42,7 @@ pub enum Verdict {
 }
 
 #[derive(Default)]
-struct Watch {
+struct SiteHistory {
     first_boots: BTreeMap<Name, u64>,
     healthy_since: Option<Instant>,
     unready_since: Option<Instant>,
@@ -55,27 +55,27 @@ pub struct Gate {
     soak: Duration,
     /// How long a site may stay unready.
     timeout: Duration,
-    watches: BTreeMap<Name, Watch>,
+    sites: BTreeMap<Name, SiteHistory>,
 }
 
 impl Gate {
     pub fn new(soak: Duration, timeout: Duration) -> Self {
-        Self { soak, timeout, watches: BTreeMap::new() }
+        Self { soak, timeout, sites: BTreeMap::new() }
     }
 
     /// Takes a look at a site that has the change. An error says why the rollout must halt.
     pub fn observe(
         &mut self,
-        (site, standing): (&str, Standing),
+        (site, prior_health): (&str, PriorHealth),
         observation: Observation,
         boots: &BTreeMap<Name, u64>,
         now: Instant,
     ) -> Result<(), String> {
-        let watch = self.watches.entry(site.into()).or_default();
+        let history = self.sites.entry(site.into()).or_default();
         let mut looping = None;
         for (node, boots) in boots {
             let reboots =
-                boots.saturating_sub(*watch.first_boots.entry(node.clone()).or_insert(*boots));
+                boots.saturating_sub(*history.first_boots.entry(node.clone()).or_insert(*boots));
             if reboots >= REBOOT_LOOP {
                 looping =
                     Some(Observation::Broken(format!("`{node}` has rebooted {reboots} times")));
@@ -83,34 +83,35 @@ impl Gate {
         }
         let failure = match looping.unwrap_or(observation) {
             Observation::Healthy => {
-                (watch.unready_since, watch.is_excused) = (None, false);
-                watch.healthy_since.get_or_insert(now);
+                (history.unready_since, history.is_excused) = (None, false);
+                history.healthy_since.get_or_insert(now);
                 return Ok(());
             }
             Observation::Offline => {
-                (watch.healthy_since, watch.unready_since, watch.is_excused) = (None, None, true);
+                (history.healthy_since, history.unready_since, history.is_excused) =
+                    (None, None, true);
                 return Ok(());
             }
             Observation::Broken(reason) => reason,
-            Observation::Unmet(reason) if watch.healthy_since.is_some() => reason,
+            Observation::Unmet(reason) if history.healthy_since.is_some() => reason,
             Observation::Unready(reason) | Observation::Unmet(reason) => {
-                watch.is_excused = false;
-                if now < *watch.unready_since.get_or_insert(now) + self.timeout {
+                history.is_excused = false;
+                if now < *history.unready_since.get_or_insert(now) + self.timeout {
                     return Ok(());
                 }
                 format!("{reason}, after {}", HumanDuration(self.timeout))
             }
         };
-        (watch.healthy_since, watch.is_excused) = (None, true);
-        if standing == Standing::Sound { Err(format!("{site}: {failure}")) } else { Ok(()) }
+        (history.healthy_since, history.is_excused) = (None, true);
+        if prior_health == PriorHealth::Sound { Err(format!("{site}: {failure}")) } else { Ok(()) }
     }
 
     pub fn verdict<'a>(&self, wave: impl IntoIterator<Item = &'a str>, now: Instant) -> Verdict {
         let mut verdict = Verdict::NoEvidence;
         for site in wave {
-            match self.watches.get(site) {
-                Some(Watch { is_excused: true, .. }) => {}
-                Some(Watch { healthy_since: Some(since), unready_since: None, .. })
+            match self.sites.get(site) {
+                Some(SiteHistory { is_excused: true, .. }) => {}
+                Some(SiteHistory { healthy_since: Some(since), unready_since: None, .. })
                     if *since + self.soak <= now =>
                 {
                     verdict = Verdict::Pass
@@ -128,13 +129,13 @@ mod tests {
     use super::*;
 
     /// Plays one observation a second, of a wave of one site, with a soak of 3 s and a timeout of 5 s.
-    fn play(standing: Standing, seconds: &[(Observation, u64)]) -> Result<Verdict, String> {
+    fn play(prior_health: PriorHealth, seconds: &[(Observation, u64)]) -> Result<Verdict, String> {
         let (mut gate, mut now) =
             (Gate::new(Duration::from_secs(3), Duration::from_secs(5)), Instant::ORIGIN);
         for (observation, boots) in seconds {
             now = now + Duration::from_secs(1);
             gate.observe(
-                ("a", standing),
+                ("a", prior_health),
                 observation.clone(),
                 &[("n".into(), *boots)].into(),
                 now,
@@ -145,7 +146,7 @@ mod tests {
 
     fn sound(runs: &[(Observation, usize)]) -> Result<Verdict, String> {
         play(
-            Standing::Sound,
+            PriorHealth::Sound,
             &runs
                 .iter()
                 .flat_map(|(it, seconds)| vec![(it.clone(), 1); *seconds])
@@ -167,9 +168,9 @@ mod tests {
         assert_eq!(sound(&[(Unmet("cold".into()), 5)]), Ok(Verdict::Wait));
         assert_eq!(sound(&[(Unmet("cold".into()), 6)]), Err("a: cold, after 5s".into()));
         assert_eq!(sound(&[(Healthy, 1), (Unmet("cold".into()), 1)]), Err("a: cold".into()));
-        assert_eq!(play(Standing::Sound, &[(Healthy, 7), (Healthy, 9)]), Ok(Verdict::Wait));
+        assert_eq!(play(PriorHealth::Sound, &[(Healthy, 7), (Healthy, 9)]), Ok(Verdict::Wait));
         assert_eq!(
-            play(Standing::Sound, &[(Healthy, 7), (Offline, 10)]),
+            play(PriorHealth::Sound, &[(Healthy, 7), (Offline, 10)]),
             Err("a: `n` has rebooted 3 times".into())
         );
     }
@@ -179,15 +180,23 @@ mod tests {
         assert_eq!(sound(&[(Offline, 9)]), Ok(Verdict::NoEvidence));
         let mut gate = Gate::new(Duration::ZERO, Duration::ZERO);
         for (site, observation) in [("a", Offline), ("b", Healthy)] {
-            gate.observe((site, Standing::Sound), observation, &BTreeMap::new(), Instant::ORIGIN)
-                .unwrap();
+            gate.observe(
+                (site, PriorHealth::Sound),
+                observation,
+                &BTreeMap::new(),
+                Instant::ORIGIN,
+            )
+            .unwrap();
         }
         assert_eq!(gate.verdict(["a", "b"], Instant::ORIGIN), Verdict::Pass);
     }
 
     #[test]
     fn old_troubles_are_not_held_against_the_change_and_their_cure_counts() {
-        assert_eq!(play(Standing::Troubled, &[(Broken("bad".into()), 1)]), Ok(Verdict::NoEvidence));
-        assert_eq!(play(Standing::Troubled, &vec![(Healthy, 1); 4]), Ok(Verdict::Pass));
+        assert_eq!(
+            play(PriorHealth::Troubled, &[(Broken("bad".into()), 1)]),
+            Ok(Verdict::NoEvidence)
+        );
+        assert_eq!(play(PriorHealth::Troubled, &vec![(Healthy, 1); 4]), Ok(Verdict::Pass));
     }
 }

@@ -8,7 +8,7 @@ mod gate;
 mod handover;
 mod node;
 mod presence;
-mod retirement;
+mod removal;
 mod running;
 mod status;
 
@@ -16,11 +16,12 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 
 use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
 
-pub use crate::gate::{Gate, Observation, Standing, Verdict};
+pub use crate::gate::PriorHealth as Standing;
+pub use crate::gate::{Gate, Observation, PriorHealth, Verdict};
 use crate::node::NodeState;
 pub use crate::presence::Boots;
-pub use crate::retirement::HANDOVER_TIME;
-use crate::running::Hashed;
+pub use crate::removal::HANDOVER_TIME;
+use crate::running::HashedConfig;
 pub use crate::status::{NodeStatus, Reason};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,22 +91,22 @@ impl SitePlanner {
                 config.apps.keys().map(move |app| (app.clone(), node.clone()))
             })
             .collect();
-        self.retire(|name| !configs.contains_key(name), removed, now);
+        self.begin_removal(|name| !configs.contains_key(name), removed, now);
         for (name, config) in configs {
-            let config = Hashed::new(config);
-            match self.nodes.get_mut(&name).and_then(|node| node.retirement.as_mut()) {
-                Some(retirement) if removed.contains(&name) => {
-                    retirement.successor = Some(config);
+            let config = HashedConfig::new(config);
+            match self.nodes.get_mut(&name).and_then(|node| node.removal.as_mut()) {
+                Some(removal) if removed.contains(&name) => {
+                    removal.successor = Some(config);
                     continue;
                 }
                 // The old board has been cut off, and nothing that is known of it holds for the new one.
-                Some(retirement) if retirement.successor.is_some() => _ = self.nodes.remove(&name),
+                Some(removal) if removal.successor.is_some() => _ = self.nodes.remove(&name),
                 // Its credentials went when it left, so it starts afresh.
-                Some(retirement) if !retirement.is_stored() => self.release(&name, now),
+                Some(removal) if !removal.is_stored() => self.release(&name, now),
                 _ => {}
             }
             let node = self.find_or_add(&name, || boots(&name), now);
-            node.retirement = None;
+            node.removal = None;
             node.set_desired(config);
         }
         self.reconcile(now);
@@ -115,19 +116,24 @@ impl SitePlanner {
     pub fn withdraw(&mut self, removed: &BTreeSet<Name>, now: Instant) {
         self.is_deleted = true;
         self.homes.clear();
-        self.retire(|_| true, removed, now);
+        self.begin_removal(|_| true, removed, now);
         self.reconcile(now);
     }
 
-    fn retire(&mut self, has_left: impl Fn(&Name) -> bool, removed: &BTreeSet<Name>, now: Instant) {
+    fn begin_removal(
+        &mut self,
+        has_left: impl Fn(&Name) -> bool,
+        removed: &BTreeSet<Name>,
+        now: Instant,
+    ) {
         for name in removed {
             self.find_or_add(name, Boots::default, now);
         }
         for (name, node) in &mut self.nodes {
             if has_left(name) || removed.contains(name) {
-                let retirement = node.retire(now);
-                retirement.set_stored(removed.contains(name), now);
-                retirement.successor = None;
+                let removal = node.begin_removal(now);
+                removal.set_stored(removed.contains(name), now);
+                removal.successor = None;
             }
         }
     }
@@ -176,7 +182,7 @@ impl SitePlanner {
 
     /// Sends a request that is no part of reconciling, such as a restart, if the node is connected.
     pub fn send(&mut self, name: &str, request: impl FnOnce(Session) -> Request) {
-        let node = self.nodes.get(name).filter(|node| node.retirement.is_none());
+        let node = self.nodes.get(name).filter(|node| node.removal.is_none());
         if let Some(report) = node.and_then(|node| node.presence.live_report()) {
             self.actions.push_back(Action::Send {
                 node: name.into(),
@@ -214,16 +220,17 @@ impl SitePlanner {
 
     /// The nodes that have left the manifest, and have not confirmed yet that they have stopped.
     pub fn removed(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
-        let retiring = self.nodes.iter().filter(|(_, node)| node.retirement.is_some());
-        retiring.map(|(name, node)| (name, node.status()))
+        let leaving = self.nodes.iter().filter(|(_, node)| node.removal.is_some());
+        leaving.map(|(name, node)| (name, node.status()))
     }
 
     fn release(&mut self, name: &Name, now: Instant) {
-        let Some(NodeState { retirement, presence, .. }) = self.nodes.remove(name) else { return };
+        let Some(NodeState { removal, presence, .. }) = self.nodes.remove(name) else { return };
         self.actions.push_back(Action::Release { node: name.clone() });
-        if let Some(config) = retirement.and_then(|retirement| retirement.successor) {
+        if let Some(config) = removal.and_then(|removal| removal.successor) {
             let mut successor = NodeState::new(Boots::default(), now);
-            successor.presence.shut_out = presence.report.map(|report| report.ticket.session.boot);
+            successor.presence.ignored_boot =
+                presence.report.map(|report| report.ticket.session.boot);
             successor.set_desired(config);
             self.nodes.insert(name.clone(), successor);
         }
@@ -231,19 +238,19 @@ impl SitePlanner {
 
     fn reconcile(&mut self, now: Instant) {
         for (name, node) in &mut self.nodes {
-            let requests = node.look_around(now);
+            let requests = node.handle_timeout(now);
             self.actions
                 .extend(requests.map(|request| Action::Send { node: name.clone(), request }));
         }
-        let retired = self.nodes.iter().filter(|(_, node)| node.has_retired(now));
-        for name in retired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+        let done = self.nodes.iter().filter(|(_, node)| node.is_removal_done(now));
+        for name in done.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
             self.release(&name, now);
         }
 
         let generation = (!self.is_deleted).then_some(self.generation);
-        let mut detours = handover::detours(&self.nodes, &self.homes);
+        let mut handover_targets = handover::targets(&self.nodes, &self.homes);
         for (name, node) in &mut self.nodes {
-            node.pursue(name, detours.remove(name), generation, now, &mut self.actions);
+            node.reconcile(name, handover_targets.remove(name), generation, now, &mut self.actions);
         }
     }
 }

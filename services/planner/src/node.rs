@@ -6,26 +6,26 @@ use std::time::Duration;
 use sitewright_protocol::{ConfigHash, Event, FaultKind, Instant, Name, Report, Request, backoff};
 
 use crate::deployment::Deployment;
-use crate::handover::Detour;
+use crate::handover::HandoverTarget;
 use crate::presence::Presence;
-use crate::retirement::Retirement;
-use crate::running::{Hashed, Running};
+use crate::removal::Removal;
+use crate::running::{HashedConfig, Running};
 use crate::{Action, Boots, NodeStatus, Reason};
 
-const FIRST_NUDGE: Duration = Duration::from_millis(50);
+const FIRST_RETRY: Duration = Duration::from_millis(50);
 /// Also how often a node is asked that counts as offline and is needed. It may be connected, with
 /// only its reports lost.
-const LONGEST_NUDGE: Duration = Duration::from_secs(15);
+const LONGEST_RETRY: Duration = Duration::from_secs(15);
 
 pub struct NodeState {
-    pub desired: Hashed,
+    pub desired: HashedConfig,
     pub presence: Presence,
     pub running: Running,
-    pub retirement: Option<Retirement>,
+    pub removal: Option<Removal>,
     deployment: Deployment,
     reason: Option<Reason>,
     /// When to repeat a question that holds things up, and the wait after that.
-    nudge: Option<(Instant, Duration)>,
+    retry: Option<(Instant, Duration)>,
 }
 
 impl NodeState {
@@ -34,17 +34,17 @@ impl NodeState {
         let mut presence = Presence::new(boots, now);
         presence.expect_answer(now);
         Self {
-            desired: Hashed::default(),
+            desired: HashedConfig::default(),
             presence,
-            running: Running::Opaque(None),
-            retirement: None,
+            running: Running::Unknown(None),
+            removal: None,
             deployment: Deployment::default(),
             reason: None,
-            nudge: None,
+            retry: None,
         }
     }
 
-    pub fn set_desired(&mut self, desired: Hashed) {
+    pub fn set_desired(&mut self, desired: HashedConfig) {
         // An unchanged one stays, because `running` shares its memory.
         if desired.hash == self.desired.hash {
             return;
@@ -52,7 +52,7 @@ impl NodeState {
         self.desired = desired;
         // A node that counts as offline is asked at once, since its word that it is back may be lost.
         if self.presence.report.is_some() && self.presence.live_report().is_none() {
-            self.nudge = Some((Instant::ORIGIN, LONGEST_NUDGE));
+            self.retry = Some((Instant::ORIGIN, LONGEST_RETRY));
         }
     }
 
@@ -77,9 +77,9 @@ impl NodeState {
     }
 
     /// Lets deadlines pass, and gives the question to ask the node, if there is one.
-    pub fn look_around(&mut self, now: Instant) -> Option<Request> {
+    pub fn handle_timeout(&mut self, now: Instant) -> Option<Request> {
         self.deployment.expire(now);
-        self.retirement.iter_mut().for_each(|retirement| retirement.expire(now));
+        self.removal.iter_mut().for_each(|removal| removal.expire(now));
         let is_silent = self.presence.expire(now);
         let inventory = self.presence.live_report().is_some() && self.running.wants_inventory(now);
         if inventory {
@@ -90,31 +90,31 @@ impl NodeState {
     }
 
     /// The node has left the manifest. One that this planner has not heard has nothing to hand over.
-    pub fn retire(&mut self, now: Instant) -> &mut Retirement {
-        self.set_desired(Hashed::default());
+    pub fn begin_removal(&mut self, now: Instant) -> &mut Removal {
+        self.set_desired(HashedConfig::default());
         let has_handover = self.presence.report.is_some();
-        self.retirement.get_or_insert_with(|| Retirement::new(has_handover, now))
+        self.removal.get_or_insert_with(|| Removal::new(has_handover, now))
     }
 
     /// Whether the manifest has a node of this name.
     pub fn is_declared(&self) -> bool {
-        self.retirement.as_ref().is_none_or(|retirement| retirement.successor.is_some())
+        self.removal.as_ref().is_none_or(|removal| removal.successor.is_some())
     }
 
-    pub fn has_retired(&self, now: Instant) -> bool {
-        self.retirement.as_ref().is_some_and(|it| it.has_ended(self.presence.live_report(), now))
+    pub fn is_removal_done(&self, now: Instant) -> bool {
+        self.removal.as_ref().is_some_and(|it| it.has_ended(self.presence.live_report(), now))
     }
 
     /// Whether apps that are moving away may run on here meanwhile.
-    pub fn can_linger(&self) -> bool {
-        self.retirement.as_ref().is_none_or(Retirement::is_handing_over)
+    pub fn can_keep_old_copies(&self) -> bool {
+        self.removal.as_ref().is_none_or(Removal::is_handing_over)
     }
 
     pub fn deadline(&self) -> Option<Instant> {
         let inventory = self.presence.live_report().and(self.running.deadline());
-        let nudge = self.nudge.map(|(at, _)| at);
-        let retirement = self.retirement.as_ref().and_then(Retirement::deadline);
-        [self.presence.deadline(), self.deployment.deadline(), inventory, nudge, retirement]
+        let retry = self.retry.map(|(at, _)| at);
+        let removal = self.removal.as_ref().and_then(Removal::deadline);
+        [self.presence.deadline(), self.deployment.deadline(), inventory, retry, removal]
             .into_iter()
             .flatten()
             .min()
@@ -134,7 +134,7 @@ impl NodeState {
 
     /// The status of the declared node, which is not the removed board that still has its name.
     pub fn declared_status(&self) -> NodeStatus<'_> {
-        match self.retirement.as_ref().and_then(|retirement| retirement.successor.as_ref()) {
+        match self.removal.as_ref().and_then(|removal| removal.successor.as_ref()) {
             None => self.status(),
             Some(desired) => NodeStatus {
                 online: false,
@@ -149,27 +149,27 @@ impl NodeState {
     }
 
     /// Whether a node that counts as offline may run something else than `target`.
-    fn may_be_behind(&self, target: &Hashed) -> bool {
+    fn may_be_behind(&self, target: &HashedConfig) -> bool {
         let report = self.presence.report.as_ref();
-        self.retirement.is_some()
+        self.removal.is_some()
             || self.presence.boots.count > 0
                 && report.is_none_or(|report| report.hash != target.hash || report.unstored)
-            || self.deployment.threatens(target.hash)
+            || self.deployment.may_apply_other_than(target.hash)
     }
 
     /// Takes the next step towards the desired configuration, or towards a handover's `detour`.
     /// A deleted site has no `generation`, and then the node's own is used.
-    pub fn pursue(
+    pub fn reconcile(
         &mut self,
         name: &Name,
-        detour: Option<Detour>,
+        handover: Option<HandoverTarget>,
         generation: Option<u64>,
         now: Instant,
         actions: &mut VecDeque<Action>,
     ) {
         let send = |request| Action::Send { node: name.clone(), request };
-        let target = detour.as_ref().map_or(&self.desired, |detour| &detour.target);
-        let is_polled = detour.as_ref().is_some_and(|detour| detour.poll);
+        let target = handover.as_ref().map_or(&self.desired, |handover| &handover.target);
+        let is_polled = handover.as_ref().is_some_and(|handover| handover.poll);
         // A move would wait for ever on a node that runs its detour and whose inventory was lost.
         if self.presence.live_report().is_some_and(|report| report.hash == target.hash) {
             self.running = Running::Known(target.clone());
@@ -179,13 +179,13 @@ impl NodeState {
         if is_offline && (self.may_be_behind(target) || is_polled && self.presence.boots.count > 0)
         {
             question = Some(send(Request::Status { inventory: false }));
-            self.nudge.get_or_insert((now + LONGEST_NUDGE, LONGEST_NUDGE));
+            self.retry.get_or_insert((now + LONGEST_RETRY, LONGEST_RETRY));
         } else if self.reason.as_ref().is_some_and(Reason::is_offline) {
-            self.nudge = None;
+            self.retry = None;
         }
         let awaits_stop = |report| {
             target.hash == ConfigHash::EMPTY
-                && self.retirement.as_ref().is_some_and(|it| !it.is_confirmed_by(report))
+                && self.removal.as_ref().is_some_and(|it| !it.is_confirmed_by(report))
         };
         self.reason = match self.presence.live_report() {
             None if self.presence.boots.count == 0 => Some(Reason::NeverConnected),
@@ -196,7 +196,7 @@ impl NodeState {
             Some(_) if matches!(self.running, Running::Asking(_)) => Some(Reason::ReadingInventory),
             Some(report)
                 if report.hash == target.hash
-                    && !self.deployment.threatens(target.hash)
+                    && !self.deployment.may_apply_other_than(target.hash)
                     && !awaits_stop(report) =>
             {
                 if is_polled {
@@ -205,7 +205,7 @@ impl NodeState {
                 start_failures(report)
                     .next()
                     .or(report.catching_up.then_some(Reason::Deploying))
-                    .or(detour.map(|detour| detour.reason))
+                    .or(handover.map(|handover| handover.reason))
             }
             Some(report) if generation.is_some_and(|own| report.generation > own) => {
                 question = Some(Action::AdvanceGeneration { past: report.generation });
@@ -215,20 +215,21 @@ impl NodeState {
                 let generation = generation.unwrap_or(report.generation);
                 let batch =
                     self.deployment.attempt(report, self.running.config(), target, generation, now);
-                if let Some(retirement) = self.retirement.as_mut().filter(|_| !batch.is_empty()) {
-                    retirement.told = (target.hash == ConfigHash::EMPTY).then_some(report.ticket);
+                if let Some(removal) = self.removal.as_mut().filter(|_| !batch.is_empty()) {
+                    removal.stop_ticket =
+                        (target.hash == ConfigHash::EMPTY).then_some(report.ticket);
                 }
                 actions.extend(batch.into_iter().map(send));
                 Some(self.deployment.reason(target.hash))
             }
         };
 
-        self.nudge = match (question, self.nudge) {
+        self.retry = match (question, self.retry) {
             (None, _) => None,
             (Some(_), Some((at, wait))) if now < at => Some((at, wait)),
             (Some(question), earlier) => {
                 actions.push_back(question);
-                let wait = earlier.map_or(FIRST_NUDGE, |(_, wait)| backoff(wait, 1, LONGEST_NUDGE));
+                let wait = earlier.map_or(FIRST_RETRY, |(_, wait)| backoff(wait, 1, LONGEST_RETRY));
                 Some((now + wait, wait))
             }
         };

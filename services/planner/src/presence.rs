@@ -49,7 +49,7 @@ pub struct Presence {
     /// The connection whose last will has arrived.
     ended: Option<Session>,
     /// The boot of a removed board that had this node's name, and may not be disconnected yet.
-    pub shut_out: Option<BootId>,
+    pub ignored_boot: Option<BootId>,
     /// When a boot last connected that another had replaced.
     last_return: Option<Instant>,
     clash_until: Option<Instant>,
@@ -65,7 +65,7 @@ impl Presence {
             boots,
             recent: Vec::new(),
             ended: None,
-            shut_out: None,
+            ignored_boot: None,
             last_return: None,
             clash_until: None,
         }
@@ -86,7 +86,7 @@ impl Presence {
 
     pub fn forget_boards(&mut self) {
         self.recent.clear();
-        self.shut_out = None;
+        self.ignored_boot = None;
         self.last_return = None;
         self.clash_until = None;
     }
@@ -96,7 +96,7 @@ impl Presence {
         let Session { boot, connection } = report.ticket.session;
         let progress =
             Progress { connection, turn: report.ticket.turn, uptime_ms: report.uptime_ms };
-        if self.ended == Some(report.ticket.session) || self.shut_out == Some(boot) {
+        if self.ended == Some(report.ticket.session) || self.ignored_boot == Some(boot) {
             return None;
         }
         match self.recent.iter().position(|(seen, _)| *seen == boot) {

@@ -15,24 +15,24 @@ const INVENTORY_ASKS: u32 = 3;
 const MAX_INVENTORY_BYTES: usize = 2 << 20;
 
 #[derive(Clone)]
-pub struct Hashed {
+pub struct HashedConfig {
     config: Arc<NodeConfig>,
     pub hash: ConfigHash,
 }
 
-impl Hashed {
+impl HashedConfig {
     pub fn new(config: NodeConfig) -> Self {
         Self { hash: config.hash(), config: Arc::new(config) }
     }
 }
 
-impl Default for Hashed {
+impl Default for HashedConfig {
     fn default() -> Self {
         Self { config: Arc::default(), hash: ConfigHash::EMPTY }
     }
 }
 
-impl Deref for Hashed {
+impl Deref for HashedConfig {
     type Target = NodeConfig;
 
     fn deref(&self) -> &NodeConfig {
@@ -41,12 +41,12 @@ impl Deref for Hashed {
 }
 
 pub enum Running {
-    Known(Hashed),
+    Known(HashedConfig),
     /// The hash is none that this planner knows, so the node is asked to list what it runs.
     Asking(Inventory),
     /// Nothing is known, or the listing was of no use. A batch then starts from the empty
     /// configuration, and the node itself works out which apps it can leave alone.
-    Opaque(Option<ConfigHash>),
+    Unknown(Option<ConfigHash>),
 }
 
 pub struct Inventory {
@@ -58,7 +58,7 @@ pub struct Inventory {
 }
 
 impl Running {
-    pub fn config(&self) -> Option<&Hashed> {
+    pub fn config(&self) -> Option<&HashedConfig> {
         match self {
             Self::Known(config) => Some(config),
             _ => None,
@@ -69,7 +69,7 @@ impl Running {
         match self {
             Self::Known(config) => Some(config.hash),
             Self::Asking(inventory) => Some(inventory.hash),
-            Self::Opaque(hash) => *hash,
+            Self::Unknown(hash) => *hash,
         }
     }
 
@@ -77,14 +77,14 @@ impl Running {
     pub fn recognise<'a>(
         &mut self,
         hash: ConfigHash,
-        candidates: impl IntoIterator<Item = &'a Hashed>,
+        candidates: impl IntoIterator<Item = &'a HashedConfig>,
         now: Instant,
     ) {
         if let Some(config) = candidates.into_iter().find(|config| config.hash == hash) {
             *self = Self::Known(config.clone());
         } else if self.hash() != Some(hash) {
             *self = match hash {
-                ConfigHash::EMPTY => Self::Known(Hashed::default()),
+                ConfigHash::EMPTY => Self::Known(HashedConfig::default()),
                 _ => Self::Asking(Inventory {
                     hash,
                     pages: BTreeMap::new(),
@@ -104,12 +104,12 @@ impl Running {
         inventory.bytes += Event::Inventory(page.clone()).encode().len();
         inventory.pages.insert(page.part, page.commands);
         if inventory.bytes > MAX_INVENTORY_BYTES {
-            *self = Self::Opaque(Some(page.hash));
+            *self = Self::Unknown(Some(page.hash));
         } else if inventory.pages.len() >= page.parts as usize {
             let commands = std::mem::take(&mut inventory.pages).into_values().flatten();
-            *self = match NodeConfig::default().apply(commands).map(Hashed::new) {
+            *self = match NodeConfig::default().apply(commands).map(HashedConfig::new) {
                 Ok(config) if config.hash == page.hash => Self::Known(config),
-                _ => Self::Opaque(Some(page.hash)),
+                _ => Self::Unknown(Some(page.hash)),
             };
         }
     }
@@ -131,7 +131,7 @@ impl Running {
                 true
             }
             Self::Asking(inventory) => {
-                *self = Self::Opaque(Some(inventory.hash));
+                *self = Self::Unknown(Some(inventory.hash));
                 false
             }
             _ => false,

@@ -16,11 +16,11 @@ use sitewright_protocol::{Name, Report};
 
 use crate::Reason;
 use crate::node::NodeState;
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 /// What a node runs for now in place of its desired configuration, and why.
-pub struct Detour {
-    pub target: Hashed,
+pub struct HandoverTarget {
+    pub target: HashedConfig,
     pub reason: Reason,
     /// The handover waits for news from this node, which it does not send unasked.
     pub poll: bool,
@@ -38,28 +38,28 @@ struct Move<'a> {
 type Moves<'a> = BTreeMap<&'a Name, Move<'a>>;
 
 #[derive(Clone, Copy)]
-struct View<'a> {
+struct SiteView<'a> {
     nodes: &'a BTreeMap<Name, NodeState>,
     homes: &'a HashMap<Name, Name>,
 }
 
-impl<'a> View<'a> {
+impl<'a> SiteView<'a> {
     /// What a connected node reports and runs, where that is known.
-    fn live(self, node: &str) -> Option<(&'a Report, &'a Hashed)> {
+    fn live(self, node: &str) -> Option<(&'a Report, &'a HashedConfig)> {
         let node = self.nodes.get(node)?;
         node.presence.live_report().zip(node.running.config())
     }
 
-    fn running(self) -> impl Iterator<Item = (&'a Name, &'a Hashed)> {
+    fn running(self) -> impl Iterator<Item = (&'a Name, &'a HashedConfig)> {
         self.nodes.keys().filter_map(move |name| Some((name, self.live(name)?.1)))
     }
 }
 
-pub fn detours(
+pub fn targets(
     nodes: &BTreeMap<Name, NodeState>,
     homes: &HashMap<Name, Name>,
-) -> BTreeMap<Name, Detour> {
-    let view = View { nodes, homes };
+) -> BTreeMap<Name, HandoverTarget> {
+    let view = SiteView { nodes, homes };
     let moves = moves::find(view);
-    if moves.is_empty() { BTreeMap::new() } else { targets::detours(view, &moves) }
+    if moves.is_empty() { BTreeMap::new() } else { targets::during(view, &moves) }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sitewright_protocol::{Endpoint, FaultKind, Name, Report};
 
-use super::{Move, Moves, View};
+use super::{Move, Moves, SiteView};
 use crate::Reason;
 use crate::running::Running;
 
@@ -18,7 +18,7 @@ struct Listener<'a> {
     source: AppCopy<'a>,
 }
 
-pub fn find(view: View<'_>) -> Moves<'_> {
+pub fn find(view: SiteView<'_>) -> Moves<'_> {
     let old_copies = old_copies(view);
     if old_copies.is_empty() {
         return Moves::new();
@@ -52,7 +52,7 @@ pub fn find(view: View<'_>) -> Moves<'_> {
 
 /// Copies of apps on nodes that they are leaving. A node that the planner cannot hear counts as
 /// having those that routes expect there: it may well be in charge still.
-fn old_copies(view: View<'_>) -> BTreeSet<AppCopy<'_>> {
+fn old_copies(view: SiteView<'_>) -> BTreeSet<AppCopy<'_>> {
     let behind =
         view.running().filter(|(name, running)| running.hash != view.nodes[*name].desired.hash);
     let copies = behind.flat_map(|(here, running)| {
@@ -66,12 +66,12 @@ fn old_copies(view: View<'_>) -> BTreeSet<AppCopy<'_>> {
     });
     let is_old = |(app, node): &AppCopy<'_>| {
         view.homes.get(*app).is_some_and(|home| home != *node)
-            && view.nodes.get(*node).is_some_and(|node| node.can_linger())
+            && view.nodes.get(*node).is_some_and(|node| node.can_keep_old_copies())
     };
     copies.filter(is_old).collect()
 }
 
-fn listeners(view: View<'_>) -> Vec<Listener<'_>> {
+fn listeners(view: SiteView<'_>) -> Vec<Listener<'_>> {
     let of_nodes = view.running().flat_map(|(node, running)| {
         let inbound = running.routes.iter().filter(|route| route.to.is_local());
         inbound.map(move |route| Listener {
@@ -84,7 +84,10 @@ fn listeners(view: View<'_>) -> Vec<Listener<'_>> {
 }
 
 /// Moving apps that feed each other change over together. Others do not wait for them.
-fn groups<'a>(view: View<'a>, origins: &BTreeMap<&'a Name, &'a Name>) -> Vec<BTreeSet<&'a Name>> {
+fn groups<'a>(
+    view: SiteView<'a>,
+    origins: &BTreeMap<&'a Name, &'a Name>,
+) -> Vec<BTreeSet<&'a Name>> {
     let homes: BTreeSet<&Name> = origins.keys().map(|app| &view.homes[*app]).collect();
     let mut neighbours: BTreeMap<&Name, Vec<&Name>> =
         origins.keys().map(|app| (*app, Vec::new())).collect();
@@ -109,7 +112,7 @@ fn groups<'a>(view: View<'a>, origins: &BTreeMap<&'a Name, &'a Name>) -> Vec<BTr
 
 /// Whether the group's old copies are in charge, and what it waits for; `None` once they can stop.
 fn progress(
-    view: View<'_>,
+    view: SiteView<'_>,
     group: &BTreeSet<&Name>,
     listeners: &[Listener<'_>],
 ) -> Option<(bool, Reason)> {
@@ -140,7 +143,7 @@ fn progress(
     Some((false, Reason::AwaitingPeer { node: unknown.clone() }))
 }
 
-fn has_started(view: View<'_>, app: &Name) -> bool {
+fn has_started(view: SiteView<'_>, app: &Name) -> bool {
     let home = &view.homes[app];
     let (Some((report, running)), desired) = (view.live(home), &view.nodes[home].desired) else {
         return false;

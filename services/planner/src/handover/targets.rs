@@ -8,17 +8,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use sitewright_blocks::{Platform, check_config};
 use sitewright_protocol::{Endpoint, Name, NodeConfig, Route, Watch};
 
-use super::{Detour, Move, Moves, View};
+use super::{HandoverTarget, Move, Moves, SiteView};
 use crate::Reason;
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 struct Targets<'a> {
-    view: View<'a>,
+    view: SiteView<'a>,
     moves: &'a Moves<'a>,
     drafts: BTreeMap<Name, (NodeConfig, &'a Reason)>,
 }
 
-pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
+pub fn during(view: SiteView<'_>, moves: &Moves<'_>) -> BTreeMap<Name, HandoverTarget> {
     let mut targets = Targets { view, moves, drafts: BTreeMap::new() };
     for (app, moving) in moves {
         targets.keep_app(app, moving);
@@ -32,29 +32,33 @@ pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
     }
     targets.keep_watches();
 
-    let mut detours = BTreeMap::new();
+    let mut handover_targets = BTreeMap::new();
     for (node, (target, reason)) in targets.drafts {
         let state = &view.nodes[&node];
         let platform = state.presence.report.as_ref().map(|report| &*report.platform);
         // An old copy gives way if, say, a new app needs its pin.
         if target != *state.desired && can_run(&target, &node, platform) {
-            detours.insert(
+            handover_targets.insert(
                 node,
-                Detour { target: Hashed::new(target), reason: reason.clone(), poll: false },
+                HandoverTarget {
+                    target: HashedConfig::new(target),
+                    reason: reason.clone(),
+                    poll: false,
+                },
             );
         }
     }
     for Move { reason, .. } in moves.values() {
         if let Reason::AwaitingStart { node, .. } = reason {
-            let as_desired = || Detour {
+            let as_desired = || HandoverTarget {
                 target: view.nodes[node].desired.clone(),
                 reason: reason.clone(),
                 poll: true,
             };
-            detours.entry(node.clone()).or_insert_with(as_desired).poll = true;
+            handover_targets.entry(node.clone()).or_insert_with(as_desired).poll = true;
         }
     }
-    detours
+    handover_targets
 }
 
 /// Whether a node that has reported this platform would accept `config`.

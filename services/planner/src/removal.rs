@@ -4,27 +4,27 @@ use std::time::Duration;
 
 use sitewright_protocol::{ConfigHash, Instant, Report, Ticket};
 
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 /// How long apps that move away from a removed node may stay in charge there.
 pub const HANDOVER_TIME: Duration = Duration::from_secs(2);
 /// How long a node whose credentials are gone may keep its connection, to be told to stop.
-const LAST_CHANCE: Duration = Duration::from_secs(60);
+const UNSTORED_REMOVAL_TIME: Duration = Duration::from_secs(60);
 
-pub struct Retirement {
+pub struct Removal {
     handover_until: Option<Instant>,
     /// `None` if the database holds the removal. It is then pursued for as long as it takes.
     give_up_at: Option<Instant>,
     /// The ticket of the last batch that told it to stop.
-    pub told: Option<Ticket>,
+    pub stop_ticket: Option<Ticket>,
     /// What a new node of the same name should run, once this board has stopped.
-    pub successor: Option<Hashed>,
+    pub successor: Option<HashedConfig>,
 }
 
-impl Retirement {
+impl Removal {
     pub fn new(has_handover: bool, now: Instant) -> Self {
         let handover_until = has_handover.then_some(now + HANDOVER_TIME);
-        Self { handover_until, give_up_at: None, told: None, successor: None }
+        Self { handover_until, give_up_at: None, stop_ticket: None, successor: None }
     }
 
     pub fn is_stored(&self) -> bool {
@@ -32,7 +32,8 @@ impl Retirement {
     }
 
     pub fn set_stored(&mut self, is_stored: bool, now: Instant) {
-        self.give_up_at = (!is_stored).then(|| self.give_up_at.unwrap_or(now + LAST_CHANCE));
+        self.give_up_at =
+            (!is_stored).then(|| self.give_up_at.unwrap_or(now + UNSTORED_REMOVAL_TIME));
     }
 
     pub fn is_handing_over(&self) -> bool {
@@ -46,8 +47,8 @@ impl Retirement {
     /// Whether `report` answers the batch that told it to stop. An empty node's report from before
     /// proves nothing, since another batch may have been on its way.
     pub fn is_confirmed_by(&self, report: &Report) -> bool {
-        let is_answer = self.told.is_some_and(|told| {
-            told.session == report.ticket.session && told.turn < report.ticket.turn
+        let is_answer = self.stop_ticket.is_some_and(|stop_ticket| {
+            stop_ticket.session == report.ticket.session && stop_ticket.turn < report.ticket.turn
         });
         is_answer && report.hash == ConfigHash::EMPTY
     }
