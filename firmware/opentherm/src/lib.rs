@@ -16,9 +16,11 @@ mod settings;
 mod tests;
 
 pub use frame::{Frame, Kind};
-pub use gateway::{Charge, Demand, Gateway, Side, register};
-pub use line::{Decoder, HALF_BIT, Heard, LineError, Port};
+pub use gateway::{Demand, DemandSource, Gateway, Side, register};
+pub use line::{Decoder, HALF_BIT, LineError, Port, Received};
 pub use settings::{Mode, Parity, Settings};
+
+pub use {DemandSource as Charge, Received as Heard};
 
 /// A duration, or a time since the boot.
 pub type Micros = u64;

@@ -21,7 +21,7 @@ pub enum LineError {
     Parity,
 }
 
-pub type Heard = Result<Frame, LineError>;
+pub type Received = Result<Frame, LineError>;
 
 /// Finds frames in the times of edges. It takes the level of a quiet line for idle, so the polarity of
 /// the receiving pin does not matter.
@@ -36,7 +36,7 @@ enum Burst {
     #[default]
     None,
     Running(Progress),
-    Decided(Heard),
+    Decided(Received),
 }
 
 #[derive(Debug)]
@@ -73,7 +73,7 @@ impl Decoder {
 
     /// What the last burst of edges was, once the line is quiet. No sooner, since a stretched bit can pass
     /// for two, and only what follows the stop bit gives that away.
-    pub fn take_heard(&mut self, now: Micros) -> Option<Heard> {
+    pub fn take_heard(&mut self, now: Micros) -> Option<Received> {
         if now < self.last_edge + QUIET {
             return None;
         }
@@ -86,7 +86,7 @@ impl Decoder {
 }
 
 impl Progress {
-    fn edge(&mut self, at: Micros) -> Option<Heard> {
+    fn edge(&mut self, at: Micros) -> Option<Received> {
         let (elapsed, bit) = (at.saturating_sub(self.anchor), self.is_active);
         self.is_active = !self.is_active;
         let is_half = TO_NEXT_HALF.contains(&elapsed);
@@ -129,7 +129,7 @@ impl Port {
         }
     }
 
-    pub fn take_heard(&mut self, now: Micros) -> Option<Heard> {
+    pub fn take_heard(&mut self, now: Micros) -> Option<Received> {
         self.decoder.take_heard(now)
     }
 

@@ -46,7 +46,7 @@ pub fn set_pin(pin: u8, is_high: bool) {
         .write(|w| if is_high { w.bs(pin).set_bit() } else { w.br(pin).set_bit() });
 }
 
-pub fn show(is_boiler_online: bool, is_controller_in_charge: bool) {
+pub fn set_lamps(is_boiler_online: bool, is_controller_in_charge: bool) {
     set_pin(ONLINE_LAMP, is_boiler_online);
     set_pin(CONTROLLER_LAMP, is_controller_in_charge);
 }

@@ -18,9 +18,11 @@ const UNLOCK: [u32; 2] = [0x4567_0123, 0xCDEF_89AB];
 /// Another layout of the settings would get another key.
 const KEY: u8 = 1;
 
-pub struct Store(MapStorage<u8, BlockingAsync<Pages>, Cache<Uncached, Uncached, Uncached, u8>>);
+pub struct SettingsStore(
+    MapStorage<u8, BlockingAsync<Pages>, Cache<Uncached, Uncached, Uncached, u8>>,
+);
 
-impl Store {
+impl SettingsStore {
     pub fn new() -> Self {
         Self(MapStorage::new(
             BlockingAsync::new(Pages),

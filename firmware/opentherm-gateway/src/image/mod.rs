@@ -8,10 +8,10 @@ mod flash;
 mod lines;
 
 use sitewright_opentherm::modbus::Slave;
-use sitewright_opentherm::{Charge, Gateway, Side};
+use sitewright_opentherm::{DemandSource, Gateway, Side};
 
 use self::chip::{Clock, Watchdog};
-use self::flash::Store;
+use self::flash::SettingsStore;
 
 /// At once, since a silent gateway can mean full heat.
 #[panic_handler]
@@ -28,7 +28,7 @@ fn main() -> ! {
 
     let watchdog = Watchdog::start();
     chip::start();
-    let mut store = Store::new();
+    let mut store = SettingsStore::new();
     gateway.restore(store.load().unwrap_or_default());
     lines::start(gateway.settings());
     let (mut clock, mut applied) = (Clock::default(), None);
@@ -51,19 +51,22 @@ fn main() -> ! {
         while let Some(byte) = bus::take_received() {
             slave.receive(byte, clock.now());
         }
-        let keep = |settings: &_| {
+        let save = |settings: &_| {
             // Writing flash stops the processor, which would break a frame.
             while lines::is_sending() {}
             store.save(settings)
         };
-        if let Some(reply) = slave.poll(gateway, now, keep) {
+        if let Some(reply) = slave.poll(gateway, now, save) {
             bus::send(reply);
         }
         if applied.as_ref() != Some(gateway.settings()) && !bus::is_sending() {
             bus::configure(applied.insert(*gateway.settings()));
             lines::set_polarity(gateway.settings());
         }
-        chip::show(gateway.is_boiler_online(), gateway.charge(now) == Charge::Controller);
+        chip::set_lamps(
+            gateway.is_boiler_online(),
+            gateway.charge(now) == DemandSource::Controller,
+        );
         // The timer for half bits wakes it at the latest.
         cortex_m::asm::wfi();
     }

@@ -2,9 +2,9 @@
 
 use heapless::HistoryBuf;
 
-use super::{Ask, Counter};
+use super::{ControllerRequest, Counter};
 use crate::line::FRAME_TIME;
-use crate::{Frame, Heard, MILLISECOND, Micros};
+use crate::{Frame, MILLISECOND, Micros, Received};
 
 /// From the start of a request to the end of the latest and slowest answer.
 const LONGEST_EXCHANGE: Micros = FRAME_TIME + (800 + 45) * MILLISECOND;
@@ -16,12 +16,12 @@ const MISSES_UNTIL_SILENT: u8 = 3;
 #[derive(Clone, Copy)]
 pub enum Origin {
     Gateway,
-    Controller(Ask),
+    Controller(ControllerRequest),
     /// With the time of its request.
     Thermostat(Micros),
 }
 
-pub struct Conversation {
+pub struct BoilerLine {
     open: Option<(Frame, Origin)>,
     last_request: Micros,
     /// The end of the last answer, or of the wait for one.
@@ -33,7 +33,7 @@ pub struct Conversation {
     pub bad_frames: Counter,
 }
 
-impl Conversation {
+impl BoilerLine {
     pub const fn new() -> Self {
         Self {
             open: None,
@@ -52,7 +52,7 @@ impl Conversation {
     }
 
     /// If this is the answer, gives it after its request.
-    pub fn hear(&mut self, heard: Heard, now: Micros) -> Option<(Frame, Frame, Origin)> {
+    pub fn hear(&mut self, heard: Received, now: Micros) -> Option<(Frame, Frame, Origin)> {
         self.last_turn = now;
         // After noise the real answer may still come. It is known by its ID alone, since boilers do not
         // always echo the rest.

@@ -4,21 +4,21 @@
 mod boiler;
 mod cache;
 mod registers;
-mod rota;
+mod schedule;
 mod thermostat;
 
 use heapless::Vec;
 
-use self::boiler::{Conversation, Origin};
+use self::boiler::{BoilerLine, Origin};
 use self::cache::Cache;
 pub use self::registers::register;
-use self::rota::{Rota, Turn};
-use self::thermostat::Thermostat;
+use self::schedule::{Schedule, Turn};
+use self::thermostat::ThermostatLine;
 use crate::data::{CONTROL_SETPOINT, STATUS, is_write_only, status};
 use crate::modbus::Exception;
-use crate::{Frame, Heard, Kind, Micros, Mode, Settings};
+use crate::{Frame, Kind, Micros, Mode, Received, Settings};
 
-const WAITING_ASKS: usize = 8;
+const MAX_PENDING: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
@@ -28,7 +28,7 @@ pub enum Side {
 
 /// Whose demand the boiler gets. The numbers are those in the register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Charge {
+pub enum DemandSource {
     Controller = 0,
     Thermostat = 1,
     SafeDemand = 2,
@@ -60,7 +60,7 @@ impl Demand {
 
 /// What the controller wants of the boiler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ask {
+pub struct ControllerRequest {
     pub id: u8,
     /// `None` for a read.
     pub write: Option<u16>,
@@ -79,14 +79,14 @@ impl Counter {
 pub struct Gateway {
     settings: Settings,
     cache: Cache,
-    boiler: Conversation,
-    thermostat: Thermostat,
-    rota: Rota,
+    boiler: BoilerLine,
+    thermostat: ThermostatLine,
+    schedule: Schedule,
     /// It carries over from the thermostat to the controller, so that the burner does not flick.
     demand: Demand,
     last_write: Option<Micros>,
-    asks: Vec<Ask, WAITING_ASKS>,
-    outcome: Option<(Ask, Option<Frame>)>,
+    pending: Vec<ControllerRequest, MAX_PENDING>,
+    outcome: Option<(ControllerRequest, Option<Frame>)>,
 }
 
 impl Gateway {
@@ -95,12 +95,12 @@ impl Gateway {
         Self {
             settings,
             cache: Cache::new(),
-            boiler: Conversation::new(),
-            thermostat: Thermostat::new(),
-            rota: Rota::new(),
+            boiler: BoilerLine::new(),
+            thermostat: ThermostatLine::new(),
+            schedule: Schedule::new(),
             demand: settings.safe_demand(),
             last_write: None,
-            asks: Vec::new(),
+            pending: Vec::new(),
             outcome: None,
         }
     }
@@ -122,13 +122,13 @@ impl Gateway {
         self.settings = settings;
     }
 
-    pub fn charge(&self, now: Micros) -> Charge {
+    pub fn charge(&self, now: Micros) -> DemandSource {
         if self.last_write.is_some_and(|at| now < at + self.settings.failsafe_after()) {
-            Charge::Controller
+            DemandSource::Controller
         } else if self.thermostat.may_be_there(now) {
-            Charge::Thermostat
+            DemandSource::Thermostat
         } else {
-            Charge::SafeDemand
+            DemandSource::SafeDemand
         }
     }
 
@@ -140,7 +140,7 @@ impl Gateway {
         self.boiler.is_silent()
     }
 
-    pub fn handle(&mut self, side: Side, heard: Heard, now: Micros) {
+    pub fn handle(&mut self, side: Side, heard: Received, now: Micros) {
         match (side, heard) {
             (Side::Boiler, _) => {
                 if let Some((request, answer, origin)) = self.boiler.hear(heard, now) {
@@ -149,7 +149,7 @@ impl Gateway {
                 }
             }
             (Side::Thermostat, Ok(request)) if request.kind().is_request() => {
-                self.thermostat.hear(request, self.charge(now) != Charge::Controller, now)
+                self.thermostat.hear(request, self.charge(now) != DemandSource::Controller, now)
             }
             (Side::Thermostat, _) => self.thermostat.bad_frames.count(),
         }
@@ -180,11 +180,11 @@ impl Gateway {
             return None;
         }
         let (request, origin) = match self.charge(now) {
-            Charge::Thermostat => self.relayed_request(now)?,
+            DemandSource::Thermostat => self.relayed_request(now)?,
             charge => self.own_request(charge, now),
         };
         self.cache.record_request(request, now);
-        self.rota.note_sent(request.id(), now);
+        self.schedule.note_sent(request.id(), now);
         self.boiler.begin(request, origin, now);
         Some((Side::Boiler, request))
     }
@@ -207,7 +207,7 @@ impl Gateway {
     }
 
     fn relayed_request(&mut self, now: Micros) -> Option<(Frame, Origin)> {
-        self.asks.clear();
+        self.pending.clear();
         if let Some((request, at)) =
             self.thermostat.waiting.take().zip(self.thermostat.last_request)
         {
@@ -218,23 +218,27 @@ impl Gateway {
         let has_room = self.settings.mode() != Mode::Passive
             && self.thermostat.expected_at().is_some_and(|at| done_at < at);
         (has_room || self.boiler.must_speak_at() <= now)
-            .then(|| (self.rota.next_poll(&self.cache, now), Origin::Gateway))
+            .then(|| (self.schedule.next_poll(&self.cache, now), Origin::Gateway))
     }
 
-    fn own_request(&mut self, charge: Charge, now: Micros) -> (Frame, Origin) {
+    fn own_request(&mut self, charge: DemandSource, now: Micros) -> (Frame, Origin) {
         self.thermostat.waiting = None;
-        if charge == Charge::SafeDemand {
+        if charge == DemandSource::SafeDemand {
             self.demand = self.settings.safe_demand();
         }
-        match self.rota.next_turn(!self.asks.is_empty(), now) {
+        match self.schedule.next_turn(!self.pending.is_empty(), now) {
             Turn::Demand(id) => (self.demand.request(id), Origin::Gateway),
-            Turn::Poll => (self.rota.next_poll(&self.cache, now), Origin::Gateway),
-            Turn::Ask => {
-                let ask = self.asks.remove(0);
+            Turn::Poll => (self.schedule.next_poll(&self.cache, now), Origin::Gateway),
+            Turn::Controller => {
+                let ask = self.pending.remove(0);
                 let request = match ask {
-                    Ask { id: STATUS | CONTROL_SETPOINT, .. } => self.demand.request(ask.id),
-                    Ask { id, write: Some(value) } => Frame::new(Kind::WriteData, id, value),
-                    Ask { id, write: None } => Frame::new(Kind::ReadData, id, 0),
+                    ControllerRequest { id: STATUS | CONTROL_SETPOINT, .. } => {
+                        self.demand.request(ask.id)
+                    }
+                    ControllerRequest { id, write: Some(value) } => {
+                        Frame::new(Kind::WriteData, id, value)
+                    }
+                    ControllerRequest { id, write: None } => Frame::new(Kind::ReadData, id, 0),
                 };
                 (request, Origin::Controller(ask))
             }
@@ -246,7 +250,7 @@ impl Gateway {
         if self.settings.mode() != Mode::Controller {
             return Err(Exception::Busy);
         }
-        let queued = self.queue(Ask { id, write: Some(value) });
+        let queued = self.queue(ControllerRequest { id, write: Some(value) });
         // The demand goes out often in any case.
         if id > CONTROL_SETPOINT {
             queued?;
@@ -258,29 +262,29 @@ impl Gateway {
 
     /// Has an ID read from the boiler at the next turn. False if the cache must do.
     pub(crate) fn fetch(&mut self, id: u8, now: Micros) -> bool {
-        let is_master =
-            self.settings.mode() == Mode::Controller && self.charge(now) != Charge::Thermostat;
-        is_master && !is_write_only(id) && self.queue(Ask { id, write: None }).is_ok()
+        let is_master = self.settings.mode() == Mode::Controller
+            && self.charge(now) != DemandSource::Thermostat;
+        is_master && !is_write_only(id) && self.queue(ControllerRequest { id, write: None }).is_ok()
     }
 
     /// Adds an ID to those that are read in turns.
     pub fn want(&mut self, id: u8) {
-        self.rota.want(id);
+        self.schedule.want(id);
     }
 
-    fn queue(&mut self, ask: Ask) -> Result<(), Exception> {
+    fn queue(&mut self, ask: ControllerRequest) -> Result<(), Exception> {
         self.outcome = None;
         // Modbus has one request open at a time, so nobody waits for an earlier read.
-        self.asks.retain(|earlier| earlier.write.is_some());
-        match self.asks.iter_mut().find(|earlier| earlier.id == ask.id && ask.write.is_some()) {
+        self.pending.retain(|earlier| earlier.write.is_some());
+        match self.pending.iter_mut().find(|earlier| earlier.id == ask.id && ask.write.is_some()) {
             Some(earlier) => *earlier = ask,
-            None => self.asks.push(ask).map_err(|_| Exception::Busy)?,
+            None => self.pending.push(ask).map_err(|_| Exception::Busy)?,
         }
         Ok(())
     }
 
     /// Once the exchange is over: the boiler's answer, if it gave one.
-    pub(crate) fn take_outcome(&mut self, ask: Ask) -> Option<Option<Frame>> {
+    pub(crate) fn take_outcome(&mut self, ask: ControllerRequest) -> Option<Option<Frame>> {
         self.outcome.take_if(|(concluded, _)| *concluded == ask).map(|(_, answer)| answer)
     }
 }

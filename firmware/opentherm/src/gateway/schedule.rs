@@ -24,11 +24,11 @@ const ROUNDS_FOR_UNKNOWN: u8 = 32;
 pub enum Turn {
     /// ID 0 or 1.
     Demand(u8),
-    Ask,
+    Controller,
     Poll,
 }
 
-pub struct Rota {
+pub struct Schedule {
     /// By ID.
     demand_sent: [Option<Micros>; 2],
     demands_in_a_row: u8,
@@ -41,7 +41,7 @@ pub struct Rota {
     wanted: [u8; 32],
 }
 
-impl Rota {
+impl Schedule {
     pub const fn new() -> Self {
         Self {
             demand_sent: [None; 2],
@@ -54,10 +54,10 @@ impl Rota {
         }
     }
 
-    pub fn next_turn(&mut self, is_asked: bool, now: Micros) -> Turn {
+    pub fn next_turn(&mut self, has_pending: bool, now: Micros) -> Turn {
         let oldest =
             if self.demand_sent[0] <= self.demand_sent[1] { STATUS } else { CONTROL_SETPOINT };
-        let patience = if is_asked { DEMAND_AT_THE_LATEST } else { DEMAND_EVERY };
+        let patience = if has_pending { DEMAND_AT_THE_LATEST } else { DEMAND_EVERY };
         let is_due =
             self.demand_sent[usize::from(oldest)].is_none_or(|sent| sent + patience <= now);
         // With a slow boiler the demand is always due, and the others need a turn too.
@@ -66,7 +66,11 @@ impl Rota {
             return Turn::Demand(oldest);
         }
         self.demands_in_a_row = 0;
-        if is_asked && now < self.last_poll + POLL_AT_THE_LATEST { Turn::Ask } else { Turn::Poll }
+        if has_pending && now < self.last_poll + POLL_AT_THE_LATEST {
+            Turn::Controller
+        } else {
+            Turn::Poll
+        }
     }
 
     pub fn note_sent(&mut self, id: u8, now: Micros) {

@@ -12,7 +12,7 @@ const GONE_AFTER: Micros = 5 * SECOND;
 const STAND_IN_AFTER: Micros = 780 * MILLISECOND;
 const OLDEST_STAND_IN_SECONDS: u32 = 300;
 
-pub struct Thermostat {
+pub struct ThermostatLine {
     pub last_request: Option<Micros>,
     intervals: HistoryBuf<u32, 8>,
     /// Not passed on yet. A later one replaces it: a thermostat repeats all that it says.
@@ -23,7 +23,7 @@ pub struct Thermostat {
     pub stand_ins: Counter,
 }
 
-impl Thermostat {
+impl ThermostatLine {
     pub const fn new() -> Self {
         Self {
             last_request: None,

@@ -3,7 +3,7 @@
 use heapless::Vec;
 
 use super::{COIL_ON, Exception, MAX_FRAME, function};
-use crate::gateway::{Ask, Counter};
+use crate::gateway::{ControllerRequest, Counter};
 use crate::{Gateway, Micros, Mode, Settings, register};
 
 const COILS: [Mode; 3] = [Mode::Controller, Mode::Passive, Mode::Sniffer];
@@ -14,7 +14,7 @@ pub type Reply = Vec<u8, MAX_FRAME>;
 
 /// The numbers are the sub-functions that read them.
 #[derive(Clone, Copy)]
-pub enum Tally {
+pub enum CounterId {
     BusMessages = 0x0B,
     BadFrames = 0x0C,
     Exceptions = 0x0D,
@@ -29,18 +29,18 @@ pub struct Counters([Counter; 8]);
 
 impl Counters {
     fn get(&mut self, sub_function: u16) -> &mut Counter {
-        &mut self.0[usize::from(sub_function - Tally::BusMessages as u16)]
+        &mut self.0[usize::from(sub_function - CounterId::BusMessages as u16)]
     }
 
-    pub fn count(&mut self, tally: Tally) {
-        self.get(tally as u16).count();
+    pub fn count(&mut self, id: CounterId) {
+        self.get(id as u16).count();
     }
 }
 
 pub enum Served {
     Now,
     /// The reply is for once the boiler has answered. That to a read still lacks its value.
-    After(Ask),
+    After(ControllerRequest),
 }
 
 type Outcome = Result<Served, Exception>;
@@ -56,21 +56,21 @@ pub struct Request<'a> {
 }
 
 impl Request<'_> {
-    pub fn serve(mut self, code: u8, keep: impl FnOnce(&Settings) -> bool) -> Outcome {
+    pub fn serve(mut self, code: u8, save: impl FnOnce(&Settings) -> bool) -> Outcome {
         match code {
             function::READ_COILS => self.read_coils(),
             function::READ_HOLDING | function::READ_INPUT => {
                 self.read_registers(code == function::READ_INPUT)
             }
-            function::WRITE_COIL => self.write_coil(keep),
+            function::WRITE_COIL => self.write_coil(save),
             function::WRITE_REGISTER => {
-                self.write_registers(self.two_words()?.0, &self.data[2..], keep)
+                self.write_registers(self.two_words()?.0, &self.data[2..], save)
             }
             function::WRITE_REGISTERS => match self.data {
                 [high, low, 0, count @ 1..=123, bytes, values @ ..]
                     if *bytes == count * 2 && values.len() == usize::from(*bytes) =>
                 {
-                    self.write_registers(u16::from_be_bytes([*high, *low]), values, keep)
+                    self.write_registers(u16::from_be_bytes([*high, *low]), values, save)
                 }
                 _ => Err(Exception::Value),
             },
@@ -86,7 +86,7 @@ impl Request<'_> {
         }
     }
 
-    fn run_of(&self, most: u16) -> Result<core::ops::Range<u16>, Exception> {
+    fn address_range(&self, most: u16) -> Result<core::ops::Range<u16>, Exception> {
         match self.two_words()? {
             (first, count) if (1..=most).contains(&count) => {
                 Ok(first..first.checked_add(count).ok_or(Exception::Address)?)
@@ -95,41 +95,41 @@ impl Request<'_> {
         }
     }
 
-    fn say(&mut self, bytes: &[u8]) -> Outcome {
+    fn append_reply(&mut self, bytes: &[u8]) -> Outcome {
         self.reply.extend_from_slice(bytes).map_err(|_| Exception::Value).map(|()| Served::Now)
     }
 
     fn read_coils(&mut self) -> Outcome {
-        let run = self.run_of(MAX_COILS)?;
-        let coils = COILS.get(run.start.into()..run.end.into()).ok_or(Exception::Address)?;
+        let range = self.address_range(MAX_COILS)?;
+        let coils = COILS.get(range.start.into()..range.end.into()).ok_or(Exception::Address)?;
         let selected = coils.iter().position(|mode| *mode == self.gateway.settings().mode());
-        self.say(&[1, selected.map_or(0, |position| 1 << position)])
+        self.append_reply(&[1, selected.map_or(0, |position| 1 << position)])
     }
 
     fn read_registers(&mut self, wants_fresh: bool) -> Outcome {
-        let run = self.run_of(MAX_REGISTERS)?;
-        self.say(&[run.len() as u8 * 2])?;
-        if let (1, Ok(id)) = (run.len(), u8::try_from(run.start)) {
+        let range = self.address_range(MAX_REGISTERS)?;
+        self.append_reply(&[range.len() as u8 * 2])?;
+        if let (1, Ok(id)) = (range.len(), u8::try_from(range.start)) {
             self.gateway.want(id);
             if wants_fresh && self.gateway.fetch(id, self.now) {
-                return Ok(Served::After(Ask { id, write: None }));
+                return Ok(Served::After(ControllerRequest { id, write: None }));
             }
         }
-        for address in run {
+        for address in range {
             let value = self.gateway.register(address, self.now).ok_or(Exception::Address)?;
-            self.say(&value.to_be_bytes())?;
+            self.append_reply(&value.to_be_bytes())?;
         }
         Ok(Served::Now)
     }
 
-    fn write_coil(&mut self, keep: impl FnOnce(&Settings) -> bool) -> Outcome {
+    fn write_coil(&mut self, save: impl FnOnce(&Settings) -> bool) -> Outcome {
         let (coil, level) = self.two_words()?;
         let (mode, settings) =
             (*COILS.get(usize::from(coil)).ok_or(Exception::Address)?, *self.gateway.settings());
         match level {
-            COIL_ON => self.configure(settings.with_mode(mode), keep),
+            COIL_ON => self.configure(settings.with_mode(mode), save),
             // One mode is always selected.
-            0 if mode != settings.mode() => self.say(self.data),
+            0 if mode != settings.mode() => self.append_reply(self.data),
             _ => Err(Exception::Value),
         }
     }
@@ -138,15 +138,15 @@ impl Request<'_> {
         &mut self,
         first: u16,
         bytes: &[u8],
-        keep: impl FnOnce(&Settings) -> bool,
+        save: impl FnOnce(&Settings) -> bool,
     ) -> Outcome {
         let values = bytes.as_chunks().0;
         if let Ok(id) = u8::try_from(first) {
             let [value] = values else { return Err(Exception::Value) };
             let value = u16::from_be_bytes(*value);
             self.gateway.write(id, value, self.now)?;
-            self.say(&self.data[..4])?;
-            return Ok(Served::After(Ask { id, write: Some(value) }));
+            self.append_reply(&self.data[..4])?;
+            return Ok(Served::After(ControllerRequest { id, write: Some(value) }));
         }
         let mut registers = self.gateway.settings().registers();
         let start = usize::from(first.checked_sub(register::SETTINGS).ok_or(Exception::Address)?);
@@ -155,15 +155,15 @@ impl Request<'_> {
             .iter_mut()
             .zip(values)
             .for_each(|(register, value)| *register = u16::from_be_bytes(*value));
-        self.configure(Settings::from_registers(registers).ok_or(Exception::Value)?, keep)
+        self.configure(Settings::from_registers(registers).ok_or(Exception::Value)?, save)
     }
 
-    fn configure(&mut self, settings: Settings, keep: impl FnOnce(&Settings) -> bool) -> Outcome {
-        if settings != *self.gateway.settings() && !keep(&settings) {
+    fn configure(&mut self, settings: Settings, save: impl FnOnce(&Settings) -> bool) -> Outcome {
+        if settings != *self.gateway.settings() && !save(&settings) {
             return Err(Exception::Failure);
         }
         self.gateway.configure(settings, self.now);
-        self.say(&self.data[..4])
+        self.append_reply(&self.data[..4])
     }
 
     fn diagnose(&mut self) -> Outcome {
@@ -173,13 +173,15 @@ impl Request<'_> {
         const CLEAR: u16 = 0x0A;
         const CLEAR_OVERRUNS: u16 = 0x14;
         if self.data.starts_with(&ECHO) {
-            return self.say(self.data);
+            return self.append_reply(self.data);
         }
         let (sub_function, argument) = self.two_words()?;
         let mut answer = argument;
         match (sub_function, argument) {
             (RESTART, 0 | COIL_ON) | (CLEAR, 0) => *self.counters = Counters::default(),
-            (CLEAR_OVERRUNS, 0) => *self.counters.get(Tally::Overruns as u16) = Counter::default(),
+            (CLEAR_OVERRUNS, 0) => {
+                *self.counters.get(CounterId::Overruns as u16) = Counter::default()
+            }
             (DIAGNOSTIC_REGISTER, 0) => answer = self.gateway.is_boiler_silent().into(),
             (0x0B..=0x12, 0) => answer = self.counters.get(sub_function).0,
             (RESTART | DIAGNOSTIC_REGISTER | CLEAR..=0x12 | CLEAR_OVERRUNS, _) => {
@@ -187,6 +189,6 @@ impl Request<'_> {
             }
             _ => return Err(Exception::Function),
         }
-        self.say([sub_function, answer].map(u16::to_be_bytes).as_flattened())
+        self.append_reply([sub_function, answer].map(u16::to_be_bytes).as_flattened())
     }
 }

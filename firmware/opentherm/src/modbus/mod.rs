@@ -5,6 +5,7 @@ mod slave;
 
 use crc::{CRC_16_MODBUS, Crc};
 
+pub use self::parse_frame as open;
 pub use self::slave::Slave;
 use crate::{Micros, SECOND};
 
@@ -42,7 +43,7 @@ pub fn checksum(bytes: &[u8]) -> [u8; 2] {
 }
 
 /// The unit and the request or answer in a frame, if its checksum is right.
-pub fn open(frame: &[u8]) -> Option<(u8, &[u8])> {
+pub fn parse_frame(frame: &[u8]) -> Option<(u8, &[u8])> {
     let (body, sum) = frame.split_last_chunk()?;
     body.split_first()
         .filter(|(_, pdu)| !pdu.is_empty() && checksum(body) == *sum)

@@ -2,9 +2,11 @@
 
 use heapless::Vec;
 
-use super::functions::{Counters, Reply, Request, Served, Tally};
-use super::{BROADCAST, EXCEPTION, Exception, MAX_FRAME, checksum, frame_gap, function, open};
-use crate::gateway::Ask;
+use super::functions::{CounterId, Counters, Reply, Request, Served};
+use super::{
+    BROADCAST, EXCEPTION, Exception, MAX_FRAME, checksum, frame_gap, function, parse_frame,
+};
+use crate::gateway::ControllerRequest;
 use crate::{Gateway, Kind, Micros, Settings};
 
 #[derive(Default)]
@@ -14,7 +16,7 @@ pub struct Slave {
     last_byte: Option<Micros>,
     is_damaged: bool,
     /// What the reply is waiting for, and until when.
-    awaited: Option<(Ask, Micros)>,
+    awaited: Option<(ControllerRequest, Micros)>,
     reply: Reply,
     counters: Counters,
 }
@@ -24,12 +26,12 @@ impl Slave {
     pub fn receive(&mut self, byte: Option<u8>, now: Micros) {
         // The master has given up on its last request, and a late reply would talk over it.
         if self.awaited.take().is_some() {
-            self.counters.count(Tally::Unanswered);
+            self.counters.count(CounterId::Unanswered);
         }
         self.last_byte = Some(now);
         let is_overrun = byte.is_some_and(|byte| self.received.push(byte).is_err());
         if is_overrun && !self.is_damaged {
-            self.counters.count(Tally::Overruns);
+            self.counters.count(CounterId::Overruns);
         }
         self.is_damaged |= is_overrun || byte.is_none();
     }
@@ -45,18 +47,18 @@ impl Slave {
         &mut self,
         gateway: &mut Gateway,
         now: Micros,
-        keep: impl FnOnce(&Settings) -> bool,
+        save: impl FnOnce(&Settings) -> bool,
     ) -> Option<&[u8]> {
         let is_due = self.deadline(gateway)? <= now;
         let result = match self.awaited {
             Some((ask, _)) => self.conclude(ask, gateway, is_due)?,
-            None if is_due => self.take_frame(gateway, now, keep)?,
+            None if is_due => self.take_frame(gateway, now, save)?,
             None => return None,
         };
         if let Err(exception) = result {
-            self.counters.count(Tally::Exceptions);
+            self.counters.count(CounterId::Exceptions);
             if exception == Exception::Busy {
-                self.counters.count(Tally::Busy);
+                self.counters.count(CounterId::Busy);
             }
             self.reply.truncate(2);
             self.reply[1] |= EXCEPTION;
@@ -72,20 +74,20 @@ impl Slave {
         &mut self,
         gateway: &mut Gateway,
         now: Micros,
-        keep: impl FnOnce(&Settings) -> bool,
+        save: impl FnOnce(&Settings) -> bool,
     ) -> Option<Result<(), Exception>> {
         let (frame, is_damaged) =
             (core::mem::take(&mut self.received), core::mem::take(&mut self.is_damaged));
         self.last_byte = None;
-        let Some((unit, [code, data @ ..])) = open(&frame).filter(|_| !is_damaged) else {
-            self.counters.count(Tally::BadFrames);
+        let Some((unit, [code, data @ ..])) = parse_frame(&frame).filter(|_| !is_damaged) else {
+            self.counters.count(CounterId::BadFrames);
             return None;
         };
-        self.counters.count(Tally::BusMessages);
+        self.counters.count(CounterId::BusMessages);
         if unit != BROADCAST && unit != gateway.settings().address() {
             return None;
         }
-        self.counters.count(Tally::OwnMessages);
+        self.counters.count(CounterId::OwnMessages);
         self.reply = Reply::from_array([unit, *code]);
         let request =
             Request { data, now, gateway, counters: &mut self.counters, reply: &mut self.reply };
@@ -94,12 +96,12 @@ impl Slave {
                 *code,
                 function::WRITE_COIL | function::WRITE_REGISTER | function::WRITE_REGISTERS
             ) {
-                _ = request.serve(*code, keep);
+                _ = request.serve(*code, save);
             }
-            self.counters.count(Tally::Unanswered);
+            self.counters.count(CounterId::Unanswered);
             return None;
         }
-        match request.serve(*code, keep) {
+        match request.serve(*code, save) {
             // The write still goes out, but the master need not wait to hear that it failed.
             Ok(Served::After(_)) if gateway.is_boiler_silent() => Some(Err(Exception::Failure)),
             Ok(Served::After(ask)) => {
@@ -112,7 +114,7 @@ impl Slave {
 
     fn conclude(
         &mut self,
-        ask: Ask,
+        ask: ControllerRequest,
         gateway: &mut Gateway,
         is_overdue: bool,
     ) -> Option<Result<(), Exception>> {

@@ -124,8 +124,8 @@ fn ids_that_the_boiler_lacks_are_asked_rarely() {
 fn when_the_controller_vanishes_the_thermostat_or_the_safe_demand_takes_over() {
     let safe = Demand { flags: status::DHW_ENABLE, setpoint: to_fixed(10.0) };
     for (thermostat, charge, demand) in [
-        (Some(Thermostat::default()), Charge::Thermostat, Thermostat::default().demand),
-        (None, Charge::SafeDemand, safe),
+        (Some(Thermostat::default()), DemandSource::Thermostat, Thermostat::default().demand),
+        (None, DemandSource::SafeDemand, safe),
     ] {
         let mut bench = Bench::controlling(thermostat);
         bench.demand(HEAT);
