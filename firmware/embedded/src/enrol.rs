@@ -12,27 +12,27 @@ use sitewright_protocol::enrolment::{self, Answer};
 use sitewright_runtime::Hardware;
 
 use crate::address::Address;
-use crate::device::{Device, Ending, within};
+use crate::firmware::{Firmware, Shutdown, with_timeout};
 use crate::platform::{Chip, Network};
 use crate::settings::Settings;
-use crate::transport::{Conversation, broken};
+use crate::transport::{Protocol, connection_ended};
 
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 const MAX_ANSWER_BYTES: usize = 4096;
 
 struct Post(String);
 
-impl Conversation for Post {
+impl Protocol for Post {
     /// The status and the body.
     type Outcome = (u16, Vec<u8>);
 
-    async fn hold(
+    async fn run(
         self,
         mut reader: impl Read,
         mut writer: impl Write,
     ) -> Result<Self::Outcome, String> {
-        writer.write_all(self.0.as_bytes()).await.map_err(broken)?;
-        writer.flush().await.map_err(broken)?;
+        writer.write_all(self.0.as_bytes()).await.map_err(connection_ended)?;
+        writer.flush().await.map_err(connection_ended)?;
         let (mut answer, mut length) = (vec![0; MAX_ANSWER_BYTES], 0);
         while let Ok(more @ 1..) = reader.read(&mut answer[length..]).await {
             length += more;
@@ -48,7 +48,7 @@ impl Conversation for Post {
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
     /// Asks once, and gives the time to wait before asking again.
     pub async fn ask_to_enrol(
         &self,
@@ -69,21 +69,21 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             address.port,
             body.len(),
         );
-        let answer = within(ANSWER_TIME, self.converse(&address, Post(request))).await;
+        let answer = with_timeout(ANSWER_TIME, self.connect_and_run(&address, Post(request))).await;
         let (status, body) = answer.map_err(|reason| format!("{server}: {reason}"))?;
         match Answer::read(status, &body, token) {
             Answer::Enrolled(credentials) => {
                 self.change_settings(|it| {
                     (it.credentials, it.token) = (Some(credentials), String::new())
                 })?;
-                self.end(Ending::Restart);
+                self.request_shutdown(Shutdown::Restart);
                 core::future::pending().await
             }
             Answer::Unclaimed { new_token, pause } => {
                 self.report_link("waiting for an admin to adopt this board".into());
                 if let Some(token) = new_token {
                     self.change_settings(|it| {
-                        (it.token, it.idempotency_key) = (token, self.random_word())
+                        (it.token, it.idempotency_key) = (token, self.random_token())
                     })?;
                 }
                 Ok(pause)

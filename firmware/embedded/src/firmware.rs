@@ -20,16 +20,16 @@ use sitewright_runtime::{Hardware, Node, Profile, Record, Storage};
 
 use crate::FlashStorage;
 use crate::platform::{Chip, Network, Radio};
-use crate::portal::Door;
+use crate::portal::PortalState;
 use crate::settings::Settings;
 
 /// How often the button is looked at and the watchdog fed, at the least.
 const TICK: Duration = Duration::from_millis(100);
 
 /// The node and the portal use one flash.
-pub struct Shared<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
+pub struct SharedFlash<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
 
-impl<F: NorFlash> Storage for Shared<F> {
+impl<F: NorFlash> Storage for SharedFlash<F> {
     fn load(&mut self, record: Record) -> Result<Option<Vec<u8>>, String> {
         self.0.borrow_mut().load(record)
     }
@@ -40,31 +40,31 @@ impl<F: NorFlash> Storage for Shared<F> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Ending {
+pub enum Shutdown {
     Restart,
     FactoryReset,
 }
 
 /// For the portal to show.
 #[derive(Default)]
-pub struct Progress {
+pub struct ConnectionStatus {
     pub wifi: String,
     pub server: String,
     pub in_range: Vec<(String, i8)>,
 }
 
-pub struct Device<C, N, H, F: NorFlash> {
+pub struct Firmware<C, N, H, F: NorFlash> {
     pub chip: C,
     pub network: N,
     /// `None` until the board has been enrolled.
-    node: Option<RefCell<Node<H, Shared<F>>>>,
+    node: Option<RefCell<Node<H, SharedFlash<F>>>>,
     flash: Rc<RefCell<FlashStorage<F>>>,
     pub settings: RefCell<Settings>,
-    pub door: RefCell<Door>,
-    pub progress: RefCell<Progress>,
+    pub portal: RefCell<PortalState>,
+    pub connection_status: RefCell<ConnectionStatus>,
     /// The date at the boot, in milliseconds since 1970.
     boot_date: Cell<Option<i64>>,
-    ending: Cell<Option<Ending>>,
+    shutdown: Cell<Option<Shutdown>>,
     waker: RefCell<Waker>,
 }
 
@@ -76,7 +76,7 @@ pub async fn sleep(time: Duration) {
     Timer::after_millis(time.as_millis() as u64).await
 }
 
-pub async fn within<T>(
+pub async fn with_timeout<T>(
     time: Duration,
     work: impl Future<Output = Result<T, String>>,
 ) -> Result<T, String> {
@@ -106,7 +106,7 @@ pub async fn run<C: Chip, F: NorFlash>(
             };
             let mut node = Node::boot(
                 profile,
-                (hardware, Shared(Rc::clone(&flash))),
+                (hardware, SharedFlash(Rc::clone(&flash))),
                 BootId(chip.boot_id()),
                 None,
                 now(),
@@ -119,40 +119,40 @@ pub async fn run<C: Chip, F: NorFlash>(
             None
         }
     };
-    let (door, progress, boot_date, ending) = Default::default();
+    let (portal, connection_status, boot_date, shutdown) = Default::default();
     let (settings, waker) = (settings.into(), Waker::noop().clone().into());
-    let device = Box::new(Device {
+    let firmware = Box::new(Firmware {
         chip,
         network,
         node,
         flash,
         settings,
-        door,
-        progress,
+        portal,
+        connection_status,
         boot_date,
-        ending,
+        shutdown,
         waker,
     });
     Box::pin(select6(
-        device.control(),
-        device.keep_wifi(radio),
-        device.keep_link(),
-        device.keep_lan(),
-        device.keep_date(),
-        device.keep_portal(),
+        firmware.run_apps(),
+        firmware.run_wifi(radio),
+        firmware.run_link(),
+        firmware.run_lan(),
+        firmware.run_sntp(),
+        firmware.run_portal(),
     ))
     .await;
 
-    if let Some(node) = device.node {
+    if let Some(node) = firmware.node {
         node.into_inner().shut_down(now());
     }
-    if device.ending.get() == Some(Ending::FactoryReset) {
-        device.chip.feed_watchdog();
-        _ = device.flash.borrow_mut().erase();
+    if firmware.shutdown.get() == Some(Shutdown::FactoryReset) {
+        firmware.chip.feed_watchdog();
+        _ = firmware.flash.borrow_mut().erase();
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
     /// Call it after changing anything that another part may be waiting for.
     pub fn wake(&self) {
         self.waker.borrow().wake_by_ref();
@@ -166,12 +166,12 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         .await
     }
 
-    /// For use in [`Device::until`], since it wakes nobody.
-    pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+    /// For use in [`Firmware::until`], since it wakes nobody.
+    pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         Some(ask(&mut self.node.as_ref()?.borrow_mut()))
     }
 
-    pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+    pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         self.wake();
         self.ask_node(tell)
     }
@@ -188,8 +188,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         Ok(())
     }
 
-    pub fn end(&self, ending: Ending) {
-        self.ending.set(Some(ending));
+    pub fn request_shutdown(&self, shutdown: Shutdown) {
+        self.shutdown.set(Some(shutdown));
         self.wake();
     }
 
@@ -208,7 +208,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         u64::from_le_bytes(bytes)
     }
 
-    pub fn random_word(&self) -> String {
+    pub fn random_token(&self) -> String {
         format!("{:016x}{:016x}", self.random(), self.random())
     }
 
@@ -217,13 +217,13 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
     }
 
     pub fn open_portal(&self, side: PortalMode) {
-        self.door.borrow_mut().open(side, now());
+        self.portal.borrow_mut().open(side, now());
         self.wake();
     }
 
-    async fn control(&self) {
+    async fn run_apps(&self) {
         let deadline = || self.ask_node(|node| node.next_deadline()).flatten();
-        while self.ending.get().is_none()
+        while self.shutdown.get().is_none()
             && self.ask_node(|node| node.restart_requested()) != Some(true)
         {
             self.chip.feed_watchdog();
@@ -233,7 +233,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             if let Some(side) = self.ask_node(Node::take_portal_request).flatten() {
                 self.open_portal(side);
             }
-            if self.door.borrow_mut().tend(self.chip.is_button_down(), now()) {
+            if self.portal.borrow_mut().update(self.chip.is_button_down(), now()) {
                 self.wake();
             }
             let due = deadline().into_iter().fold(now() + TICK, Instant::min);

@@ -6,13 +6,13 @@ use embedded_storage::nor_flash::NorFlash;
 use sitewright_protocol::{LAN_GROUP, MAX_DATAGRAM_BYTES, PortalMode};
 use sitewright_runtime::{Hardware, Node};
 
-use crate::device::{Device, now, sleep};
+use crate::firmware::{Firmware, now, sleep};
 use crate::platform::{Chip, Datagrams, Network};
 
 const RETRY: Duration = Duration::from_secs(5);
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_lan(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn run_lan(&self) {
         let exchange = async |socket: &dyn Datagrams| {
             let receive = async {
                 let mut buffer = vec![0; MAX_DATAGRAM_BYTES];

@@ -8,8 +8,8 @@
 extern crate alloc;
 
 mod address;
-mod device;
 mod enrol;
+mod firmware;
 mod flash;
 mod lan;
 mod link;
@@ -22,6 +22,6 @@ mod tls;
 mod transport;
 mod wifi;
 
-pub use device::run;
+pub use firmware::run;
 pub use flash::FlashStorage;
 pub use settings::Wifi;

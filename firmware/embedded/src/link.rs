@@ -14,18 +14,18 @@ use sitewright_protocol::Instant;
 use sitewright_runtime::{Backoff, Hardware, Node, Storage};
 
 use crate::address::Address;
-use crate::device::{Device, now, sleep, within};
+use crate::firmware::{Firmware, now, sleep, with_timeout};
 use crate::mqtt::{self, Packet};
 use crate::platform::{Chip, Network};
 use crate::settings::{Credentials, Settings};
-use crate::transport::{Conversation, broken};
+use crate::transport::{Protocol, connection_ended};
 
 const PING_INTERVAL: Duration = Duration::from_secs(20);
 /// Two pings and a little more.
 const LONGEST_SILENCE: Duration = Duration::from_secs(45);
 
 /// All that an attempt depends on.
-fn route(settings: &Settings) -> [&str; 4] {
+fn connection_settings(settings: &Settings) -> [&str; 4] {
     [&settings.server, &settings.broker, &settings.authority, &settings.token]
 }
 
@@ -34,8 +34,8 @@ fn next_packet(node: &mut Node<impl Hardware, impl Storage>) -> Option<Vec<u8>> 
     subscription.or_else(|| Some(mqtt::publish(&node.poll_transmit()?)))
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_link(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn run_link(&self) {
         let mut backoff = Backoff::new(!self.chip.boot_id());
         loop {
             self.network.until_up().await;
@@ -57,7 +57,10 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             };
             select(
                 attempt,
-                self.until(|| (route(&self.settings.borrow()) != route(&settings)).then_some(())),
+                self.until(|| {
+                    (connection_settings(&self.settings.borrow()) != connection_settings(&settings))
+                        .then_some(())
+                }),
             )
             .await;
             self.tell_node(Node::handle_disconnected);
@@ -66,7 +69,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
 
     pub fn report_link(&self, state: String) {
         self.chip.log(format_args!("{state}"));
-        self.progress.borrow_mut().server = state;
+        self.connection_status.borrow_mut().server = state;
     }
 
     async fn stay_connected(
@@ -82,37 +85,36 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         let url = if settings.broker.is_empty() { &credentials.broker } else { &settings.broker };
         let address =
             Address::of_broker(url).ok_or_else(|| format!("{url} is no broker's address"))?;
-        self.converse(&address, Session { device: self, credentials, since })
+        self.connect_and_run(&address, Session { firmware: self, credentials, since })
             .await
             .map_err(|reason| format!("{url}: {reason}"))
     }
 }
 
 struct Session<'a, D> {
-    device: &'a D,
+    firmware: &'a D,
     credentials: &'a Credentials,
     since: &'a mut Option<Instant>,
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
-    for Session<'_, Device<C, N, H, F>>
-{
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Protocol for Session<'_, Firmware<C, N, H, F>> {
     type Outcome = Infallible;
 
-    async fn hold(
+    async fn run(
         self,
         mut reader: impl Read,
         mut writer: impl Write,
     ) -> Result<Infallible, String> {
-        let Self { device, credentials, since } = self;
-        let (will, buffer) = device
+        let Self { firmware, credentials, since } = self;
+        let (will, buffer) = firmware
             .tell_node(|node| (node.begin_connection(), node.profile().buffer))
             .ok_or("the board has no node")?;
-        let mut receive =
-            async || within(LONGEST_SILENCE, mqtt::receive(&mut reader, buffer as usize)).await;
+        let mut receive = async || {
+            with_timeout(LONGEST_SILENCE, mqtt::receive(&mut reader, buffer as usize)).await
+        };
         let mut send = async |bytes: &[u8]| {
-            writer.write_all(bytes).await.map_err(broken)?;
-            writer.flush().await.map_err(broken)
+            writer.write_all(bytes).await.map_err(connection_ended)?;
+            writer.flush().await.map_err(connection_ended)
         };
 
         send(&mqtt::connect(credentials, &will)).await?;
@@ -133,14 +135,14 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
                     Packet::Subscribed { is_granted: true } if since.is_some() => {}
                     Packet::Subscribed { is_granted: true } => {
                         *since = Some(now());
-                        device.report_link("connected".into());
-                        device.tell_node(|node| node.handle_subscribed(now()));
+                        firmware.report_link("connected".into());
+                        firmware.tell_node(|node| node.handle_subscribed(now()));
                     }
                     Packet::Message { topic, payload, is_retained: true } => {
-                        _ = device.tell_node(|node| node.handle_retained(&topic, &payload, now()))
+                        _ = firmware.tell_node(|node| node.handle_retained(&topic, &payload, now()))
                     }
                     Packet::Message { topic, payload, .. } => {
-                        _ = device.tell_node(|node| node.handle_message(&topic, &payload, now()))
+                        _ = firmware.tell_node(|node| node.handle_message(&topic, &payload, now()))
                     }
                     Packet::Connected { .. } | Packet::Other => {}
                 }
@@ -150,7 +152,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Conversation
         let outgoing = async {
             let mut ping_due = now() + PING_INTERVAL;
             loop {
-                let packet = device.until(|| device.ask_node(next_packet)?);
+                let packet = firmware.until(|| firmware.ask_node(next_packet)?);
                 match select(sleep(ping_due.since(now())), packet).await {
                     Either::Second(packet) => send(&packet).await?,
                     Either::First(()) => {

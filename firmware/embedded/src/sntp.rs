@@ -7,10 +7,10 @@ use embedded_storage::nor_flash::NorFlash;
 use sitewright_protocol::PortalMode;
 use sitewright_runtime::Hardware;
 
-use crate::device::{Device, sleep, within};
+use crate::firmware::{Firmware, sleep, with_timeout};
 use crate::platform::{Chip, Datagrams, Network};
 
-pub const USUAL_SERVER: &str = "pool.ntp.org";
+pub const DEFAULT_SERVER: &str = "pool.ntp.org";
 const ANSWER_TIME: Duration = Duration::from_secs(10);
 const RETRY: Duration = Duration::from_secs(30);
 const INTERVAL: Duration = Duration::from_secs(4 * 3600);
@@ -34,14 +34,14 @@ fn date_in(answer: &[u8], nonce: u64) -> Option<i64> {
         .then(|| i64::from(seconds) * 1000 + ((i64::from(sent as u32) * 1000) >> 32))
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_date(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn run_sntp(&self) {
         loop {
             self.network.until_up().await;
             let (name, nonce) = (self.settings.borrow().time_server.clone(), self.random());
             let ask = async {
                 let server =
-                    self.locate(if name.is_empty() { USUAL_SERVER } else { &name }, 123).await?;
+                    self.resolve(if name.is_empty() { DEFAULT_SERVER } else { &name }, 123).await?;
                 let exchange = async |socket: &dyn Datagrams| {
                     socket.send(&request(nonce), server).await;
                     date_in(socket.receive(&mut [0; 128]).await, nonce)
@@ -50,7 +50,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                     .bind(PortalMode::Lan, SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0), exchange)
                     .await
             };
-            let date = within(ANSWER_TIME, ask).await.ok().flatten();
+            let date = with_timeout(ANSWER_TIME, ask).await.ok().flatten();
             date.into_iter().for_each(|date| self.set_date(date));
             sleep(if date.is_some() { INTERVAL } else { RETRY }).await;
         }

@@ -114,7 +114,7 @@ enum Proof {
     Refused(Error),
 }
 
-struct Examiner<'a, C> {
+struct ServerVerifier<'a, C> {
     host: &'a str,
     authority: &'a [u8],
     date: Option<i64>,
@@ -122,7 +122,7 @@ struct Examiner<'a, C> {
     proof: Proof,
 }
 
-impl<C> Examiner<'_, C> {
+impl<C> ServerVerifier<'_, C> {
     fn conclude(&mut self, outcome: Result<Proof, Error>) -> Result<(), TlsError> {
         self.proof = outcome.unwrap_or_else(Proof::Refused);
         if matches!(self.proof, Proof::Refused(_)) {
@@ -133,7 +133,7 @@ impl<C> Examiner<'_, C> {
     }
 }
 
-impl<C> TlsVerifier<Aes128GcmSha256> for Examiner<'_, C> {
+impl<C> TlsVerifier<Aes128GcmSha256> for ServerVerifier<'_, C> {
     fn set_hostname_verification(&mut self, _: &str) -> Result<(), TlsError> {
         Ok(())
     }
@@ -197,7 +197,7 @@ impl<C: Chip> RngCore for Entropy<'_, C> {
 
 impl<C: Chip> CryptoRng for Entropy<'_, C> {}
 
-impl<C: Chip> CryptoProvider for Examiner<'_, C> {
+impl<C: Chip> CryptoProvider for ServerVerifier<'_, C> {
     type CipherSuite = Aes128GcmSha256;
     type Signature = &'static [u8];
 
@@ -225,8 +225,8 @@ pub async fn handshake(
     } else {
         TlsConfig::new().with_server_name(host)
     };
-    let mut examiner = Examiner { host, authority, date, chip, proof: Proof::None };
-    match (connection.open(TlsContext::new(&config, &mut examiner)).await, examiner.proof) {
+    let mut verifier = ServerVerifier { host, authority, date, chip, proof: Proof::None };
+    match (connection.open(TlsContext::new(&config, &mut verifier)).await, verifier.proof) {
         (Ok(()), Proof::Given) => Ok(()),
         (_, Proof::Refused(error)) => {
             Err(format!("the server's certificate is not trusted: {error:?}"))

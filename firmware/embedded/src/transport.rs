@@ -15,7 +15,7 @@ use embedded_tls::TlsConnection;
 use sitewright_runtime::Hardware;
 
 use crate::address::Address;
-use crate::device::{Device, within};
+use crate::firmware::{Firmware, with_timeout};
 use crate::platform::{Chip, Network, Stream};
 use crate::tls;
 
@@ -24,15 +24,15 @@ const HANDSHAKE_TIME: Duration = Duration::from_secs(30);
 const TLS_READ_BYTES: usize = 16_640;
 const TLS_WRITE_BYTES: usize = 2048;
 
-pub fn broken(_: impl embedded_io_async::Error) -> String {
+pub fn connection_ended(_: impl embedded_io_async::Error) -> String {
     "the connection ended".into()
 }
 
 /// What is said over a connection.
-pub trait Conversation {
+pub trait Protocol {
     type Outcome;
 
-    async fn hold(self, reader: impl Read, writer: impl Write) -> Result<Self::Outcome, String>;
+    async fn run(self, reader: impl Read, writer: impl Write) -> Result<Self::Outcome, String>;
 }
 
 #[derive(Clone, Copy)]
@@ -58,8 +58,8 @@ impl Write for Socket<'_> {
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn locate(&self, host: &str, port: u16) -> Result<SocketAddrV4, String> {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn resolve(&self, host: &str, port: u16) -> Result<SocketAddrV4, String> {
         let address = match host.parse() {
             Ok(address) => address,
             Err(_) => self
@@ -71,27 +71,27 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         Ok(SocketAddrV4::new(address, port))
     }
 
-    pub async fn converse<T: Conversation>(
+    pub async fn connect_and_run<T: Protocol>(
         &self,
         with: &Address<'_>,
-        conversation: T,
+        protocol: T,
     ) -> Result<T::Outcome, String> {
         let talk = async |stream: &dyn Stream| {
             if !with.is_secure {
-                return conversation.hold(Socket(stream), Socket(stream)).await;
+                return protocol.run(Socket(stream), Socket(stream)).await;
             }
             let authority = STANDARD.decode(&self.settings.borrow().authority).unwrap_or_default();
             let (mut incoming, mut outgoing) = (vec![0; TLS_READ_BYTES], vec![0; TLS_WRITE_BYTES]);
             let mut connection = TlsConnection::new(Socket(stream), &mut incoming, &mut outgoing);
-            within(
+            with_timeout(
                 HANDSHAKE_TIME,
                 tls::handshake(&mut connection, with.host, &authority, self.date(), &self.chip),
             )
             .await?;
             drop(authority);
             let (reader, writer) = connection.split();
-            conversation.hold(reader, writer).await
+            protocol.run(reader, writer).await
         };
-        self.network.connect(self.locate(with.host, with.port).await?, talk).await?
+        self.network.connect(self.resolve(with.host, with.port).await?, talk).await?
     }
 }

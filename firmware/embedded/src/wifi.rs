@@ -9,7 +9,7 @@ use sitewright_protocol::PortalMode;
 use sitewright_runtime::{Backoff, Hardware};
 
 use crate::Wifi;
-use crate::device::{Device, now, sleep, within};
+use crate::firmware::{Firmware, now, sleep, with_timeout};
 use crate::platform::{Chip, Network, Radio};
 
 const JOIN_TIME: Duration = Duration::from_secs(30);
@@ -19,11 +19,11 @@ const PAUSE_WHILE_HOSTING: Duration = Duration::from_secs(60);
 const GRACE: Duration = Duration::from_millis(500);
 const ROUNDS_BEFORE_PORTAL: u32 = 2;
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_wifi(&self, mut radio: impl Radio) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn run_wifi(&self, mut radio: impl Radio) {
         let wanted = || {
             (
-                self.door.borrow().side() == Some(PortalMode::AccessPoint),
+                self.portal.borrow().side() == Some(PortalMode::AccessPoint),
                 self.settings.borrow().networks.clone(),
             )
         };
@@ -57,7 +57,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             let has_changed = || {
                 let is_same = self.settings.borrow().networks == networks;
                 (!is_same
-                    || (self.door.borrow().side() == Some(PortalMode::AccessPoint)) != should_host)
+                    || (self.portal.borrow().side() == Some(PortalMode::AccessPoint))
+                        != should_host)
                     .then_some(())
             };
             if let Either::Second(()) = select(round, self.until(has_changed)).await {
@@ -75,27 +76,27 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
     /// Gives how long it stayed, or `None` if no network let it in.
     async fn stay_in_best(&self, radio: &mut impl Radio) -> Option<Duration> {
         let in_range =
-            within(JOIN_TIME, async { Ok(radio.scan().await) }).await.unwrap_or_default();
+            with_timeout(JOIN_TIME, async { Ok(radio.scan().await) }).await.unwrap_or_default();
         let networks = self.settings.borrow().networks_to_try(&in_range);
-        self.progress.borrow_mut().in_range = in_range;
+        self.connection_status.borrow_mut().in_range = in_range;
         for wifi in networks {
             let join = async {
                 radio.join(&wifi).await?;
                 self.network.until_up().await;
                 Ok(())
             };
-            let joined = within(JOIN_TIME, join).await;
+            let joined = with_timeout(JOIN_TIME, join).await;
             let state = match (&joined, self.network.address()) {
                 (Ok(()), Some(address)) => format!("in {}, as {address}", wifi.ssid),
                 (Ok(()), None) => format!("in {}", wifi.ssid),
                 (Err(reason), _) => format!("cannot join {}: {reason}", wifi.ssid),
             };
             self.chip.log(format_args!("{state}"));
-            self.progress.borrow_mut().wifi = state;
+            self.connection_status.borrow_mut().wifi = state;
             if joined.is_ok() {
                 let since = now();
                 radio.until_lost().await;
-                self.progress.borrow_mut().wifi = format!("lost {}", wifi.ssid);
+                self.connection_status.borrow_mut().wifi = format!("lost {}", wifi.ssid);
                 return Some(now().since(since));
             }
         }

@@ -1,7 +1,7 @@
 //! The set-up portal: a small HTTP server, and on the access point a DHCP server too.
 
-mod door;
 mod form;
+mod state;
 mod view;
 
 use alloc::string::String;
@@ -22,11 +22,11 @@ use sitewright_protocol::{Instant, PortalMode};
 use sitewright_runtime::Hardware;
 use sitewright_runtime::page::response;
 
-pub use self::door::Door;
 use self::form::Form;
-use crate::device::{Device, Ending, now, sleep, within};
+pub use self::state::PortalState;
+use crate::firmware::{Firmware, Shutdown, now, sleep, with_timeout};
 use crate::platform::{ACCESS_POINT, Chip, Datagrams, Network, Stream};
-use crate::transport::{Socket, broken};
+use crate::transport::{Socket, connection_ended};
 
 /// Browsers open spare connections, and say nothing on them.
 const CONNECTIONS: usize = 3;
@@ -71,25 +71,25 @@ impl<'a> Request<'a> {
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_portal(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    pub async fn run_portal(&self) {
         loop {
-            let side = self.until(|| self.door.borrow().side()).await;
+            let side = self.until(|| self.portal.borrow().side()).await;
             // Every form quotes it, which a page of another site cannot.
-            let guard = self.random_word();
+            let guard = self.random_token();
             let pages = join_array([(); CONNECTIONS].map(|()| self.serve_pages(side, &guard)));
-            let closed = self.until(|| (self.door.borrow().side() != Some(side)).then_some(()));
-            select(alloc::boxed::Box::pin(join(pages, self.serve_addresses(side))), closed).await;
+            let closed = self.until(|| (self.portal.borrow().side() != Some(side)).then_some(()));
+            select(alloc::boxed::Box::pin(join(pages, self.serve_dhcp(side))), closed).await;
         }
     }
 
     async fn serve_pages(&self, side: PortalMode, guard: &str) {
         loop {
             let serve = async |stream: &dyn Stream| {
-                within(REQUEST_TIME, self.serve_page(Socket(stream), side, guard)).await
+                with_timeout(REQUEST_TIME, self.serve_page(Socket(stream), side, guard)).await
             };
             match self.network.accept(side, serve).await {
-                Ok(Ok(Some(ending))) => self.end(ending),
+                Ok(Ok(Some(shutdown))) => self.request_shutdown(shutdown),
                 Ok(_) => {}
                 Err(_) => sleep(RETRY).await,
             }
@@ -101,11 +101,11 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         mut socket: Socket<'_>,
         side: PortalMode,
         guard: &str,
-    ) -> Result<Option<Ending>, String> {
+    ) -> Result<Option<Shutdown>, String> {
         let mut bytes = Vec::new();
-        let (answer, ending) = loop {
+        let (answer, shutdown) = loop {
             let mut more = [0; 256];
-            match socket.read(&mut more).await.map_err(broken)? {
+            match socket.read(&mut more).await.map_err(connection_ended)? {
                 0 => return Ok(None),
                 length => bytes.extend(&more[..length]),
             }
@@ -125,8 +125,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             }
         };
         drop(bytes);
-        socket.write_all(answer.as_bytes()).await.map_err(broken)?;
-        Ok(ending)
+        socket.write_all(answer.as_bytes()).await.map_err(connection_ended)?;
+        Ok(shutdown)
     }
 
     fn plain(&self, status: &str, headers: &str, text: &'static str) -> String {
@@ -138,7 +138,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         request: &Request<'_>,
         side: PortalMode,
         guard: &str,
-    ) -> (String, Option<Ending>) {
+    ) -> (String, Option<Shutdown>) {
         let Request { is_post, path, form, .. } = request;
         let mut settings = self.settings.borrow().clone();
         // On the access point, joining it has proved the password.
@@ -159,17 +159,17 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                 None,
             );
         }
-        self.door.borrow_mut().touch(now());
+        self.portal.borrow_mut().touch(now());
         let changed = match *path {
             _ if !is_post => Ok(()),
             _ if form.get("guard") != guard => Err("The page was out of date. Try again.".into()),
             "/restart" => {
-                return (self.plain("200 OK", "", "The board restarts."), Some(Ending::Restart));
+                return (self.plain("200 OK", "", "The board restarts."), Some(Shutdown::Restart));
             }
             "/reset" if form.get("confirm") == "erase" => {
                 return (
                     self.plain("200 OK", "", "The board is erased, and opens its access point."),
-                    Some(Ending::FactoryReset),
+                    Some(Shutdown::FactoryReset),
                 );
             }
             "/network" => form.add_network(&mut settings),
@@ -177,7 +177,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                 settings.networks.retain(|wifi| wifi.ssid != form.get("ssid"));
                 Ok(())
             }
-            "/settings" => form.configure(&mut settings, self.random_word()),
+            "/settings" => form.configure(&mut settings, self.random_token()),
             _ => Err("Nothing was changed.".into()),
         };
         let (status, notice, refused) =
@@ -192,7 +192,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         let node = self.ask_node(|node| node.status_rows(now())).unwrap_or_default();
         let page = view::page(
             &self.settings.borrow(),
-            &self.progress.borrow(),
+            &self.connection_status.borrow(),
             &node,
             guard,
             &notice,
@@ -201,7 +201,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         (response(status, "", &self.own_name(), &page), None)
     }
 
-    async fn serve_addresses(&self, side: PortalMode) {
+    async fn serve_dhcp(&self, side: PortalMode) {
         let serve = async |socket: &dyn Datagrams| {
             let mut server =
                 Server::<_, 8>::new(|| now().since(Instant::ORIGIN).as_secs(), ACCESS_POINT);

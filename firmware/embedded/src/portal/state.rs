@@ -8,7 +8,7 @@ const IDLE_TIME: Duration = Duration::from_secs(300);
 const PRESS_TIME: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
-pub struct Door {
+pub struct PortalState {
     /// With the time at which it closes.
     open: Option<(PortalMode, Instant)>,
     button: Button,
@@ -20,10 +20,10 @@ enum Button {
     DownSince(Instant),
     /// It must come up before it counts, so that a stuck one does not keep the portal open.
     #[default]
-    Spent,
+    AwaitingRelease,
 }
 
-impl Door {
+impl PortalState {
     pub fn side(&self) -> Option<PortalMode> {
         self.open.map(|(side, _)| side)
     }
@@ -38,7 +38,7 @@ impl Door {
     }
 
     /// Returns true if it has opened or closed.
-    pub fn tend(&mut self, is_button_down: bool, now: Instant) -> bool {
+    pub fn update(&mut self, is_button_down: bool, now: Instant) -> bool {
         let before = self.side();
         self.open.take_if(|(_, closes)| *closes <= now);
         self.button = match (is_button_down, self.button) {
@@ -46,7 +46,7 @@ impl Door {
             (true, Button::Up) => Button::DownSince(now),
             (true, Button::DownSince(since)) if now.since(since) >= PRESS_TIME => {
                 self.open(PortalMode::AccessPoint, now);
-                Button::Spent
+                Button::AwaitingRelease
             }
             (true, unchanged) => unchanged,
         };
@@ -60,15 +60,17 @@ mod tests {
 
     #[test]
     fn five_seconds_on_the_button_open_it_and_five_idle_minutes_close_it() {
-        let (mut door, at) =
-            (Door::default(), |seconds| Instant::ORIGIN + Duration::from_secs(seconds));
+        let (mut portal, at) =
+            (PortalState::default(), |seconds| Instant::ORIGIN + Duration::from_secs(seconds));
         let is_down = |second| matches!(second, 0..10 | 20..25 | 30..);
         let mut changes = Vec::new();
         for second in 0..1000 {
             if second == 100 {
-                door.touch(at(second));
+                portal.touch(at(second));
             }
-            changes.extend(door.tend(is_down(second), at(second)).then_some((second, door.side())));
+            changes.extend(
+                portal.update(is_down(second), at(second)).then_some((second, portal.side())),
+            );
         }
         assert_eq!(changes, [(35, Some(PortalMode::AccessPoint)), (400, None)]);
     }

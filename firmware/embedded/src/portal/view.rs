@@ -6,14 +6,14 @@ use alloc::string::String;
 use sitewright_runtime::page::{Escaped, row};
 
 use super::form::Form;
-use crate::device::Progress;
+use crate::firmware::ConnectionStatus;
 use crate::settings::Settings;
 use crate::sntp;
 
 /// `refused` is a form whose entries are shown again, so that a slip loses nothing.
 pub fn page(
     settings: &Settings,
-    progress: &Progress,
+    connection_status: &ConnectionStatus,
     node: &str,
     guard: &str,
     notice: &str,
@@ -48,11 +48,13 @@ pub fn page(
             form("forget")
         )
     });
-    let in_range =
-        progress.in_range.iter().map(|(ssid, _)| format!("<option value=\"{}\">", Escaped(ssid)));
+    let in_range = connection_status
+        .in_range
+        .iter()
+        .map(|(ssid, _)| format!("<option value=\"{}\">", Escaped(ssid)));
     [
         if notice.is_empty() { String::new() } else { format!("<p class=notice role=status>{}</p>", Escaped(notice)) },
-        format!("<table>{}{}{node}</table>", row("Wi-Fi", or(&progress.wifi, "no network is saved")), row("Server", or(&progress.server, "not enrolled"))),
+        format!("<table>{}{}{node}</table>", row("Wi-Fi", or(&connection_status.wifi, "no network is saved")), row("Server", or(&connection_status.server, "not enrolled"))),
         format!("<p><a href=/>Look again</a><h2>Wi-Fi networks</h2><table>{}</table>{}", saved.collect::<String>(), form("network")),
         format!("<label>Network <input name=ssid list=near required autocapitalize=off></label><datalist id=near>{}</datalist>", in_range.collect::<String>()),
         secret("Password", "password", "none for an open network"),
@@ -62,7 +64,7 @@ pub fn page(
         secret("Enrolment token", "token", kept(&settings.token)),
         format!("<label>Certificate authority, for TLS <textarea name=authority rows=3 placeholder=\"{}\">{}</textarea></label>", kept(&settings.authority), entered("authority", "")),
         text("Broker", "broker", &settings.broker, "the one that the server names"),
-        text("Time server", "time_server", &settings.time_server, sntp::USUAL_SERVER),
+        text("Time server", "time_server", &settings.time_server, sntp::DEFAULT_SERVER),
         secret("Password for this page and its access point", "portal_password", kept(&settings.portal_password)),
         "<p><small>After a change of the broker or the authority, the board needs a new enrolment token.</small><p><button>Save</button></form>".into(),
         format!("<h2>Board</h2>{}<button>Restart</button></form>{}", form("restart"), form("reset")),

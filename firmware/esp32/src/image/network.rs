@@ -85,7 +85,7 @@ impl Stacks {
     }
 
     /// With no address it waits for a browser.
-    async fn converse<T>(
+    async fn with_connection<T>(
         &self,
         side: PortalMode,
         to: Option<SocketAddrV4>,
@@ -130,7 +130,7 @@ impl Network for Stacks {
         to: SocketAddrV4,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String> {
-        self.converse(PortalMode::Lan, Some(to), work).await
+        self.with_connection(PortalMode::Lan, Some(to), work).await
     }
 
     async fn accept<T>(
@@ -138,7 +138,7 @@ impl Network for Stacks {
         side: PortalMode,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String> {
-        self.converse(side, None, work).await
+        self.with_connection(side, None, work).await
     }
 
     async fn bind<T>(

@@ -76,7 +76,7 @@ pub fn prepare(timer: timg::Timer<'static>, pins: IO_MUX<'static>) {
 }
 
 /// While it lives, there is an adapter.
-struct Running;
+struct AdapterHandle;
 
 pub fn open(settings: Settings<'_>) -> Opened {
     if with_adapter(|_, _| ()).is_some() {
@@ -94,21 +94,21 @@ pub fn open(settings: Settings<'_>) -> Opened {
     critical_section::with(|token| {
         ADAPTER.borrow_ref_mut(token).insert(adapter).rx.listen(Event::AnyEdge)
     });
-    let running = Running;
+    let handle = AdapterHandle;
     with_timer(|timer| timer.start(Duration::from_micros(HALF_BIT)))
         .transpose()
         .map_err(explain)?;
-    Ok(boiler_on_pins(settings, running))
+    Ok(boiler_on_pins(settings, handle))
 }
 
-impl OwnGateway for Running {
+impl OwnGateway for AdapterHandle {
     fn with<T>(&mut self, work: impl FnOnce(&mut Gateway, Micros) -> T) -> T {
         with_adapter(|adapter, now| work(&mut adapter.gateway, now))
             .expect("only the drop below takes the adapter")
     }
 }
 
-impl Drop for Running {
+impl Drop for AdapterHandle {
     fn drop(&mut self) {
         _ = with_timer(PeriodicTimer::cancel);
         with_adapter(|adapter, _| {
