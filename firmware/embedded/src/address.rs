@@ -4,7 +4,7 @@ pub struct Address<'a> {
     pub host: &'a str,
     pub port: u16,
     pub is_secure: bool,
-    /// With no slash at its end.
+    /// The path, with no slash at its end.
     pub path: &'a str,
 }
 

@@ -20,6 +20,7 @@ use crate::transport::{Protocol, connection_ended};
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 const MAX_ANSWER_BYTES: usize = 4096;
 
+/// An HTTP request, as the text to send.
 struct Post(String);
 
 impl Protocol for Post {
@@ -33,7 +34,8 @@ impl Protocol for Post {
     ) -> Result<Self::Outcome, String> {
         writer.write_all(self.0.as_bytes()).await.map_err(connection_ended)?;
         writer.flush().await.map_err(connection_ended)?;
-        let (mut answer, mut length) = (vec![0; MAX_ANSWER_BYTES], 0);
+        let mut answer = vec![0; MAX_ANSWER_BYTES];
+        let mut length = 0;
         while let Ok(more @ 1..) = reader.read(&mut answer[length..]).await {
             length += more;
         }
@@ -60,7 +62,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
             &if name.is_empty() { self.own_name() } else { name.clone() },
             C::PLATFORM.name(),
         );
-        // Version 1.0, so that no proxy answers in chunks.
+        // The request is HTTP/1.0, so that no proxy answers in chunks.
         let request = format!(
             "POST {}{} HTTP/1.0\r\nHost: {}:{}\r\nIdempotency-Key: {idempotency_key}\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n{body}",
             address.path,

@@ -23,10 +23,10 @@ use crate::platform::{Chip, Network, Radio};
 use crate::portal::PortalState;
 use crate::settings::Settings;
 
-/// How often the button is looked at and the watchdog fed, at the least.
+/// The longest time between two checks of the button, and two feeds of the watchdog.
 const TICK: Duration = Duration::from_millis(100);
 
-/// The node and the portal use one flash.
+/// A handle to the flash that the node and the portal share.
 pub struct SharedFlash<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
 
 impl<F: NorFlash> Storage for SharedFlash<F> {
@@ -39,24 +39,27 @@ impl<F: NorFlash> Storage for SharedFlash<F> {
     }
 }
 
+/// Why the firmware stops.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shutdown {
     Restart,
     FactoryReset,
 }
 
-/// For the portal to show.
+/// The state of the Wi-Fi and of the link to the server, for the portal to show.
 #[derive(Default)]
 pub struct ConnectionStatus {
     pub wifi: String,
     pub server: String,
+    /// The networks that the last scan found, each with its strength in dBm.
     pub in_range: Vec<(String, i8)>,
 }
 
+/// The state that all the board's tasks share.
 pub struct Firmware<C, N, H, F: NorFlash> {
     pub chip: C,
     pub network: N,
-    /// `None` until the board has been enrolled.
+    /// The node, or `None` until the board has been enrolled.
     node: Option<RefCell<Node<H, SharedFlash<F>>>>,
     flash: Rc<RefCell<FlashStorage<F>>>,
     pub settings: RefCell<Settings>,
@@ -119,19 +122,17 @@ pub async fn run<C: Chip, F: NorFlash>(
             None
         }
     };
-    let (portal, connection_status, boot_date, shutdown) = Default::default();
-    let (settings, waker) = (settings.into(), Waker::noop().clone().into());
     let firmware = Box::new(Firmware {
         chip,
         network,
         node,
         flash,
-        settings,
-        portal,
-        connection_status,
-        boot_date,
-        shutdown,
-        waker,
+        settings: settings.into(),
+        portal: RefCell::default(),
+        connection_status: RefCell::default(),
+        boot_date: Cell::new(None),
+        shutdown: Cell::new(None),
+        waker: Waker::noop().clone().into(),
     });
     Box::pin(select6(
         firmware.run_apps(),
@@ -153,11 +154,13 @@ pub async fn run<C: Chip, F: NorFlash>(
 }
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
-    /// Call it after changing anything that another part may be waiting for.
+    /// Makes every waiting task check its condition again. Call it after changing anything that one may
+    /// be waiting for.
     pub fn wake(&self) {
         self.waker.borrow().wake_by_ref();
     }
 
+    /// Waits until `look` gives a value. It is called again after each [`Firmware::wake`].
     pub async fn until<T>(&self, mut look: impl FnMut() -> Option<T>) -> T {
         poll_fn(|cx| {
             self.waker.borrow_mut().clone_from(cx.waker());
@@ -166,17 +169,18 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         .await
     }
 
-    /// For use in [`Firmware::until`], since it wakes nobody.
+    /// Runs `ask` on the node, if there is one. It wakes no task, so it is safe in [`Firmware::until`].
     pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         Some(ask(&mut self.node.as_ref()?.borrow_mut()))
     }
 
+    /// Runs `tell` on the node, if there is one, and wakes the tasks.
     pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         self.wake();
         self.ask_node(tell)
     }
 
-    /// They hold only once they are stored.
+    /// Changes the settings and stores them. If they cannot be stored, the old ones stay in force.
     pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) -> Result<(), String> {
         let mut settings = self.settings.borrow().clone();
         change(&mut settings);
@@ -193,6 +197,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         self.wake();
     }
 
+    /// The date in milliseconds since 1970, once it is known.
     pub fn date(&self) -> Option<i64> {
         Some(self.boot_date.get()?.saturating_add_unsigned(now().millis_since(Instant::ORIGIN)))
     }
@@ -208,10 +213,12 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         u64::from_le_bytes(bytes)
     }
 
+    /// 128 random bits in hexadecimal.
     pub fn random_token(&self) -> String {
         format!("{:016x}{:016x}", self.random(), self.random())
     }
 
+    /// The board's default name, which is also that of its access point.
     pub fn own_name(&self) -> String {
         format!("sitewright-{:04x}", self.chip.serial())
     }
@@ -221,6 +228,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         self.wake();
     }
 
+    /// Runs the node's timers, the button and the watchdog until a shutdown is requested.
     async fn run_apps(&self) {
         let deadline = || self.ask_node(|node| node.next_deadline()).flatten();
         while self.shutdown.get().is_none()

@@ -17,12 +17,13 @@ use sequential_storage::cache::{Cache, Uncached};
 use sequential_storage::map::{MapConfig, MapStorage};
 use sitewright_runtime::{Record, Storage};
 
-/// Four fit in a page.
+/// The size of a chunk, of which four fit in a page.
 const CHUNK_BYTES: usize = 992;
 const MAX_CHUNKS: usize = 33;
 
 type Uncaching = Cache<Uncached, Uncached, Uncached, u16>;
 
+/// A node's storage on NOR flash. A power cut leaves each record either old or new.
 pub struct FlashStorage<F: NorFlash> {
     map: MapStorage<u16, BlockingAsync<F>, Uncaching>,
     buffer: Vec<u8>,
@@ -37,7 +38,8 @@ fn explain(error: Error<impl core::fmt::Debug>) -> String {
 }
 
 impl<F: NorFlash> FlashStorage<F> {
-    /// `range` is whole pages. If another program has left something there, it is erased.
+    /// Opens the storage in `range`, which must be whole pages. What another program has left there is
+    /// erased.
     pub fn new(flash: F, range: Range<u32>) -> Self {
         let map = MapStorage::new(
             BlockingAsync::new(flash),

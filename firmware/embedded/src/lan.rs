@@ -1,3 +1,5 @@
+//! Exchanging values with other nodes by multicast.
+
 use alloc::vec;
 use core::time::Duration;
 
@@ -12,6 +14,7 @@ use crate::platform::{Chip, Datagrams, Network};
 const RETRY: Duration = Duration::from_secs(5);
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Passes datagrams between the node and the LAN, for ever.
     pub async fn run_lan(&self) {
         let exchange = async |socket: &dyn Datagrams| {
             let receive = async {

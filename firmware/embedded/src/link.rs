@@ -21,10 +21,10 @@ use crate::settings::{Credentials, Settings};
 use crate::transport::{Protocol, connection_ended};
 
 const PING_INTERVAL: Duration = Duration::from_secs(20);
-/// Two pings and a little more.
+/// How long the broker may be silent, which is two pings and a little more.
 const LONGEST_SILENCE: Duration = Duration::from_secs(45);
 
-/// All that an attempt depends on.
+/// The settings whose change restarts an attempt to connect.
 fn connection_settings(settings: &Settings) -> [&str; 4] {
     [&settings.server, &settings.broker, &settings.authority, &settings.token]
 }
@@ -35,6 +35,7 @@ fn next_packet(node: &mut Node<impl Hardware, impl Storage>) -> Option<Vec<u8>> 
 }
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Enrols the board if need be, and then keeps it connected to the broker.
     pub async fn run_link(&self) {
         let mut backoff = Backoff::new(!self.chip.boot_id());
         loop {
@@ -67,6 +68,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         }
     }
 
+    /// Logs the state of the link, and keeps it for the portal.
     pub fn report_link(&self, state: String) {
         self.chip.log(format_args!("{state}"));
         self.connection_status.borrow_mut().server = state;
@@ -77,7 +79,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         settings: &Settings,
         since: &mut Option<Instant>,
     ) -> Result<Infallible, String> {
-        // What is shown then is why the last token failed.
+        // With no credentials, the portal goes on showing why the last token failed.
         let Some(credentials) = &settings.credentials else { return core::future::pending().await };
         if credentials.password.is_empty() {
             return Err("the board needs a new enrolment token".into());

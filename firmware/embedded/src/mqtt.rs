@@ -16,6 +16,7 @@ const KEEP_ALIVE_SECONDS: u8 = 30;
 /// Room for the longest topic, beside a payload.
 const TOPIC_BYTES: usize = 512;
 
+/// A packet from the broker.
 #[derive(Debug, PartialEq)]
 pub enum Packet {
     Connected {
@@ -26,7 +27,8 @@ pub enum Packet {
     },
     Message {
         topic: String,
-        /// Cut off where the buffer ends. The node tells from that that it was too long.
+        /// The payload, cut off where the buffer ends. The node sees from its length that it was too
+        /// long.
         payload: Vec<u8>,
         is_retained: bool,
     },

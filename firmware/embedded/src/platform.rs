@@ -15,24 +15,29 @@ use crate::Wifi;
 /// The board's own address on its access point.
 pub const ACCESS_POINT: Ipv4Addr = Ipv4Addr::new(192, 168, 4, 1);
 
+/// The chip's own services: identity, random numbers, button, watchdog and log.
 pub trait Chip {
     const PLATFORM: Platform;
 
+    /// How this boot came about.
     fn start(&self) -> Start;
-    /// Tells boards apart, as the end of a MAC address does.
+    /// A number that tells boards apart, such as the end of a MAC address.
     fn serial(&self) -> u16;
-    /// It must be random though the radio is still off.
+    /// A number that is drawn once for each boot. It must be random though the radio is still off.
     fn boot_id(&self) -> u64;
     fn fill_random(&self, bytes: &mut [u8]);
+    /// Whether the button that opens the portal is pressed.
     fn is_button_down(&self) -> bool;
     fn feed_watchdog(&self);
     fn log(&self, message: fmt::Arguments<'_>);
 }
 
+/// The Wi-Fi radio.
 pub trait Radio {
     /// The networks in range, each with its strength in dBm.
     async fn scan(&mut self) -> Vec<(String, i8)>;
     async fn join(&mut self, network: &Wifi) -> Result<(), String>;
+    /// Waits until the joined network is lost.
     async fn until_lost(&mut self);
     /// Opens or closes the board's access point. The joined network may be lost.
     async fn host(&mut self, network: Option<&Wifi>);
@@ -61,24 +66,27 @@ impl dyn Datagrams + '_ {
     }
 }
 
-/// A socket lives as long as the `work` that it is lent to.
+/// The IP stack. A socket lives as long as the `work` that it is lent to.
 pub trait Network {
     /// The board's address in the network that it has joined.
     fn address(&self) -> Option<Ipv4Addr>;
+    /// Waits until the board has an address in the joined network.
     async fn until_up(&self);
     async fn resolve(&self, name: &str) -> Result<Ipv4Addr, String>;
+    /// Opens a TCP connection, and runs `work` on it.
     async fn connect<T>(
         &self,
         to: SocketAddrV4,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String>;
-    /// Takes one connection on port 80.
+    /// Accepts one connection on port 80, and runs `work` on it.
     async fn accept<T>(
         &self,
         side: PortalMode,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String>;
-    /// A multicast address is joined. Port 0 is any.
+    /// Opens a UDP socket, and runs `work` on it. A multicast address is joined, and port 0 means any
+    /// port.
     async fn bind<T>(
         &self,
         side: PortalMode,

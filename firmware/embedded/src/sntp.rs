@@ -1,4 +1,4 @@
-//! The date, as RFC 4330 has it.
+//! An SNTP client (RFC 4330), which gives the board the date.
 
 use core::net::{Ipv4Addr, SocketAddrV4};
 use core::time::Duration;
@@ -16,7 +16,8 @@ const RETRY: Duration = Duration::from_secs(30);
 const INTERVAL: Duration = Duration::from_secs(4 * 3600);
 const SECONDS_FROM_1900_TO_1970: u32 = 2_208_988_800;
 
-/// Version 4, from a client. The server quotes the time of sending, so that serves as a nonce.
+/// A client's request, in version 4. The server quotes the time of sending, so that field serves as a
+/// nonce.
 fn request(nonce: u64) -> [u8; 48] {
     let mut request = [0; 48];
     request[0] = 0b00_100_011;
@@ -24,7 +25,7 @@ fn request(nonce: u64) -> [u8; 48] {
     request
 }
 
-/// Milliseconds since 1970. It is right until 2106.
+/// The date in a valid answer, in milliseconds since 1970. It is right until 2106.
 fn date_in(answer: &[u8], nonce: u64) -> Option<i64> {
     let stamp = |at: usize| Some(u64::from_be_bytes(*answer.get(at..)?.first_chunk()?));
     let (sent, &[flags, stratum]) = (stamp(40)?, answer.first_chunk()?);
@@ -35,10 +36,12 @@ fn date_in(answer: &[u8], nonce: u64) -> Option<i64> {
 }
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Fetches the date whenever it is due, for ever.
     pub async fn run_sntp(&self) {
         loop {
             self.network.until_up().await;
-            let (name, nonce) = (self.settings.borrow().time_server.clone(), self.random());
+            let name = self.settings.borrow().time_server.clone();
+            let nonce = self.random();
             let ask = async {
                 let server =
                     self.resolve(if name.is_empty() { DEFAULT_SERVER } else { &name }, 123).await?;

@@ -71,7 +71,8 @@ pub fn is_certificate(der: &[u8]) -> bool {
     anchor_from_trusted_cert(&der.into()).is_ok()
 }
 
-/// Without a date, any moment will do at which the whole chain was valid.
+/// Checks the server's chain of certificates. Without a date, any moment will do at which the whole
+/// chain was valid.
 fn check_chain(
     chain: &[CertificateDer<'_>],
     authority: &[u8],
@@ -106,6 +107,7 @@ fn check_chain(
     }
 }
 
+/// How far the server has proved its identity.
 enum Proof {
     None,
     /// The server has shown this certificate, and must sign this text with its key.
@@ -210,6 +212,7 @@ impl<C: Chip> CryptoProvider for ServerVerifier<'_, C> {
     }
 }
 
+/// Opens a TLS connection, and fails unless the server proves that it is `host`.
 pub async fn handshake(
     connection: &mut TlsConnection<'_, Socket<'_>, Aes128GcmSha256>,
     host: &str,

@@ -20,7 +20,7 @@ use crate::platform::{Chip, Network, Stream};
 use crate::tls;
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(30);
-/// A server may send a record of the full size.
+/// The size of the read buffer, which must hold a TLS record of the full size.
 const TLS_READ_BYTES: usize = 16_640;
 const TLS_WRITE_BYTES: usize = 2048;
 
@@ -28,13 +28,14 @@ pub fn connection_ended(_: impl embedded_io_async::Error) -> String {
     "the connection ended".into()
 }
 
-/// What is said over a connection.
+/// An exchange that runs over a connection, such as MQTT or one HTTP request.
 pub trait Protocol {
     type Outcome;
 
     async fn run(self, reader: impl Read, writer: impl Write) -> Result<Self::Outcome, String>;
 }
 
+/// A [`Stream`] with the traits of embedded-io.
 #[derive(Clone, Copy)]
 pub struct Socket<'a>(pub &'a dyn Stream);
 
@@ -71,6 +72,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         Ok(SocketAddrV4::new(address, port))
     }
 
+    /// Connects to a server, through TLS if its address says so, and runs the protocol.
     pub async fn connect_and_run<T: Protocol>(
         &self,
         with: &Address<'_>,

@@ -13,13 +13,14 @@ use crate::firmware::{Firmware, now, sleep, with_timeout};
 use crate::platform::{Chip, Network, Radio};
 
 const JOIN_TIME: Duration = Duration::from_secs(30);
-/// A search takes the access point off its channel, so it is rare while someone may be using that.
+/// The pause between scans while the access point is open. A scan takes that off its channel.
 const PAUSE_WHILE_HOSTING: Duration = Duration::from_secs(60);
-/// Lets the portal's answer out before the network changes under it.
+/// The wait before a change of network, which lets the portal's answer out first.
 const GRACE: Duration = Duration::from_millis(500);
 const ROUNDS_BEFORE_PORTAL: u32 = 2;
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Keeps the board in a saved network, and its access point open while the portal needs it.
     pub async fn run_wifi(&self, mut radio: impl Radio) {
         let wanted = || {
             (
@@ -27,8 +28,9 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
                 self.settings.borrow().networks.clone(),
             )
         };
-        let (mut backoff, mut is_hosting, mut failed_rounds) =
-            (Backoff::new(self.chip.boot_id()), false, 0u32);
+        let mut backoff = Backoff::new(self.chip.boot_id());
+        let mut is_hosting = false;
+        let mut failed_rounds = 0u32;
         if self.settings.borrow().networks.is_empty() {
             self.open_portal(PortalMode::AccessPoint);
         }
@@ -67,7 +69,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         }
     }
 
-    /// Otherwise whoever jams the Wi-Fi would be handed a working board.
+    /// Whether the portal may open by itself. On an enrolled board it needs a password, or whoever jams
+    /// the Wi-Fi would get control of the board.
     fn may_open_unasked(&self) -> bool {
         let settings = self.settings.borrow();
         settings.credentials.is_none() || !settings.portal_password.is_empty()

@@ -24,7 +24,7 @@ pub mod status {
     pub const CH_ACTIVE: u16 = 1 << 1;
     pub const FLAME: u16 = 1 << 3;
 
-    /// From bit 0.
+    /// The names of the bits, from bit 0.
     pub const NAMES: [&str; 15] = [
         "fault",
         "ch_active",
@@ -44,6 +44,7 @@ pub mod status {
     ];
 }
 
+/// Whether the master reads a data ID, writes it, or does both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     Read,
@@ -51,9 +52,10 @@ pub enum Direction {
     Both,
 }
 
+/// How the 16 bits of a data ID are to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// f8.8
+    /// A signed fixed-point number, which the standard calls f8.8.
     Fixed,
     Bytes,
     SignedBytes,
@@ -61,11 +63,12 @@ pub enum Format {
     Unsigned,
 }
 
+/// A data ID's decoded value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Real(f32),
     Whole(i32),
-    /// The high byte first.
+    /// Two bytes, with the high one first.
     Pair(i16, i16),
 }
 
@@ -82,6 +85,7 @@ impl Format {
     }
 }
 
+/// The number that an f8.8 value stands for.
 pub fn from_fixed(raw: u16) -> f32 {
     f32::from(raw.cast_signed()) / 256.0
 }
@@ -91,6 +95,7 @@ pub const fn to_fixed(number: f32) -> u16 {
     ((number * 256.0 + 0.5_f32.copysign(number)) as i16).cast_unsigned()
 }
 
+/// The description of one data ID.
 #[derive(Clone, Copy, Debug)]
 pub struct DataId {
     pub id: u8,
@@ -99,14 +104,15 @@ pub struct DataId {
     pub format: Format,
 }
 
-/// Other IDs pass as raw 16-bit values.
+/// The description of a known data ID. Other IDs pass as raw 16-bit values.
 pub fn describe(id: u8) -> Option<&'static DataId> {
     KNOWN.iter().find(|known| known.id == id)
 }
 
-/// By ID, since a search through all of them would take a Cortex-M0 too long.
+/// The direction of each ID. A search through [`KNOWN`] would take a Cortex-M0 too long.
 static DIRECTIONS: [Option<Direction>; 256] = {
-    let (mut directions, mut index) = ([None; 256], 0);
+    let mut directions = [None; 256];
+    let mut index = 0;
     while index < KNOWN.len() {
         directions[KNOWN[index].id as usize] = Some(KNOWN[index].direction);
         index += 1;
@@ -128,6 +134,7 @@ macro_rules! data_ids {
     };
 }
 
+/// The data IDs that have a name and a format here.
 pub const KNOWN: &[DataId] = data_ids! {
     STATUS           status                Read  Bytes
     CONTROL_SETPOINT control_setpoint      Write Fixed

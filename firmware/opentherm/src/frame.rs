@@ -1,5 +1,6 @@
 use core::fmt;
 
+/// A frame's message type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     ReadData,
@@ -37,13 +38,15 @@ impl Kind {
         }
     }
 
-    /// `Reserved` is not: some slaves answer with it for an ID that they lack.
+    /// Whether a master sends this type. `Reserved` does not count, since some slaves answer with it
+    /// for an ID that they lack.
     pub fn is_request(self) -> bool {
         matches!(self, Self::ReadData | Self::WriteData | Self::InvalidData)
     }
 }
 
-/// The 32 bits between start and stop, with even parity. Spare bits are kept, for relaying.
+/// An OpenTherm message: the 32 bits between start and stop, with even parity. Spare bits are kept, for
+/// relaying.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Frame(u32);
 
@@ -52,12 +55,12 @@ impl Frame {
         Self::with_parity((kind as u32) << 28 | u32::from(id) << 16 | u32::from(value))
     }
 
-    /// `None` if the parity is wrong.
+    /// Makes a frame of these bits, or gives `None` if their parity is wrong.
     pub fn from_bits(bits: u32) -> Option<Self> {
         bits.count_ones().is_multiple_of(2).then_some(Self(bits))
     }
 
-    /// Sets the top bit as the others require.
+    /// Makes a frame of these bits, with the top bit set so that the parity is even.
     pub fn with_parity(bits: u32) -> Self {
         Self(bits ^ bits.count_ones() << 31)
     }
@@ -70,6 +73,7 @@ impl Frame {
         Kind::ALL[(self.0 >> 28 & 7) as usize]
     }
 
+    /// The frame's data ID.
     pub fn id(self) -> u8 {
         (self.0 >> 16) as u8
     }

@@ -22,7 +22,7 @@ pub use settings::{Mode, Parity, Settings};
 
 pub use {DemandSource as Charge, Received as Heard};
 
-/// A duration, or a time since the boot.
+/// A duration or a time since the boot, in microseconds.
 pub type Micros = u64;
 pub const MILLISECOND: Micros = 1000;
 pub const SECOND: Micros = 1000 * MILLISECOND;

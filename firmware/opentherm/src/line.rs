@@ -4,16 +4,19 @@ use core::ops::RangeInclusive;
 
 use crate::{Frame, Micros};
 
+/// The time for which a sender holds each level.
 pub const HALF_BIT: Micros = 500;
-/// With start and stop.
+/// The bits of a frame, with start and stop.
 const BITS: u8 = 34;
 pub(crate) const FRAME_TIME: Micros = BITS as Micros * 2 * HALF_BIT;
 const MID_BIT_TO_MID_BIT: RangeInclusive<Micros> = 900..=1150;
-/// The standard times only mid-bit edges, and optocouplers shift the others.
+/// The time allowed for half a bit. It is wide because the standard times only mid-bit edges, and
+/// optocouplers shift the others.
 const TO_NEXT_HALF: RangeInclusive<Micros> = 200..=800;
 /// No frame has a pause this long, so the edge after it starts a new one.
 const QUIET: Micros = 2000;
 
+/// Why a burst of edges was not a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LineError {
     Timing,
@@ -21,10 +24,11 @@ pub enum LineError {
     Parity,
 }
 
+/// What came in on a line: a frame, or the reason why it was none.
 pub type Received = Result<Frame, LineError>;
 
-/// Finds frames in the times of edges. It takes the level of a quiet line for idle, so the polarity of
-/// the receiving pin does not matter.
+/// A decoder that finds frames in the times of edges. It takes the level of a quiet line for idle, so
+/// the polarity of the receiving pin does not matter.
 #[derive(Debug, Default)]
 pub struct Decoder {
     last_edge: Micros,
@@ -50,6 +54,7 @@ struct Progress {
 }
 
 impl Decoder {
+    /// Records a change of level at this time.
     pub fn edge(&mut self, at: Micros) {
         let was_quiet = at >= core::mem::replace(&mut self.last_edge, at) + QUIET;
         match &mut self.burst {
@@ -71,8 +76,8 @@ impl Decoder {
         }
     }
 
-    /// What the last burst of edges was, once the line is quiet. No sooner, since a stretched bit can pass
-    /// for two, and only what follows the stop bit gives that away.
+    /// Gives the last burst of edges, decoded, once the line is quiet. It cannot tell sooner: a
+    /// stretched bit can pass for two, and only what follows the stop bit gives that away.
     pub fn take_heard(&mut self, now: Micros) -> Option<Received> {
         if now < self.last_edge + QUIET {
             return None;
@@ -87,7 +92,8 @@ impl Decoder {
 
 impl Progress {
     fn edge(&mut self, at: Micros) -> Option<Received> {
-        let (elapsed, bit) = (at.saturating_sub(self.anchor), self.is_active);
+        let elapsed = at.saturating_sub(self.anchor);
+        let bit = self.is_active;
         self.is_active = !self.is_active;
         let is_half = TO_NEXT_HALF.contains(&elapsed);
         let is_mid_bit =
@@ -119,6 +125,7 @@ pub struct Port {
 }
 
 impl Port {
+    /// A port that is neither sending nor receiving.
     pub const IDLE: Self =
         Self { decoder: Decoder { last_edge: 0, burst: Burst::None }, bits: 0, halves_left: 0 };
 
@@ -133,6 +140,7 @@ impl Port {
         self.decoder.take_heard(now)
     }
 
+    /// Starts to send a frame, whose levels then come from [`Port::next_level`].
     pub fn send(&mut self, frame: Frame) {
         self.bits = 1 << (BITS - 1) | u64::from(frame.bits()) << 1 | 1;
         self.halves_left = 2 * BITS + 1;

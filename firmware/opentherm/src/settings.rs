@@ -3,14 +3,20 @@
 use crate::data::{status, to_fixed};
 use crate::{Demand, MILLISECOND, Micros, SECOND, Side};
 
-/// The numbers are those of the coils.
+/// How far the gateway steps in between thermostat and boiler. The numbers are those of the Modbus
+/// coils.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
+    /// The controller may write, and is in charge for as long as it keeps doing so.
     Controller = 0,
+    /// The gateway relays the thermostat's frames, and speaks only to keep the boiler's line from
+    /// falling silent.
     Passive = 1,
+    /// The gateway relays the thermostat's frames, and reads other IDs in the gaps.
     Sniffer = 2,
 }
 
+/// The parity of the Modbus serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parity {
     None,
@@ -29,7 +35,7 @@ const SAFE_SETPOINT: usize = 7;
 const POLARITY: usize = 8;
 pub(crate) const MODE: usize = 9;
 
-/// Always valid.
+/// The gateway's stored settings, which are always valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Settings([u16; Settings::COUNT]);
 
@@ -40,6 +46,7 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The settings of a new gateway.
     pub const FACTORY: Self = Self([
         1,
         192,
@@ -52,8 +59,10 @@ impl Settings {
         0,
         Mode::Sniffer as u16,
     ]);
+    /// The number of registers that the settings take.
     pub const COUNT: usize = 10;
 
+    /// Makes settings of these registers, or gives `None` if one is out of range.
     pub fn from_registers(registers: [u16; Self::COUNT]) -> Option<Self> {
         let is_valid = |(index, value): (usize, &u16)| match index {
             ADDRESS => (1..=247).contains(value),
@@ -84,6 +93,7 @@ impl Settings {
         [Mode::Controller, Mode::Passive, Mode::Sniffer][usize::from(self.0[MODE])]
     }
 
+    /// The gateway's Modbus address.
     pub fn address(&self) -> u8 {
         self.0[ADDRESS] as u8
     }
@@ -101,7 +111,7 @@ impl Settings {
         self.0[POLARITY] >> side as u8 & 1 == 1
     }
 
-    /// Between an answer and the next request.
+    /// The pause between the boiler's answer and the next request.
     pub(crate) fn pause(&self) -> Micros {
         Micros::from(self.0[PAUSE_MS]) * MILLISECOND
     }

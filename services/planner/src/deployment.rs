@@ -17,7 +17,7 @@ const REPLY_TIME_PER_PART: Duration = Duration::from_millis(100);
 /// bounds how long a change waits for a link that has healed.
 const PAUSES: [Duration; 4] =
     [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(15)];
-/// The same for a batch that the node has refused or crashed on, which would happen again.
+/// The pause after each time that the node refused a batch or crashed on it, which is likely to recur.
 const REJECTION_PAUSES: [Duration; 5] = [
     Duration::ZERO,
     Duration::from_secs(2),
@@ -29,6 +29,7 @@ const LONGEST_REJECTION_PAUSE: Duration = Duration::from_secs(300);
 /// The largest payload sent, whatever a node says it can take. Brokers have their limits too.
 const MAX_PAYLOAD: usize = 128 << 10;
 
+/// The batches under way to one node, and the failures so far.
 #[derive(Default)]
 pub struct Deployment {
     /// A batch that the node may still apply, because it has not used that ticket up.
@@ -36,17 +37,18 @@ pub struct Deployment {
     /// The batch before it, which may win the race for the same ticket.
     superseded: Option<HashedConfig>,
     failures: Option<Failures>,
-    /// Those of the interim target, which only brings the variables while the real one rests.
+    /// The failures of the interim target, which only sets variables while the real target is paused.
     interim_failures: Option<Failures>,
 }
 
 struct Attempt {
     ticket: Ticket,
     target: HashedConfig,
-    /// It only sets variables, or stops everything. That cannot harm a node, and must not wait.
+    /// Whether the batch only sets variables or stops everything. That cannot harm a node, and must not
+    /// wait.
     is_urgent: bool,
     is_interim: bool,
-    /// `None` once the answer is overdue.
+    /// When the answer is due, or `None` once it is overdue.
     reply_by: Option<Instant>,
 }
 
@@ -56,7 +58,7 @@ struct Failures {
     /// How many of them were refusals or crashes.
     rejections: usize,
     cause: String,
-    /// `None` once the pause is over.
+    /// When the pause ends, or `None` once it is over.
     retry_at: Option<Instant>,
 }
 
@@ -120,11 +122,13 @@ impl Deployment {
         self.fail(target, attempt.is_interim, cause, is_rejection && !attempt.is_urgent, now);
     }
 
+    /// Counts an overdue answer as a failure, and ends the pauses that are over.
     pub fn expire(&mut self, now: Instant) {
         if let Some(attempt) = &mut self.open
             && attempt.reply_by.take_if(|by| *by <= now).is_some()
         {
-            let (target, is_interim) = (attempt.target.hash, attempt.is_interim);
+            let target = attempt.target.hash;
+            let is_interim = attempt.is_interim;
             self.fail(target, is_interim, UNANSWERED.into(), false, now);
         }
         self.all_failures().for_each(|failures| _ = failures.retry_at.take_if(|at| *at <= now));
@@ -176,7 +180,7 @@ impl Deployment {
 
     /// The batch to send now, if any. A new target supersedes at once whatever is under way.
     ///
-    /// While a target that the node has rejected rests, the node still gets the variables' values.
+    /// While a target that the node has rejected is paused, the node still gets the variables' values.
     pub fn attempt(
         &mut self,
         report: &Report,
@@ -221,7 +225,8 @@ impl Deployment {
                 // Trying again soon would change nothing.
                 let record =
                     if is_interim { &mut self.interim_failures } else { &mut self.failures };
-                let (target, retry_at) = (target.hash, Some(now + LONGEST_REJECTION_PAUSE));
+                let target = target.hash;
+                let retry_at = Some(now + LONGEST_REJECTION_PAUSE);
                 *record = Some(Failures { target, count: 1, rejections: 1, cause, retry_at });
                 match is_interim {
                     true => Vec::new(),
@@ -263,7 +268,9 @@ fn batch(
     };
     let buffer = MAX_PAYLOAD.min(report.buffer as usize);
     let pages = paginate(commands, buffer);
-    let (ticket, target, parts) = (report.ticket, target.hash, pages.len() as u32);
+    let ticket = report.ticket;
+    let target = target.hash;
+    let parts = pages.len() as u32;
     let request = |(commands, part): (Vec<_>, u32)| {
         let alone =
             if let [command] = &commands[..] { Some(ToString::to_string(command)) } else { None };

@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use sitewright_protocol::{HumanDuration, Instant, Name};
 
-/// This many reboots of one node are a loop. Fewer may be a power cut.
+/// The number of reboots of one node that counts as a loop. Fewer may be a power cut.
 const REBOOT_LOOP: u64 = 3;
 
-/// A site at one moment. Each text says why.
+/// A site's health at one moment. Each text gives the reason.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Observation {
+    /// The site has converged, has no fault, and meets the conditions.
     Healthy,
-    /// It has not converged, or is short of a value. That may pass.
+    /// The site has not converged, or lacks a value. That may pass.
     Unready(String),
     /// A condition on its points does not hold.
     Unmet(String),
@@ -27,26 +28,31 @@ pub enum Observation {
 )]
 #[strum(serialize_all = "lowercase")]
 pub enum PriorHealth {
+    /// The site was healthy, so a failure now halts the rollout.
     Sound,
-    /// Its troubles are not held against the change, which may be their cure.
+    /// The site already had troubles. They are not held against the change, which may be their cure.
     Troubled,
     Offline,
 }
 
+/// The gate's decision about one wave of a rollout.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
+    /// Some site has not been healthy for a whole soak yet.
     Wait,
+    /// Every site that counts has been healthy for a whole soak, and there is at least one.
     Pass,
-    /// No site of the wave is left to tell by.
+    /// No site of the wave counts, since each is offline or has failed.
     NoEvidence,
 }
 
+/// What the gate remembers of one site.
 #[derive(Default)]
 struct SiteHistory {
     first_boots: BTreeMap<Name, u64>,
     healthy_since: Option<Instant>,
     unready_since: Option<Instant>,
-    /// It is offline, or as troubled as it was before.
+    /// Whether the site is left out of verdicts, because it is offline or has failed.
     is_excused: bool,
 }
 
@@ -59,11 +65,13 @@ pub struct Gate {
 }
 
 impl Gate {
+    /// Makes a gate that wants each site healthy for `soak`, and lets one be unready for `timeout`.
     pub fn new(soak: Duration, timeout: Duration) -> Self {
         Self { soak, timeout, sites: BTreeMap::new() }
     }
 
-    /// Takes a look at a site that has the change. An error says why the rollout must halt.
+    /// Records the health of a site that has the change. `boots` has the boot count of each of its
+    /// nodes. An error says why the rollout must halt.
     pub fn observe(
         &mut self,
         (site, prior_health): (&str, PriorHealth),
@@ -106,6 +114,7 @@ impl Gate {
         if prior_health == PriorHealth::Sound { Err(format!("{site}: {failure}")) } else { Ok(()) }
     }
 
+    /// Decides whether the rollout may go past the wave of these sites.
     pub fn verdict<'a>(&self, wave: impl IntoIterator<Item = &'a str>, now: Instant) -> Verdict {
         let mut verdict = Verdict::NoEvidence;
         for site in wave {
@@ -130,8 +139,8 @@ mod tests {
 
     /// Plays one observation a second, of a wave of one site, with a soak of 3 s and a timeout of 5 s.
     fn play(prior_health: PriorHealth, seconds: &[(Observation, u64)]) -> Result<Verdict, String> {
-        let (mut gate, mut now) =
-            (Gate::new(Duration::from_secs(3), Duration::from_secs(5)), Instant::ORIGIN);
+        let mut gate = Gate::new(Duration::from_secs(3), Duration::from_secs(5));
+        let mut now = Instant::ORIGIN;
         for (observation, boots) in seconds {
             now = now + Duration::from_secs(1);
             gate.observe(

@@ -24,26 +24,19 @@ pub use crate::removal::HANDOVER_TIME;
 use crate::running::HashedConfig;
 pub use crate::status::{NodeStatus, Reason};
 
+/// Something that the planner asks its caller to do.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
-    Send {
-        node: Name,
-        request: Request,
-    },
+    /// Publish this request to the node.
+    Send { node: Name, request: Request },
     /// The node's boot count changed and should be stored.
-    Booted {
-        node: Name,
-    },
+    Booted { node: Name },
     /// A node has seen a later generation than this planner: its own view is stale, or the database
     /// was restored. Raise the stored generation above `past`, load the site again and set it here.
-    AdvanceGeneration {
-        past: u64,
-    },
+    AdvanceGeneration { past: u64 },
     /// A removed node has stopped its apps, or its removal is not stored and it cannot be reached.
     /// End its connection, and forget the removal.
-    Release {
-        node: Name,
-    },
+    Release { node: Name },
 }
 
 /// After each call that takes the time, drain [`SitePlanner::poll_action`] and look at
@@ -59,8 +52,8 @@ pub struct SitePlanner {
 }
 
 impl SitePlanner {
-    /// As [`SitePlanner::declare`], for a caller that stores no removals. A node that has left is told
-    /// to stop only while it stays connected.
+    /// Replaces the desired state, as [`SitePlanner::declare`] does, for a caller that stores no
+    /// removals. A node that has left is told to stop only while it stays connected.
     pub fn set_desired(
         &mut self,
         generation: u64,
@@ -112,7 +105,7 @@ impl SitePlanner {
         self.reconcile(now);
     }
 
-    /// The site is deleted. Its `removed` nodes are told to stop until they confirm it.
+    /// Marks the site as deleted. Its `removed` nodes are told to stop until they confirm it.
     pub fn withdraw(&mut self, removed: &BTreeSet<Name>, now: Instant) {
         self.is_deleted = true;
         self.homes.clear();
@@ -158,6 +151,7 @@ impl SitePlanner {
         }
     }
 
+    /// Takes an event that the node `name` has published. Events of unknown nodes are ignored.
     pub fn handle_event(&mut self, name: &str, event: Event, now: Instant) {
         let Some(node) = self.nodes.get_mut(name) else { return };
         let boots = node.presence.boots;
@@ -168,11 +162,13 @@ impl SitePlanner {
         self.reconcile(now);
     }
 
+    /// Acts on every deadline that has passed. To call it early does no harm.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.reconcile(now);
     }
 
-    /// The node has new credentials, which ends any clash between boards that shared the old ones.
+    /// Forgets which boards have used the node's name, and so ends any identity clash. Call it when the
+    /// node gets new credentials.
     pub fn forget_boards(&mut self, name: &str, now: Instant) {
         if let Some(node) = self.nodes.get_mut(name) {
             node.presence.forget_boards();
@@ -191,28 +187,32 @@ impl SitePlanner {
         }
     }
 
+    /// Takes the oldest action that the caller has yet to carry out.
     pub fn poll_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }
 
+    /// When to call [`SitePlanner::handle_timeout`], or `None` if only another input can bring work.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.nodes.values().filter_map(NodeState::deadline).min()
     }
 
+    /// The generation of the desired state that was last declared.
     pub fn generation(&self) -> u64 {
         self.generation
     }
 
-    /// Whether it has no nodes left, not even retiring ones.
+    /// Whether the planner has no nodes left, not even ones that are being removed.
     pub fn is_empty(&self) -> bool {
         self.nodes.is_empty()
     }
 
+    /// The status of one node of the manifest.
     pub fn node(&self, name: &str) -> Option<NodeStatus<'_>> {
         self.nodes.get(name).filter(|node| node.is_declared()).map(NodeState::declared_status)
     }
 
-    /// The nodes of the manifest.
+    /// The status of each node of the manifest.
     pub fn nodes(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
         let declared = self.nodes.iter().filter(|(_, node)| node.is_declared());
         declared.map(|(name, node)| (name, node.declared_status()))

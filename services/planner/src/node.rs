@@ -13,10 +13,11 @@ use crate::running::{HashedConfig, Running};
 use crate::{Action, Boots, NodeStatus, Reason};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
-/// Also how often a node is asked that counts as offline and is needed. It may be connected, with
-/// only its reports lost.
+/// The longest wait before a question is repeated. A needed node that counts as offline is asked this
+/// often, because it may be connected with only its reports lost.
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
 
+/// The desired and the known state of one node.
 pub struct NodeState {
     pub desired: HashedConfig,
     pub presence: Presence,
@@ -29,7 +30,7 @@ pub struct NodeState {
 }
 
 impl NodeState {
-    /// For a node that has just been sent `discover`.
+    /// Makes the state of a node that has just been sent `discover`.
     pub fn new(boots: Boots, now: Instant) -> Self {
         let mut presence = Presence::new(boots, now);
         presence.expect_answer(now);
@@ -89,7 +90,8 @@ impl NodeState {
         }
     }
 
-    /// The node has left the manifest. One that this planner has not heard has nothing to hand over.
+    /// Starts the removal of a node that has left the manifest. A node that this planner has not heard
+    /// from has nothing to hand over.
     pub fn begin_removal(&mut self, now: Instant) -> &mut Removal {
         self.set_desired(HashedConfig::default());
         let has_handover = self.presence.report.is_some();
@@ -157,7 +159,7 @@ impl NodeState {
             || self.deployment.may_apply_other_than(target.hash)
     }
 
-    /// Takes the next step towards the desired configuration, or towards a handover's `detour`.
+    /// Takes the next step towards the desired configuration, or towards a handover's target.
     /// A deleted site has no `generation`, and then the node's own is used.
     pub fn reconcile(
         &mut self,
@@ -170,7 +172,7 @@ impl NodeState {
         let send = |request| Action::Send { node: name.clone(), request };
         let target = handover.as_ref().map_or(&self.desired, |handover| &handover.target);
         let is_polled = handover.as_ref().is_some_and(|handover| handover.poll);
-        // A move would wait for ever on a node that runs its detour and whose inventory was lost.
+        // A move would wait for ever on a node that runs its handover target and whose inventory was lost.
         if self.presence.live_report().is_some_and(|report| report.hash == target.hash) {
             self.running = Running::Known(target.clone());
         }

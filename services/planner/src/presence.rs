@@ -9,12 +9,15 @@ const ANSWER_TIME: Duration = Duration::from_secs(3);
 const ASKS: u8 = 3;
 /// How late a heartbeat may be before the node is asked.
 const HEARTBEAT_GRACE: Duration = Duration::from_secs(20);
-/// A node that cannot store its configuration goes back to an earlier one if it reboots unheard.
+/// How long a node that could not store its configuration may be silent. It is short, because a reboot
+/// would bring the earlier configuration back.
 const UNSTORED_PATIENCE: Duration = Duration::from_secs(15);
-/// Longer than a board's longest back-off, so that a clash shows without a break.
+/// How long an identity clash is remembered. It outlasts a board's longest back-off, so that a clash
+/// shows without a break.
 const CLASH_MEMORY: Duration = Duration::from_secs(90);
 const REMEMBERED_BOOTS: usize = 4;
 
+/// How often a node has booted, and the ID of its latest boot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Boots {
     pub count: u64,
@@ -23,7 +26,7 @@ pub struct Boots {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Link {
-    /// Nothing heard since this planner began.
+    /// Nothing has been heard since this planner began.
     Unknown,
     Online,
     Offline,
@@ -37,6 +40,7 @@ struct Progress {
     uptime_ms: u64,
 }
 
+/// A node's connection state and its latest report.
 pub struct Presence {
     link: Link,
     /// When the node must next be heard, and how often it will be asked if it is not.
@@ -44,7 +48,7 @@ pub struct Presence {
     pub report: Option<Report>,
     pub heard_at: Instant,
     pub boots: Boots,
-    /// The latest last.
+    /// The boots that were heard lately, with the latest last.
     recent: Vec<(BootId, Progress)>,
     /// The connection whose last will has arrived.
     ended: Option<Session>,
@@ -71,6 +75,7 @@ impl Presence {
         }
     }
 
+    /// The latest report, if the node is online.
     pub fn live_report(&self) -> Option<&Report> {
         self.report.as_ref().filter(|_| self.link == Link::Online)
     }
@@ -127,7 +132,7 @@ impl Presence {
         Some(self.report.insert(report))
     }
 
-    /// Takes a last will. That of an earlier connection can arrive after the next one's report.
+    /// Takes a last will. The will of an earlier connection can arrive after the next one's report.
     pub fn end(&mut self, session: Session) {
         let current = self.report.as_ref().map(|report| report.ticket.session);
         if current.is_none_or(|it| it.boot == session.boot && it.connection <= session.connection) {
@@ -136,7 +141,7 @@ impl Presence {
         }
     }
 
-    /// The node has been asked something, and counts as offline if it does not answer.
+    /// Notes that the node was asked something. It counts as offline if it does not answer.
     pub fn expect_answer(&mut self, now: Instant) {
         self.due = (now + ANSWER_TIME, if self.boots.count > 0 { ASKS - 1 } else { 0 });
     }

@@ -11,11 +11,13 @@ pub const HANDOVER_TIME: Duration = Duration::from_secs(2);
 /// How long a node whose credentials are gone may keep its connection, to be told to stop.
 const UNSTORED_REMOVAL_TIME: Duration = Duration::from_secs(60);
 
+/// The progress of a node's removal.
 pub struct Removal {
     handover_until: Option<Instant>,
-    /// `None` if the database holds the removal. It is then pursued for as long as it takes.
+    /// When to stop trying. It is `None` for a stored removal, which is pursued for as long as it
+    /// takes.
     give_up_at: Option<Instant>,
-    /// The ticket of the last batch that told it to stop.
+    /// The ticket of the last batch that told the node to stop.
     pub stop_ticket: Option<Ticket>,
     /// What a new node of the same name should run, once this board has stopped.
     pub successor: Option<HashedConfig>,
@@ -27,6 +29,7 @@ impl Removal {
         Self { handover_until, give_up_at: None, stop_ticket: None, successor: None }
     }
 
+    /// Whether the database holds this removal.
     pub fn is_stored(&self) -> bool {
         self.give_up_at.is_none()
     }
@@ -53,7 +56,8 @@ impl Removal {
         is_answer && report.hash == ConfigHash::EMPTY
     }
 
-    /// `report` is the last one of a connected node.
+    /// Whether the node has stopped or is given up on. `report` is its latest, or `None` if it is
+    /// offline.
     pub fn has_ended(&self, report: Option<&Report>, now: Instant) -> bool {
         let has_stopped =
             report.is_some_and(|it| self.is_confirmed_by(it) && !it.catching_up && !it.unstored);

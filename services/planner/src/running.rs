@@ -1,4 +1,4 @@
-//! What a node runs. It reports only a hash; this puts a configuration to it.
+//! Finds the configuration that a node runs, from the hash that it reports.
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -14,6 +14,7 @@ const INVENTORY_ASKS: u32 = 3;
 /// A larger inventory is not worth the memory: the node gets its whole configuration instead.
 const MAX_INVENTORY_BYTES: usize = 2 << 20;
 
+/// A configuration with its hash. It is cheap to clone.
 #[derive(Clone)]
 pub struct HashedConfig {
     config: Arc<NodeConfig>,
@@ -40,6 +41,7 @@ impl Deref for HashedConfig {
     }
 }
 
+/// What the planner knows of the configuration that a node runs.
 pub enum Running {
     Known(HashedConfig),
     /// The hash is none that this planner knows, so the node is asked to list what it runs.
@@ -49,6 +51,7 @@ pub enum Running {
     Unknown(Option<ConfigHash>),
 }
 
+/// The pages so far of a node's listing of its configuration.
 pub struct Inventory {
     hash: ConfigHash,
     pages: BTreeMap<u32, Vec<Command>>,
@@ -114,7 +117,8 @@ impl Running {
         }
     }
 
-    /// The node has connected anew, so it will not answer an earlier request for its inventory.
+    /// Repeats the request for the inventory at once. A node that has reconnected will not answer the
+    /// earlier one.
     pub fn ask_again(&mut self, now: Instant) {
         if let Self::Asking(inventory) = self {
             inventory.next_ask = now;

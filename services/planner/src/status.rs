@@ -1,19 +1,23 @@
+//! What the planner tells of a node.
+
 use std::fmt;
 
 use sitewright_protocol::{Instant, Name, NodeConfig, Report};
 
 use crate::Boots;
 
+/// A node's connection and its progress towards the desired configuration.
 pub struct NodeStatus<'a> {
     pub online: bool,
     pub boots: Boots,
-    /// `None` when the node runs what it should.
+    /// Why the node has not converged, or `None` when it runs what it should.
     pub reason: Option<&'a Reason>,
-    /// The last one, also of a node that has gone offline since.
+    /// The node's last report, even if it has gone offline since.
     pub report: Option<&'a Report>,
     /// When that report arrived.
     pub heard_at: Instant,
     pub desired: &'a NodeConfig,
+    /// The configuration that the node runs, if the planner knows it.
     pub running: Option<&'a NodeConfig>,
 }
 
@@ -21,16 +25,22 @@ pub struct NodeStatus<'a> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reason {
     NeverConnected,
+    /// The node has connected in the past, and this planner has not heard from it yet.
     AwaitingReport,
     Offline,
+    /// Two boards use the node's credentials.
     IdentityClash,
+    /// The node reports a hash that the planner does not know, and is asked what it runs.
     ReadingInventory,
+    /// The node has applied a later generation than the planner has.
     AheadOfStore,
     Deploying,
+    /// The deployment has failed, and will be tried again.
     Failed {
         attempts: usize,
         cause: String,
     },
+    /// The node has the configuration, but an app did not start.
     NotStarted {
         app: Name,
         cause: String,
@@ -56,7 +66,7 @@ impl Reason {
         matches!(self, Self::NeverConnected | Self::AwaitingReport | Self::Offline)
     }
 
-    /// Whether someone should look at it, as opposed to waiting a moment.
+    /// Whether a person should look into it, because waiting is unlikely to help.
     pub fn is_stuck(&self) -> bool {
         matches!(self, Self::IdentityClash | Self::Failed { .. } | Self::NotStarted { .. })
     }

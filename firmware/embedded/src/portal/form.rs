@@ -12,10 +12,11 @@ use crate::tls;
 
 const MAX_NETWORKS: usize = 5;
 
+/// The URL-encoded body of a submitted form.
 pub struct Form<'a>(pub &'a [u8]);
 
 impl Form<'_> {
-    /// Empty if it is absent.
+    /// A field's value, which is empty if the field is absent.
     pub fn get(&self, name: &str) -> String {
         form_urlencoded::parse(self.0)
             .find(|(key, _)| key == name)
@@ -27,7 +28,7 @@ impl Form<'_> {
         self.get(name).trim().into()
     }
 
-    /// Empty, or one that WPA2 takes.
+    /// A field's value as a password, which must be empty or one that WPA2 takes.
     fn password(&self, name: &str) -> Result<String, String> {
         let password = self.get(name);
         if matches!(password.len(), 0 | 8..=63) {
@@ -50,7 +51,7 @@ impl Form<'_> {
         Ok(())
     }
 
-    /// A secret that is left empty stays as it is.
+    /// Applies the settings form. A secret that is left empty stays as it is.
     pub fn configure(
         &self,
         settings: &mut Settings,
@@ -91,7 +92,7 @@ impl Form<'_> {
                 return Err(problem.into());
             }
         }
-        // Or a visitor could have the stored secrets sent to a machine of theirs.
+        // Without this, a visitor could have the stored secrets sent to a machine of theirs.
         if let Some(credentials) = settings
             .credentials
             .as_mut()

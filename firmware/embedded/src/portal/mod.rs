@@ -28,7 +28,7 @@ use crate::firmware::{Firmware, Shutdown, now, sleep, with_timeout};
 use crate::platform::{ACCESS_POINT, Chip, Datagrams, Network, Stream};
 use crate::transport::{Socket, connection_ended};
 
-/// Browsers open spare connections, and say nothing on them.
+/// How many connections are served at once. Browsers open spare ones, and send nothing on them.
 const CONNECTIONS: usize = 3;
 const REQUEST_TIME: Duration = Duration::from_secs(10);
 const MAX_REQUEST_BYTES: usize = 8192;
@@ -37,14 +37,15 @@ const RETRY: Duration = Duration::from_secs(1);
 struct Request<'a> {
     is_post: bool,
     path: &'a str,
-    /// False if it came under a name, as one from another site's page can.
+    /// Whether the `Host` header is an IP address. A request from another site's page can come under a
+    /// name.
     is_by_address: bool,
     password: Option<Vec<u8>>,
     form: Form<'a>,
 }
 
 impl<'a> Request<'a> {
-    /// `None` until it is whole.
+    /// Parses a request, or gives `None` until it is whole.
     fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut headers = [httparse::EMPTY_HEADER; 32];
         let mut head = httparse::Request::new(&mut headers);
@@ -72,10 +73,11 @@ impl<'a> Request<'a> {
 }
 
 impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Serves the portal whenever it is open.
     pub async fn run_portal(&self) {
         loop {
             let side = self.until(|| self.portal.borrow().side()).await;
-            // Every form quotes it, which a page of another site cannot.
+            // Every form carries this CSRF token, which a page of another site cannot know.
             let guard = self.random_token();
             let pages = join_array([(); CONNECTIONS].map(|()| self.serve_pages(side, &guard)));
             let closed = self.until(|| (self.portal.borrow().side() != Some(side)).then_some(()));
@@ -205,12 +207,13 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
         let serve = async |socket: &dyn Datagrams| {
             let mut server =
                 Server::<_, 8>::new(|| now().since(Instant::ORIGIN).as_secs(), ACCESS_POINT);
-            // With no gateway, a phone keeps its own way to the internet.
-            let (options, mut incoming, mut outgoing) =
-                (ServerOptions::new(ACCESS_POINT, None), vec![0; 1024], vec![0; 1024]);
+            // No gateway is announced, so a phone keeps its own route to the internet.
+            let options = ServerOptions::new(ACCESS_POINT, None);
+            let mut incoming = vec![0; 1024];
+            let mut outgoing = vec![0; 1024];
             loop {
-                let (request, mut room) =
-                    (Packet::decode(socket.receive(&mut incoming).await), Options::buf());
+                let request = Packet::decode(socket.receive(&mut incoming).await);
+                let mut room = Options::buf();
                 let reply = request
                     .ok()
                     .and_then(|request| server.handle_request(&mut room, &options, &request));

@@ -7,9 +7,10 @@ use sitewright_protocol::{Instant, PortalMode};
 const IDLE_TIME: Duration = Duration::from_secs(300);
 const PRESS_TIME: Duration = Duration::from_secs(5);
 
+/// Whether the portal is open, and the state of the button that opens it.
 #[derive(Default)]
 pub struct PortalState {
-    /// With the time at which it closes.
+    /// The network on which the portal is open, and the time at which it closes.
     open: Option<(PortalMode, Instant)>,
     button: Button,
 }
@@ -18,12 +19,14 @@ pub struct PortalState {
 enum Button {
     Up,
     DownSince(Instant),
-    /// It must come up before it counts, so that a stuck one does not keep the portal open.
+    /// The button must be released before a press counts, so that a stuck one does not keep the portal
+    /// open.
     #[default]
     AwaitingRelease,
 }
 
 impl PortalState {
+    /// The network on which the portal is open, if it is.
     pub fn side(&self) -> Option<PortalMode> {
         self.open.map(|(side, _)| side)
     }
@@ -32,12 +35,12 @@ impl PortalState {
         self.open = Some((side, now + IDLE_TIME));
     }
 
-    /// Someone has used it.
+    /// Puts off the closing, because someone has used the portal.
     pub fn touch(&mut self, now: Instant) {
         self.side().into_iter().for_each(|side| self.open(side, now));
     }
 
-    /// Returns true if it has opened or closed.
+    /// Follows the button and the idle time. Gives true if the portal has opened or closed.
     pub fn update(&mut self, is_button_down: bool, now: Instant) -> bool {
         let before = self.side();
         self.open.take_if(|(_, closes)| *closes <= now);
@@ -60,8 +63,8 @@ mod tests {
 
     #[test]
     fn five_seconds_on_the_button_open_it_and_five_idle_minutes_close_it() {
-        let (mut portal, at) =
-            (PortalState::default(), |seconds| Instant::ORIGIN + Duration::from_secs(seconds));
+        let mut portal = PortalState::default();
+        let at = |seconds| Instant::ORIGIN + Duration::from_secs(seconds);
         let is_down = |second| matches!(second, 0..10 | 20..25 | 30..);
         let mut changes = Vec::new();
         for second in 0..1000 {

@@ -10,7 +10,8 @@ use crate::firmware::ConnectionStatus;
 use crate::settings::Settings;
 use crate::sntp;
 
-/// `refused` is a form whose entries are shown again, so that a slip loses nothing.
+/// Renders the page. `refused` is a form whose entries are shown again, so that a mistake loses
+/// nothing.
 pub fn page(
     settings: &Settings,
     connection_status: &ConnectionStatus,

@@ -6,7 +6,7 @@ use sitewright_opentherm::modbus::Slave;
 use sitewright_opentherm::model::{Boiler, Thermostat};
 use sitewright_opentherm::{Frame, Gateway, HALF_BIT, Micros, Port, SECOND, Settings, Side};
 
-/// The gateway's end, and the far one, each with the level that it sends.
+/// One OpenTherm line: the gateway's end and the far one, each with the level that it sends.
 #[derive(Default)]
 struct Line([(Port, bool); 2]);
 

@@ -11,6 +11,7 @@ use embedded_alloc::LlffHeap;
 const HEAP_START: usize = 0x8080_0000;
 const STACK: core::ops::Range<usize> = 0x80f0_0000..0x8100_0000;
 
+/// A heap, and the most bytes that it has held.
 struct Measured(LlffHeap, AtomicUsize);
 
 #[global_allocator]
@@ -39,7 +40,8 @@ pub fn heap_peak() -> usize {
     HEAP.1.load(Relaxed)
 }
 
-/// QEMU's memory starts out as zeros.
+/// The most bytes that the stack has held. It finds the deepest write, since QEMU's memory starts out
+/// as zeros.
 pub fn stack_peak() -> usize {
     // SAFETY: the addresses are RAM, and aligned.
     let is_untouched = |address: &usize| unsafe { (*address as *const u32).read_volatile() == 0 };

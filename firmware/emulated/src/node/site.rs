@@ -11,7 +11,7 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::time::Duration;
 
-// It brings the critical section that the heap needs.
+// This crate supplies the critical section that the heap needs.
 use riscv as _;
 use semihosting::fs::File;
 use semihosting::io::Read;
@@ -101,7 +101,7 @@ impl Site {
         Some(())
     }
 
-    /// Plays the broker until all is said.
+    /// Passes messages between the nodes, as a broker would, until none is left.
     fn settle(&mut self) {
         while let Some(message) = self.nodes.iter_mut().find_map(Node::poll_transmit) {
             let topic = message.topic.to_string();

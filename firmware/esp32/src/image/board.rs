@@ -37,7 +37,7 @@ fn claim(pin: Pin) {
     critical_section::with(|token| USED.borrow(token).update(|used| used | 1 << pin));
 }
 
-/// For any use but as a [`Latched`] output.
+/// Claims a pin and releases its hold, for any use but as a [`Latched`] output.
 pub fn take(pin: Pin) -> AnyPin<'static> {
     claim(pin);
     let mut pin = steal(pin);
@@ -49,7 +49,7 @@ fn input(pin: AnyPin<'static>, pull: gpio::Pull) -> gpio::Input<'static> {
     gpio::Input::new(pin, InputConfig::default().with_pull(pull))
 }
 
-/// An app that uses the pin takes the button's place.
+/// Whether the boot button is pressed. It never is once an app uses its pin.
 pub fn is_boot_button_down() -> bool {
     !is_used(BOOT_BUTTON) && input(steal(BOOT_BUTTON), gpio::Pull::Up).is_low()
 }
@@ -114,6 +114,7 @@ impl Line for OpenDrain {
     }
 }
 
+/// The chip's pins and buses, as the drivers' [`Board`].
 pub struct Pins;
 
 impl Board for Pins {
@@ -170,7 +171,7 @@ impl Board for Pins {
     fn free_leftovers(&mut self) {
         let pins = PLATFORM.pins().iter().cloned().flatten().map(i32::unsigned_abs);
         for pin in pins.filter(|pin| !is_used(*pin)) {
-            // Only for a held one, since this would take the others from USB and the serial port.
+            // Only held pins are touched, since this would take the others from USB and the serial port.
             if may_be_held() >> pin & 1 == 1 {
                 Flex::new(steal(pin)).set_pad_hold(false);
             }

@@ -47,7 +47,7 @@ impl i2c::I2c for I2cBus {
     }
 }
 
-/// It only writes.
+/// An SPI device that can only be written to.
 pub struct SpiBus {
     pub clock: Pin,
     pub data: Pin,
@@ -82,7 +82,7 @@ impl spi::SpiDevice for SpiBus {
     }
 }
 
-/// Gives millivolts, by the calibration that the factory left in the chip.
+/// Gives the pin's millivolts and the full scale, by the calibration that the factory left in the chip.
 pub fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
     const LOOKS: usize = 100_000;
     // Without these esp-hal would guess the reference voltage, and wait on the converter with no limit.
@@ -103,6 +103,7 @@ pub fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String
     Ok((if is_saturated { FULL_SCALE_MILLIVOLTS } else { millivolts }, FULL_SCALE_MILLIVOLTS))
 }
 
+/// Reads the analogue input of the pin with this number, as [`convert_on`] does.
 pub fn convert(number: Pin) -> Result<(i32, i32), String> {
     read_analogue(number).unwrap_or_else(|| Err("the pin has no analogue input".into()))
 }

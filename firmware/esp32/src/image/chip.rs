@@ -10,9 +10,10 @@ use sitewright_runtime::{Platform, Start};
 
 use super::{board, this_chip};
 
-/// Longer than a TLS handshake, or than erasing all the state.
+/// The watchdog's timeout. It is longer than a TLS handshake, or than erasing all the state.
 const WATCHDOG_TIME: Duration = Duration::from_secs(15);
 
+/// The chip's watchdog, random numbers and log, as the firmware's [`Chip`].
 pub struct Esp {
     watchdog: RefCell<Wdt<TIMG1<'static>>>,
     boot_id: u64,
@@ -31,6 +32,7 @@ impl Esp {
         Self { watchdog: watchdog.into(), boot_id: random() }
     }
 
+    /// A random seed for the network stacks.
     pub fn seed(&self) -> u64 {
         random() ^ self.boot_id.rotate_left(17)
     }

@@ -33,7 +33,8 @@ fn explain(error: impl core::fmt::Debug) -> String {
     format!("{error:?}")
 }
 
-/// The watchdog ends it, and so the next boot knows of the crash. Relays keep their levels meanwhile.
+/// Prints the panic and waits for the watchdog, so that the next boot knows of the crash. Relays keep
+/// their levels meanwhile.
 #[panic_handler]
 fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     esp_println::println!("{info}");

@@ -24,11 +24,12 @@ const BUFFER_BYTES: usize = 1536;
 const QUEUED_DATAGRAMS: usize = 12;
 const ANSWER_TIME: Duration = Duration::from_secs(45);
 const CLOSING_TIME: Duration = Duration::from_secs(2);
-/// DHCP, DNS, the broker, the LAN, SNTP, and the portal's three.
+/// The sockets in the joined network: DHCP, DNS, the broker, the LAN, SNTP, and the portal's three.
 const STATION_SOCKETS: usize = 8;
-/// DNS, the DHCP server, and the portal's three.
+/// The sockets on the access point: DNS, the DHCP server, and the portal's three.
 const ACCESS_POINT_SOCKETS: usize = 5;
 
+/// The two network stacks, as the firmware's [`Network`].
 pub struct Stacks {
     station: Stack<'static>,
     access_point: Stack<'static>,
@@ -58,7 +59,7 @@ impl Datagrams for Udp<'_> {
 }
 
 impl Stacks {
-    /// Nothing moves unless the future is polled.
+    /// Makes the stacks, and the future that must be polled for any packet to move.
     pub fn new(seed: u64) -> (Self, impl Future) {
         let own = StaticConfigV4 {
             address: Ipv4Cidr::new(ACCESS_POINT, 24),
@@ -84,7 +85,8 @@ impl Stacks {
         if side == PortalMode::AccessPoint { self.access_point } else { self.station }
     }
 
-    /// With no address it waits for a browser.
+    /// Runs `work` on a TCP connection to an address. With no address it waits for a browser to
+    /// connect.
     async fn with_connection<T>(
         &self,
         side: PortalMode,

@@ -67,6 +67,7 @@ fn on_half_bit() {
     });
 }
 
+/// Installs the interrupt handlers. Call it once, at the boot.
 pub fn prepare(timer: timg::Timer<'static>, pins: IO_MUX<'static>) {
     Io::new(pins).set_interrupt_handler(on_edge);
     let mut timer = PeriodicTimer::new(timer);
@@ -75,9 +76,10 @@ pub fn prepare(timer: timg::Timer<'static>, pins: IO_MUX<'static>) {
     critical_section::with(|token| TIMER.replace(token, Some(timer)));
 }
 
-/// While it lives, there is an adapter.
+/// The driver's handle to the adapter. Dropping it stops the adapter.
 struct AdapterHandle;
 
+/// Starts the adapter on the app's pins, and gives its driver.
 pub fn open(settings: Settings<'_>) -> Opened {
     if with_adapter(|_, _| ()).is_some() {
         return Err("this board runs one OpenTherm adapter, and another app has it".into());

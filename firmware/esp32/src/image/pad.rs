@@ -14,12 +14,14 @@ const GPIO_FUNCTION: u8 = 1;
 const DRIVE_20_MA: u8 = 2;
 const HOLD_MICROS: u32 = 10;
 
-/// Its owner has claimed the pin.
+/// The pad of an output pin, which its owner must have claimed.
 pub struct OutputPad(pub Pin);
 
 impl Pad for OutputPad {
     fn drive(&mut self, level: bool) {
-        let (gpio, index, bit) = (GPIO::regs(), self.0 as usize, 1 << self.0);
+        let gpio = GPIO::regs();
+        let index = self.0 as usize;
+        let bit = 1 << self.0;
         // SAFETY: each write concerns this pin alone, with values from the reference manual.
         critical_section::with(|_| unsafe {
             if level {
@@ -45,7 +47,8 @@ impl Pad for OutputPad {
     }
 
     fn hold(&mut self, is_held: bool) {
-        let (others, own) = (!(1 << self.0), u32::from(is_held) << self.0);
+        let others = !(1 << self.0);
+        let own = u32::from(is_held) << self.0;
         critical_section::with(|_| change_holds(self.0, |holds| holds & others | own));
         Delay::new().delay_micros(HOLD_MICROS);
     }

@@ -15,7 +15,7 @@ use super::explain;
 const MAX_IN_RANGE: usize = 20;
 
 pub struct Radio {
-    /// Until it is first needed, so that the apps start sooner.
+    /// The radio until it is first needed. Starting it late lets the apps start sooner.
     unstarted: Option<WIFI<'static>>,
     controller: Option<WifiController<'static>>,
     station: StationConfig,

@@ -11,15 +11,17 @@ use stm32f0::stm32f0x1::{Interrupt, interrupt};
 
 use super::chip::{HERTZ, registers};
 
-/// In sixteenths of a bit: the driver is on for one bit before and after a frame.
+/// How long the driver is on before and after a frame, in sixteenths of a bit.
 const DRIVER_MARGIN: u8 = 16;
 
-/// `None` is a damaged byte. One that finds no room is missed by the checksum.
+/// The received bytes, with `None` for a damaged one. If one finds no room, the frame fails its
+/// checksum.
 static RECEIVED: Mutex<RefCell<Deque<Option<u8>, 64>>> = Mutex::new(RefCell::new(Deque::new()));
 static UNSENT: Mutex<RefCell<Deque<u8, MAX_FRAME>>> = Mutex::new(RefCell::new(Deque::new()));
 
 pub fn configure(settings: &Settings) {
-    let (uart, parity) = (registers().USART1, settings.parity());
+    let uart = registers().USART1;
+    let parity = settings.parity();
     uart.cr1().reset();
     uart.brr().write(|w| w.brr().set(((HERTZ + settings.baud() / 2) / settings.baud()) as u16));
     uart.cr3().write(|w| w.dem().enabled());
@@ -38,16 +40,17 @@ pub fn configure(settings: &Settings) {
     unsafe { NVIC::unmask(Interrupt::USART1) };
 }
 
+/// Takes the oldest received byte. The inner `None` is a damaged one.
 pub fn take_received() -> Option<Option<u8>> {
     critical_section::with(|token| RECEIVED.borrow_ref_mut(token).pop_front())
 }
 
 pub fn send(frame: &[u8]) {
-    // A byte at a time, so that the lines' interrupts are not held up.
+    // Bytes are queued one at a time, so that the lines' interrupts are not held up.
     frame.iter().for_each(|byte| {
         _ = critical_section::with(|token| UNSENT.borrow_ref_mut(token).push_back(*byte))
     });
-    // Deaf meanwhile, since some transceivers echo.
+    // The receiver is off meanwhile, since some transceivers echo.
     critical_section::with(|_| {
         registers().USART1.cr1().modify(|_, w| w.re().disabled().txeie().enabled())
     });
@@ -61,7 +64,8 @@ pub fn is_sending() -> bool {
 #[interrupt]
 fn USART1() {
     let uart = registers().USART1;
-    let (state, control) = (uart.isr().read(), uart.cr1().read());
+    let state = uart.isr().read();
+    let control = uart.cr1().read();
     if state.rxne().bit() || state.ore().bit() {
         let is_sound = !(state.pe().bit() || state.fe().bit() || state.ore().bit());
         let byte = uart.rdr().read().bits() as u8;

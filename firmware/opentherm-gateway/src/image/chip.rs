@@ -7,15 +7,17 @@ pub const HERTZ: u32 = 48_000_000;
 const ONLINE_LAMP: u8 = 6;
 const CONTROLLER_LAMP: u8 = 7;
 
+/// Gives access to all the chip's peripherals.
 pub fn registers() -> Peripherals {
     // SAFETY: each peripheral belongs to one module. They share port A, which is set up before any
     // interrupt is enabled, and then written only through its atomic set and reset register.
     unsafe { Peripherals::steal() }
 }
 
+/// Sets up the clocks and the pins.
 pub fn start() {
     let Peripherals { RCC: clocks, FLASH: flash, GPIOA: pins, .. } = registers();
-    // From the internal oscillator, whose 1 % is enough for both lines.
+    // The clock comes from the internal oscillator, whose accuracy of 1 % is enough for both lines.
     flash.acr().modify(|_, w| w.latency().ws1().prftbe().enabled());
     clocks.cfgr().modify(|_, w| w.pllsrc().hsi_div2().pllmul().mul12());
     clocks.cr().modify(|_, w| w.pllon().on());
@@ -51,7 +53,8 @@ pub fn set_lamps(is_boiler_online: bool, is_controller_in_charge: bool) {
     set_pin(CONTROLLER_LAMP, is_controller_in_charge);
 }
 
-/// Microseconds from TIM2, which wraps every 71 minutes. It must be read more often than that.
+/// A clock of microseconds from TIM2, which wraps every 71 minutes. It must be read more often than
+/// that.
 #[derive(Default)]
 pub struct Clock(Micros);
 
@@ -64,7 +67,7 @@ impl Clock {
     }
 }
 
-/// It runs on an oscillator of its own, and bites after 1.6 to 2.7 s.
+/// The independent watchdog, which resets the board 1.6 to 2.7 s after it was last fed.
 pub struct Watchdog;
 
 impl Watchdog {

@@ -15,7 +15,7 @@ use super::chip::registers;
 const START: u32 = 0x0800_F800;
 const PAGE: u32 = 1024;
 const UNLOCK: [u32; 2] = [0x4567_0123, 0xCDEF_89AB];
-/// Another layout of the settings would get another key.
+/// The key of the stored settings. Another layout of them would get another key.
 const KEY: u8 = 1;
 
 pub struct SettingsStore(
@@ -41,11 +41,13 @@ impl SettingsStore {
         }
     }
 
+    /// Stores the settings, and says whether that worked.
     pub fn save(&mut self, settings: &Settings) -> bool {
         block_on(self.0.store_item(&mut [0; 32], &KEY, &settings.registers())).is_ok()
     }
 }
 
+/// The two flash pages that hold the settings.
 struct Pages;
 
 fn operate(

@@ -16,7 +16,7 @@ const TO_MICROSECONDS: u16 = (HERTZ / 1_000_000 - 1) as u16;
 
 struct Lines {
     clock: Clock,
-    /// By side, as is the next.
+    /// The two ports. This and `is_inverted` are indexed by [`Side`].
     ports: [Port; 2],
     is_inverted: [bool; 2],
     has_sent_to_boiler: bool,
@@ -33,6 +33,7 @@ fn with_lines<T>(work: impl FnOnce(&mut Lines) -> T) -> T {
     critical_section::with(|token| work(&mut LINES.borrow_ref_mut(token)))
 }
 
+/// Runs `work` on one side's port with the present time, while interrupts are off.
 pub fn with_port<T>(side: Side, work: impl FnOnce(&mut Port, Micros) -> T) -> T {
     with_lines(|lines| work(&mut lines.ports[side as usize], lines.clock.now()))
 }
@@ -41,6 +42,7 @@ pub fn is_sending() -> bool {
     with_lines(|lines| lines.ports.iter().any(Port::is_sending))
 }
 
+/// Whether the boiler's line has been driven since the last call.
 pub fn take_sent_to_boiler() -> bool {
     with_lines(|lines| core::mem::take(&mut lines.has_sent_to_boiler))
 }
@@ -122,7 +124,8 @@ fn TIM6_DAC() {
     send_half_bit();
 }
 
-/// Reading a captured time clears its interrupt. The low 16 bits tell how long ago it was.
+/// Gives a port the edge that a timer captured. The low 16 bits tell how long ago it was. Reading the
+/// captured time has cleared its interrupt.
 fn note_edge(side: Side, captured: u32, counter: u32) {
     with_port(side, |port, now| {
         port.edge(now.saturating_sub((counter.wrapping_sub(captured) as u16).into()))

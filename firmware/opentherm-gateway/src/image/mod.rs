@@ -13,7 +13,7 @@ use sitewright_opentherm::{DemandSource, Gateway, Side};
 use self::chip::{Clock, Watchdog};
 use self::flash::SettingsStore;
 
-/// At once, since a silent gateway can mean full heat.
+/// Resets the board at once, since a silent gateway can mean full heat.
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     cortex_m::peripheral::SCB::sys_reset()
@@ -24,14 +24,16 @@ fn main() -> ! {
     // The entry macro makes these `&'static mut`. As statics they count in the build's budget for RAM.
     static mut GATEWAY: Gateway = Gateway::new(sitewright_opentherm::Settings::FACTORY);
     static mut SLAVE: Option<Slave> = None;
-    let (gateway, slave) = (GATEWAY, SLAVE.insert(Slave::default()));
+    let gateway = GATEWAY;
+    let slave = SLAVE.insert(Slave::default());
 
     let watchdog = Watchdog::start();
     chip::start();
     let mut store = SettingsStore::new();
     gateway.restore(store.load().unwrap_or_default());
     lines::start(gateway.settings());
-    let (mut clock, mut applied) = (Clock::default(), None);
+    let mut clock = Clock::default();
+    let mut applied = None;
 
     loop {
         let now = clock.now();
@@ -43,7 +45,7 @@ fn main() -> ! {
         while let Some((side, frame)) = gateway.poll(now) {
             lines::with_port(side, |port, _| port.send(frame));
         }
-        // So a main loop that runs, but no longer gets frames onto the line, resets the board too.
+        // Only sending feeds the watchdog, so a loop that runs but sends nothing resets the board too.
         if lines::take_sent_to_boiler() {
             watchdog.feed();
         }
@@ -67,7 +69,7 @@ fn main() -> ! {
             gateway.is_boiler_online(),
             gateway.charge(now) == DemandSource::Controller,
         );
-        // The timer for half bits wakes it at the latest.
+        // The timer for half bits ends this sleep, if no other interrupt does.
         cortex_m::asm::wfi();
     }
 }

@@ -1,4 +1,4 @@
-//! The conversation with the boiler: who may speak when.
+//! The boiler's line: the open request, and when the next may go.
 
 use heapless::HistoryBuf;
 
@@ -6,9 +6,9 @@ use super::{ControllerRequest, Counter};
 use crate::line::FRAME_TIME;
 use crate::{Frame, MILLISECOND, Micros, Received};
 
-/// From the start of a request to the end of the latest and slowest answer.
+/// The time from the start of a request to the end of the latest and slowest answer.
 const LONGEST_EXCHANGE: Micros = FRAME_TIME + (800 + 45) * MILLISECOND;
-/// The standard's 1.15 s, less what a busy board may be late.
+/// The longest time between requests: the standard's 1.15 s, less what a busy board may be late.
 const LONGEST_GAP: Micros = 1140 * MILLISECOND;
 const MISSES_UNTIL_SILENT: u8 = 3;
 
@@ -17,10 +17,11 @@ const MISSES_UNTIL_SILENT: u8 = 3;
 pub enum Origin {
     Gateway,
     Controller(ControllerRequest),
-    /// With the time of its request.
+    /// The thermostat, which asked at this time.
     Thermostat(Micros),
 }
 
+/// The state of the exchange with the boiler.
 pub struct BoilerLine {
     open: Option<(Frame, Origin)>,
     last_request: Micros,
@@ -51,7 +52,8 @@ impl BoilerLine {
         (self.open, self.last_request) = (Some((request, origin)), now);
     }
 
-    /// If this is the answer, gives it after its request.
+    /// Takes what was received. If it answers the open request, gives the request, the answer and their
+    /// origin.
     pub fn hear(&mut self, heard: Received, now: Micros) -> Option<(Frame, Frame, Origin)> {
         self.last_turn = now;
         // After noise the real answer may still come. It is known by its ID alone, since boilers do not

@@ -12,6 +12,7 @@ pub enum Support {
     Invalid = 3,
 }
 
+/// What is known of one data ID.
 #[derive(Clone, Copy)]
 pub struct Entry {
     pub value: u16,
@@ -21,7 +22,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// In seconds; `None` while it has no valid value.
+    /// The value's age in seconds, or `None` while there is no valid value.
     pub fn age(&self, now: Micros) -> Option<u32> {
         self.has_value.then(|| second_of(now).wrapping_sub(self.second))
     }
@@ -46,7 +47,8 @@ impl Cache {
         &self.0[usize::from(id)]
     }
 
-    /// The room's temperature is worth having even if the boiler has no use for it.
+    /// Stores a value that only the master writes. The room's temperature is worth having even if the
+    /// boiler has no use for it.
     pub fn record_request(&mut self, request: Frame, now: Micros) {
         if request.kind() == Kind::WriteData && is_write_only(request.id()) {
             self.0[usize::from(request.id())].store(request.value(), now);
@@ -54,8 +56,8 @@ impl Cache {
     }
 
     pub fn record_answer(&mut self, request: Frame, answer: Frame, now: Micros) {
-        let (entry, is_masters) =
-            (&mut self.0[usize::from(answer.id())], is_write_only(answer.id()));
+        let entry = &mut self.0[usize::from(answer.id())];
+        let is_masters = is_write_only(answer.id());
         match answer.kind() {
             Kind::ReadAck | Kind::WriteAck => {
                 entry.support = Support::Known;

@@ -20,6 +20,7 @@ use crate::{Frame, Kind, Micros, Mode, Received, Settings};
 
 const MAX_PENDING: usize = 8;
 
+/// One of the gateway's two OpenTherm lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Boiler = 0,
@@ -34,7 +35,7 @@ pub enum DemandSource {
     SafeDemand = 2,
 }
 
-/// The values of IDs 0 and 1.
+/// What the boiler is asked for: the master's status flags (ID 0) and the control setpoint (ID 1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Demand {
     pub flags: u16,
@@ -58,15 +59,15 @@ impl Demand {
     }
 }
 
-/// What the controller wants of the boiler.
+/// A read or a write of one data ID that the controller wants sent to the boiler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ControllerRequest {
     pub id: u8,
-    /// `None` for a read.
+    /// The value to write, or `None` for a read.
     pub write: Option<u16>,
 }
 
-/// It wraps, as Modbus counters do.
+/// A 16-bit counter that wraps, as Modbus counters do.
 #[derive(Clone, Copy, Default)]
 pub struct Counter(pub u16);
 
@@ -82,7 +83,8 @@ pub struct Gateway {
     boiler: BoilerLine,
     thermostat: ThermostatLine,
     schedule: Schedule,
-    /// It carries over from the thermostat to the controller, so that the burner does not flick.
+    /// The present demand. It carries over from the thermostat to the controller, so that the burner is
+    /// not interrupted.
     demand: Demand,
     last_write: Option<Micros>,
     pending: Vec<ControllerRequest, MAX_PENDING>,
@@ -90,7 +92,8 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Its clock starts at 0. It is `const`, since a board with 8 KiB has no room for a copy on its stack.
+    /// Makes a gateway whose clock starts at 0. It is `const`, since a board with 8 KiB has no room for
+    /// a copy on its stack.
     pub const fn new(settings: Settings) -> Self {
         Self {
             settings,
@@ -114,7 +117,8 @@ impl Gateway {
         &self.settings
     }
 
-    /// To select controller mode takes charge, as a write does.
+    /// Changes the settings. A change to controller mode puts the controller in charge, as a write
+    /// does.
     pub fn configure(&mut self, settings: Settings, now: Micros) {
         if settings.mode() != self.settings.mode() {
             self.last_write = (settings.mode() == Mode::Controller).then_some(now);
@@ -122,6 +126,7 @@ impl Gateway {
         self.settings = settings;
     }
 
+    /// Who is in charge of the boiler's demand at this time.
     pub fn charge(&self, now: Micros) -> DemandSource {
         if self.last_write.is_some_and(|at| now < at + self.settings.failsafe_after()) {
             DemandSource::Controller
@@ -140,6 +145,7 @@ impl Gateway {
         self.boiler.is_silent()
     }
 
+    /// Takes what was received on one line, at the time when it ended.
     pub fn handle(&mut self, side: Side, heard: Received, now: Micros) {
         match (side, heard) {
             (Side::Boiler, _) => {
@@ -189,7 +195,7 @@ impl Gateway {
         Some((Side::Boiler, request))
     }
 
-    /// When to poll again, unless something is heard before.
+    /// When to poll again, unless an input comes sooner.
     pub fn deadline(&self, now: Micros) -> Micros {
         let times = [Some(self.boiler.free_at(self.settings.pause())), self.stand_in_at()];
         times
@@ -199,7 +205,8 @@ impl Gateway {
             .fold(self.boiler.must_speak_at(), Micros::min)
     }
 
-    /// A thermostat must get to see that the boiler is dead.
+    /// When to answer the thermostat from the cache. A silent boiler is not covered for, so that the
+    /// thermostat notices it.
     fn stand_in_at(&self) -> Option<Micros> {
         self.thermostat
             .stand_in_at()
@@ -260,14 +267,14 @@ impl Gateway {
         Ok(())
     }
 
-    /// Has an ID read from the boiler at the next turn. False if the cache must do.
+    /// Queues a read of an ID from the boiler. Gives false if the cached value must do.
     pub(crate) fn fetch(&mut self, id: u8, now: Micros) -> bool {
         let is_master = self.settings.mode() == Mode::Controller
             && self.charge(now) != DemandSource::Thermostat;
         is_master && !is_write_only(id) && self.queue(ControllerRequest { id, write: None }).is_ok()
     }
 
-    /// Adds an ID to those that are read in turns.
+    /// Adds an ID to those that the gateway polls.
     pub fn want(&mut self, id: u8) {
         self.schedule.want(id);
     }
@@ -283,7 +290,7 @@ impl Gateway {
         Ok(())
     }
 
-    /// Once the exchange is over: the boiler's answer, if it gave one.
+    /// Takes the result of a finished exchange, which is the boiler's answer if it gave one.
     pub(crate) fn take_outcome(&mut self, ask: ControllerRequest) -> Option<Option<Frame>> {
         self.outcome.take_if(|(concluded, _)| *concluded == ask).map(|(_, answer)| answer)
     }

@@ -3,11 +3,12 @@
 use super::Gateway;
 use crate::{Micros, SECOND};
 
-/// Where things are. Registers 0 to 255 are the data IDs.
+/// The addresses of the gateway's registers. Registers 0 to 255 are the data IDs.
 pub mod register {
     pub const SETTINGS: u16 = 1000;
     pub const MODE: u16 = SETTINGS + crate::settings::MODE as u16;
     pub const BOILER_ONLINE: u16 = 1010;
+    /// Who is in charge, as the number of a [`DemandSource`](crate::DemandSource).
     pub const CHARGE: u16 = 1011;
     pub const DEMAND_FLAGS: u16 = 1012;
     pub const DEMAND_SETPOINT: u16 = 1013;
@@ -17,17 +18,18 @@ pub mod register {
     pub const BOILER_TIMEOUTS: u16 = 1017;
     pub const BOILER_BAD_FRAMES: u16 = 1018;
     pub const THERMOSTAT_BAD_FRAMES: u16 = 1019;
+    /// How often the gateway has answered the thermostat in the boiler's place.
     pub const STAND_INS: u16 = 1020;
-    /// One for each data ID.
+    /// The first of 256 registers with the age of each data ID's value, in seconds.
     pub const AGES: u16 = 2000;
-    /// One for each data ID.
+    /// The first of 256 registers that say whether the boiler knows each data ID.
     pub const SUPPORT: u16 = 3000;
     /// The age of what was never heard.
     pub const NEVER: u16 = u16::MAX;
 }
 
 impl Gateway {
-    /// `None` where there is no register.
+    /// The value of a register, or `None` if there is none at that address.
     pub fn register(&self, address: u16, now: Micros) -> Option<u16> {
         use register::*;
         let age = |seconds: Option<u64>| {

@@ -1,14 +1,15 @@
-//! Whose turn it is on the boiler's line.
+//! The order in which requests go to the boiler.
 
 use super::cache::{Cache, Support};
 use crate::data::{self, CONTROL_SETPOINT, STATUS};
 use crate::{Frame, Kind, MILLISECOND, Micros, SECOND};
 
 const DEMAND_EVERY: Micros = SECOND;
-/// Leaves room for one more exchange within two seconds.
+/// How long the demand may wait behind the controller's requests. It leaves room for one more exchange
+/// within two seconds.
 const DEMAND_AT_THE_LATEST: Micros = 1400 * MILLISECOND;
 const POLL_AT_THE_LATEST: Micros = 3 * SECOND;
-/// These get two polls in three, so that they stay fresh however many others are wanted.
+/// The IDs that get two polls in three, so that they stay fresh however many others are wanted.
 const LIVE: [u8; 8] = [
     data::FAULT,
     data::MODULATION,
@@ -21,15 +22,17 @@ const LIVE: [u8; 8] = [
 ];
 const ROUNDS_FOR_UNKNOWN: u8 = 32;
 
+/// What the next request to the boiler is for.
 pub enum Turn {
-    /// ID 0 or 1.
+    /// It repeats the demand, in ID 0 or 1.
     Demand(u8),
     Controller,
     Poll,
 }
 
+/// The state that shares the boiler's line among the demand, the controller and polling.
 pub struct Schedule {
-    /// By ID.
+    /// When IDs 0 and 1 were last sent.
     demand_sent: [Option<Micros>; 2],
     demands_in_a_row: u8,
     last_poll: Micros,
@@ -83,7 +86,7 @@ impl Schedule {
         self.wanted[usize::from(id / 8)] |= 1 << (id % 8);
     }
 
-    /// A read that changes nothing in the boiler.
+    /// The next read to make, which changes nothing in the boiler.
     pub fn next_poll(&mut self, cache: &Cache, now: Micros) -> Frame {
         self.last_poll = now;
         self.live_in_a_row = (self.live_in_a_row + 1) % 3;

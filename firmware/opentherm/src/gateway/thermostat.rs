@@ -1,4 +1,4 @@
-//! The thermostat's side: its rhythm, and the answer that it is owed.
+//! The thermostat's line: when its requests come, and the answer that it waits for.
 
 use heapless::HistoryBuf;
 
@@ -8,14 +8,16 @@ use crate::data::{STATUS, status};
 use crate::{Frame, Kind, MILLISECOND, Micros, SECOND};
 
 const GONE_AFTER: Micros = 5 * SECOND;
-/// The thermostat waits for 800 ms.
+/// How long to wait for the boiler before answering in its place. The thermostat waits for 800 ms.
 const STAND_IN_AFTER: Micros = 780 * MILLISECOND;
 const OLDEST_STAND_IN_SECONDS: u32 = 300;
 
+/// The state of the exchange with the thermostat.
 pub struct ThermostatLine {
     pub last_request: Option<Micros>,
     intervals: HistoryBuf<u32, 8>,
-    /// Not passed on yet. A later one replaces it: a thermostat repeats all that it says.
+    /// The request that has not been relayed yet. A later one replaces it, since a thermostat repeats
+    /// all its requests.
     pub waiting: Option<Frame>,
     unanswered: Option<Frame>,
     pub answer: Option<Frame>,
@@ -44,16 +46,18 @@ impl ThermostatLine {
         self.unanswered = self.waiting;
     }
 
-    /// Just after a boot, one may be there that has not spoken yet.
+    /// Whether a thermostat has spoken lately. Just after a boot, one is assumed that has not spoken
+    /// yet.
     pub fn may_be_there(&self, now: Micros) -> bool {
         now < self.last_request.unwrap_or(0) + GONE_AFTER
     }
 
-    /// The earliest that its next request has lately come.
+    /// The earliest time at which its next request is likely, judged by the recent intervals.
     pub fn expected_at(&self) -> Option<Micros> {
         Some(self.last_request? + Micros::from(*self.intervals.iter().min()?))
     }
 
+    /// Queues the boiler's answer, if the thermostat still waits for it.
     pub fn pass_back(&mut self, answer: Frame, asked_at: Micros) {
         if self.last_request == Some(asked_at) && self.unanswered.take().is_some() {
             self.answer = Some(answer);

@@ -12,7 +12,7 @@ const MAX_REGISTERS: u16 = 125;
 
 pub type Reply = Vec<u8, MAX_FRAME>;
 
-/// The numbers are the sub-functions that read them.
+/// A diagnostic counter. The numbers are the sub-functions that read them.
 #[derive(Clone, Copy)]
 pub enum CounterId {
     BusMessages = 0x0B,
@@ -37,21 +37,23 @@ impl Counters {
     }
 }
 
+/// When the reply to a request can go out.
 pub enum Served {
     Now,
-    /// The reply is for once the boiler has answered. That to a read still lacks its value.
+    /// The reply waits for the boiler's answer. The reply to a read still lacks its value.
     After(ControllerRequest),
 }
 
 type Outcome = Result<Served, Exception>;
 
+/// A Modbus request, with all that serving it needs.
 pub struct Request<'a> {
-    /// What follows the function.
+    /// The bytes that follow the function code.
     pub data: &'a [u8],
     pub now: Micros,
     pub gateway: &'a mut Gateway,
     pub counters: &'a mut Counters,
-    /// It holds the unit and the function.
+    /// The reply so far, which starts with the unit and the function code.
     pub reply: &'a mut Reply,
 }
 
@@ -124,8 +126,8 @@ impl Request<'_> {
 
     fn write_coil(&mut self, save: impl FnOnce(&Settings) -> bool) -> Outcome {
         let (coil, level) = self.two_words()?;
-        let (mode, settings) =
-            (*COILS.get(usize::from(coil)).ok_or(Exception::Address)?, *self.gateway.settings());
+        let mode = *COILS.get(usize::from(coil)).ok_or(Exception::Address)?;
+        let settings = *self.gateway.settings();
         match level {
             COIL_ON => self.configure(settings.with_mode(mode), save),
             // One mode is always selected.

@@ -9,14 +9,18 @@ pub use self::parse_frame as open;
 pub use self::slave::Slave;
 use crate::{Micros, SECOND};
 
+/// The size of the longest frame, in bytes.
 pub const MAX_FRAME: usize = 256;
+/// The address that reaches every unit.
 pub const BROADCAST: u8 = 0;
-/// Set in the function of an answer that is an exception.
+/// The bit that is set in the function code of an answer that is an exception.
 pub const EXCEPTION: u8 = 0x80;
+/// The value that turns a coil on.
 pub const COIL_ON: u16 = 0xFF00;
 
 static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 
+/// The function codes.
 pub mod function {
     pub const READ_COILS: u8 = 1;
     pub const READ_HOLDING: u8 = 3;
@@ -28,6 +32,7 @@ pub mod function {
     pub const WRITE_REGISTERS: u8 = 16;
 }
 
+/// The code with which a slave refuses a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exception {
     Function = 1,
@@ -37,7 +42,7 @@ pub enum Exception {
     Busy = 6,
 }
 
-/// What follows these bytes in a frame.
+/// The CRC that follows these bytes in a frame.
 pub fn checksum(bytes: &[u8]) -> [u8; 2] {
     CRC.checksum(bytes).to_le_bytes()
 }

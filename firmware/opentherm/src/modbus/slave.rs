@@ -9,6 +9,11 @@ use super::{
 use crate::gateway::ControllerRequest;
 use crate::{Gateway, Kind, Micros, Settings};
 
+/// The Modbus RTU slave that serves a [`Gateway`]'s registers.
+///
+/// Give each byte to [`Slave::receive`]. Call [`Slave::poll`] at [`Slave::deadline`], and also after
+/// the gateway has handled a frame or been polled, since a reply may be waiting for the boiler. Use the
+/// gateway's clock.
 #[derive(Default)]
 pub struct Slave {
     received: Vec<u8, MAX_FRAME>,
@@ -22,7 +27,7 @@ pub struct Slave {
 }
 
 impl Slave {
-    /// `None` is a byte that the UART lost, or found damaged.
+    /// Takes a byte from the bus. `None` stands for one that the UART lost, or found damaged.
     pub fn receive(&mut self, byte: Option<u8>, now: Micros) {
         // The master has given up on its last request, and a late reply would talk over it.
         if self.awaited.take().is_some() {
@@ -36,13 +41,14 @@ impl Slave {
         self.is_damaged |= is_overrun || byte.is_none();
     }
 
+    /// When the frame being received ends, or the wait for the boiler does.
     pub fn deadline(&self, gateway: &Gateway) -> Option<Micros> {
         let frame_end = self.last_byte.map(|at| at + frame_gap(gateway.settings().baud()));
         frame_end.or(self.awaited.map(|(_, until)| until))
     }
 
-    /// Gives a frame to send. `keep` stores changed settings, and says whether they are durable. A new
-    /// speed or parity is for after the reply.
+    /// Gives a frame to send, if one is due. `save` stores changed settings, and says whether that
+    /// worked. Apply a new speed or parity only after the reply has gone out.
     pub fn poll(
         &mut self,
         gateway: &mut Gateway,
@@ -69,15 +75,15 @@ impl Slave {
         Some(&self.reply)
     }
 
-    /// `None` if there is nothing to say, or not yet.
+    /// Serves the received frame. Gives `None` if there is no reply, or none yet.
     fn take_frame(
         &mut self,
         gateway: &mut Gateway,
         now: Micros,
         save: impl FnOnce(&Settings) -> bool,
     ) -> Option<Result<(), Exception>> {
-        let (frame, is_damaged) =
-            (core::mem::take(&mut self.received), core::mem::take(&mut self.is_damaged));
+        let frame = core::mem::take(&mut self.received);
+        let is_damaged = core::mem::take(&mut self.is_damaged);
         self.last_byte = None;
         let Some((unit, [code, data @ ..])) = parse_frame(&frame).filter(|_| !is_damaged) else {
             self.counters.count(CounterId::BadFrames);

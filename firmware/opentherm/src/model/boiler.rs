@@ -8,8 +8,9 @@ const DHW_BOUNDS: [u8; 2] = [65, 35];
 
 /// A modulating boiler that warms within a minute. Like a real one, it knows only some IDs.
 pub struct Boiler {
-    /// From the end of a request to the start of its answer. `None` is silent.
+    /// The time from the end of a request to the start of its answer, or `None` for a silent boiler.
     pub answer_time: Option<Micros>,
+    /// The outside temperature, in °C.
     pub outside: f32,
     pub demand: Demand,
     pub dhw_setpoint: u16,
@@ -47,10 +48,12 @@ impl Boiler {
         self.target() > COLD && self.flow < self.target() + 2.0
     }
 
+    /// The flow temperature, in °C.
     pub fn flow(&self) -> f32 {
         self.flow
     }
 
+    /// Advances the model to `now`, and answers a request.
     pub fn answer(&mut self, request: Frame, now: Micros) -> Frame {
         while self.clock + SECOND <= now {
             self.clock += SECOND;

@@ -4,6 +4,7 @@ use crate::{Frame, Gateway, MILLISECOND, Micros, Settings, Side};
 
 const THERMOSTATS_PAUSE: Micros = 100 * MILLISECOND;
 
+/// Who sent a frame, and on which line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sender {
     Thermostat,
@@ -16,13 +17,14 @@ impl Sender {
     const ALL: [Self; 4] =
         [Self::Thermostat, Self::GatewayToBoiler, Self::Boiler, Self::GatewayToThermostat];
 
-    /// As logs of gateways have it.
+    /// The letter that marks this sender in the logs of OpenTherm gateways.
     pub fn letter(self) -> char {
         ['T', 'R', 'B', 'A'][self as usize]
     }
 }
 
-/// A gateway between the two models, on a clock that the caller turns. Frames take their time on the wire.
+/// A gateway between the two models, on a clock that the caller advances. Frames take their time on the
+/// wire.
 pub struct Rig {
     pub gateway: Gateway,
     pub boiler: Boiler,
@@ -45,13 +47,15 @@ impl Rig {
         }
     }
 
+    /// When something next happens in the rig.
     pub fn deadline(&self) -> Micros {
         let ends = self.wires.iter().flatten().map(|(_, end)| *end);
         ends.chain(self.thermostat.as_ref().map(|_| self.thermostat_due.max(self.now)))
             .fold(self.gateway.deadline(self.now), Micros::min)
     }
 
-    /// Shows `observe` each frame as it ends, with the time of its start.
+    /// Advances the clock to `end`, and shows `observe` each frame as it ends, with the time of its
+    /// start.
     pub fn run_until(&mut self, end: Micros, mut observe: impl FnMut(Sender, Frame, Micros)) {
         loop {
             self.step(&mut observe);

@@ -4,7 +4,7 @@ use crate::{Demand, Frame, Kind, Micros, SECOND};
 /// A room thermostat that always calls for a little heat.
 pub struct Thermostat {
     pub demand: Demand,
-    /// Between the starts of its requests, unless an answer is late.
+    /// The time between the starts of its requests, unless an answer is late.
     pub period: Micros,
     step: u8,
 }

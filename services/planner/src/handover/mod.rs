@@ -22,7 +22,8 @@ use crate::running::HashedConfig;
 pub struct HandoverTarget {
     pub target: HashedConfig,
     pub reason: Reason,
-    /// The handover waits for news from this node, which it does not send unasked.
+    /// Whether to keep asking the node for reports, because the handover waits for news that it does
+    /// not send unasked.
     pub poll: bool,
 }
 
@@ -37,6 +38,7 @@ struct Move<'a> {
 
 type Moves<'a> = BTreeMap<&'a Name, Move<'a>>;
 
+/// The site's nodes, and the node that each app should run on.
 #[derive(Clone, Copy)]
 struct SiteView<'a> {
     nodes: &'a BTreeMap<Name, NodeState>,
@@ -55,6 +57,7 @@ impl<'a> SiteView<'a> {
     }
 }
 
+/// The target of each node that takes part in a handover.
 pub fn targets(
     nodes: &BTreeMap<Name, NodeState>,
     homes: &HashMap<Name, Name>,

@@ -18,6 +18,7 @@ struct Listener<'a> {
     source: AppCopy<'a>,
 }
 
+/// Finds the apps whose old copies must run on for now.
 pub fn find(view: SiteView<'_>) -> Moves<'_> {
     let old_copies = old_copies(view);
     if old_copies.is_empty() {
@@ -83,7 +84,7 @@ fn listeners(view: SiteView<'_>) -> Vec<Listener<'_>> {
     of_nodes.collect()
 }
 
-/// Moving apps that feed each other change over together. Others do not wait for them.
+/// Groups the moving apps that feed each other. A group changes over together, and waits for no other.
 fn groups<'a>(
     view: SiteView<'a>,
     origins: &BTreeMap<&'a Name, &'a Name>,

@@ -18,6 +18,7 @@ struct Targets<'a> {
     drafts: BTreeMap<Name, (NodeConfig, &'a Reason)>,
 }
 
+/// The target of each node that these moves concern.
 pub fn during(view: SiteView<'_>, moves: &Moves<'_>) -> BTreeMap<Name, HandoverTarget> {
     let mut targets = Targets { view, moves, drafts: BTreeMap::new() };
     for (app, moving) in moves {
@@ -79,7 +80,8 @@ impl<'a> Targets<'a> {
         &mut self.drafts.entry(node.clone()).or_insert_with(desired).0
     }
 
-    /// With the parameters that it has: the new ones may name the new board's pins.
+    /// Keeps the old copy with its present parameters, because the new ones may name the new board's
+    /// pins.
     fn keep_app(&mut self, name: &Name, moving: &'a Move<'_>) {
         let Some((_, running)) = self.view.live(moving.origin) else { return };
         let Some(app) = running.apps.get(name) else { return };
@@ -135,7 +137,7 @@ impl<'a> Targets<'a> {
         }
     }
 
-    /// Fail-safes watch the nodes that are in charge, and an old copy keeps its own.
+    /// Points fail-safes at the nodes that are in charge, and lets an old copy keep its own watches.
     fn keep_watches(&mut self) {
         let in_charge = || self.moves.values().filter(|moving| moving.in_charge);
         let origins: BTreeMap<&Name, &Move<'_>> =
