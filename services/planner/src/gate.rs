@@ -56,7 +56,39 @@ struct SiteHistory {
     is_excused: bool,
 }
 
-/// It keeps nothing that must outlive the server: after a restart the soak begins again.
+/// The state machine that decides whether a rollout may go on, from the health of its sites.
+///
+/// # Calling contract
+///
+/// Call [`observe`](Self::observe) at regular intervals for every site that has the change, and halt
+/// the rollout if it gives an error. After each round, ask for the wave's [`verdict`](Self::verdict).
+///
+/// The gate has no deadline. It takes a site to stay as it was last observed, and notices a time-out
+/// only in `observe`. So the interval should be well below both the soak and the timeout. Every `now`
+/// must come from one monotonic clock.
+///
+/// The gate keeps nothing that must outlive the server: after a restart the soak begins again.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use sitewright_planner::{Gate, Observation, PriorHealth, Verdict};
+/// use sitewright_protocol::Instant;
+///
+/// let soak = Duration::from_secs(60);
+/// let mut gate = Gate::new(soak, Duration::from_secs(300));
+/// let site = ("flat", PriorHealth::Sound);
+/// let boots = [("hall".into(), 1)].into();
+///
+/// let start = Instant::ORIGIN;
+/// for (now, verdict) in [(start, Verdict::Wait), (start + soak, Verdict::Pass)] {
+///     assert_eq!(gate.observe(site, Observation::Healthy, &boots, now), Ok(()));
+///     assert_eq!(gate.verdict(["flat"], now), verdict);
+/// }
+///
+/// let fault = Observation::Broken("no sensor".into());
+/// assert_eq!(gate.observe(site, fault, &boots, start + soak), Err("flat: no sensor".into()));
+/// ```
 pub struct Gate {
     soak: Duration,
     /// How long a site may stay unready.

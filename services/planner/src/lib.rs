@@ -39,8 +39,45 @@ pub enum Action {
     Release { node: Name },
 }
 
-/// After each call that takes the time, drain [`SitePlanner::poll_action`] and look at
-/// [`SitePlanner::next_deadline`].
+/// The state machine that brings the nodes of one site to their desired configurations.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the site is loaded or changes | [`declare`](Self::declare) |
+/// | the site is deleted | [`withdraw`](Self::withdraw) |
+/// | a node publishes an event, its last will included | [`handle_event`](Self::handle_event) |
+/// | events may have been missed, as after a reconnect | [`discover`](Self::discover) |
+/// | a node gets new credentials | [`forget_boards`](Self::forget_boards) |
+/// | the deadline comes | [`handle_timeout`](Self::handle_timeout) |
+///
+/// After each of these, and after [`send`](Self::send), call [`poll_action`](Self::poll_action) until
+/// it gives `None`, and carry the actions out in order. A request that is lost while reconciling is
+/// made again. Then read [`next_deadline`](Self::next_deadline), which replaces the earlier deadline.
+/// It is the time of the next retry or time-out, so a late call only delays those.
+///
+/// Every `now` must come from one monotonic clock. It may stand still, but must not go back.
+///
+/// ```
+/// use sitewright_planner::{Action, Boots, Reason, SitePlanner};
+/// use sitewright_protocol::{Instant, NodeConfig, Request};
+///
+/// let mut planner = SitePlanner::default();
+/// let configs = [("hall".into(), NodeConfig::default())].into();
+/// planner.declare(1, configs, &[].into(), |_| Boots::default(), Instant::ORIGIN);
+///
+/// // A new node is first asked to report.
+/// let discover = Action::Send { node: "hall".into(), request: Request::Discover };
+/// assert_eq!(planner.poll_action(), Some(discover));
+/// assert_eq!(planner.poll_action(), None);
+///
+/// // It does not answer in time, so only an event can bring more work.
+/// planner.handle_timeout(planner.next_deadline().unwrap());
+/// assert_eq!(planner.poll_action(), None);
+/// assert_eq!(planner.next_deadline(), None);
+/// assert_eq!(planner.node("hall").unwrap().reason, Some(&Reason::NeverConnected));
+/// ```
 #[derive(Default)]
 pub struct SitePlanner {
     generation: u64,

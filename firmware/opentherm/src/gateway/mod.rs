@@ -77,6 +77,47 @@ impl Counter {
     }
 }
 
+/// The state machine that is the boiler's master and the thermostat's slave.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the board has booted and loaded its settings | [`restore`](Self::restore) |
+/// | a frame or noise has ended on a line | [`handle`](Self::handle) |
+/// | the controller sets a value | [`write`](Self::write) |
+/// | the settings change | [`configure`](Self::configure) |
+///
+/// After each of these, and at the deadline, call [`poll`](Self::poll) until it gives `None`. Start to
+/// send each frame at once, since the wait for its answer runs from that call. Then read
+/// [`deadline`](Self::deadline), the time of the next request or time-out. There always is one, because
+/// the boiler must hear a request at least every 1.15 s. To poll early does no harm.
+///
+/// Every `now` counts microseconds from the gateway's start, on one clock that never goes back or wraps.
+///
+/// ```
+/// use sitewright_opentherm::data::{self, to_fixed};
+/// use sitewright_opentherm::{Gateway, Kind, MILLISECOND, Mode, Settings, Side};
+///
+/// let mut gateway = Gateway::new(Settings::FACTORY.with_mode(Mode::Controller));
+/// gateway.write(data::CONTROL_SETPOINT, to_fixed(45.0), 0).unwrap();
+/// assert_eq!(gateway.poll(0), None);
+///
+/// // At the deadline, the gateway asks for the boiler's status.
+/// let now = gateway.deadline(0);
+/// let (side, request) = gateway.poll(now).unwrap();
+/// assert_eq!((side, request.id()), (Side::Boiler, data::STATUS));
+/// assert_eq!(gateway.poll(now), None);
+///
+/// let now = now + 100 * MILLISECOND;
+/// gateway.handle(Side::Boiler, Ok(request.answer(Kind::ReadAck, 0)), now);
+/// assert_eq!(gateway.poll(now), None);
+/// assert!(gateway.is_boiler_online());
+///
+/// // After a pause, it sends the setpoint.
+/// let (_, request) = gateway.poll(gateway.deadline(now)).unwrap();
+/// assert_eq!((request.id(), request.value()), (data::CONTROL_SETPOINT, to_fixed(45.0)));
+/// ```
 pub struct Gateway {
     settings: Settings,
     cache: Cache,
