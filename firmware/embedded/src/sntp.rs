@@ -1,4 +1,4 @@
-//! The date, as RFC 4330 has it.
+//! An SNTP client (RFC 4330), which gives the board the date.
 
 use core::net::{Ipv4Addr, SocketAddrV4};
 use core::time::Duration;
@@ -7,16 +7,17 @@ use embedded_storage::nor_flash::NorFlash;
 use sitewright_protocol::PortalMode;
 use sitewright_runtime::Hardware;
 
-use crate::device::{Device, sleep, within};
+use crate::firmware::{Firmware, sleep, with_timeout};
 use crate::platform::{Chip, Datagrams, Network};
 
-pub const USUAL_SERVER: &str = "pool.ntp.org";
+pub const DEFAULT_SERVER: &str = "pool.ntp.org";
 const ANSWER_TIME: Duration = Duration::from_secs(10);
 const RETRY: Duration = Duration::from_secs(30);
 const INTERVAL: Duration = Duration::from_secs(4 * 3600);
 const SECONDS_FROM_1900_TO_1970: u32 = 2_208_988_800;
 
-/// Version 4, from a client. The server quotes the time of sending, so that serves as a nonce.
+/// A client's request, in version 4. The server quotes the time of sending, so that field serves as a
+/// nonce.
 fn request(nonce: u64) -> [u8; 48] {
     let mut request = [0; 48];
     request[0] = 0b00_100_011;
@@ -24,7 +25,7 @@ fn request(nonce: u64) -> [u8; 48] {
     request
 }
 
-/// Milliseconds since 1970. It is right until 2106.
+/// The date in a valid answer, in milliseconds since 1970. It is right until 2106.
 fn date_in(answer: &[u8], nonce: u64) -> Option<i64> {
     let stamp = |at: usize| Some(u64::from_be_bytes(*answer.get(at..)?.first_chunk()?));
     let (sent, &[flags, stratum]) = (stamp(40)?, answer.first_chunk()?);
@@ -34,14 +35,16 @@ fn date_in(answer: &[u8], nonce: u64) -> Option<i64> {
         .then(|| i64::from(seconds) * 1000 + ((i64::from(sent as u32) * 1000) >> 32))
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_date(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Fetches the date whenever it is due, for ever.
+    pub async fn run_sntp(&self) {
         loop {
             self.network.until_up().await;
-            let (name, nonce) = (self.settings.borrow().time_server.clone(), self.random());
+            let name = self.settings.borrow().time_server.clone();
+            let nonce = self.random();
             let ask = async {
                 let server =
-                    self.locate(if name.is_empty() { USUAL_SERVER } else { &name }, 123).await?;
+                    self.resolve(if name.is_empty() { DEFAULT_SERVER } else { &name }, 123).await?;
                 let exchange = async |socket: &dyn Datagrams| {
                     socket.send(&request(nonce), server).await;
                     date_in(socket.receive(&mut [0; 128]).await, nonce)
@@ -50,7 +53,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                     .bind(PortalMode::Lan, SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0), exchange)
                     .await
             };
-            let date = within(ANSWER_TIME, ask).await.ok().flatten();
+            let date = with_timeout(ANSWER_TIME, ask).await.ok().flatten();
             date.into_iter().for_each(|date| self.set_date(date));
             sleep(if date.is_some() { INTERVAL } else { RETRY }).await;
         }

@@ -9,26 +9,28 @@ use sitewright_protocol::PortalMode;
 use sitewright_runtime::{Backoff, Hardware};
 
 use crate::Wifi;
-use crate::device::{Device, now, sleep, within};
+use crate::firmware::{Firmware, now, sleep, with_timeout};
 use crate::platform::{Chip, Network, Radio};
 
 const JOIN_TIME: Duration = Duration::from_secs(30);
-/// A search takes the access point off its channel, so it is rare while someone may be using that.
+/// The pause between scans while the access point is open. A scan takes that off its channel.
 const PAUSE_WHILE_HOSTING: Duration = Duration::from_secs(60);
-/// Lets the portal's answer out before the network changes under it.
+/// The wait before a change of network, which lets the portal's answer out first.
 const GRACE: Duration = Duration::from_millis(500);
 const ROUNDS_BEFORE_PORTAL: u32 = 2;
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_wifi(&self, mut radio: impl Radio) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Keeps the board in a saved network, and its access point open while the portal needs it.
+    pub async fn run_wifi(&self, mut radio: impl Radio) {
         let wanted = || {
             (
-                self.door.borrow().side() == Some(PortalMode::AccessPoint),
+                self.portal.borrow().side() == Some(PortalMode::AccessPoint),
                 self.settings.borrow().networks.clone(),
             )
         };
-        let (mut backoff, mut is_hosting, mut failed_rounds) =
-            (Backoff::new(self.chip.boot_id()), false, 0u32);
+        let mut backoff = Backoff::new(self.chip.boot_id());
+        let mut is_hosting = false;
+        let mut failed_rounds = 0u32;
         if self.settings.borrow().networks.is_empty() {
             self.open_portal(PortalMode::AccessPoint);
         }
@@ -57,7 +59,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             let has_changed = || {
                 let is_same = self.settings.borrow().networks == networks;
                 (!is_same
-                    || (self.door.borrow().side() == Some(PortalMode::AccessPoint)) != should_host)
+                    || (self.portal.borrow().side() == Some(PortalMode::AccessPoint))
+                        != should_host)
                     .then_some(())
             };
             if let Either::Second(()) = select(round, self.until(has_changed)).await {
@@ -66,7 +69,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         }
     }
 
-    /// Otherwise whoever jams the Wi-Fi would be handed a working board.
+    /// Whether the portal may open by itself. On an enrolled board it needs a password, or whoever jams
+    /// the Wi-Fi would get control of the board.
     fn may_open_unasked(&self) -> bool {
         let settings = self.settings.borrow();
         settings.credentials.is_none() || !settings.portal_password.is_empty()
@@ -75,27 +79,27 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
     /// Gives how long it stayed, or `None` if no network let it in.
     async fn stay_in_best(&self, radio: &mut impl Radio) -> Option<Duration> {
         let in_range =
-            within(JOIN_TIME, async { Ok(radio.scan().await) }).await.unwrap_or_default();
+            with_timeout(JOIN_TIME, async { Ok(radio.scan().await) }).await.unwrap_or_default();
         let networks = self.settings.borrow().networks_to_try(&in_range);
-        self.progress.borrow_mut().in_range = in_range;
+        self.connection_status.borrow_mut().in_range = in_range;
         for wifi in networks {
             let join = async {
                 radio.join(&wifi).await?;
                 self.network.until_up().await;
                 Ok(())
             };
-            let joined = within(JOIN_TIME, join).await;
+            let joined = with_timeout(JOIN_TIME, join).await;
             let state = match (&joined, self.network.address()) {
                 (Ok(()), Some(address)) => format!("in {}, as {address}", wifi.ssid),
                 (Ok(()), None) => format!("in {}", wifi.ssid),
                 (Err(reason), _) => format!("cannot join {}: {reason}", wifi.ssid),
             };
             self.chip.log(format_args!("{state}"));
-            self.progress.borrow_mut().wifi = state;
+            self.connection_status.borrow_mut().wifi = state;
             if joined.is_ok() {
                 let since = now();
                 radio.until_lost().await;
-                self.progress.borrow_mut().wifi = format!("lost {}", wifi.ssid);
+                self.connection_status.borrow_mut().wifi = format!("lost {}", wifi.ssid);
                 return Some(now().since(since));
             }
         }

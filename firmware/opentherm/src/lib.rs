@@ -16,11 +16,13 @@ mod settings;
 mod tests;
 
 pub use frame::{Frame, Kind};
-pub use gateway::{Charge, Demand, Gateway, Side, register};
-pub use line::{Decoder, HALF_BIT, Heard, LineError, Port};
+pub use gateway::{Demand, DemandSource, Gateway, Side, register};
+pub use line::{Decoder, HALF_BIT, LineError, Port, Received};
 pub use settings::{Mode, Parity, Settings};
 
-/// A duration, or a time since the boot.
+pub use {DemandSource as Charge, Received as Heard};
+
+/// A duration or a time since the boot, in microseconds.
 pub type Micros = u64;
 pub const MILLISECOND: Micros = 1000;
 pub const SECOND: Micros = 1000 * MILLISECOND;

@@ -8,7 +8,7 @@ use sitewright_protocol::{
 };
 
 use crate::Reason;
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 const UNANSWERED: &str = "the node did not answer";
 const REPLY_TIME: Duration = Duration::from_secs(5);
@@ -17,31 +17,38 @@ const REPLY_TIME_PER_PART: Duration = Duration::from_millis(100);
 /// bounds how long a change waits for a link that has healed.
 const PAUSES: [Duration; 4] =
     [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(15)];
-/// The same for a batch that the node has refused or crashed on, which would happen again.
-const RESTS: [Duration; 5] =
-    [Duration::ZERO, Duration::from_secs(2), Duration::from_secs(8), Duration::from_secs(30), REST];
-const REST: Duration = Duration::from_secs(300);
+/// The pause after each time that the node refused a batch or crashed on it, which is likely to recur.
+const REJECTION_PAUSES: [Duration; 5] = [
+    Duration::ZERO,
+    Duration::from_secs(2),
+    Duration::from_secs(8),
+    Duration::from_secs(30),
+    LONGEST_REJECTION_PAUSE,
+];
+const LONGEST_REJECTION_PAUSE: Duration = Duration::from_secs(300);
 /// The largest payload sent, whatever a node says it can take. Brokers have their limits too.
 const MAX_PAYLOAD: usize = 128 << 10;
 
+/// The batches under way to one node, and the failures so far.
 #[derive(Default)]
 pub struct Deployment {
     /// A batch that the node may still apply, because it has not used that ticket up.
     open: Option<Attempt>,
     /// The batch before it, which may win the race for the same ticket.
-    superseded: Option<Hashed>,
+    superseded: Option<HashedConfig>,
     failures: Option<Failures>,
-    /// Those of the interim target, which only brings the variables while the real one rests.
+    /// The failures of the interim target, which only sets variables while the real target is paused.
     interim_failures: Option<Failures>,
 }
 
 struct Attempt {
     ticket: Ticket,
-    target: Hashed,
-    /// It only sets variables, or stops everything. That cannot harm a node, and must not wait.
+    target: HashedConfig,
+    /// Whether the batch only sets variables or stops everything. That cannot harm a node, and must not
+    /// wait.
     is_urgent: bool,
     is_interim: bool,
-    /// `None` once the answer is overdue.
+    /// When the answer is due, or `None` once it is overdue.
     reply_by: Option<Instant>,
 }
 
@@ -51,18 +58,18 @@ struct Failures {
     /// How many of them were refusals or crashes.
     rejections: usize,
     cause: String,
-    /// `None` once the pause is over.
+    /// When the pause ends, or `None` once it is over.
     retry_at: Option<Instant>,
 }
 
 impl Deployment {
     /// The configurations that the node may turn out to run.
-    pub fn candidates(&self) -> impl Iterator<Item = &Hashed> {
+    pub fn candidates(&self) -> impl Iterator<Item = &HashedConfig> {
         self.open.iter().map(|attempt| &attempt.target).chain(&self.superseded)
     }
 
     /// Whether a batch for anything but `target` could still arrive and be applied.
-    pub fn threatens(&self, target: ConfigHash) -> bool {
+    pub fn may_apply_other_than(&self, target: ConfigHash) -> bool {
         self.candidates().any(|config| config.hash != target)
     }
 
@@ -115,11 +122,13 @@ impl Deployment {
         self.fail(target, attempt.is_interim, cause, is_rejection && !attempt.is_urgent, now);
     }
 
+    /// Counts an overdue answer as a failure, and ends the pauses that are over.
     pub fn expire(&mut self, now: Instant) {
         if let Some(attempt) = &mut self.open
             && attempt.reply_by.take_if(|by| *by <= now).is_some()
         {
-            let (target, is_interim) = (attempt.target.hash, attempt.is_interim);
+            let target = attempt.target.hash;
+            let is_interim = attempt.is_interim;
             self.fail(target, is_interim, UNANSWERED.into(), false, now);
         }
         self.all_failures().for_each(|failures| _ = failures.retry_at.take_if(|at| *at <= now));
@@ -137,7 +146,7 @@ impl Deployment {
         let earlier = record.take().filter(|failures| failures.target == target);
         let (count, rejections) = earlier.map_or((0, 0), |it| (it.count, it.rejections));
         let pause = match is_rejection {
-            true => RESTS[rejections.min(RESTS.len() - 1)],
+            true => REJECTION_PAUSES[rejections.min(REJECTION_PAUSES.len() - 1)],
             false => PAUSES[count.min(PAUSES.len() - 1)],
         };
         *record = Some(Failures {
@@ -171,19 +180,21 @@ impl Deployment {
 
     /// The batch to send now, if any. A new target supersedes at once whatever is under way.
     ///
-    /// While a target that the node has rejected rests, the node still gets the variables' values.
+    /// While a target that the node has rejected is paused, the node still gets the variables' values.
     pub fn attempt(
         &mut self,
         report: &Report,
-        running: Option<&Hashed>,
-        wanted: &Hashed,
+        running: Option<&HashedConfig>,
+        wanted: &HashedConfig,
         generation: u64,
         now: Instant,
     ) -> Vec<Request> {
-        let rests = self
+        let is_paused_after_rejection = self
             .failures_of(wanted.hash)
             .is_some_and(|it| it.rejections > 0 && it.retry_at.is_some());
-        let interim = running.filter(|_| rests).and_then(|it| with_variables_of(wanted, it));
+        let interim = running
+            .filter(|_| is_paused_after_rejection)
+            .and_then(|it| with_variables_of(wanted, it));
         let is_interim = interim.is_some();
         let target = interim.as_ref().unwrap_or(wanted);
         let is_under_way =
@@ -214,7 +225,8 @@ impl Deployment {
                 // Trying again soon would change nothing.
                 let record =
                     if is_interim { &mut self.interim_failures } else { &mut self.failures };
-                let (target, retry_at) = (target.hash, Some(now + REST));
+                let target = target.hash;
+                let retry_at = Some(now + LONGEST_REJECTION_PAUSE);
                 *record = Some(Failures { target, count: 1, rejections: 1, cause, retry_at });
                 match is_interim {
                     true => Vec::new(),
@@ -231,7 +243,7 @@ fn only_sets(part: &Request) -> bool {
 }
 
 /// What `running` would be with the values that `target` has for its variables, if that is a change.
-fn with_variables_of(target: &Hashed, running: &Hashed) -> Option<Hashed> {
+fn with_variables_of(target: &HashedConfig, running: &HashedConfig) -> Option<HashedConfig> {
     let changes = target.variables.iter().filter(|(name, value)| {
         let held = running.variables.get(*name);
         held.is_some_and(|held| held != *value && held.value_type() == value.value_type())
@@ -240,14 +252,14 @@ fn with_variables_of(target: &Hashed, running: &Hashed) -> Option<Hashed> {
     changes.peek()?;
     let mut config = NodeConfig::clone(running);
     config.variables.extend(changes);
-    Some(Hashed::new(config))
+    Some(HashedConfig::new(config))
 }
 
 /// The parts of a batch, each within the node's buffer.
 fn batch(
     report: &Report,
-    running: Option<&Hashed>,
-    target: &Hashed,
+    running: Option<&HashedConfig>,
+    target: &HashedConfig,
     generation: u64,
 ) -> Result<Vec<Request>, String> {
     let (base, commands) = match running {
@@ -256,7 +268,9 @@ fn batch(
     };
     let buffer = MAX_PAYLOAD.min(report.buffer as usize);
     let pages = paginate(commands, buffer);
-    let (ticket, target, parts) = (report.ticket, target.hash, pages.len() as u32);
+    let ticket = report.ticket;
+    let target = target.hash;
+    let parts = pages.len() as u32;
     let request = |(commands, part): (Vec<_>, u32)| {
         let alone =
             if let [command] = &commands[..] { Some(ToString::to_string(command)) } else { None };

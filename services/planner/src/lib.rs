@@ -8,7 +8,7 @@ mod gate;
 mod handover;
 mod node;
 mod presence;
-mod retirement;
+mod removal;
 mod running;
 mod status;
 
@@ -16,37 +16,68 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 
 use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
 
-pub use crate::gate::{Gate, Observation, Standing, Verdict};
+pub use crate::gate::PriorHealth as Standing;
+pub use crate::gate::{Gate, Observation, PriorHealth, Verdict};
 use crate::node::NodeState;
 pub use crate::presence::Boots;
-pub use crate::retirement::HANDOVER_TIME;
-use crate::running::Hashed;
+pub use crate::removal::HANDOVER_TIME;
+use crate::running::HashedConfig;
 pub use crate::status::{NodeStatus, Reason};
 
+/// Something that the planner asks its caller to do.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
-    Send {
-        node: Name,
-        request: Request,
-    },
+    /// Publish this request to the node.
+    Send { node: Name, request: Request },
     /// The node's boot count changed and should be stored.
-    Booted {
-        node: Name,
-    },
+    Booted { node: Name },
     /// A node has seen a later generation than this planner: its own view is stale, or the database
     /// was restored. Raise the stored generation above `past`, load the site again and set it here.
-    AdvanceGeneration {
-        past: u64,
-    },
+    AdvanceGeneration { past: u64 },
     /// A removed node has stopped its apps, or its removal is not stored and it cannot be reached.
     /// End its connection, and forget the removal.
-    Release {
-        node: Name,
-    },
+    Release { node: Name },
 }
 
-/// After each call that takes the time, drain [`SitePlanner::poll_action`] and look at
-/// [`SitePlanner::next_deadline`].
+/// The state machine that brings the nodes of one site to their desired configurations.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the site is loaded or changes | [`declare`](Self::declare) |
+/// | the site is deleted | [`withdraw`](Self::withdraw) |
+/// | a node publishes an event, its last will included | [`handle_event`](Self::handle_event) |
+/// | events may have been missed, as after a reconnect | [`discover`](Self::discover) |
+/// | a node gets new credentials | [`forget_boards`](Self::forget_boards) |
+/// | the deadline comes | [`handle_timeout`](Self::handle_timeout) |
+///
+/// After each of these, and after [`send`](Self::send), call [`poll_action`](Self::poll_action) until
+/// it gives `None`, and carry the actions out in order. A request that is lost while reconciling is
+/// made again. Then read [`next_deadline`](Self::next_deadline), which replaces the earlier deadline.
+/// It is the time of the next retry or time-out, so a late call only delays those.
+///
+/// Every `now` must come from one monotonic clock. It may stand still, but must not go back.
+///
+/// ```
+/// use sitewright_planner::{Action, Boots, Reason, SitePlanner};
+/// use sitewright_protocol::{Instant, NodeConfig, Request};
+///
+/// let mut planner = SitePlanner::default();
+/// let configs = [("hall".into(), NodeConfig::default())].into();
+/// planner.declare(1, configs, &[].into(), |_| Boots::default(), Instant::ORIGIN);
+///
+/// // A new node is first asked to report.
+/// let discover = Action::Send { node: "hall".into(), request: Request::Discover };
+/// assert_eq!(planner.poll_action(), Some(discover));
+/// assert_eq!(planner.poll_action(), None);
+///
+/// // It does not answer in time, so only an event can bring more work.
+/// planner.handle_timeout(planner.next_deadline().unwrap());
+/// assert_eq!(planner.poll_action(), None);
+/// assert_eq!(planner.next_deadline(), None);
+/// assert_eq!(planner.node("hall").unwrap().reason, Some(&Reason::NeverConnected));
+/// ```
 #[derive(Default)]
 pub struct SitePlanner {
     generation: u64,
@@ -58,8 +89,8 @@ pub struct SitePlanner {
 }
 
 impl SitePlanner {
-    /// As [`SitePlanner::declare`], for a caller that stores no removals. A node that has left is told
-    /// to stop only while it stays connected.
+    /// Replaces the desired state, as [`SitePlanner::declare`] does, for a caller that stores no
+    /// removals. A node that has left is told to stop only while it stays connected.
     pub fn set_desired(
         &mut self,
         generation: u64,
@@ -90,44 +121,49 @@ impl SitePlanner {
                 config.apps.keys().map(move |app| (app.clone(), node.clone()))
             })
             .collect();
-        self.retire(|name| !configs.contains_key(name), removed, now);
+        self.begin_removal(|name| !configs.contains_key(name), removed, now);
         for (name, config) in configs {
-            let config = Hashed::new(config);
-            match self.nodes.get_mut(&name).and_then(|node| node.retirement.as_mut()) {
-                Some(retirement) if removed.contains(&name) => {
-                    retirement.successor = Some(config);
+            let config = HashedConfig::new(config);
+            match self.nodes.get_mut(&name).and_then(|node| node.removal.as_mut()) {
+                Some(removal) if removed.contains(&name) => {
+                    removal.successor = Some(config);
                     continue;
                 }
                 // The old board has been cut off, and nothing that is known of it holds for the new one.
-                Some(retirement) if retirement.successor.is_some() => _ = self.nodes.remove(&name),
+                Some(removal) if removal.successor.is_some() => _ = self.nodes.remove(&name),
                 // Its credentials went when it left, so it starts afresh.
-                Some(retirement) if !retirement.is_stored() => self.release(&name, now),
+                Some(removal) if !removal.is_stored() => self.release(&name, now),
                 _ => {}
             }
             let node = self.find_or_add(&name, || boots(&name), now);
-            node.retirement = None;
+            node.removal = None;
             node.set_desired(config);
         }
         self.reconcile(now);
     }
 
-    /// The site is deleted. Its `removed` nodes are told to stop until they confirm it.
+    /// Marks the site as deleted. Its `removed` nodes are told to stop until they confirm it.
     pub fn withdraw(&mut self, removed: &BTreeSet<Name>, now: Instant) {
         self.is_deleted = true;
         self.homes.clear();
-        self.retire(|_| true, removed, now);
+        self.begin_removal(|_| true, removed, now);
         self.reconcile(now);
     }
 
-    fn retire(&mut self, has_left: impl Fn(&Name) -> bool, removed: &BTreeSet<Name>, now: Instant) {
+    fn begin_removal(
+        &mut self,
+        has_left: impl Fn(&Name) -> bool,
+        removed: &BTreeSet<Name>,
+        now: Instant,
+    ) {
         for name in removed {
             self.find_or_add(name, Boots::default, now);
         }
         for (name, node) in &mut self.nodes {
             if has_left(name) || removed.contains(name) {
-                let retirement = node.retire(now);
-                retirement.set_stored(removed.contains(name), now);
-                retirement.successor = None;
+                let removal = node.begin_removal(now);
+                removal.set_stored(removed.contains(name), now);
+                removal.successor = None;
             }
         }
     }
@@ -152,6 +188,7 @@ impl SitePlanner {
         }
     }
 
+    /// Takes an event that the node `name` has published. Events of unknown nodes are ignored.
     pub fn handle_event(&mut self, name: &str, event: Event, now: Instant) {
         let Some(node) = self.nodes.get_mut(name) else { return };
         let boots = node.presence.boots;
@@ -162,11 +199,13 @@ impl SitePlanner {
         self.reconcile(now);
     }
 
+    /// Acts on every deadline that has passed. To call it early does no harm.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.reconcile(now);
     }
 
-    /// The node has new credentials, which ends any clash between boards that shared the old ones.
+    /// Forgets which boards have used the node's name, and so ends any identity clash. Call it when the
+    /// node gets new credentials.
     pub fn forget_boards(&mut self, name: &str, now: Instant) {
         if let Some(node) = self.nodes.get_mut(name) {
             node.presence.forget_boards();
@@ -176,7 +215,7 @@ impl SitePlanner {
 
     /// Sends a request that is no part of reconciling, such as a restart, if the node is connected.
     pub fn send(&mut self, name: &str, request: impl FnOnce(Session) -> Request) {
-        let node = self.nodes.get(name).filter(|node| node.retirement.is_none());
+        let node = self.nodes.get(name).filter(|node| node.removal.is_none());
         if let Some(report) = node.and_then(|node| node.presence.live_report()) {
             self.actions.push_back(Action::Send {
                 node: name.into(),
@@ -185,28 +224,32 @@ impl SitePlanner {
         }
     }
 
+    /// Takes the oldest action that the caller has yet to carry out.
     pub fn poll_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }
 
+    /// When to call [`SitePlanner::handle_timeout`], or `None` if only another input can bring work.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.nodes.values().filter_map(NodeState::deadline).min()
     }
 
+    /// The generation of the desired state that was last declared.
     pub fn generation(&self) -> u64 {
         self.generation
     }
 
-    /// Whether it has no nodes left, not even retiring ones.
+    /// Whether the planner has no nodes left, not even ones that are being removed.
     pub fn is_empty(&self) -> bool {
         self.nodes.is_empty()
     }
 
+    /// The status of one node of the manifest.
     pub fn node(&self, name: &str) -> Option<NodeStatus<'_>> {
         self.nodes.get(name).filter(|node| node.is_declared()).map(NodeState::declared_status)
     }
 
-    /// The nodes of the manifest.
+    /// The status of each node of the manifest.
     pub fn nodes(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
         let declared = self.nodes.iter().filter(|(_, node)| node.is_declared());
         declared.map(|(name, node)| (name, node.declared_status()))
@@ -214,16 +257,17 @@ impl SitePlanner {
 
     /// The nodes that have left the manifest, and have not confirmed yet that they have stopped.
     pub fn removed(&self) -> impl Iterator<Item = (&Name, NodeStatus<'_>)> {
-        let retiring = self.nodes.iter().filter(|(_, node)| node.retirement.is_some());
-        retiring.map(|(name, node)| (name, node.status()))
+        let leaving = self.nodes.iter().filter(|(_, node)| node.removal.is_some());
+        leaving.map(|(name, node)| (name, node.status()))
     }
 
     fn release(&mut self, name: &Name, now: Instant) {
-        let Some(NodeState { retirement, presence, .. }) = self.nodes.remove(name) else { return };
+        let Some(NodeState { removal, presence, .. }) = self.nodes.remove(name) else { return };
         self.actions.push_back(Action::Release { node: name.clone() });
-        if let Some(config) = retirement.and_then(|retirement| retirement.successor) {
+        if let Some(config) = removal.and_then(|removal| removal.successor) {
             let mut successor = NodeState::new(Boots::default(), now);
-            successor.presence.shut_out = presence.report.map(|report| report.ticket.session.boot);
+            successor.presence.ignored_boot =
+                presence.report.map(|report| report.ticket.session.boot);
             successor.set_desired(config);
             self.nodes.insert(name.clone(), successor);
         }
@@ -231,19 +275,19 @@ impl SitePlanner {
 
     fn reconcile(&mut self, now: Instant) {
         for (name, node) in &mut self.nodes {
-            let requests = node.look_around(now);
+            let requests = node.handle_timeout(now);
             self.actions
                 .extend(requests.map(|request| Action::Send { node: name.clone(), request }));
         }
-        let retired = self.nodes.iter().filter(|(_, node)| node.has_retired(now));
-        for name in retired.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+        let done = self.nodes.iter().filter(|(_, node)| node.is_removal_done(now));
+        for name in done.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
             self.release(&name, now);
         }
 
         let generation = (!self.is_deleted).then_some(self.generation);
-        let mut detours = handover::detours(&self.nodes, &self.homes);
+        let mut handover_targets = handover::targets(&self.nodes, &self.homes);
         for (name, node) in &mut self.nodes {
-            node.pursue(name, detours.remove(name), generation, now, &mut self.actions);
+            node.reconcile(name, handover_targets.remove(name), generation, now, &mut self.actions);
         }
     }
 }

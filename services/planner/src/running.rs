@@ -1,4 +1,4 @@
-//! What a node runs. It reports only a hash; this puts a configuration to it.
+//! Finds the configuration that a node runs, from the hash that it reports.
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -14,25 +14,26 @@ const INVENTORY_ASKS: u32 = 3;
 /// A larger inventory is not worth the memory: the node gets its whole configuration instead.
 const MAX_INVENTORY_BYTES: usize = 2 << 20;
 
+/// A configuration with its hash. It is cheap to clone.
 #[derive(Clone)]
-pub struct Hashed {
+pub struct HashedConfig {
     config: Arc<NodeConfig>,
     pub hash: ConfigHash,
 }
 
-impl Hashed {
+impl HashedConfig {
     pub fn new(config: NodeConfig) -> Self {
         Self { hash: config.hash(), config: Arc::new(config) }
     }
 }
 
-impl Default for Hashed {
+impl Default for HashedConfig {
     fn default() -> Self {
         Self { config: Arc::default(), hash: ConfigHash::EMPTY }
     }
 }
 
-impl Deref for Hashed {
+impl Deref for HashedConfig {
     type Target = NodeConfig;
 
     fn deref(&self) -> &NodeConfig {
@@ -40,15 +41,17 @@ impl Deref for Hashed {
     }
 }
 
+/// What the planner knows of the configuration that a node runs.
 pub enum Running {
-    Known(Hashed),
+    Known(HashedConfig),
     /// The hash is none that this planner knows, so the node is asked to list what it runs.
     Asking(Inventory),
     /// Nothing is known, or the listing was of no use. A batch then starts from the empty
     /// configuration, and the node itself works out which apps it can leave alone.
-    Opaque(Option<ConfigHash>),
+    Unknown(Option<ConfigHash>),
 }
 
+/// The pages so far of a node's listing of its configuration.
 pub struct Inventory {
     hash: ConfigHash,
     pages: BTreeMap<u32, Vec<Command>>,
@@ -58,7 +61,7 @@ pub struct Inventory {
 }
 
 impl Running {
-    pub fn config(&self) -> Option<&Hashed> {
+    pub fn config(&self) -> Option<&HashedConfig> {
         match self {
             Self::Known(config) => Some(config),
             _ => None,
@@ -69,7 +72,7 @@ impl Running {
         match self {
             Self::Known(config) => Some(config.hash),
             Self::Asking(inventory) => Some(inventory.hash),
-            Self::Opaque(hash) => *hash,
+            Self::Unknown(hash) => *hash,
         }
     }
 
@@ -77,14 +80,14 @@ impl Running {
     pub fn recognise<'a>(
         &mut self,
         hash: ConfigHash,
-        candidates: impl IntoIterator<Item = &'a Hashed>,
+        candidates: impl IntoIterator<Item = &'a HashedConfig>,
         now: Instant,
     ) {
         if let Some(config) = candidates.into_iter().find(|config| config.hash == hash) {
             *self = Self::Known(config.clone());
         } else if self.hash() != Some(hash) {
             *self = match hash {
-                ConfigHash::EMPTY => Self::Known(Hashed::default()),
+                ConfigHash::EMPTY => Self::Known(HashedConfig::default()),
                 _ => Self::Asking(Inventory {
                     hash,
                     pages: BTreeMap::new(),
@@ -104,17 +107,18 @@ impl Running {
         inventory.bytes += Event::Inventory(page.clone()).encode().len();
         inventory.pages.insert(page.part, page.commands);
         if inventory.bytes > MAX_INVENTORY_BYTES {
-            *self = Self::Opaque(Some(page.hash));
+            *self = Self::Unknown(Some(page.hash));
         } else if inventory.pages.len() >= page.parts as usize {
             let commands = std::mem::take(&mut inventory.pages).into_values().flatten();
-            *self = match NodeConfig::default().apply(commands).map(Hashed::new) {
+            *self = match NodeConfig::default().apply(commands).map(HashedConfig::new) {
                 Ok(config) if config.hash == page.hash => Self::Known(config),
-                _ => Self::Opaque(Some(page.hash)),
+                _ => Self::Unknown(Some(page.hash)),
             };
         }
     }
 
-    /// The node has connected anew, so it will not answer an earlier request for its inventory.
+    /// Repeats the request for the inventory at once. A node that has reconnected will not answer the
+    /// earlier one.
     pub fn ask_again(&mut self, now: Instant) {
         if let Self::Asking(inventory) = self {
             inventory.next_ask = now;
@@ -131,7 +135,7 @@ impl Running {
                 true
             }
             Self::Asking(inventory) => {
-                *self = Self::Opaque(Some(inventory.hash));
+                *self = Self::Unknown(Some(inventory.hash));
                 false
             }
             _ => false,

@@ -1,7 +1,7 @@
 //! The set-up portal: a small HTTP server, and on the access point a DHCP server too.
 
-mod door;
 mod form;
+mod state;
 mod view;
 
 use alloc::string::String;
@@ -22,13 +22,13 @@ use sitewright_protocol::{Instant, PortalMode};
 use sitewright_runtime::Hardware;
 use sitewright_runtime::page::response;
 
-pub use self::door::Door;
 use self::form::Form;
-use crate::device::{Device, Ending, now, sleep, within};
+pub use self::state::PortalState;
+use crate::firmware::{Firmware, Shutdown, now, sleep, with_timeout};
 use crate::platform::{ACCESS_POINT, Chip, Datagrams, Network, Stream};
-use crate::transport::{Socket, broken};
+use crate::transport::{Socket, connection_ended};
 
-/// Browsers open spare connections, and say nothing on them.
+/// How many connections are served at once. Browsers open spare ones, and send nothing on them.
 const CONNECTIONS: usize = 3;
 const REQUEST_TIME: Duration = Duration::from_secs(10);
 const MAX_REQUEST_BYTES: usize = 8192;
@@ -37,14 +37,15 @@ const RETRY: Duration = Duration::from_secs(1);
 struct Request<'a> {
     is_post: bool,
     path: &'a str,
-    /// False if it came under a name, as one from another site's page can.
+    /// Whether the `Host` header is an IP address. A request from another site's page can come under a
+    /// name.
     is_by_address: bool,
     password: Option<Vec<u8>>,
     form: Form<'a>,
 }
 
 impl<'a> Request<'a> {
-    /// `None` until it is whole.
+    /// Parses a request, or gives `None` until it is whole.
     fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut headers = [httparse::EMPTY_HEADER; 32];
         let mut head = httparse::Request::new(&mut headers);
@@ -71,25 +72,26 @@ impl<'a> Request<'a> {
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    pub async fn keep_portal(&self) {
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Serves the portal whenever it is open.
+    pub async fn run_portal(&self) {
         loop {
-            let side = self.until(|| self.door.borrow().side()).await;
-            // Every form quotes it, which a page of another site cannot.
-            let guard = self.random_word();
+            let side = self.until(|| self.portal.borrow().side()).await;
+            // Every form carries this CSRF token, which a page of another site cannot know.
+            let guard = self.random_token();
             let pages = join_array([(); CONNECTIONS].map(|()| self.serve_pages(side, &guard)));
-            let closed = self.until(|| (self.door.borrow().side() != Some(side)).then_some(()));
-            select(alloc::boxed::Box::pin(join(pages, self.serve_addresses(side))), closed).await;
+            let closed = self.until(|| (self.portal.borrow().side() != Some(side)).then_some(()));
+            select(alloc::boxed::Box::pin(join(pages, self.serve_dhcp(side))), closed).await;
         }
     }
 
     async fn serve_pages(&self, side: PortalMode, guard: &str) {
         loop {
             let serve = async |stream: &dyn Stream| {
-                within(REQUEST_TIME, self.serve_page(Socket(stream), side, guard)).await
+                with_timeout(REQUEST_TIME, self.serve_page(Socket(stream), side, guard)).await
             };
             match self.network.accept(side, serve).await {
-                Ok(Ok(Some(ending))) => self.end(ending),
+                Ok(Ok(Some(shutdown))) => self.request_shutdown(shutdown),
                 Ok(_) => {}
                 Err(_) => sleep(RETRY).await,
             }
@@ -101,11 +103,11 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         mut socket: Socket<'_>,
         side: PortalMode,
         guard: &str,
-    ) -> Result<Option<Ending>, String> {
+    ) -> Result<Option<Shutdown>, String> {
         let mut bytes = Vec::new();
-        let (answer, ending) = loop {
+        let (answer, shutdown) = loop {
             let mut more = [0; 256];
-            match socket.read(&mut more).await.map_err(broken)? {
+            match socket.read(&mut more).await.map_err(connection_ended)? {
                 0 => return Ok(None),
                 length => bytes.extend(&more[..length]),
             }
@@ -125,8 +127,8 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             }
         };
         drop(bytes);
-        socket.write_all(answer.as_bytes()).await.map_err(broken)?;
-        Ok(ending)
+        socket.write_all(answer.as_bytes()).await.map_err(connection_ended)?;
+        Ok(shutdown)
     }
 
     fn plain(&self, status: &str, headers: &str, text: &'static str) -> String {
@@ -138,7 +140,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         request: &Request<'_>,
         side: PortalMode,
         guard: &str,
-    ) -> (String, Option<Ending>) {
+    ) -> (String, Option<Shutdown>) {
         let Request { is_post, path, form, .. } = request;
         let mut settings = self.settings.borrow().clone();
         // On the access point, joining it has proved the password.
@@ -159,17 +161,17 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                 None,
             );
         }
-        self.door.borrow_mut().touch(now());
+        self.portal.borrow_mut().touch(now());
         let changed = match *path {
             _ if !is_post => Ok(()),
             _ if form.get("guard") != guard => Err("The page was out of date. Try again.".into()),
             "/restart" => {
-                return (self.plain("200 OK", "", "The board restarts."), Some(Ending::Restart));
+                return (self.plain("200 OK", "", "The board restarts."), Some(Shutdown::Restart));
             }
             "/reset" if form.get("confirm") == "erase" => {
                 return (
                     self.plain("200 OK", "", "The board is erased, and opens its access point."),
-                    Some(Ending::FactoryReset),
+                    Some(Shutdown::FactoryReset),
                 );
             }
             "/network" => form.add_network(&mut settings),
@@ -177,7 +179,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
                 settings.networks.retain(|wifi| wifi.ssid != form.get("ssid"));
                 Ok(())
             }
-            "/settings" => form.configure(&mut settings, self.random_word()),
+            "/settings" => form.configure(&mut settings, self.random_token()),
             _ => Err("Nothing was changed.".into()),
         };
         let (status, notice, refused) =
@@ -192,7 +194,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         let node = self.ask_node(|node| node.status_rows(now())).unwrap_or_default();
         let page = view::page(
             &self.settings.borrow(),
-            &self.progress.borrow(),
+            &self.connection_status.borrow(),
             &node,
             guard,
             &notice,
@@ -201,16 +203,17 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         (response(status, "", &self.own_name(), &page), None)
     }
 
-    async fn serve_addresses(&self, side: PortalMode) {
+    async fn serve_dhcp(&self, side: PortalMode) {
         let serve = async |socket: &dyn Datagrams| {
             let mut server =
                 Server::<_, 8>::new(|| now().since(Instant::ORIGIN).as_secs(), ACCESS_POINT);
-            // With no gateway, a phone keeps its own way to the internet.
-            let (options, mut incoming, mut outgoing) =
-                (ServerOptions::new(ACCESS_POINT, None), vec![0; 1024], vec![0; 1024]);
+            // No gateway is announced, so a phone keeps its own route to the internet.
+            let options = ServerOptions::new(ACCESS_POINT, None);
+            let mut incoming = vec![0; 1024];
+            let mut outgoing = vec![0; 1024];
             loop {
-                let (request, mut room) =
-                    (Packet::decode(socket.receive(&mut incoming).await), Options::buf());
+                let request = Packet::decode(socket.receive(&mut incoming).await);
+                let mut room = Options::buf();
                 let reply = request
                     .ok()
                     .and_then(|request| server.handle_request(&mut room, &options, &request));

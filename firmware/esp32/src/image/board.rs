@@ -14,13 +14,10 @@ use sitewright_blocks::Settings;
 use sitewright_drivers::{
     Board, Inputs, Latched, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of,
 };
-use sitewright_embedded::platform::Chip;
 
 use super::buses::{self, I2cBus, SpiBus};
-use super::chip::Esp;
 use super::pad::OutputPad;
-
-const BOOT_BUTTON: Pin = 9;
+use super::this_chip::{BOOT_BUTTON, PLATFORM, may_be_held};
 
 /// A bit for each pin that has been handed out since the boot.
 static USED: Mutex<Cell<u32>> = Mutex::new(Cell::new(0));
@@ -40,7 +37,7 @@ fn claim(pin: Pin) {
     critical_section::with(|token| USED.borrow(token).update(|used| used | 1 << pin));
 }
 
-/// For any use but as a [`Latched`] output.
+/// Claims a pin and releases its hold, for any use but as a [`Latched`] output.
 pub fn take(pin: Pin) -> AnyPin<'static> {
     claim(pin);
     let mut pin = steal(pin);
@@ -48,23 +45,11 @@ pub fn take(pin: Pin) -> AnyPin<'static> {
     pin
 }
 
-/// A bit for each pin.
-#[cfg(target_has_atomic = "ptr")]
-fn may_be_held() -> u32 {
-    esp_hal::peripherals::LP_AON::regs().gpio_hold0().read().bits()
-}
-
-/// The register leaves out the first six.
-#[cfg(not(target_has_atomic = "ptr"))]
-fn may_be_held() -> u32 {
-    esp_hal::peripherals::LPWR::regs().dig_pad_hold().read().bits() | 0b11_1111
-}
-
 fn input(pin: AnyPin<'static>, pull: gpio::Pull) -> gpio::Input<'static> {
     gpio::Input::new(pin, InputConfig::default().with_pull(pull))
 }
 
-/// An app that uses the pin takes the button's place.
+/// Whether the boot button is pressed. It never is once an app uses its pin.
 pub fn is_boot_button_down() -> bool {
     !is_used(BOOT_BUTTON) && input(steal(BOOT_BUTTON), gpio::Pull::Up).is_low()
 }
@@ -129,6 +114,7 @@ impl Line for OpenDrain {
     }
 }
 
+/// The chip's pins and buses, as the drivers' [`Board`].
 pub struct Pins;
 
 impl Board for Pins {
@@ -183,9 +169,9 @@ impl Board for Pins {
     }
 
     fn free_leftovers(&mut self) {
-        let pins = Esp::PLATFORM.pins().iter().cloned().flatten().map(i32::unsigned_abs);
+        let pins = PLATFORM.pins().iter().cloned().flatten().map(i32::unsigned_abs);
         for pin in pins.filter(|pin| !is_used(*pin)) {
-            // Only for a held one, since this would take the others from USB and the serial port.
+            // Only held pins are touched, since this would take the others from USB and the serial port.
             if may_be_held() >> pin & 1 == 1 {
                 Flex::new(steal(pin)).set_pad_hold(false);
             }

@@ -10,16 +10,15 @@ use esp_hal::analog::adc::{Adc, AdcCalCurve, AdcCalScheme, AdcChannel, AdcConfig
 use esp_hal::efuse::{self, AdcCalibUnit};
 use esp_hal::gpio::{AnalogPin, Output};
 use esp_hal::i2c::master::{self as i2c_master, I2c};
-use esp_hal::peripherals::{self, ADC1, I2C0, SPI2};
+use esp_hal::peripherals::{ADC1, I2C0, SPI2};
 use esp_hal::spi::master::{self as spi_master, Spi};
 use esp_hal::time::Rate;
 use sitewright_drivers::Pin;
 
 use super::board::take;
+use super::this_chip::{FULL_SCALE_MILLIVOLTS, read_analogue};
 
 const ATTENUATION: Attenuation = Attenuation::_11dB;
-/// The end of the range that the chip's data sheet gives for that attenuation.
-const FULL_SCALE_MILLIVOLTS: i32 = if cfg!(target_has_atomic = "ptr") { 3300 } else { 2500 };
 const HIGHEST_CODE: u16 = 4095;
 
 pub struct I2cBus {
@@ -48,7 +47,7 @@ impl i2c::I2c for I2cBus {
     }
 }
 
-/// It only writes.
+/// An SPI device that can only be written to.
 pub struct SpiBus {
     pub clock: Pin,
     pub data: Pin,
@@ -83,8 +82,8 @@ impl spi::SpiDevice for SpiBus {
     }
 }
 
-/// Gives millivolts, by the calibration that the factory left in the chip.
-fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
+/// Gives the pin's millivolts and the full scale, by the calibration that the factory left in the chip.
+pub fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
     const LOOKS: usize = 100_000;
     // Without these esp-hal would guess the reference voltage, and wait on the converter with no limit.
     efuse::rtc_calib_init_code(AdcCalibUnit::ADC1, ATTENUATION)
@@ -104,16 +103,7 @@ fn convert_on(pin: impl AdcChannel + AnalogPin) -> Result<(i32, i32), String> {
     Ok((if is_saturated { FULL_SCALE_MILLIVOLTS } else { millivolts }, FULL_SCALE_MILLIVOLTS))
 }
 
+/// Reads the analogue input of the pin with this number, as [`convert_on`] does.
 pub fn convert(number: Pin) -> Result<(i32, i32), String> {
-    macro_rules! on_one_of {
-        ($($pin:ident)*) => {$(
-            if let Ok(pin) = take(number).downcast::<peripherals::$pin<'_>>() {
-                return convert_on(pin);
-            }
-        )*};
-    }
-    on_one_of!(GPIO0 GPIO1 GPIO2 GPIO3 GPIO4);
-    #[cfg(target_has_atomic = "ptr")]
-    on_one_of!(GPIO5 GPIO6);
-    Err("the pin has no analogue input".into())
+    read_analogue(number).unwrap_or_else(|| Err("the pin has no analogue input".into()))
 }

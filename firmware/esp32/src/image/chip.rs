@@ -8,11 +8,12 @@ use esp_hal::timer::timg::{MwdtStage, Wdt};
 use sitewright_embedded::platform::Chip;
 use sitewright_runtime::{Platform, Start};
 
-use super::board;
+use super::{board, this_chip};
 
-/// Longer than a TLS handshake, or than erasing all the state.
+/// The watchdog's timeout. It is longer than a TLS handshake, or than erasing all the state.
 const WATCHDOG_TIME: Duration = Duration::from_secs(15);
 
+/// The chip's watchdog, random numbers and log, as the firmware's [`Chip`].
 pub struct Esp {
     watchdog: RefCell<Wdt<TIMG1<'static>>>,
     boot_id: u64,
@@ -31,14 +32,14 @@ impl Esp {
         Self { watchdog: watchdog.into(), boot_id: random() }
     }
 
+    /// A random seed for the network stacks.
     pub fn seed(&self) -> u64 {
         random() ^ self.boot_id.rotate_left(17)
     }
 }
 
 impl Chip for Esp {
-    const PLATFORM: Platform =
-        if cfg!(target_has_atomic = "ptr") { Platform::Esp32c6 } else { Platform::Esp32c3 };
+    const PLATFORM: Platform = this_chip::PLATFORM;
 
     fn start(&self) -> Start {
         match esp_hal::system::reset_reason() {

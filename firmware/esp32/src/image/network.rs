@@ -24,11 +24,12 @@ const BUFFER_BYTES: usize = 1536;
 const QUEUED_DATAGRAMS: usize = 12;
 const ANSWER_TIME: Duration = Duration::from_secs(45);
 const CLOSING_TIME: Duration = Duration::from_secs(2);
-/// DHCP, DNS, the broker, the LAN, SNTP, and the portal's three.
+/// The sockets in the joined network: DHCP, DNS, the broker, the LAN, SNTP, and the portal's three.
 const STATION_SOCKETS: usize = 8;
-/// DNS, the DHCP server, and the portal's three.
+/// The sockets on the access point: DNS, the DHCP server, and the portal's three.
 const ACCESS_POINT_SOCKETS: usize = 5;
 
+/// The two network stacks, as the firmware's [`Network`].
 pub struct Stacks {
     station: Stack<'static>,
     access_point: Stack<'static>,
@@ -58,7 +59,7 @@ impl Datagrams for Udp<'_> {
 }
 
 impl Stacks {
-    /// Nothing moves unless the future is polled.
+    /// Makes the stacks, and the future that must be polled for any packet to move.
     pub fn new(seed: u64) -> (Self, impl Future) {
         let own = StaticConfigV4 {
             address: Ipv4Cidr::new(ACCESS_POINT, 24),
@@ -84,8 +85,9 @@ impl Stacks {
         if side == PortalMode::AccessPoint { self.access_point } else { self.station }
     }
 
-    /// With no address it waits for a browser.
-    async fn converse<T>(
+    /// Runs `work` on a TCP connection to an address. With no address it waits for a browser to
+    /// connect.
+    async fn with_connection<T>(
         &self,
         side: PortalMode,
         to: Option<SocketAddrV4>,
@@ -130,7 +132,7 @@ impl Network for Stacks {
         to: SocketAddrV4,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String> {
-        self.converse(PortalMode::Lan, Some(to), work).await
+        self.with_connection(PortalMode::Lan, Some(to), work).await
     }
 
     async fn accept<T>(
@@ -138,7 +140,7 @@ impl Network for Stacks {
         side: PortalMode,
         work: impl AsyncFnOnce(&dyn Stream) -> T,
     ) -> Result<T, String> {
-        self.converse(side, None, work).await
+        self.with_connection(side, None, work).await
     }
 
     async fn bind<T>(

@@ -1,14 +1,14 @@
-//! The conversation with the boiler: who may speak when.
+//! The boiler's line: the open request, and when the next may go.
 
 use heapless::HistoryBuf;
 
-use super::{Ask, Counter};
+use super::{ControllerRequest, Counter};
 use crate::line::FRAME_TIME;
-use crate::{Frame, Heard, MILLISECOND, Micros};
+use crate::{Frame, MILLISECOND, Micros, Received};
 
-/// From the start of a request to the end of the latest and slowest answer.
+/// The time from the start of a request to the end of the latest and slowest answer.
 const LONGEST_EXCHANGE: Micros = FRAME_TIME + (800 + 45) * MILLISECOND;
-/// The standard's 1.15 s, less what a busy board may be late.
+/// The longest time between requests: the standard's 1.15 s, less what a busy board may be late.
 const LONGEST_GAP: Micros = 1140 * MILLISECOND;
 const MISSES_UNTIL_SILENT: u8 = 3;
 
@@ -16,12 +16,13 @@ const MISSES_UNTIL_SILENT: u8 = 3;
 #[derive(Clone, Copy)]
 pub enum Origin {
     Gateway,
-    Controller(Ask),
-    /// With the time of its request.
+    Controller(ControllerRequest),
+    /// The thermostat, which asked at this time.
     Thermostat(Micros),
 }
 
-pub struct Conversation {
+/// The state of the exchange with the boiler.
+pub struct BoilerLine {
     open: Option<(Frame, Origin)>,
     last_request: Micros,
     /// The end of the last answer, or of the wait for one.
@@ -33,7 +34,7 @@ pub struct Conversation {
     pub bad_frames: Counter,
 }
 
-impl Conversation {
+impl BoilerLine {
     pub const fn new() -> Self {
         Self {
             open: None,
@@ -51,8 +52,9 @@ impl Conversation {
         (self.open, self.last_request) = (Some((request, origin)), now);
     }
 
-    /// If this is the answer, gives it after its request.
-    pub fn hear(&mut self, heard: Heard, now: Micros) -> Option<(Frame, Frame, Origin)> {
+    /// Takes what was received. If it answers the open request, gives the request, the answer and their
+    /// origin.
+    pub fn hear(&mut self, heard: Received, now: Micros) -> Option<(Frame, Frame, Origin)> {
         self.last_turn = now;
         // After noise the real answer may still come. It is known by its ID alone, since boilers do not
         // always echo the rest.

@@ -4,22 +4,23 @@
 mod boiler;
 mod cache;
 mod registers;
-mod rota;
+mod schedule;
 mod thermostat;
 
 use heapless::Vec;
 
-use self::boiler::{Conversation, Origin};
+use self::boiler::{BoilerLine, Origin};
 use self::cache::Cache;
 pub use self::registers::register;
-use self::rota::{Rota, Turn};
-use self::thermostat::Thermostat;
+use self::schedule::{Schedule, Turn};
+use self::thermostat::ThermostatLine;
 use crate::data::{CONTROL_SETPOINT, STATUS, is_write_only, status};
 use crate::modbus::Exception;
-use crate::{Frame, Heard, Kind, Micros, Mode, Settings};
+use crate::{Frame, Kind, Micros, Mode, Received, Settings};
 
-const WAITING_ASKS: usize = 8;
+const MAX_PENDING: usize = 8;
 
+/// One of the gateway's two OpenTherm lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Boiler = 0,
@@ -28,13 +29,13 @@ pub enum Side {
 
 /// Whose demand the boiler gets. The numbers are those in the register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Charge {
+pub enum DemandSource {
     Controller = 0,
     Thermostat = 1,
     SafeDemand = 2,
 }
 
-/// The values of IDs 0 and 1.
+/// What the boiler is asked for: the master's status flags (ID 0) and the control setpoint (ID 1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Demand {
     pub flags: u16,
@@ -58,15 +59,15 @@ impl Demand {
     }
 }
 
-/// What the controller wants of the boiler.
+/// A read or a write of one data ID that the controller wants sent to the boiler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ask {
+pub struct ControllerRequest {
     pub id: u8,
-    /// `None` for a read.
+    /// The value to write, or `None` for a read.
     pub write: Option<u16>,
 }
 
-/// It wraps, as Modbus counters do.
+/// A 16-bit counter that wraps, as Modbus counters do.
 #[derive(Clone, Copy, Default)]
 pub struct Counter(pub u16);
 
@@ -76,31 +77,74 @@ impl Counter {
     }
 }
 
+/// The state machine that is the boiler's master and the thermostat's slave.
+///
+/// # Calling contract
+///
+/// | When | Call |
+/// |---|---|
+/// | the board has booted and loaded its settings | [`restore`](Self::restore) |
+/// | a frame or noise has ended on a line | [`handle`](Self::handle) |
+/// | the controller sets a value | [`write`](Self::write) |
+/// | the settings change | [`configure`](Self::configure) |
+///
+/// After each of these, and at the deadline, call [`poll`](Self::poll) until it gives `None`. Start to
+/// send each frame at once, since the wait for its answer runs from that call. Then read
+/// [`deadline`](Self::deadline), the time of the next request or time-out. There always is one, because
+/// the boiler must hear a request at least every 1.15 s. To poll early does no harm.
+///
+/// Every `now` counts microseconds from the gateway's start, on one clock that never goes back or wraps.
+///
+/// ```
+/// use sitewright_opentherm::data::{self, to_fixed};
+/// use sitewright_opentherm::{Gateway, Kind, MILLISECOND, Mode, Settings, Side};
+///
+/// let mut gateway = Gateway::new(Settings::FACTORY.with_mode(Mode::Controller));
+/// gateway.write(data::CONTROL_SETPOINT, to_fixed(45.0), 0).unwrap();
+/// assert_eq!(gateway.poll(0), None);
+///
+/// // At the deadline, the gateway asks for the boiler's status.
+/// let now = gateway.deadline(0);
+/// let (side, request) = gateway.poll(now).unwrap();
+/// assert_eq!((side, request.id()), (Side::Boiler, data::STATUS));
+/// assert_eq!(gateway.poll(now), None);
+///
+/// let now = now + 100 * MILLISECOND;
+/// gateway.handle(Side::Boiler, Ok(request.answer(Kind::ReadAck, 0)), now);
+/// assert_eq!(gateway.poll(now), None);
+/// assert!(gateway.is_boiler_online());
+///
+/// // After a pause, it sends the setpoint.
+/// let (_, request) = gateway.poll(gateway.deadline(now)).unwrap();
+/// assert_eq!((request.id(), request.value()), (data::CONTROL_SETPOINT, to_fixed(45.0)));
+/// ```
 pub struct Gateway {
     settings: Settings,
     cache: Cache,
-    boiler: Conversation,
-    thermostat: Thermostat,
-    rota: Rota,
-    /// It carries over from the thermostat to the controller, so that the burner does not flick.
+    boiler: BoilerLine,
+    thermostat: ThermostatLine,
+    schedule: Schedule,
+    /// The present demand. It carries over from the thermostat to the controller, so that the burner is
+    /// not interrupted.
     demand: Demand,
     last_write: Option<Micros>,
-    asks: Vec<Ask, WAITING_ASKS>,
-    outcome: Option<(Ask, Option<Frame>)>,
+    pending: Vec<ControllerRequest, MAX_PENDING>,
+    outcome: Option<(ControllerRequest, Option<Frame>)>,
 }
 
 impl Gateway {
-    /// Its clock starts at 0. It is `const`, since a board with 8 KiB has no room for a copy on its stack.
+    /// Makes a gateway whose clock starts at 0. It is `const`, since a board with 8 KiB has no room for
+    /// a copy on its stack.
     pub const fn new(settings: Settings) -> Self {
         Self {
             settings,
             cache: Cache::new(),
-            boiler: Conversation::new(),
-            thermostat: Thermostat::new(),
-            rota: Rota::new(),
+            boiler: BoilerLine::new(),
+            thermostat: ThermostatLine::new(),
+            schedule: Schedule::new(),
             demand: settings.safe_demand(),
             last_write: None,
-            asks: Vec::new(),
+            pending: Vec::new(),
             outcome: None,
         }
     }
@@ -114,7 +158,8 @@ impl Gateway {
         &self.settings
     }
 
-    /// To select controller mode takes charge, as a write does.
+    /// Changes the settings. A change to controller mode puts the controller in charge, as a write
+    /// does.
     pub fn configure(&mut self, settings: Settings, now: Micros) {
         if settings.mode() != self.settings.mode() {
             self.last_write = (settings.mode() == Mode::Controller).then_some(now);
@@ -122,13 +167,14 @@ impl Gateway {
         self.settings = settings;
     }
 
-    pub fn charge(&self, now: Micros) -> Charge {
+    /// Who is in charge of the boiler's demand at this time.
+    pub fn charge(&self, now: Micros) -> DemandSource {
         if self.last_write.is_some_and(|at| now < at + self.settings.failsafe_after()) {
-            Charge::Controller
+            DemandSource::Controller
         } else if self.thermostat.may_be_there(now) {
-            Charge::Thermostat
+            DemandSource::Thermostat
         } else {
-            Charge::SafeDemand
+            DemandSource::SafeDemand
         }
     }
 
@@ -140,7 +186,8 @@ impl Gateway {
         self.boiler.is_silent()
     }
 
-    pub fn handle(&mut self, side: Side, heard: Heard, now: Micros) {
+    /// Takes what was received on one line, at the time when it ended.
+    pub fn handle(&mut self, side: Side, heard: Received, now: Micros) {
         match (side, heard) {
             (Side::Boiler, _) => {
                 if let Some((request, answer, origin)) = self.boiler.hear(heard, now) {
@@ -149,7 +196,7 @@ impl Gateway {
                 }
             }
             (Side::Thermostat, Ok(request)) if request.kind().is_request() => {
-                self.thermostat.hear(request, self.charge(now) != Charge::Controller, now)
+                self.thermostat.hear(request, self.charge(now) != DemandSource::Controller, now)
             }
             (Side::Thermostat, _) => self.thermostat.bad_frames.count(),
         }
@@ -180,16 +227,16 @@ impl Gateway {
             return None;
         }
         let (request, origin) = match self.charge(now) {
-            Charge::Thermostat => self.relayed_request(now)?,
+            DemandSource::Thermostat => self.relayed_request(now)?,
             charge => self.own_request(charge, now),
         };
         self.cache.record_request(request, now);
-        self.rota.note_sent(request.id(), now);
+        self.schedule.note_sent(request.id(), now);
         self.boiler.begin(request, origin, now);
         Some((Side::Boiler, request))
     }
 
-    /// When to poll again, unless something is heard before.
+    /// When to poll again, unless an input comes sooner.
     pub fn deadline(&self, now: Micros) -> Micros {
         let times = [Some(self.boiler.free_at(self.settings.pause())), self.stand_in_at()];
         times
@@ -199,7 +246,8 @@ impl Gateway {
             .fold(self.boiler.must_speak_at(), Micros::min)
     }
 
-    /// A thermostat must get to see that the boiler is dead.
+    /// When to answer the thermostat from the cache. A silent boiler is not covered for, so that the
+    /// thermostat notices it.
     fn stand_in_at(&self) -> Option<Micros> {
         self.thermostat
             .stand_in_at()
@@ -207,7 +255,7 @@ impl Gateway {
     }
 
     fn relayed_request(&mut self, now: Micros) -> Option<(Frame, Origin)> {
-        self.asks.clear();
+        self.pending.clear();
         if let Some((request, at)) =
             self.thermostat.waiting.take().zip(self.thermostat.last_request)
         {
@@ -218,23 +266,27 @@ impl Gateway {
         let has_room = self.settings.mode() != Mode::Passive
             && self.thermostat.expected_at().is_some_and(|at| done_at < at);
         (has_room || self.boiler.must_speak_at() <= now)
-            .then(|| (self.rota.next_poll(&self.cache, now), Origin::Gateway))
+            .then(|| (self.schedule.next_poll(&self.cache, now), Origin::Gateway))
     }
 
-    fn own_request(&mut self, charge: Charge, now: Micros) -> (Frame, Origin) {
+    fn own_request(&mut self, charge: DemandSource, now: Micros) -> (Frame, Origin) {
         self.thermostat.waiting = None;
-        if charge == Charge::SafeDemand {
+        if charge == DemandSource::SafeDemand {
             self.demand = self.settings.safe_demand();
         }
-        match self.rota.next_turn(!self.asks.is_empty(), now) {
+        match self.schedule.next_turn(!self.pending.is_empty(), now) {
             Turn::Demand(id) => (self.demand.request(id), Origin::Gateway),
-            Turn::Poll => (self.rota.next_poll(&self.cache, now), Origin::Gateway),
-            Turn::Ask => {
-                let ask = self.asks.remove(0);
+            Turn::Poll => (self.schedule.next_poll(&self.cache, now), Origin::Gateway),
+            Turn::Controller => {
+                let ask = self.pending.remove(0);
                 let request = match ask {
-                    Ask { id: STATUS | CONTROL_SETPOINT, .. } => self.demand.request(ask.id),
-                    Ask { id, write: Some(value) } => Frame::new(Kind::WriteData, id, value),
-                    Ask { id, write: None } => Frame::new(Kind::ReadData, id, 0),
+                    ControllerRequest { id: STATUS | CONTROL_SETPOINT, .. } => {
+                        self.demand.request(ask.id)
+                    }
+                    ControllerRequest { id, write: Some(value) } => {
+                        Frame::new(Kind::WriteData, id, value)
+                    }
+                    ControllerRequest { id, write: None } => Frame::new(Kind::ReadData, id, 0),
                 };
                 (request, Origin::Controller(ask))
             }
@@ -246,7 +298,7 @@ impl Gateway {
         if self.settings.mode() != Mode::Controller {
             return Err(Exception::Busy);
         }
-        let queued = self.queue(Ask { id, write: Some(value) });
+        let queued = self.queue(ControllerRequest { id, write: Some(value) });
         // The demand goes out often in any case.
         if id > CONTROL_SETPOINT {
             queued?;
@@ -256,31 +308,31 @@ impl Gateway {
         Ok(())
     }
 
-    /// Has an ID read from the boiler at the next turn. False if the cache must do.
+    /// Queues a read of an ID from the boiler. Gives false if the cached value must do.
     pub(crate) fn fetch(&mut self, id: u8, now: Micros) -> bool {
-        let is_master =
-            self.settings.mode() == Mode::Controller && self.charge(now) != Charge::Thermostat;
-        is_master && !is_write_only(id) && self.queue(Ask { id, write: None }).is_ok()
+        let is_master = self.settings.mode() == Mode::Controller
+            && self.charge(now) != DemandSource::Thermostat;
+        is_master && !is_write_only(id) && self.queue(ControllerRequest { id, write: None }).is_ok()
     }
 
-    /// Adds an ID to those that are read in turns.
+    /// Adds an ID to those that the gateway polls.
     pub fn want(&mut self, id: u8) {
-        self.rota.want(id);
+        self.schedule.want(id);
     }
 
-    fn queue(&mut self, ask: Ask) -> Result<(), Exception> {
+    fn queue(&mut self, ask: ControllerRequest) -> Result<(), Exception> {
         self.outcome = None;
         // Modbus has one request open at a time, so nobody waits for an earlier read.
-        self.asks.retain(|earlier| earlier.write.is_some());
-        match self.asks.iter_mut().find(|earlier| earlier.id == ask.id && ask.write.is_some()) {
+        self.pending.retain(|earlier| earlier.write.is_some());
+        match self.pending.iter_mut().find(|earlier| earlier.id == ask.id && ask.write.is_some()) {
             Some(earlier) => *earlier = ask,
-            None => self.asks.push(ask).map_err(|_| Exception::Busy)?,
+            None => self.pending.push(ask).map_err(|_| Exception::Busy)?,
         }
         Ok(())
     }
 
-    /// Once the exchange is over: the boiler's answer, if it gave one.
-    pub(crate) fn take_outcome(&mut self, ask: Ask) -> Option<Option<Frame>> {
+    /// Takes the result of a finished exchange, which is the boiler's answer if it gave one.
+    pub(crate) fn take_outcome(&mut self, ask: ControllerRequest) -> Option<Option<Frame>> {
         self.outcome.take_if(|(concluded, _)| *concluded == ask).map(|(_, answer)| answer)
     }
 }

@@ -8,17 +8,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use sitewright_blocks::{Platform, check_config};
 use sitewright_protocol::{Endpoint, Name, NodeConfig, Route, Watch};
 
-use super::{Detour, Move, Moves, View};
+use super::{HandoverTarget, Move, Moves, SiteView};
 use crate::Reason;
-use crate::running::Hashed;
+use crate::running::HashedConfig;
 
 struct Targets<'a> {
-    view: View<'a>,
+    view: SiteView<'a>,
     moves: &'a Moves<'a>,
     drafts: BTreeMap<Name, (NodeConfig, &'a Reason)>,
 }
 
-pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
+/// The target of each node that these moves concern.
+pub fn during(view: SiteView<'_>, moves: &Moves<'_>) -> BTreeMap<Name, HandoverTarget> {
     let mut targets = Targets { view, moves, drafts: BTreeMap::new() };
     for (app, moving) in moves {
         targets.keep_app(app, moving);
@@ -32,29 +33,45 @@ pub fn detours(view: View<'_>, moves: &Moves<'_>) -> BTreeMap<Name, Detour> {
     }
     targets.keep_watches();
 
-    let mut detours = BTreeMap::new();
+    let mut handover_targets = BTreeMap::new();
     for (node, (target, reason)) in targets.drafts {
-        let is_mpos = target.scripts.values().any(|script| script.interface.python);
-        let platform = if is_mpos { Platform::Mpos } else { Platform::Linux };
+        let state = &view.nodes[&node];
+        let platform = state.presence.report.as_ref().map(|report| &*report.platform);
         // An old copy gives way if, say, a new app needs its pin.
-        if target != *view.nodes[&node].desired && check_config(&target, &node, platform).is_ok() {
-            detours.insert(
+        if target != *state.desired && can_run(&target, &node, platform) {
+            handover_targets.insert(
                 node,
-                Detour { target: Hashed::new(target), reason: reason.clone(), poll: false },
+                HandoverTarget {
+                    target: HashedConfig::new(target),
+                    reason: reason.clone(),
+                    poll: false,
+                },
             );
         }
     }
     for Move { reason, .. } in moves.values() {
         if let Reason::AwaitingStart { node, .. } = reason {
-            let as_desired = || Detour {
+            let as_desired = || HandoverTarget {
                 target: view.nodes[node].desired.clone(),
                 reason: reason.clone(),
                 poll: true,
             };
-            detours.entry(node.clone()).or_insert_with(as_desired).poll = true;
+            handover_targets.entry(node.clone()).or_insert_with(as_desired).poll = true;
         }
     }
-    detours
+    handover_targets
+}
+
+/// Whether a node that has reported this platform would accept `config`.
+///
+/// If it has not reported, or names a platform that this release lacks, only a configuration that no
+/// platform accepts is ruled out.
+fn can_run(config: &NodeConfig, node: &str, platform: Option<&str>) -> bool {
+    let accepts = |platform| check_config(config, node, platform).is_ok();
+    match platform.and_then(Platform::from_name) {
+        Some(platform) => accepts(platform),
+        None => Platform::ALL.into_iter().any(accepts),
+    }
 }
 
 impl<'a> Targets<'a> {
@@ -63,7 +80,8 @@ impl<'a> Targets<'a> {
         &mut self.drafts.entry(node.clone()).or_insert_with(desired).0
     }
 
-    /// With the parameters that it has: the new ones may name the new board's pins.
+    /// Keeps the old copy with its present parameters, because the new ones may name the new board's
+    /// pins.
     fn keep_app(&mut self, name: &Name, moving: &'a Move<'_>) {
         let Some((_, running)) = self.view.live(moving.origin) else { return };
         let Some(app) = running.apps.get(name) else { return };
@@ -119,7 +137,7 @@ impl<'a> Targets<'a> {
         }
     }
 
-    /// Fail-safes watch the nodes that are in charge, and an old copy keeps its own.
+    /// Points fail-safes at the nodes that are in charge, and lets an old copy keep its own watches.
     fn keep_watches(&mut self) {
         let in_charge = || self.moves.values().filter(|moving| moving.in_charge);
         let origins: BTreeMap<&Name, &Move<'_>> =
@@ -155,6 +173,35 @@ impl<'a> Targets<'a> {
                     self.add_watch(Watch { source: origin.clone(), ..watch.clone() }, cause);
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sitewright_protocol::{AppConfig, Param};
+
+    use super::*;
+
+    fn relays(pins: &[i32]) -> NodeConfig {
+        let relay = |(index, pin): (usize, &i32)| {
+            let with = [("pin".into(), Param::from(*pin))].into_iter().collect();
+            (format!("relay{index}").into(), AppConfig { block: "relay".into(), with })
+        };
+        NodeConfig { apps: pins.iter().enumerate().map(relay).collect(), ..NodeConfig::default() }
+    }
+
+    #[test]
+    fn a_target_is_checked_for_the_platform_that_its_node_reports() {
+        assert!(can_run(&relays(&[14]), "node", Some("esp32c6")));
+        assert!(!can_run(&relays(&[14]), "node", Some("esp32c3")));
+    }
+
+    #[test]
+    fn without_a_known_platform_only_what_none_could_run_is_ruled_out() {
+        for platform in [None, Some("a-later-chip")] {
+            assert!(can_run(&relays(&[14, 500]), "node", platform));
+            assert!(!can_run(&relays(&[14, 14]), "node", platform));
         }
     }
 }

@@ -20,16 +20,16 @@ use sitewright_runtime::{Hardware, Node, Profile, Record, Storage};
 
 use crate::FlashStorage;
 use crate::platform::{Chip, Network, Radio};
-use crate::portal::Door;
+use crate::portal::PortalState;
 use crate::settings::Settings;
 
-/// How often the button is looked at and the watchdog fed, at the least.
+/// The longest time between two checks of the button, and two feeds of the watchdog.
 const TICK: Duration = Duration::from_millis(100);
 
-/// The node and the portal use one flash.
-pub struct Shared<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
+/// A handle to the flash that the node and the portal share.
+pub struct SharedFlash<F: NorFlash>(Rc<RefCell<FlashStorage<F>>>);
 
-impl<F: NorFlash> Storage for Shared<F> {
+impl<F: NorFlash> Storage for SharedFlash<F> {
     fn load(&mut self, record: Record) -> Result<Option<Vec<u8>>, String> {
         self.0.borrow_mut().load(record)
     }
@@ -39,32 +39,35 @@ impl<F: NorFlash> Storage for Shared<F> {
     }
 }
 
+/// Why the firmware stops.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Ending {
+pub enum Shutdown {
     Restart,
     FactoryReset,
 }
 
-/// For the portal to show.
+/// The state of the Wi-Fi and of the link to the server, for the portal to show.
 #[derive(Default)]
-pub struct Progress {
+pub struct ConnectionStatus {
     pub wifi: String,
     pub server: String,
+    /// The networks that the last scan found, each with its strength in dBm.
     pub in_range: Vec<(String, i8)>,
 }
 
-pub struct Device<C, N, H, F: NorFlash> {
+/// The state that all the board's tasks share.
+pub struct Firmware<C, N, H, F: NorFlash> {
     pub chip: C,
     pub network: N,
-    /// `None` until the board has been enrolled.
-    node: Option<RefCell<Node<H, Shared<F>>>>,
+    /// The node, or `None` until the board has been enrolled.
+    node: Option<RefCell<Node<H, SharedFlash<F>>>>,
     flash: Rc<RefCell<FlashStorage<F>>>,
     pub settings: RefCell<Settings>,
-    pub door: RefCell<Door>,
-    pub progress: RefCell<Progress>,
+    pub portal: RefCell<PortalState>,
+    pub connection_status: RefCell<ConnectionStatus>,
     /// The date at the boot, in milliseconds since 1970.
     boot_date: Cell<Option<i64>>,
-    ending: Cell<Option<Ending>>,
+    shutdown: Cell<Option<Shutdown>>,
     waker: RefCell<Waker>,
 }
 
@@ -76,7 +79,7 @@ pub async fn sleep(time: Duration) {
     Timer::after_millis(time.as_millis() as u64).await
 }
 
-pub async fn within<T>(
+pub async fn with_timeout<T>(
     time: Duration,
     work: impl Future<Output = Result<T, String>>,
 ) -> Result<T, String> {
@@ -106,7 +109,7 @@ pub async fn run<C: Chip, F: NorFlash>(
             };
             let mut node = Node::boot(
                 profile,
-                (hardware, Shared(Rc::clone(&flash))),
+                (hardware, SharedFlash(Rc::clone(&flash))),
                 BootId(chip.boot_id()),
                 None,
                 now(),
@@ -119,45 +122,45 @@ pub async fn run<C: Chip, F: NorFlash>(
             None
         }
     };
-    let (door, progress, boot_date, ending) = Default::default();
-    let (settings, waker) = (settings.into(), Waker::noop().clone().into());
-    let device = Box::new(Device {
+    let firmware = Box::new(Firmware {
         chip,
         network,
         node,
         flash,
-        settings,
-        door,
-        progress,
-        boot_date,
-        ending,
-        waker,
+        settings: settings.into(),
+        portal: RefCell::default(),
+        connection_status: RefCell::default(),
+        boot_date: Cell::new(None),
+        shutdown: Cell::new(None),
+        waker: Waker::noop().clone().into(),
     });
     Box::pin(select6(
-        device.control(),
-        device.keep_wifi(radio),
-        device.keep_link(),
-        device.keep_lan(),
-        device.keep_date(),
-        device.keep_portal(),
+        firmware.run_apps(),
+        firmware.run_wifi(radio),
+        firmware.run_link(),
+        firmware.run_lan(),
+        firmware.run_sntp(),
+        firmware.run_portal(),
     ))
     .await;
 
-    if let Some(node) = device.node {
+    if let Some(node) = firmware.node {
         node.into_inner().shut_down(now());
     }
-    if device.ending.get() == Some(Ending::FactoryReset) {
-        device.chip.feed_watchdog();
-        _ = device.flash.borrow_mut().erase();
+    if firmware.shutdown.get() == Some(Shutdown::FactoryReset) {
+        firmware.chip.feed_watchdog();
+        _ = firmware.flash.borrow_mut().erase();
     }
 }
 
-impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
-    /// Call it after changing anything that another part may be waiting for.
+impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Firmware<C, N, H, F> {
+    /// Makes every waiting task check its condition again. Call it after changing anything that one may
+    /// be waiting for.
     pub fn wake(&self) {
         self.waker.borrow().wake_by_ref();
     }
 
+    /// Waits until `look` gives a value. It is called again after each [`Firmware::wake`].
     pub async fn until<T>(&self, mut look: impl FnMut() -> Option<T>) -> T {
         poll_fn(|cx| {
             self.waker.borrow_mut().clone_from(cx.waker());
@@ -166,17 +169,18 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         .await
     }
 
-    /// For use in [`Device::until`], since it wakes nobody.
-    pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+    /// Runs `ask` on the node, if there is one. It wakes no task, so it is safe in [`Firmware::until`].
+    pub fn ask_node<T>(&self, ask: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         Some(ask(&mut self.node.as_ref()?.borrow_mut()))
     }
 
-    pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, Shared<F>>) -> T) -> Option<T> {
+    /// Runs `tell` on the node, if there is one, and wakes the tasks.
+    pub fn tell_node<T>(&self, tell: impl FnOnce(&mut Node<H, SharedFlash<F>>) -> T) -> Option<T> {
         self.wake();
         self.ask_node(tell)
     }
 
-    /// They hold only once they are stored.
+    /// Changes the settings and stores them. If they cannot be stored, the old ones stay in force.
     pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) -> Result<(), String> {
         let mut settings = self.settings.borrow().clone();
         change(&mut settings);
@@ -188,11 +192,12 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         Ok(())
     }
 
-    pub fn end(&self, ending: Ending) {
-        self.ending.set(Some(ending));
+    pub fn request_shutdown(&self, shutdown: Shutdown) {
+        self.shutdown.set(Some(shutdown));
         self.wake();
     }
 
+    /// The date in milliseconds since 1970, once it is known.
     pub fn date(&self) -> Option<i64> {
         Some(self.boot_date.get()?.saturating_add_unsigned(now().millis_since(Instant::ORIGIN)))
     }
@@ -208,22 +213,25 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
         u64::from_le_bytes(bytes)
     }
 
-    pub fn random_word(&self) -> String {
+    /// 128 random bits in hexadecimal.
+    pub fn random_token(&self) -> String {
         format!("{:016x}{:016x}", self.random(), self.random())
     }
 
+    /// The board's default name, which is also that of its access point.
     pub fn own_name(&self) -> String {
         format!("sitewright-{:04x}", self.chip.serial())
     }
 
     pub fn open_portal(&self, side: PortalMode) {
-        self.door.borrow_mut().open(side, now());
+        self.portal.borrow_mut().open(side, now());
         self.wake();
     }
 
-    async fn control(&self) {
+    /// Runs the node's timers, the button and the watchdog until a shutdown is requested.
+    async fn run_apps(&self) {
         let deadline = || self.ask_node(|node| node.next_deadline()).flatten();
-        while self.ending.get().is_none()
+        while self.shutdown.get().is_none()
             && self.ask_node(|node| node.restart_requested()) != Some(true)
         {
             self.chip.feed_watchdog();
@@ -233,7 +241,7 @@ impl<C: Chip, N: Network, H: Hardware, F: NorFlash> Device<C, N, H, F> {
             if let Some(side) = self.ask_node(Node::take_portal_request).flatten() {
                 self.open_portal(side);
             }
-            if self.door.borrow_mut().tend(self.chip.is_button_down(), now()) {
+            if self.portal.borrow_mut().update(self.chip.is_button_down(), now()) {
                 self.wake();
             }
             let due = deadline().into_iter().fold(now() + TICK, Instant::min);

@@ -1,14 +1,15 @@
-//! Whose turn it is on the boiler's line.
+//! The order in which requests go to the boiler.
 
 use super::cache::{Cache, Support};
 use crate::data::{self, CONTROL_SETPOINT, STATUS};
 use crate::{Frame, Kind, MILLISECOND, Micros, SECOND};
 
 const DEMAND_EVERY: Micros = SECOND;
-/// Leaves room for one more exchange within two seconds.
+/// How long the demand may wait behind the controller's requests. It leaves room for one more exchange
+/// within two seconds.
 const DEMAND_AT_THE_LATEST: Micros = 1400 * MILLISECOND;
 const POLL_AT_THE_LATEST: Micros = 3 * SECOND;
-/// These get two polls in three, so that they stay fresh however many others are wanted.
+/// The IDs that get two polls in three, so that they stay fresh however many others are wanted.
 const LIVE: [u8; 8] = [
     data::FAULT,
     data::MODULATION,
@@ -21,15 +22,17 @@ const LIVE: [u8; 8] = [
 ];
 const ROUNDS_FOR_UNKNOWN: u8 = 32;
 
+/// What the next request to the boiler is for.
 pub enum Turn {
-    /// ID 0 or 1.
+    /// It repeats the demand, in ID 0 or 1.
     Demand(u8),
-    Ask,
+    Controller,
     Poll,
 }
 
-pub struct Rota {
-    /// By ID.
+/// The state that shares the boiler's line among the demand, the controller and polling.
+pub struct Schedule {
+    /// When IDs 0 and 1 were last sent.
     demand_sent: [Option<Micros>; 2],
     demands_in_a_row: u8,
     last_poll: Micros,
@@ -41,7 +44,7 @@ pub struct Rota {
     wanted: [u8; 32],
 }
 
-impl Rota {
+impl Schedule {
     pub const fn new() -> Self {
         Self {
             demand_sent: [None; 2],
@@ -54,10 +57,10 @@ impl Rota {
         }
     }
 
-    pub fn next_turn(&mut self, is_asked: bool, now: Micros) -> Turn {
+    pub fn next_turn(&mut self, has_pending: bool, now: Micros) -> Turn {
         let oldest =
             if self.demand_sent[0] <= self.demand_sent[1] { STATUS } else { CONTROL_SETPOINT };
-        let patience = if is_asked { DEMAND_AT_THE_LATEST } else { DEMAND_EVERY };
+        let patience = if has_pending { DEMAND_AT_THE_LATEST } else { DEMAND_EVERY };
         let is_due =
             self.demand_sent[usize::from(oldest)].is_none_or(|sent| sent + patience <= now);
         // With a slow boiler the demand is always due, and the others need a turn too.
@@ -66,7 +69,11 @@ impl Rota {
             return Turn::Demand(oldest);
         }
         self.demands_in_a_row = 0;
-        if is_asked && now < self.last_poll + POLL_AT_THE_LATEST { Turn::Ask } else { Turn::Poll }
+        if has_pending && now < self.last_poll + POLL_AT_THE_LATEST {
+            Turn::Controller
+        } else {
+            Turn::Poll
+        }
     }
 
     pub fn note_sent(&mut self, id: u8, now: Micros) {
@@ -79,7 +86,7 @@ impl Rota {
         self.wanted[usize::from(id / 8)] |= 1 << (id % 8);
     }
 
-    /// A read that changes nothing in the boiler.
+    /// The next read to make, which changes nothing in the boiler.
     pub fn next_poll(&mut self, cache: &Cache, now: Micros) -> Frame {
         self.last_poll = now;
         self.live_in_a_row = (self.live_in_a_row + 1) % 3;
