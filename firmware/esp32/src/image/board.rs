@@ -11,8 +11,9 @@ use critical_section::Mutex;
 use esp_hal::delay::Delay;
 use esp_hal::gpio::{self, AnyPin, DriveMode, Flex, InputConfig, OutputConfig};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::{opentherm, shared};
 use sitewright_drivers::{
-    Board, Inputs, Latched, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of,
+    Board, BoardDriver, Inputs, Latched, Line, Opened, Pin, Pull, adc, dht, ds18b20, pin_of,
 };
 
 use super::buses::{self, I2cBus, SpiBus};
@@ -152,20 +153,28 @@ impl Board for Pins {
     }
 
     fn own_driver(&mut self, settings: Settings<'_>) -> Opened {
-        let pin = pin_of(settings, "pin");
-        Ok(match settings.block.name {
-            "ds18b20" => ds18b20(settings, OpenDrain::new(pin)),
-            "dht" => dht(settings, OpenDrain::new(pin)),
-            "adc" => buses::convert(pin).map(|_| adc(settings, move || buses::convert(pin)))?,
-            "opentherm" if settings.text("via") == "pins" => super::opentherm::open(settings)?,
-            "opentherm" => {
-                return Err(
-                    "this board has no serial port for a gateway; use an adapter, `via: pins`"
-                        .into(),
-                );
+        let pin = pin_of(settings, shared::PIN.name);
+        match BoardDriver::of(settings.block) {
+            Some(BoardDriver::Ds18b20) => Ok(ds18b20(settings, OpenDrain::new(pin))),
+            Some(BoardDriver::Dht) => Ok(dht(settings, OpenDrain::new(pin))),
+            Some(BoardDriver::Adc) => {
+                buses::convert(pin).map(|_| adc(settings, move || buses::convert(pin)))
             }
-            other => return Err(format!("this board has no driver for `{other}`")),
-        })
+            Some(BoardDriver::OpenTherm) if settings.text(opentherm::param::VIA) == "pins" => {
+                super::opentherm::open(settings)
+            }
+            Some(BoardDriver::OpenTherm) => {
+                Err("this board has no serial port for a gateway; use an adapter, `via: pins`"
+                    .into())
+            }
+            Some(BoardDriver::ModbusRead | BoardDriver::ModbusWrite | BoardDriver::Ping) | None => {
+                Err(format!("this board has no driver for `{}`", settings.block.name))
+            }
+        }
+    }
+
+    fn has_own_driver(&self, driver: BoardDriver) -> bool {
+        !matches!(driver, BoardDriver::ModbusRead | BoardDriver::ModbusWrite | BoardDriver::Ping)
     }
 
     fn free_leftovers(&mut self) {

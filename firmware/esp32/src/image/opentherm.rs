@@ -11,6 +11,7 @@ use esp_hal::time::{Duration, Instant};
 use esp_hal::timer::{PeriodicTimer, timg};
 use esp_hal::{Blocking, handler};
 use sitewright_blocks::Settings;
+use sitewright_blocks::builtin::opentherm::param;
 use sitewright_drivers::{Opened, OwnGateway, boiler_on_pins, pin_of};
 use sitewright_opentherm::{Gateway, HALF_BIT, Micros, Port, Side};
 
@@ -84,10 +85,14 @@ pub fn open(settings: Settings<'_>) -> Opened {
     if with_adapter(|_, _| ()).is_some() {
         return Err("this board runs one OpenTherm adapter, and another app has it".into());
     }
-    let idles_high = !settings.bool("inverted");
+    let idles_high = !settings.bool(param::INVERTED);
     let adapter = Box::new(Adapter {
-        rx: Input::new(take(pin_of(settings, "rx")), InputConfig::default()),
-        tx: Output::new(take(pin_of(settings, "tx")), idles_high.into(), OutputConfig::default()),
+        rx: Input::new(take(pin_of(settings, param::RX)), InputConfig::default()),
+        tx: Output::new(
+            take(pin_of(settings, param::TX)),
+            idles_high.into(),
+            OutputConfig::default(),
+        ),
         idles_high,
         port: Port::default(),
         gateway: Gateway::new(Default::default()),
