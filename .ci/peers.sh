@@ -3,16 +3,20 @@
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
+install_debian_packages() {
+    if ! dpkg --status "$@" >/dev/null 2>&1; then
+        as_root apt-get update -qq
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+    fi
+}
+
 # Installs Debian's packages, npm's, and Python's into a virtual environment under $1.
 install_peers() {
     local packages=(build-essential chromium curl git jq mbpoll mosquitto mosquitto-clients openssh-server poppler-utils postgresql python3-venv shellcheck socat)
     # For the boards: Debian's Rust can compile the standard library for targets that rustup lacks.
     packages+=(cargo-web iproute2 libc6-armhf-cross libgcc-s1-armhf-cross lld-19 qemu-system-arm qemu-system-misc qemu-user rust-web-clippy rust-web-src rustc-web)
     command -v npm >/dev/null || packages+=(nodejs npm)
-    if ! dpkg --status "${packages[@]}" >/dev/null 2>&1; then
-        as_root apt-get update -qq
-        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"
-    fi
+    install_debian_packages "${packages[@]}"
     [ -x "$1/python/bin/pip" ] || python3 -m venv "$1/python"
     "$1/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
     npm --prefix services/console ci --no-audit --no-fund
@@ -23,7 +27,8 @@ install_peers() {
 
 # Compiles the tool that packs the ESP32's images, into a folder under $1.
 install_espflash() {
-    [ -x "$1/espflash/bin/espflash" ] || cargo install --quiet --debug --locked --root "$1/espflash" espflash@4.7.0
+    [ -x "$1/espflash/bin/espflash" ] ||
+        CARGO_PROFILE_DEV_DEBUG=false cargo install --quiet --debug --locked --target-dir "$1/espflash/target" --root "$1/espflash" espflash@4.7.0
     PATH=$1/espflash/bin:$PATH
 }
 
@@ -50,7 +55,6 @@ install_deployment_tools() {
 
 # Builds the node of each release from git history, into a folder under $1 that is named for its commit.
 install_released_nodes() {
-    export SITEWRIGHT_RELEASED_NODES=$1
     local commit commits=(ec584da)
     for commit in "${commits[@]}"; do
         [ -x "$1/$commit/bin/sitewright-node" ] ||
