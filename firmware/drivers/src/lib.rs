@@ -46,6 +46,7 @@ drivers! {
         bh1750,
         bmp180,
         display,
+        sht,
     }
     other {
         relay => DriverKind::Relay,

@@ -129,6 +129,7 @@ blocks! {
     adc,
     ds18b20,
     dht,
+    sht,
     bmp180,
     bh1750,
     ping,
