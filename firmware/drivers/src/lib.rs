@@ -44,6 +44,7 @@ drivers! {
     // Each of these has a file of the same name here, whose `open` works on every board.
     bus {
         bh1750,
+        bme280,
         bmp180,
         display,
         sht,

@@ -131,6 +131,7 @@ blocks! {
     dht,
     sht,
     bmp180,
+    bme280,
     bh1750,
     ping,
     modbus_read,
