@@ -34,7 +34,6 @@ const CONVERSION: Duration = Duration::from_millis(90);
 /// This lets the node run between two long transfers.
 const PAUSE: Duration = Duration::from_millis(1);
 const DEGREES: Range = Range { lowest: -40.0, highest: 85.0, unit: "°C" };
-const PER_CENT: Range = Range { lowest: 0.0, highest: 100.0, unit: "%" };
 const HECTOPASCALS: Range = Range { lowest: 300.0, highest: 1100.0, unit: "hPa" };
 
 /// These are all the bytes that a reading depends on.
@@ -152,7 +151,8 @@ impl Registers {
         let fine = self.fine_temperature(temperature.into());
         Ok(Step::done(&[
             (output::TEMP, DEGREES.check(fine / 5120.0)?),
-            (output::HUMIDITY, PER_CENT.check(self.per_cent(humidity.into(), fine))?),
+            // A sound chip gives more than 100 % in condensation.
+            (output::HUMIDITY, self.per_cent(humidity.into(), fine).clamp(0.0, 100.0)),
             (output::PRESSURE, HECTOPASCALS.check(self.pascals(pressure.into(), fine) / 100.0)?),
         ]))
     }
@@ -322,14 +322,22 @@ mod tests {
         for (registers, range) in [
             (chip(350_000, 300_000, 30_000), "-40 to 85 °C"),
             (chip(350_000, 800_000, 30_000), "-40 to 85 °C"),
-            (chip(350_000, 520_000, 21_300), "0 to 100 %"),
-            (chip(350_000, 520_000, 50_000), "0 to 100 %"),
             (chip(800_000, 520_000, 30_000), "300 to 1100 hPa"),
             (chip(200_000, 520_000, 30_000), "300 to 1100 hPa"),
             (Registers { results: [0; 8], ..room() }, "-40 to 85 °C"),
             (Registers { results: [0xff; 8], ..room() }, "-40 to 85 °C"),
         ] {
             fails(measurement([registers; 2]), range);
+        }
+    }
+
+    #[test]
+    fn humidity_is_held_between_0_and_100() {
+        for (raw, reading) in [(21_300, "humidity=0.00 "), (50_000, "humidity=100.00 ")] {
+            on_i2c("bme280", "{}", &measurement([chip(350_000, 520_000, raw); 2]), |bench| {
+                let readings = bench.run(200);
+                assert!(readings.contains(reading), "{readings}");
+            });
         }
     }
 

@@ -23,7 +23,6 @@ const PAUSE: Duration = Duration::from_millis(5);
 /// An SHT3x takes up to about 15 ms, and an SHT4x up to 8.3 ms.
 const CONVERSION: Duration = Duration::from_millis(20);
 const DEGREES: Range = Range { lowest: -40.0, highest: 125.0, unit: "°C" };
-const PER_CENT: Range = Range { lowest: 0.0, highest: 100.0, unit: "%" };
 
 #[derive(Default)]
 enum Phase {
@@ -92,7 +91,8 @@ impl<I: I2c + Send + 'static> Sensor for Sht<I> {
                 let humidity = if self.is_sht4x { 125.0 * damp - 6.0 } else { 100.0 * damp };
                 Ok(Step::done(&[
                     (output::TEMP, DEGREES.check(175.0 * warmth - 45.0)?),
-                    (output::HUMIDITY, PER_CENT.check(humidity)?),
+                    // A sound SHT4x gives more than 100 % in condensation.
+                    (output::HUMIDITY, humidity.clamp(0.0, 100.0)),
                 ]))
             }
         }
@@ -163,8 +163,18 @@ mod tests {
     fn a_value_out_of_range_gives_a_fault() {
         fails("{}", sht3x([0, 0, 0x81, 0xbe, 0xef, 0x92]), "-40 to 125 °C");
         fails("{}", sht3x([0xff, 0xff, 0xac, 0xbe, 0xef, 0x92]), "-40 to 125 °C");
-        fails(SHT4X, sht4x(0x44, [0x66, 0x66, 0x93, 0x08, 0, 0xb6]), "0 to 100 %");
-        fails(SHT4X, sht4x(0x44, [0x66, 0x66, 0x93, 0xe0, 0, 0xf7]), "0 to 100 %");
+    }
+
+    #[test]
+    fn humidity_is_held_between_0_and_100() {
+        for (answer, readings) in [
+            ([0x66, 0x66, 0x93, 0x08, 0, 0xb6], "temp=25.00 humidity=0.00"),
+            ([0x66, 0x66, 0x93, 0xe0, 0, 0xf7], "temp=25.00 humidity=100.00"),
+        ] {
+            on_i2c("sht", SHT4X, &sht4x(0x44, answer), |bench| {
+                assert_eq!(bench.run(100), readings);
+            });
+        }
     }
 
     #[test]
