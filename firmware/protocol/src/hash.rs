@@ -13,7 +13,7 @@ use crate::{Declaration, Endpoint, NodeConfig, Param, Params, Script, Value, ser
 /// The form is binary, so that no JSON library's way with numbers can make two releases disagree.
 /// Each item starts with a tag and an empty collection adds nothing: a new kind of item leaves the
 /// hashes of configurations without it as they were.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ConfigHash(u64);
 
 impl ConfigHash {

@@ -8,7 +8,7 @@ use sitewright_protocol::{
 };
 
 use crate::Reason;
-use crate::running::HashedConfig;
+use crate::config::HashedConfig;
 
 const UNANSWERED: &str = "the node did not answer";
 const REPLY_TIME: Duration = Duration::from_secs(5);

@@ -1,8 +1,10 @@
 //! Decides which commands bring the nodes of one site to their desired state. No I/O.
 //!
 //! Deciding compares what should run with what the nodes report. Events only say when to look, so
-//! a lost, repeated or reordered message costs time and nothing else.
+//! a lost, repeated or reordered message costs time and nothing else. Only the nodes that an event or a deadline
+//! concerns are looked at, so a report costs the same in a site of any size.
 
+mod config;
 mod deployment;
 mod gate;
 mod handover;
@@ -12,16 +14,17 @@ mod removal;
 mod running;
 mod status;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session};
+use sitewright_protocol::{Event, Instant, Name, NodeConfig, Request, Session, Value};
 
+pub use crate::config::{HashedConfig, SharedConfigs};
 pub use crate::gate::PriorHealth as Standing;
 pub use crate::gate::{Gate, Observation, PriorHealth, Verdict};
-use crate::node::NodeState;
+use crate::handover::Handovers;
+use crate::node::{NodeState, Nodes};
 pub use crate::presence::Boots;
 pub use crate::removal::HANDOVER_TIME;
-use crate::running::HashedConfig;
 pub use crate::status::{NodeStatus, Reason};
 
 /// Something that the planner asks its caller to do.
@@ -46,6 +49,7 @@ pub enum Action {
 /// | When | Call |
 /// |---|---|
 /// | the site is loaded or changes | [`declare`](Self::declare) |
+/// | a variable is set | [`set_variable`](Self::set_variable) |
 /// | the site is deleted | [`withdraw`](Self::withdraw) |
 /// | a node publishes an event, its last will included | [`handle_event`](Self::handle_event) |
 /// | events may have been missed, as after a reconnect | [`discover`](Self::discover) |
@@ -82,9 +86,14 @@ pub enum Action {
 pub struct SitePlanner {
     generation: u64,
     is_deleted: bool,
-    nodes: BTreeMap<Name, NodeState>,
-    /// Which node each app should run on.
-    homes: HashMap<Name, Name>,
+    nodes: Nodes,
+    handovers: Handovers,
+    /// Each node's next deadline.
+    deadlines: BTreeSet<(Instant, Name)>,
+    /// The nodes that have news which has not been acted on.
+    unreconciled: BTreeSet<Name>,
+    /// The nodes for [`SitePlanner::take_changed`].
+    changed: BTreeSet<Name>,
     actions: VecDeque<Action>,
 }
 
@@ -113,24 +122,30 @@ impl SitePlanner {
         boots: impl Fn(&str) -> Boots,
         now: Instant,
     ) {
+        let configs = configs.into_iter().map(|(name, config)| (name, HashedConfig::new(config)));
+        self.declare_hashed(generation, configs.collect(), removed, boots, now);
+    }
+
+    /// Does what [`SitePlanner::declare`] does, with configurations that may be shared with other sites.
+    pub fn declare_hashed(
+        &mut self,
+        generation: u64,
+        configs: BTreeMap<Name, HashedConfig>,
+        removed: &BTreeSet<Name>,
+        boots: impl Fn(&str) -> Boots,
+        now: Instant,
+    ) {
         self.generation = generation;
         self.is_deleted = false;
-        self.homes = configs
-            .iter()
-            .flat_map(|(node, config)| {
-                config.apps.keys().map(move |app| (app.clone(), node.clone()))
-            })
-            .collect();
         self.begin_removal(|name| !configs.contains_key(name), removed, now);
         for (name, config) in configs {
-            let config = HashedConfig::new(config);
             match self.nodes.get_mut(&name).and_then(|node| node.removal.as_mut()) {
                 Some(removal) if removed.contains(&name) => {
                     removal.successor = Some(config);
                     continue;
                 }
                 // The old board has been cut off, and nothing that is known of it holds for the new one.
-                Some(removal) if removal.successor.is_some() => _ = self.nodes.remove(&name),
+                Some(removal) if removal.successor.is_some() => _ = self.forget(&name),
                 // Its credentials went when it left, so it starts afresh.
                 Some(removal) if !removal.is_stored() => self.release(&name, now),
                 _ => {}
@@ -139,15 +154,26 @@ impl SitePlanner {
             node.removal = None;
             node.set_desired(config);
         }
+        self.reconcile_all(now);
+    }
+
+    /// Gives a variable a new value on the nodes that read it. `generation` is the site's after that change.
+    pub fn set_variable(&mut self, generation: u64, variable: &str, value: &Value, now: Instant) {
+        self.generation = generation;
+        for (name, node) in &mut self.nodes {
+            // A node that was ahead of the earlier generation may not be ahead of this one.
+            if node.set_variable(variable, value) || node.is_ahead() {
+                self.unreconciled.insert(name.clone());
+            }
+        }
         self.reconcile(now);
     }
 
     /// Marks the site as deleted. Its `removed` nodes are told to stop until they confirm it.
     pub fn withdraw(&mut self, removed: &BTreeSet<Name>, now: Instant) {
         self.is_deleted = true;
-        self.homes.clear();
         self.begin_removal(|_| true, removed, now);
-        self.reconcile(now);
+        self.reconcile_all(now);
     }
 
     fn begin_removal(
@@ -176,7 +202,7 @@ impl SitePlanner {
     ) -> &mut NodeState {
         self.nodes.entry(name.clone()).or_insert_with(|| {
             self.actions.push_back(Action::Send { node: name.clone(), request: Request::Discover });
-            NodeState::new(boots(), now)
+            NodeState::new(boots(), now).into()
         })
     }
 
@@ -184,22 +210,30 @@ impl SitePlanner {
     pub fn discover(&mut self, now: Instant) {
         for (name, node) in &mut self.nodes {
             node.presence.expect_answer(now);
+            node.schedule(name, &mut self.deadlines);
             self.actions.push_back(Action::Send { node: name.clone(), request: Request::Discover });
         }
     }
 
     /// Takes an event that the node `name` has published. Events of unknown nodes are ignored.
     pub fn handle_event(&mut self, name: &str, event: Event, now: Instant) {
+        self.note_event(name, event, now);
+        self.reconcile(now);
+    }
+
+    /// Takes an event, and leaves acting on it to the next [`SitePlanner::handle_timeout`]. Many events then cost one
+    /// look at the apps that are moving.
+    pub fn note_event(&mut self, name: &str, event: Event, now: Instant) {
         let Some(node) = self.nodes.get_mut(name) else { return };
         let boots = node.presence.boots;
         node.handle_event(event, now);
         if node.presence.boots != boots {
             self.actions.push_back(Action::Booted { node: name.into() });
         }
-        self.reconcile(now);
+        self.unreconciled.insert(name.into());
     }
 
-    /// Acts on every deadline that has passed. To call it early does no harm.
+    /// Acts on the events that were noted, and on every deadline that has passed. To call it early does no harm.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.reconcile(now);
     }
@@ -209,6 +243,7 @@ impl SitePlanner {
     pub fn forget_boards(&mut self, name: &str, now: Instant) {
         if let Some(node) = self.nodes.get_mut(name) {
             node.presence.forget_boards();
+            self.unreconciled.insert(name.into());
             self.reconcile(now);
         }
     }
@@ -231,7 +266,12 @@ impl SitePlanner {
 
     /// When to call [`SitePlanner::handle_timeout`], or `None` if only another input can bring work.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.nodes.values().filter_map(NodeState::deadline).min()
+        self.deadlines.first().map(|(at, _)| *at)
+    }
+
+    /// Takes the names of the nodes whose status may have changed since the last call.
+    pub fn take_changed(&mut self) -> BTreeSet<Name> {
+        std::mem::take(&mut self.changed)
     }
 
     /// The generation of the desired state that was last declared.
@@ -246,7 +286,7 @@ impl SitePlanner {
 
     /// The status of one node of the manifest.
     pub fn node(&self, name: &str) -> Option<NodeStatus<'_>> {
-        self.nodes.get(name).filter(|node| node.is_declared()).map(NodeState::declared_status)
+        self.nodes.get(name).filter(|node| node.is_declared()).map(|node| node.declared_status())
     }
 
     /// The status of each node of the manifest.
@@ -261,33 +301,63 @@ impl SitePlanner {
         leaving.map(|(name, node)| (name, node.status()))
     }
 
+    fn forget(&mut self, name: &Name) -> Option<NodeState> {
+        let node = self.nodes.remove(name)?;
+        node.scheduled.iter().for_each(|at| _ = self.deadlines.remove(&(*at, name.clone())));
+        self.changed.remove(name);
+        Some(*node)
+    }
+
     fn release(&mut self, name: &Name, now: Instant) {
-        let Some(NodeState { removal, presence, .. }) = self.nodes.remove(name) else { return };
+        let Some(NodeState { removal, presence, .. }) = self.forget(name) else { return };
         self.actions.push_back(Action::Release { node: name.clone() });
         if let Some(config) = removal.and_then(|removal| removal.successor) {
             let mut successor = NodeState::new(Boots::default(), now);
             successor.presence.ignored_boot =
                 presence.report.map(|report| report.ticket.session.boot);
             successor.set_desired(config);
-            self.nodes.insert(name.clone(), successor);
+            self.nodes.insert(name.clone(), successor.into());
         }
     }
 
-    fn reconcile(&mut self, now: Instant) {
-        for (name, node) in &mut self.nodes {
-            let requests = node.handle_timeout(now);
-            self.actions
-                .extend(requests.map(|request| Action::Send { node: name.clone(), request }));
-        }
-        let done = self.nodes.iter().filter(|(_, node)| node.is_removal_done(now));
-        for name in done.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-            self.release(&name, now);
-        }
+    fn reconcile_all(&mut self, now: Instant) {
+        self.handovers = Handovers::default();
+        self.unreconciled.extend(self.nodes.keys().cloned());
+        self.reconcile(now);
+    }
 
-        let generation = (!self.is_deleted).then_some(self.generation);
-        let mut handover_targets = handover::targets(&self.nodes, &self.homes);
-        for (name, node) in &mut self.nodes {
-            node.reconcile(name, handover_targets.remove(name), generation, now, &mut self.actions);
+    /// Reconciles the nodes that have news or are due, and those whose part in a handover changes by that.
+    fn reconcile(&mut self, now: Instant) {
+        let due = self.deadlines.iter().take_while(|(at, _)| *at <= now);
+        self.unreconciled.extend(due.map(|(_, name)| name.clone()));
+        while !self.unreconciled.is_empty() {
+            let mut names = std::mem::take(&mut self.unreconciled);
+            names.iter().for_each(|name| self.expire(name, now));
+            let retargeted = self.handovers.update(&self.nodes, &names);
+            names.extend(retargeted);
+            names.into_iter().for_each(|name| self.reconcile_node(name, now));
         }
+    }
+
+    fn expire(&mut self, name: &Name, now: Instant) {
+        let Some(node) = self.nodes.get_mut(name) else { return };
+        let request = node.handle_timeout(now);
+        self.actions.extend(request.map(|request| Action::Send { node: name.clone(), request }));
+        if node.is_removal_done(now) {
+            self.release(name, now);
+        }
+    }
+
+    fn reconcile_node(&mut self, name: Name, now: Instant) {
+        let Some(node) = self.nodes.get_mut(&name) else { return };
+        let generation = (!self.is_deleted).then_some(self.generation);
+        let was_known = node.running.config().is_some();
+        node.reconcile(&name, self.handovers.target(&name), generation, now, &mut self.actions);
+        node.schedule(&name, &mut self.deadlines);
+        // What it runs has turned out to be its target, which may let a move go on.
+        if node.running.config().is_some() != was_known {
+            self.unreconciled.insert(name.clone());
+        }
+        self.changed.insert(name);
     }
 }

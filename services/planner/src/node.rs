@@ -1,21 +1,26 @@
 //! All that the planner knows of one node, and the next step for it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use sitewright_protocol::{ConfigHash, Event, FaultKind, Instant, Name, Report, Request, backoff};
+use sitewright_protocol::{
+    ConfigHash, Event, FaultKind, Instant, Name, Report, Request, Value, backoff,
+};
 
 use crate::deployment::Deployment;
 use crate::handover::HandoverTarget;
 use crate::presence::Presence;
 use crate::removal::Removal;
-use crate::running::{HashedConfig, Running};
-use crate::{Action, Boots, NodeStatus, Reason};
+use crate::running::Running;
+use crate::{Action, Boots, HashedConfig, NodeStatus, Reason};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 /// The longest wait before a question is repeated. A needed node that counts as offline is asked this
 /// often, because it may be connected with only its reports lost.
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
+
+/// The nodes of a site, by name.
+pub type Nodes = BTreeMap<Name, Box<NodeState>>;
 
 /// The desired and the known state of one node.
 pub struct NodeState {
@@ -27,6 +32,8 @@ pub struct NodeState {
     reason: Option<Reason>,
     /// When to repeat a question that holds things up, and the wait after that.
     retry: Option<(Instant, Duration)>,
+    /// The time at which it stands in the site's deadlines.
+    pub scheduled: Option<Instant>,
 }
 
 impl NodeState {
@@ -42,6 +49,7 @@ impl NodeState {
             deployment: Deployment::default(),
             reason: None,
             retry: None,
+            scheduled: None,
         }
     }
 
@@ -55,6 +63,31 @@ impl NodeState {
         if self.presence.report.is_some() && self.presence.live_report().is_none() {
             self.retry = Some((Instant::ORIGIN, LONGEST_RETRY));
         }
+    }
+
+    /// Returns true if the node reads this variable.
+    pub fn set_variable(&mut self, name: &str, value: &Value) -> bool {
+        let Some(config) = self.declared().with_variable(name, value) else { return false };
+        match &mut self.removal {
+            Some(removal) => removal.successor = Some(config),
+            None => self.set_desired(config),
+        }
+        true
+    }
+
+    /// What the manifest has for this name, even while a removed board still uses that.
+    pub fn declared(&self) -> &HashedConfig {
+        self.removal.as_ref().and_then(|it| it.successor.as_ref()).unwrap_or(&self.desired)
+    }
+
+    pub fn is_ahead(&self) -> bool {
+        self.reason == Some(Reason::AheadOfStore)
+    }
+
+    /// Whether the node may be connected, and what it runs is still being found out.
+    pub fn is_unknown(&self) -> bool {
+        self.presence.is_awaited()
+            || self.presence.live_report().is_some() && matches!(self.running, Running::Asking(_))
     }
 
     pub fn handle_event(&mut self, event: Event, now: Instant) {
@@ -112,7 +145,16 @@ impl NodeState {
         self.removal.as_ref().is_none_or(Removal::is_handing_over)
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
+    /// Moves the node to its present deadline among the site's.
+    pub fn schedule(&mut self, name: &Name, deadlines: &mut BTreeSet<(Instant, Name)>) {
+        let next = self.deadline();
+        if let Some(earlier) = std::mem::replace(&mut self.scheduled, next) {
+            deadlines.remove(&(earlier, name.clone()));
+        }
+        deadlines.extend(next.map(|at| (at, name.clone())));
+    }
+
+    fn deadline(&self) -> Option<Instant> {
         let inventory = self.presence.live_report().and(self.running.deadline());
         let retry = self.retry.map(|(at, _)| at);
         let removal = self.removal.as_ref().and_then(Removal::deadline);
@@ -164,14 +206,14 @@ impl NodeState {
     pub fn reconcile(
         &mut self,
         name: &Name,
-        handover: Option<HandoverTarget>,
+        handover: Option<&HandoverTarget>,
         generation: Option<u64>,
         now: Instant,
         actions: &mut VecDeque<Action>,
     ) {
         let send = |request| Action::Send { node: name.clone(), request };
-        let target = handover.as_ref().map_or(&self.desired, |handover| &handover.target);
-        let is_polled = handover.as_ref().is_some_and(|handover| handover.poll);
+        let target = handover.map_or(&self.desired, |handover| &handover.target);
+        let is_polled = handover.is_some_and(|handover| handover.poll);
         // A move would wait for ever on a node that runs its handover target and whose inventory was lost.
         if self.presence.live_report().is_some_and(|report| report.hash == target.hash) {
             self.running = Running::Known(target.clone());
@@ -207,7 +249,7 @@ impl NodeState {
                 start_failures(report)
                     .next()
                     .or(report.catching_up.then_some(Reason::Deploying))
-                    .or(handover.map(|handover| handover.reason))
+                    .or(handover.map(|handover| handover.reason.clone()))
             }
             Some(report) if generation.is_some_and(|own| report.generation > own) => {
                 question = Some(Action::AdvanceGeneration { past: report.generation });

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sitewright_protocol::{ConfigHash, Instant, Report, Ticket};
 
-use crate::running::HashedConfig;
+use crate::config::HashedConfig;
 
 /// How long apps that move away from a removed node may stay in charge there.
 pub const HANDOVER_TIME: Duration = Duration::from_secs(2);

@@ -1,45 +1,18 @@
 //! Finds the configuration that a node runs, from the hash that it reports.
 
 use std::collections::BTreeMap;
-use std::ops::Deref;
-use std::sync::Arc;
 use std::time::Duration;
 
 use sitewright_protocol::{
     Command, ConfigHash, Event, Instant, InventoryPage, Message, NodeConfig,
 };
 
+use crate::HashedConfig;
+
 const INVENTORY_WAIT: Duration = Duration::from_secs(5);
 const INVENTORY_ASKS: u32 = 3;
 /// A larger inventory is not worth the memory: the node gets its whole configuration instead.
 const MAX_INVENTORY_BYTES: usize = 2 << 20;
-
-/// A configuration with its hash. It is cheap to clone.
-#[derive(Clone)]
-pub struct HashedConfig {
-    config: Arc<NodeConfig>,
-    pub hash: ConfigHash,
-}
-
-impl HashedConfig {
-    pub fn new(config: NodeConfig) -> Self {
-        Self { hash: config.hash(), config: Arc::new(config) }
-    }
-}
-
-impl Default for HashedConfig {
-    fn default() -> Self {
-        Self { config: Arc::default(), hash: ConfigHash::EMPTY }
-    }
-}
-
-impl Deref for HashedConfig {
-    type Target = NodeConfig;
-
-    fn deref(&self) -> &NodeConfig {
-        &self.config
-    }
-}
 
 /// What the planner knows of the configuration that a node runs.
 pub enum Running {

@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sitewright_protocol::{Endpoint, FaultKind, Name, Report};
+use sitewright_protocol::{Name, Report};
 
-use super::{Move, Moves, SiteView};
+use super::{Move, Moves, SiteView, unready};
 use crate::Reason;
-use crate::running::Running;
 
 /// An app, and a node that has a copy of it.
 type AppCopy<'a> = (&'a Name, &'a Name);
@@ -18,6 +17,17 @@ struct Listener<'a> {
     source: AppCopy<'a>,
 }
 
+/// What the progress of every group is read from. It is gathered once, so that a group costs only its own size.
+struct Progress<'a> {
+    view: SiteView<'a>,
+    /// By the app that they listen to.
+    listeners: BTreeMap<&'a Name, Vec<Listener<'a>>>,
+    /// The apps whose new copies run and hear their inputs.
+    started: BTreeSet<&'a Name>,
+    /// A node of which nothing is known may be listening too. That never lasts.
+    unknown: Option<&'a Name>,
+}
+
 /// Finds the apps whose old copies must run on for now.
 pub fn find(view: SiteView<'_>) -> Moves<'_> {
     let old_copies = old_copies(view);
@@ -26,15 +36,23 @@ pub fn find(view: SiteView<'_>) -> Moves<'_> {
     }
     let listeners = listeners(view);
     let listened: BTreeSet<AppCopy<'_>> =
-        listeners.iter().map(|listener| listener.source).collect();
+        listeners.values().flatten().map(|listener| listener.source).collect();
     // After a move that was changed halfway there are two old copies. The one in use runs on.
     let (in_use, idle): (Vec<_>, Vec<_>) =
         old_copies.into_iter().partition(|copy| listened.contains(copy));
     let origins: BTreeMap<&Name, &Name> = idle.into_iter().chain(in_use).collect();
 
+    let homes: BTreeSet<&Name> = origins.keys().map(|app| &view.homes[*app]).collect();
+    let progress = Progress {
+        view,
+        listeners,
+        started: homes.iter().flat_map(|home| started(view, home)).collect(),
+        unknown: view.nodes.iter().find(|(_, node)| node.is_unknown()).map(|(name, _)| name),
+    };
+
     let mut moves = Moves::new();
-    for group in groups(view, &origins) {
-        let Some((in_charge, reason)) = progress(view, &group, &listeners) else { continue };
+    for group in groups(view, &origins, &homes) {
+        let Some((in_charge, reason)) = progress.of(&group) else { continue };
         let member = |app| {
             (
                 app,
@@ -72,7 +90,7 @@ fn old_copies(view: SiteView<'_>) -> BTreeSet<AppCopy<'_>> {
     copies.filter(is_old).collect()
 }
 
-fn listeners(view: SiteView<'_>) -> Vec<Listener<'_>> {
+fn listeners(view: SiteView<'_>) -> BTreeMap<&Name, Vec<Listener<'_>>> {
     let of_nodes = view.running().flat_map(|(node, running)| {
         let inbound = running.routes.iter().filter(|route| route.to.is_local());
         inbound.map(move |route| Listener {
@@ -81,18 +99,20 @@ fn listeners(view: SiteView<'_>) -> Vec<Listener<'_>> {
             source: (&route.from.app, route.from.node.as_ref().unwrap_or(node)),
         })
     });
-    of_nodes.collect()
+    let mut by_source = BTreeMap::<_, Vec<_>>::new();
+    of_nodes.for_each(|listener| by_source.entry(listener.source.0).or_default().push(listener));
+    by_source
 }
 
 /// Groups the moving apps that feed each other. A group changes over together, and waits for no other.
 fn groups<'a>(
     view: SiteView<'a>,
     origins: &BTreeMap<&'a Name, &'a Name>,
+    homes: &BTreeSet<&Name>,
 ) -> Vec<BTreeSet<&'a Name>> {
-    let homes: BTreeSet<&Name> = origins.keys().map(|app| &view.homes[*app]).collect();
     let mut neighbours: BTreeMap<&Name, Vec<&Name>> =
         origins.keys().map(|app| (*app, Vec::new())).collect();
-    for route in homes.into_iter().flat_map(|home| &view.nodes[home].desired.routes) {
+    for route in homes.iter().flat_map(|home| &view.nodes[*home].desired.routes) {
         for (one, other) in [(&route.from.app, &route.to.app), (&route.to.app, &route.from.app)] {
             neighbours.entry(one).and_modify(|joined| joined.push(other));
         }
@@ -111,55 +131,41 @@ fn groups<'a>(
     groups
 }
 
-/// Whether the group's old copies are in charge, and what it waits for; `None` once they can stop.
-fn progress(
-    view: SiteView<'_>,
-    group: &BTreeSet<&Name>,
-    listeners: &[Listener<'_>],
-) -> Option<(bool, Reason)> {
-    let is_at_home = |(app, node): AppCopy<'_>| view.homes.get(app) == Some(node);
-    let outsiders =
-        listeners.iter().filter(|it| group.contains(it.source.0) && !group.contains(it.app));
-    let (switched, unswitched): (Vec<_>, Vec<_>) =
-        outsiders.partition(|listener| is_at_home(listener.source));
-    let has_taken_over = unswitched.is_empty() && !switched.is_empty();
+impl Progress<'_> {
+    /// Whether the group's old copies are in charge, and what it waits for; `None` once they can stop.
+    fn of(&self, group: &BTreeSet<&Name>) -> Option<(bool, Reason)> {
+        let homes = self.view.homes;
+        let listeners = group.iter().filter_map(|app| self.listeners.get(app)).flatten();
+        let (switched, unswitched): (Vec<_>, Vec<_>) = listeners
+            .filter(|listener| !group.contains(listener.app))
+            .partition(|Listener { source: (app, node), .. }| homes.get(*app) == Some(node));
+        let has_taken_over = unswitched.is_empty() && !switched.is_empty();
 
-    if let Some(&app) = group.iter().find(|app| !has_taken_over && !has_started(view, app)) {
-        return Some((
-            true,
-            Reason::AwaitingStart { app: app.clone(), node: view.homes[app].clone() },
-        ));
+        if let Some(&app) = group.iter().find(|app| !has_taken_over && !self.started.contains(*app))
+        {
+            return Some((
+                true,
+                Reason::AwaitingStart { app: app.clone(), node: homes[app].clone() },
+            ));
+        }
+        if let Some(&&Listener { node, source: (app, _), .. }) = unswitched.first() {
+            return Some((false, Reason::AwaitingSwitch { app: app.clone(), node: node.clone() }));
+        }
+        Some((false, Reason::AwaitingPeer { node: self.unknown?.clone() }))
     }
-    if let Some(Listener { node, source: (app, _), .. }) = unswitched.first() {
-        return Some((
-            false,
-            Reason::AwaitingSwitch { app: Name::clone(app), node: Name::clone(node) },
-        ));
-    }
-    // A node of which nothing is known may be listening too. That never lasts.
-    let (unknown, _) = view.nodes.iter().find(|(_, node)| {
-        node.presence.is_awaited()
-            || node.presence.live_report().is_some() && matches!(node.running, Running::Asking(_))
-    })?;
-    Some((false, Reason::AwaitingPeer { node: unknown.clone() }))
 }
 
-fn has_started(view: SiteView<'_>, app: &Name) -> bool {
-    let home = &view.homes[app];
-    let (Some((report, running)), desired) = (view.live(home), &view.nodes[home].desired) else {
-        return false;
-    };
-    let is_its = |end: &Endpoint| end.is_local() && end.app == *app;
-    running.apps.get(app) == desired.apps.get(app)
-        && desired
-            .routes
-            .iter()
-            .filter(|route| is_its(&route.to))
-            .all(|route| running.routes.contains(route))
-        && !report.unheard.contains(app)
-        && report.unheard.len() < Report::MAX_LISTED
-        && !report
-            .faults
-            .iter()
-            .any(|fault| fault.kind == FaultKind::NotStarted && fault.app.as_ref() == Some(app))
+/// The apps that run on `home` as they should, and have heard their inputs.
+fn started<'a>(view: SiteView<'a>, home: &Name) -> BTreeSet<&'a Name> {
+    let desired = &view.nodes[home].desired;
+    let live = view.live(home).filter(|(report, _)| report.unheard.len() < Report::MAX_LISTED);
+    let Some((report, running)) = live else { return BTreeSet::new() };
+    let running_apps =
+        desired.apps.iter().filter(|(name, app)| running.apps.get(*name) == Some(app));
+    let mut started: BTreeSet<&Name> = running_apps.map(|(name, _)| name).collect();
+    let unwired = desired.routes.difference(&running.routes).filter(|route| route.to.is_local());
+    for app in unwired.map(|route| &route.to.app).chain(unready(report)) {
+        started.remove(app);
+    }
+    started
 }

@@ -10,7 +10,7 @@ use sitewright_protocol::{Endpoint, Name, NodeConfig, Route, Watch};
 
 use super::{HandoverTarget, Move, Moves, SiteView};
 use crate::Reason;
-use crate::running::HashedConfig;
+use crate::config::HashedConfig;
 
 struct Targets<'a> {
     view: SiteView<'a>,
@@ -142,8 +142,10 @@ impl<'a> Targets<'a> {
         let in_charge = || self.moves.values().filter(|moving| moving.in_charge);
         let origins: BTreeMap<&Name, &Move<'_>> =
             in_charge().map(|moving| (moving.origin, moving)).collect();
-        let handovers: BTreeMap<(&Name, &Name), &Move<'_>> =
-            in_charge().map(|moving| ((moving.home, moving.origin), moving)).collect();
+        let mut origins_by_home = BTreeMap::<&Name, BTreeMap<&Name, &Move<'_>>>::new();
+        for moving in in_charge() {
+            origins_by_home.entry(moving.home).or_default().insert(moving.origin, moving);
+        }
 
         for (here, running) in self.view.running() {
             let desired = &self.view.nodes[here].desired;
@@ -159,16 +161,14 @@ impl<'a> Targets<'a> {
                     self.add_watch(watch.clone(), cause);
                 }
             }
-            for watch in desired
-                .watches
-                .iter()
-                .filter(|watch| watch.watcher == *here && !self.moves.contains_key(&watch.app))
-            {
-                let is_new =
-                    !held.iter().any(|it| it.source == watch.source && it.app == watch.app);
-                for (&(_, origin), cause) in
-                    handovers.iter().filter(|((home, _), _)| is_new && **home == watch.source)
-                {
+            let held: BTreeSet<_> = held.iter().map(|watch| (&watch.source, &watch.app)).collect();
+            let is_new = |watch: &&Watch| {
+                watch.watcher == *here
+                    && !self.moves.contains_key(&watch.app)
+                    && !held.contains(&(&watch.source, &watch.app))
+            };
+            for watch in Vec::from_iter(desired.watches.iter().filter(is_new)) {
+                for (&origin, cause) in origins_by_home.get(&watch.source).into_iter().flatten() {
                     self.draft(here, cause).watches.remove(watch);
                     self.add_watch(Watch { source: origin.clone(), ..watch.clone() }, cause);
                 }
