@@ -15,7 +15,9 @@ mod reference;
 mod scenario;
 mod schema;
 mod site;
+mod size;
 mod source;
+mod suggestion;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -29,13 +31,13 @@ pub use diagnostic::{Diagnostic, Diagnostics, Position};
 pub use edit::{Edit, EditError};
 pub use folder::{Content, Folder, place_of};
 pub use library::{Library, LibraryBlock, MAX_BLOCK_BYTES, Reference};
-pub use reader::suggest;
 pub use reference::block_reference;
 pub use scenario::{Action, Scenario, Step};
 pub use schema::json_schema;
 pub use site::{App, Climate, HomeAssistant, NodeSpec, Point, PortRef, Site, Variable};
 pub use sitewright_blocks::Platform;
 pub use source::{is_same_content, references, repoint};
+pub use suggestion::suggest;
 pub use warning::{Warning, WarningKind};
 
 use crate::reader::Reader;

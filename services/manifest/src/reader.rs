@@ -4,13 +4,13 @@ use std::fmt::Display;
 
 use sitewright_protocol::{HumanDuration, MAX_TEXT_BYTES, Name, Value, is_valid_name};
 
+use crate::suggestion::Suggester;
 use crate::tree::{Entry, Kind, Node};
 use crate::warning::Warnings;
 use crate::{Diagnostic, Diagnostics, Position, Warning, WarningKind};
 
 const MAX_FAULTS: usize = 1_000;
-/// How many faults get a suggestion and an excerpt. The search for a similar name is too slow for a file of nothing but
-/// faults.
+/// How many faults get help and an excerpt.
 const MAX_SUGGESTIONS: usize = 100;
 const MAX_MESSAGE_CHARS: usize = 300;
 
@@ -20,12 +20,14 @@ pub struct Reader {
     faults: Vec<Diagnostic>,
     omitted: usize,
     warnings: Warnings,
+    pub suggester: Suggester,
     path: Vec<String>,
     /// The position of the app at which faults are reported, and the block or composite that they are in.
     blame: Option<(Position, String)>,
 }
 
-fn printable(text: &str) -> String {
+/// Cuts text short, and escapes what would not show.
+pub fn printable(text: &str) -> String {
     let mut printable = String::new();
     for c in text.chars().take(MAX_MESSAGE_CHARS) {
         if c == ' '
@@ -59,9 +61,12 @@ impl Reader {
     }
 
     /// Notes a warning. `describe` is not called for those past the limit.
-    pub fn warn(&mut self, kind: WarningKind, describe: impl FnOnce() -> Diagnostic) {
+    pub fn warn(&mut self, kind: WarningKind, describe: impl FnOnce(&mut Suggester) -> Diagnostic) {
         let mut warnings = std::mem::take(&mut self.warnings);
-        warnings.add(kind, || self.placed(describe()));
+        warnings.add(kind, || {
+            let found = describe(&mut self.suggester);
+            self.placed(found)
+        });
         self.warnings = warnings;
     }
 
@@ -113,7 +118,8 @@ impl Reader {
         found: &str,
         candidates: impl IntoIterator<Item = &'a str>,
     ) {
-        let help = (self.faults.len() < MAX_SUGGESTIONS).then(|| suggest(found, candidates));
+        let help = (self.faults.len() < MAX_SUGGESTIONS)
+            .then(|| self.suggester.suggest(found, candidates));
         self.fault(at, format!("unknown {what} `{found}`")).help = help;
     }
 
@@ -177,7 +183,7 @@ impl Reader {
         let mut meant = Vec::new();
         for entry in entries.iter().filter(|entry| !known.contains(&entry.key.as_str())) {
             self.unknown(entry.at, "key", &entry.key, known.iter().copied());
-            meant.extend(nearest(&entry.key, known.iter().copied()));
+            meant.extend(self.suggester.nearest(&entry.key, known.iter().copied()));
         }
         // A misspelt key is one fault, not two.
         for key in
@@ -253,33 +259,6 @@ impl Reader {
             Some(Value::Int(number)) => Some(number.into()),
             Some(Value::Real(number)) if number.is_finite() => Some(number),
             _ => self.mismatch(node, "a finite number"),
-        }
-    }
-}
-
-/// The candidate most like `found`, if it is close enough to have been meant.
-pub fn nearest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let found = Some(found).filter(|found| found.len() <= MAX_TEXT_BYTES)?.to_lowercase();
-    let distance = |candidate: &str| strsim::osa_distance(&found, &candidate.to_lowercase());
-    let close = candidates.into_iter().map(|candidate| (distance(candidate), candidate));
-    let (distance, nearest) = close.min()?;
-    let is_abbreviation = nearest.starts_with(&found) || found.starts_with(nearest);
-    (distance <= found.len().max(nearest.len()).div_ceil(3) || is_abbreviation).then_some(nearest)
-}
-
-/// Words the help for an unknown name: the nearest candidate, or else a list of some.
-pub fn suggest<'a>(found: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    const LISTED: usize = 12;
-    let candidates: Vec<&str> = candidates.into_iter().filter(|name| name.len() <= 64).collect();
-    match nearest(found, candidates.iter().copied()) {
-        Some(nearest) => format!("did you mean `{}`?", printable(nearest)),
-        None if candidates.is_empty() => "there are none to choose from".into(),
-        None => {
-            let more = if candidates.len() > LISTED { ", …" } else { "" };
-            printable(&format!(
-                "use one of {}{more}",
-                candidates[..candidates.len().min(LISTED)].join(", ")
-            ))
         }
     }
 }

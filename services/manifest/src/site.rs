@@ -99,7 +99,7 @@ pub struct Climate {
 }
 
 /// A named value that operators set, or that a route feeds.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Variable {
     /// Its type is the variable's.
     pub default: Value,

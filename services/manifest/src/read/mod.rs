@@ -216,7 +216,7 @@ fn timezone(reader: &mut Reader, node: &Node) -> Option<Name> {
     let zones = jiff::tz::db();
     if zones.get(&name).is_err() {
         let known: Vec<String> = zones.available().map(|zone| zone.to_string()).collect();
-        let help = match crate::reader::nearest(&name, known.iter().map(String::as_str)) {
+        let help = match reader.suggester.nearest(&name, known.iter().map(String::as_str)) {
             Some(nearest) => format!("did you mean `{nearest}`?"),
             None => "use an IANA name such as Europe/Prague".into(),
         };

@@ -211,7 +211,7 @@ pub fn instance(
     };
     reader.under(&["template"], |reader| {
         for Warning { kind, diagnostic } in inner.take_warnings("") {
-            reader.warn(kind, || moved(diagnostic));
+            reader.warn(kind, |_| moved(diagnostic));
         }
         for fault in inner.finish("").0 {
             reader.report(moved(fault));

@@ -4,7 +4,7 @@ use sitewright_blocks::{AppFault, Descriptor, ParamSpec, ParamType, check_app};
 use sitewright_protocol::{Name, Param, Params, Value};
 
 use super::assembly::Level;
-use crate::reader::{Reader, nearest};
+use crate::reader::Reader;
 use crate::tree::{Entry, Kind, Node};
 
 /// Reads one app's parameters and constants, and reports at most one fault for each.
@@ -73,7 +73,9 @@ impl<'a> With<'a> {
                 });
                 // A misspelt parameter is not missing as well.
                 self.unsound.extend(
-                    nearest(&entry.key, known())
+                    reader
+                        .suggester
+                        .nearest(&entry.key, known())
                         .filter(|meant| !self.is_unsound(meant))
                         .map(Name::from),
                 );

@@ -53,7 +53,7 @@ impl AppWarnings<'_> {
 
 fn warn_within(reader: &mut Reader, path: &[&str], kind: WarningKind, found: Diagnostic) {
     match path {
-        [] => reader.warn(kind, || found),
+        [] => reader.warn(kind, |_| found),
         [key, rest @ ..] => reader.within(key, |reader| warn_within(reader, rest, kind, found)),
     }
 }

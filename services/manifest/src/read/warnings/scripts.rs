@@ -2,15 +2,16 @@
 
 use sitewright_blocks::{BadCall, CallProblem, Descriptor, lint_script};
 
-use crate::reader::{Reader, nearest, suggest};
+use crate::reader::Reader;
+use crate::suggestion::Suggester;
 use crate::tree::Node;
 use crate::{Diagnostic, WarningKind};
 
 /// Words a bad call as a message and its help.
-fn describe(name: &str, problem: CallProblem<'_>) -> (String, String) {
+fn describe(name: &str, problem: CallProblem<'_>, suggester: &mut Suggester) -> (String, String) {
     match problem {
         CallProblem::UnknownFunction { known } => {
-            let help = match nearest(name, known.iter().copied()) {
+            let help = match suggester.nearest(name, known.iter().copied()) {
                 Some(nearest) => format!("did you mean `{nearest}`?"),
                 None => "define it, or see docs/custom-blocks.md for what a script can call".into(),
             };
@@ -29,7 +30,7 @@ fn describe(name: &str, problem: CallProblem<'_>) -> (String, String) {
         CallProblem::Undeclared { what, declared } => {
             let help = match declared.is_empty() {
                 true => format!("the block has no {what}s, so declare it"),
-                false => suggest(name, declared),
+                false => suggester.suggest(name, declared),
             };
             (format!("unknown {what} `{name}`"), help)
         }
@@ -44,13 +45,13 @@ pub fn check_calls(reader: &mut Reader, node: &Node, block: &Descriptor<'_>) {
             CallProblem::Undeclared { .. } => WarningKind::UnknownPort,
             _ => WarningKind::UnknownFunction,
         };
-        reader.warn(kind, || {
+        reader.warn(kind, |suggester| {
             let own = node.position_in_text(line, column).filter(|_| is_in_this_file);
             let (at, place) = match own {
                 Some(at) => (at, String::new()),
                 None => (node.at, format!(", on its line {line}")),
             };
-            let (message, help) = describe(name, problem);
+            let (message, help) = describe(name, problem, suggester);
             Diagnostic::new(at, format!("in the script{place}: {message}")).with_help(help)
         });
     });
