@@ -114,8 +114,19 @@ impl Connection {
         will: Option<Will>,
         filters: &[String],
     ) -> Result<Self, LinkError> {
+        Self::open_with_keep_alive(broker, login, will, filters, KEEP_ALIVE).await
+    }
+
+    /// Connects as [`Connection::open`] does. A connection that goes silent ends within twice `keep_alive`.
+    pub async fn open_with_keep_alive(
+        broker: &Broker,
+        login: &Login,
+        will: Option<Will>,
+        filters: &[String],
+        keep_alive: Duration,
+    ) -> Result<Self, LinkError> {
         let mut options = MqttOptions::new(&login.client_id, &broker.host, broker.port);
-        options.set_keep_alive(KEEP_ALIVE).set_inflight(1);
+        options.set_keep_alive(keep_alive).set_inflight(1);
         options.set_max_packet_size(2 * MAX_PACKET_BYTES, MAX_PACKET_BYTES);
         if let Some(trust) = &broker.tls {
             options.set_transport(Transport::Tls(TlsConfiguration::Rustls(trust.shared_config())));

@@ -21,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use crate::document::openapi;
 pub use crate::extract::{Body, JsonBody, Path, Query};
-pub use crate::listener::serve;
+pub use crate::listener::{serve, serve_behind};
 pub use crate::problem::{Problem, ProblemFault};
 pub use crate::routes::sites::Rollback;
 pub use crate::routes::status::SetVariable;

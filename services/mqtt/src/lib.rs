@@ -4,13 +4,11 @@
 
 mod broker;
 mod followed;
-mod guard;
 mod link;
 pub mod mosquitto;
-mod retained;
-mod sweep;
+mod queue;
 
-pub use broker::{EmbeddedBroker, Listen, TlsFiles};
-pub use guard::{Gatekeeper, identify};
+pub use broker::{EmbeddedBroker, Gatekeeper, Listen, identify};
 pub use link::{Inbox, Link, Outgoing, Reach};
 pub use sitewright_link::{Broker, Login};
+pub use sitewright_listener::TlsFiles;

@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 use sitewright_link::{Broker, Connection, LinkError, Login, MAX_PACKET_BYTES, Will};
 use sitewright_protocol::{SiteId, Topic, home};
 use sitewright_runtime::Backoff;
-use tokio::sync::mpsc;
 use tracing::warn;
 
 use crate::followed::{Followed, Subscriptions};
+use crate::queue::{Queue, Queued};
 
-/// The length of the outgoing queue, which has room for a command to every node of a large fleet.
-const QUEUE: usize = 100_000;
+/// It is shorter than a node's, because every site waits while the link is silent.
+const KEEP_ALIVE: Duration = Duration::from_secs(10);
 const PACKET_HEAD_BYTES: usize = 8;
 /// The longest wait before connecting again. Replicas are few, so they need not spread out as far as nodes do.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
@@ -40,18 +40,12 @@ pub enum Reach {
     Followed,
 }
 
-struct Queued {
-    topic: String,
-    payload: Vec<u8>,
-    retain: bool,
-}
-
 /// The receiving end of a link's queue of messages, for [`Link::run`].
-pub struct Outgoing(mpsc::Receiver<Queued>);
+pub struct Outgoing(Arc<Queue>);
 
 /// The control plane's client of the broker, which reconnects by itself.
 pub struct Link {
-    queue: mpsc::Sender<Queued>,
+    queue: Arc<Queue>,
     is_receiving: AtomicBool,
     is_sending: AtomicBool,
     dropped: AtomicU64,
@@ -62,9 +56,9 @@ pub struct Link {
 impl Link {
     /// Makes a link that is not connected. Nothing moves until [`Link::run`] is given the [`Outgoing`].
     pub fn new(reach: Reach) -> (Arc<Self>, Outgoing) {
-        let (queue, outgoing) = mpsc::channel(QUEUE);
+        let outgoing = Arc::<Queue>::default();
         let link = Self {
-            queue,
+            queue: Arc::clone(&outgoing),
             is_receiving: false.into(),
             is_sending: false.into(),
             dropped: 0.into(),
@@ -123,7 +117,7 @@ impl Link {
         if topic.len() + payload.len() + PACKET_HEAD_BYTES > MAX_PACKET_BYTES {
             return warn!(topic, "a message is too large to send");
         }
-        if self.is_up() && self.queue.try_send(Queued { topic, payload, retain }).is_err() {
+        if self.is_up() && !self.queue.push(Queued { topic, payload, retain }) {
             let dropped = self.dropped.fetch_add(1, Relaxed) + 1;
             if dropped.is_power_of_two() {
                 warn!(dropped, "the queue of commands is full");
@@ -169,7 +163,7 @@ impl Link {
         self: Arc<Self>,
         broker: Broker,
         inbox: Arc<dyn Inbox>,
-        Outgoing(mut outgoing): Outgoing,
+        Outgoing(outgoing): Outgoing,
     ) {
         let filters: Vec<String> = Topic::CONTROL_FILTERS
             .into_iter()
@@ -209,12 +203,12 @@ impl Link {
                         })
                     })
                     .await;
-                while outgoing.try_recv().is_ok() {}
+                outgoing.clear();
                 set(&self.is_sending, true);
                 let error = loop {
                     tokio::select! {
                         Err(error) = connection.receive() => break error,
-                        Some(Queued { topic, payload, retain }) = outgoing.recv() => {
+                        Queued { topic, payload, retain } = outgoing.next() => {
                             _ = match retain {
                                 true => connection.publish_retained(topic, payload).await,
                                 false => connection.publish(topic, payload).await,
@@ -251,7 +245,9 @@ impl<'a> Dialler<'a> {
 
     async fn connect(&mut self, will: fn() -> Option<Will>) -> Connection {
         loop {
-            match Connection::open(self.broker, &self.login, will(), self.filters).await {
+            let Self { broker, login, filters, .. } = self;
+            match Connection::open_with_keep_alive(broker, login, will(), filters, KEEP_ALIVE).await
+            {
                 Ok(connection) => {
                     self.connected = Some(Instant::now());
                     return connection;

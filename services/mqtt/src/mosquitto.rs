@@ -203,7 +203,6 @@ impl Accounts {
 
 #[cfg(test)]
 mod tests {
-    use rmqtt::types::Topic;
     use sitewright_protocol::SiteId;
 
     use super::*;
@@ -233,9 +232,8 @@ mod tests {
             .collect();
         for node in ["a", "ext", "mpos", "_ha"].map(|name| SiteId::new("t", "s").node(name)) {
             for topic in &topics {
-                let allowed = rights(&node).map(|filters| {
-                    filters.iter().any(|it| it.parse::<Topic>().unwrap().matches_str(topic))
-                });
+                let allowed = rights(&node)
+                    .map(|filters| filters.iter().any(|it| crate::broker::matches(it, topic)));
                 assert_eq!(
                     allowed,
                     [node.may_publish(topic), node.may_subscribe(topic)],
