@@ -107,6 +107,13 @@ impl Connection {
         .await
     }
 
+    /// Replaces a key's secret, and nothing else of it.
+    pub async fn set_signing_secret(&mut self, id: &str, secret: &str) -> Result<()> {
+        let mut statement = Query::update();
+        statement.table("signing_keys").value("secret", secret).and_where(is("id", id));
+        self.execute(&statement).await.map(drop)
+    }
+
     /// Makes every key that would outlast `at` expire then.
     pub async fn retire_signing_keys(&mut self, at: Millis) -> Result<()> {
         let outlasts = Expr::col("expires_at").is_null().or(Expr::col("expires_at").gt(at));

@@ -1,13 +1,15 @@
 //! Backups. One is an SQLite database, whichever engine it came from, so it can be restored into either.
 
 use std::path::Path;
+use std::time::Duration;
 
-use futures_util::TryStreamExt;
+use futures_util::{TryFutureExt, TryStreamExt};
 use sea_query::{Expr, Order, Query, Value};
+use sqlx::ConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
-use sqlx::{ConnectOptions, Executor, PgConnection, PgPool};
 
 use crate::database::{Kind, Row};
+use crate::postgres::{Pool, Session, within};
 use crate::{Connection, Error, Result, Store, migrations};
 
 /// The tables of a backup, each after those that it refers to. Replicas and their leases are left out.
@@ -45,8 +47,7 @@ pub(crate) const TABLES: [&str; 31] = [
     "retained_messages",
 ];
 const ROWS_AT_ONCE: usize = 100;
-/// Lifts the limit on idle transactions, which copying a large table to a slow disk can pass.
-const ALLOW_IDLE_TRANSACTION: &str = "SET LOCAL idle_in_transaction_session_timeout = 0";
+const BATCH_TIME: Duration = Duration::from_secs(300);
 
 /// Where a database is.
 pub enum Place<'a> {
@@ -73,12 +74,12 @@ impl Column {
     }
 }
 
-async fn schema(postgres: &mut PgConnection) -> Result<Vec<(&'static str, Vec<Column>)>> {
+async fn schema(postgres: &mut Session) -> Result<Vec<(&'static str, Vec<Column>)>> {
     let query = "SELECT column_name::text, data_type::text, is_identity = 'YES' FROM information_schema.columns \
         WHERE table_schema = current_schema() AND table_name = $1";
     let mut tables = Vec::new();
     for table in TABLES {
-        let columns = sqlx::query_as(query).bind(table).fetch_all(&mut *postgres).await?;
+        let columns = postgres.run(|it| sqlx::query_as(query).bind(table).fetch_all(it)).await?;
         tables.push((
             table,
             columns
@@ -105,7 +106,7 @@ async fn copy(
             .columns(names())
             .order_by_columns(numbers.into_iter().map(|it| (it.name, Order::Asc)));
         let mut batches = from.stream(&query).try_chunks(ROWS_AT_ONCE);
-        while let Some(rows) = batches.try_next().await.map_err(|error| error.1)? {
+        while let Some(rows) = within(BATCH_TIME, batches.try_next().map_err(|it| it.1)).await? {
             let mut statement = Query::insert();
             statement.into_table(table).columns(names());
             for row in rows {
@@ -139,21 +140,19 @@ impl Place<'_> {
                 return Ok(());
             }
         };
-        let mut snapshot = PgPool::connect(url)
-            .await?
-            .begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            .await?;
-        let version: i64 = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations")
-            .fetch_one(&mut *snapshot)
-            .await?;
+        let snapshot = Pool::new(url.parse()?, 1).acquire().await?;
+        let mut snapshot =
+            snapshot.begin("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+        let version = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations");
+        let version: i64 = snapshot.run(|it| version.fetch_one(it)).await?;
         if version != migrations::postgres().iter().count() as i64 {
             return Err(Error::Refused(
                 "the database is of another release; back it up with the servers' own program",
             ));
         }
-        snapshot.execute(ALLOW_IDLE_TRANSACTION).await?;
+        snapshot.lift_limits().await?;
         let (tables, backup) = (schema(&mut snapshot).await?, Store::open_file(file).await?);
-        copy(tables, &mut Connection(Kind::PostgresWrite(snapshot)), backup.begin().await?).await?;
+        copy(tables, &mut Connection(Kind::Postgres(snapshot)), backup.begin().await?).await?;
         backup.close().await;
         Ok(())
     }
@@ -176,8 +175,8 @@ impl Store {
                 "the database holds an installation already; restore into an empty one",
             ));
         }
-        let Kind::PostgresWrite(transaction) = &mut target.0 else { return Err(Error::Url) };
-        transaction.execute(ALLOW_IDLE_TRANSACTION).await?;
+        let Kind::Postgres(transaction) = &mut target.0 else { return Err(Error::Url) };
+        transaction.lift_limits().await?;
         copy(schema(transaction).await?, &mut source.connect().await?, target).await
     }
 }

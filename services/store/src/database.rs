@@ -1,31 +1,32 @@
 //! The differences between the two databases, all in one place.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{BoxStream, StreamExt};
 use sea_query::{PostgresQueryBuilder, SqliteQueryBuilder};
 use sea_query_sqlx::SqlxBinder;
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::{PgPoolOptions, PgRow};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgRow};
 use sqlx::sqlite::{
     SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow, SqliteSynchronous,
 };
-use sqlx::{
-    AssertSqlSafe, Decode, Executor, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Transaction,
-    Type,
-};
+use sqlx::{AssertSqlSafe, Decode, Postgres, Row as _, Sqlite, SqlitePool, Transaction, Type};
 
+use crate::postgres::{LONG_ANSWER_TIME, Pool, Session, within};
+use crate::turns::WriteTurns;
 use crate::{Error, Result, migrations};
 
 const ACQUIRE_TIME: Duration = Duration::from_secs(10);
-/// Limits how long a transaction may be idle. A replica that freezes in a transaction would otherwise keep its tenant
-/// locked.
-const END_IDLE_TRANSACTIONS: &str = "SET idle_in_transaction_session_timeout = '5s'";
+const POSTGRES_CONNECTIONS: usize = 16;
 
 /// A handle on the database. Clones share its pools of connections.
 #[derive(Clone)]
-pub struct Store(pub(crate) Pools);
+pub struct Store {
+    pub(crate) pools: Pools,
+    pub(crate) turns: Arc<WriteTurns>,
+}
 
 /// The pools of connections to either database.
 #[derive(Clone)]
@@ -35,7 +36,7 @@ pub(crate) enum Pools {
         readers: SqlitePool,
         writer: SqlitePool,
     },
-    Postgres(PgPool),
+    Postgres(Arc<Pool>),
 }
 
 impl Store {
@@ -43,17 +44,7 @@ impl Store {
     pub async fn open(url: &str) -> Result<Self> {
         match url.split_once(':') {
             Some(("sqlite", _)) => Self::sqlite(url.parse()?).await,
-            Some(("postgres" | "postgresql", _)) => {
-                let options =
-                    PgPoolOptions::new().max_connections(16).acquire_timeout(ACQUIRE_TIME);
-                let options = options.after_connect(|connection, _| {
-                    Box::pin(async { connection.execute(END_IDLE_TRANSACTIONS).await.map(drop) })
-                });
-                let pool = options.connect(url).await?;
-                // It takes an advisory lock, so replicas that start together take turns.
-                migrations::postgres().run(&pool).await?;
-                Ok(Self(Pools::Postgres(pool)))
-            }
+            Some(("postgres" | "postgresql", _)) => Self::postgres(url.parse()?).await,
             _ => Err(Error::Url),
         }
     }
@@ -61,6 +52,16 @@ impl Store {
     /// Opens or creates an SQLite file, and brings its schema up to date.
     pub async fn open_file(path: &Path) -> Result<Self> {
         Self::sqlite(SqliteConnectOptions::new().filename(path)).await
+    }
+
+    async fn postgres(options: PgConnectOptions) -> Result<Self> {
+        let migrating = PgPoolOptions::new().acquire_timeout(ACQUIRE_TIME);
+        let migrating = migrating.connect_with(options.clone()).await?;
+        // It takes an advisory lock, so replicas that start together take turns.
+        within(LONG_ANSWER_TIME, async { Ok(migrations::postgres().run(&migrating).await) })
+            .await??;
+        let pools = Pools::Postgres(Pool::new(options, POSTGRES_CONNECTIONS));
+        Ok(Self { pools, turns: Arc::default() })
     }
 
     async fn sqlite(options: SqliteConnectOptions) -> Result<Self> {
@@ -77,12 +78,13 @@ impl Store {
         };
         let writer = pool(1).connect_with(options.clone()).await?;
         migrations::sqlite().run(&writer).await?;
-        Ok(Self(Pools::Sqlite { readers: pool(4).connect_with(options).await?, writer }))
+        let pools = Pools::Sqlite { readers: pool(4).connect_with(options).await?, writer };
+        Ok(Self { pools, turns: Arc::default() })
     }
 
-    /// Closes all connections, waiting for those in use.
+    /// Closes all connections. On SQLite it waits for those in use.
     pub async fn close(&self) {
-        match &self.0 {
+        match &self.pools {
             Pools::Sqlite { readers, writer } => {
                 readers.close().await;
                 writer.close().await;
@@ -93,7 +95,7 @@ impl Store {
 
     /// Takes a connection for reading.
     pub async fn connect(&self) -> Result<Connection> {
-        Ok(Connection(match &self.0 {
+        Ok(Connection(match &self.pools {
             Pools::Sqlite { readers, .. } => Kind::Sqlite(readers.acquire().await?),
             Pools::Postgres(pool) => Kind::Postgres(pool.acquire().await?),
         }))
@@ -101,11 +103,11 @@ impl Store {
 
     /// Begins a transaction. Dropping it undoes it.
     pub async fn begin(&self) -> Result<Connection> {
-        Ok(Connection(match &self.0 {
+        Ok(Connection(match &self.pools {
             Pools::Sqlite { writer, .. } => {
                 Kind::SqliteWrite(writer.begin_with("BEGIN IMMEDIATE").await?)
             }
-            Pools::Postgres(pool) => Kind::PostgresWrite(pool.begin().await?),
+            Pools::Postgres(pool) => Kind::Postgres(pool.acquire().await?.begin("BEGIN").await?),
         }))
     }
 }
@@ -117,52 +119,70 @@ pub struct Connection(pub(crate) Kind);
 pub(crate) enum Kind {
     Sqlite(PoolConnection<Sqlite>),
     SqliteWrite(Transaction<'static, Sqlite>),
-    Postgres(PoolConnection<Postgres>),
-    PostgresWrite(Transaction<'static, Postgres>),
+    Postgres(Session),
 }
 
-/// Renders `$statement` in the connection's dialect, and evaluates `$run` with the query.
-macro_rules! dispatch {
-    ($self:ident, $statement:ident, |$query:ident, $executor:ident, $row:ident| $run:expr) => {
-        match &mut $self.0 {
-            Kind::Sqlite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
-            Kind::SqliteWrite(it) => dispatch!(@ it, $statement, SqliteQueryBuilder, Row::Sqlite, $query, $executor, $row, $run),
-            Kind::Postgres(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
-            Kind::PostgresWrite(it) => dispatch!(@ it, $statement, PostgresQueryBuilder, Row::Postgres, $query, $executor, $row, $run),
-        }
-    };
-    (@ $it:ident, $statement:ident, $dialect:expr, $wrap:expr, $query:ident, $executor:ident, $row:ident, $run:expr) => {{
+/// Renders `$statement` as a query in a dialect.
+macro_rules! render {
+    ($statement:ident, $dialect:expr) => {{
         // The text comes from sea-query, which binds every value.
         let (sql, values) = $statement.build_sqlx($dialect);
-        let ($query, $executor, $row) = (sqlx::query_with(AssertSqlSafe(sql), values), &mut **$it, $wrap);
-        $run
+        sqlx::query_with(AssertSqlSafe(sql), values)
     }};
+}
+
+/// Runs `$statement` with sqlx's `$method`, and gives the result to the function for that database.
+macro_rules! dispatch {
+    ($self:ident, $statement:ident, $method:ident, $sqlite:expr, $postgres:expr) => {
+        match &mut $self.0 {
+            Kind::Sqlite(it) => {
+                render!($statement, SqliteQueryBuilder).$method(&mut **it).await.map($sqlite)?
+            }
+            Kind::SqliteWrite(it) => {
+                render!($statement, SqliteQueryBuilder).$method(&mut **it).await.map($sqlite)?
+            }
+            Kind::Postgres(session) => {
+                let query = render!($statement, PostgresQueryBuilder);
+                session.run(|it| query.$method(it)).await.map($postgres)?
+            }
+        }
+    };
 }
 
 impl Connection {
     /// Runs a statement, and gives the number of rows that it changed.
     pub(crate) async fn execute(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<u64> {
-        dispatch!(self, statement, |query, executor, _row| Ok(query
-            .execute(executor)
-            .await?
-            .rows_affected()))
+        Ok(dispatch!(self, statement, execute, |it| it.rows_affected(), |it| it.rows_affected()))
     }
 
     async fn rows(&mut self, statement: &(impl SqlxBinder + Sync)) -> Result<Vec<Row>> {
-        dispatch!(self, statement, |query, executor, row| Ok(query
-            .fetch_all(executor)
-            .await?
-            .into_iter()
-            .map(row)
-            .collect()))
+        let sqlite = |rows: Vec<_>| rows.into_iter().map(Row::Sqlite).collect();
+        let postgres = |rows: Vec<_>| rows.into_iter().map(Row::Postgres).collect();
+        Ok(dispatch!(self, statement, fetch_all, sqlite, postgres))
     }
 
-    /// Runs a query, and gives its rows as they arrive.
-    pub(crate) fn stream(&mut self, statement: &impl SqlxBinder) -> BoxStream<'_, Result<Row>> {
-        dispatch!(self, statement, |query, executor, row| query
-            .fetch(executor)
-            .map(move |it| Ok(row(it?)))
-            .boxed())
+    /// Runs a query, and gives its rows as they arrive. The deadlines are the caller's.
+    pub(crate) fn stream(
+        &mut self,
+        statement: &impl SqlxBinder,
+    ) -> BoxStream<'_, sqlx::Result<Row>> {
+        let sqlite = match &mut self.0 {
+            Kind::Sqlite(it) => &mut **it,
+            Kind::SqliteWrite(it) => &mut **it,
+            Kind::Postgres(session) => {
+                let rows = render!(statement, PostgresQueryBuilder).fetch(session.for_streaming());
+                return rows.map(|row| row.map(Row::Postgres)).boxed();
+            }
+        };
+        render!(statement, SqliteQueryBuilder).fetch(sqlite).map(|row| row.map(Row::Sqlite)).boxed()
+    }
+
+    /// Lets the rest of this transaction take long. Call it before moving or deleting much.
+    pub(crate) async fn lift_limits(&mut self) -> Result<()> {
+        match &mut self.0 {
+            Kind::Postgres(session) => session.lift_limits().await,
+            Kind::Sqlite(_) | Kind::SqliteWrite(_) => Ok(()),
+        }
     }
 
     /// Runs a query, and converts each row with `read`.
@@ -187,8 +207,8 @@ impl Connection {
     pub async fn commit(self) -> Result<()> {
         match self.0 {
             Kind::SqliteWrite(transaction) => transaction.commit().await?,
-            Kind::PostgresWrite(transaction) => transaction.commit().await?,
-            Kind::Sqlite(_) | Kind::Postgres(_) => {}
+            Kind::Postgres(session) => session.commit().await?,
+            Kind::Sqlite(_) => {}
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use sea_query::{Expr, ExprTrait, Func, Order, Query, SelectStatement};
 
 use crate::record::{Record, record};
 use crate::scope::{insert, is, of_sites};
+use crate::usage::{AUDIT, ROW_BYTES};
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
@@ -84,12 +85,14 @@ impl Reader {
 }
 
 impl Writer {
-    /// Appends an entry to the tenant's audit log.
+    /// Appends an entry to the tenant's audit log. Over its quota, the oldest entries make room.
     pub async fn add_audit(&mut self, entry: AuditRow) -> Result<()> {
         let last = self.aggregate("audit", Func::max(Expr::col("id")).into()).await?;
-        let statement =
-            self.insert("audit", AuditRow { id: last.unwrap_or(0) + 1, ..entry }.values());
-        self.connection.execute(&statement).await.map(drop)
+        let entry = AuditRow { id: last.unwrap_or(0) + 1, ..entry };
+        let statement = self.insert("audit", entry.values());
+        self.connection.execute(&statement).await?;
+        self.count_bytes(AUDIT, ROW_BYTES + entry.details.len() as i64).await?;
+        self.trim_audit(entry.id).await
     }
 
     /// Appends events to the log, and gives the id of the last.

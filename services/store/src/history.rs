@@ -6,6 +6,7 @@ use sea_query::{Expr, ExprTrait, Func, OnConflict, Order, Query};
 
 use crate::record::{Record, record};
 use crate::scope::is;
+use crate::usage::HISTORY;
 use crate::{Connection, Millis, Reader, Result, Writer};
 
 record! {
@@ -45,8 +46,7 @@ impl Connection {
 
 impl Reader {
     pub async fn retention(&mut self) -> Result<RetentionRow> {
-        let query = self.select("tenants", RetentionRow::COLUMNS);
-        self.connection.first(&query, RetentionRow::read).await?.ok_or_else(|| self.no_tenant())
+        self.own_columns().await
     }
 
     /// Reads the cursors of the nodes that have one of these names in one of these sites.
@@ -96,10 +96,14 @@ impl Reader {
         tier: i64,
         starts: &[Millis],
     ) -> Result<Vec<ChunkRow>> {
+        let bounds = starts.iter().min().zip(starts.iter().max());
+        let Some((&first, &last)) = bounds else { return Ok(Vec::new()) };
         let mut query = self.select("chunks", ChunkRow::COLUMNS);
+        // With no statistics yet, PostgreSQL would go through all of the site's chunks for the list alone.
         query
             .and_where(is("site", site))
             .and_where(is("tier", tier))
+            .and_where(Expr::col("start").between(first, last))
             .and_where(Expr::col("start").is_in(starts.iter().copied()));
         self.connection
             .all(query.and_where(Expr::col("point").is_in(points.iter().copied())), ChunkRow::read)
@@ -125,16 +129,8 @@ impl Reader {
 }
 
 impl Writer {
-    pub async fn set_retention(
-        &mut self,
-        RetentionRow { raw_days, rollup_days }: RetentionRow,
-    ) -> Result<()> {
-        let statement = self
-            .update("tenants")
-            .value("raw_days", raw_days)
-            .value("rollup_days", rollup_days)
-            .take();
-        self.connection.execute(&statement).await.map(drop)
+    pub async fn set_retention(&mut self, row: RetentionRow) -> Result<()> {
+        self.set_own_columns(&row).await
     }
 
     /// Stores nodes' cursors. The nodes must exist.
@@ -189,12 +185,8 @@ impl Writer {
         tier: i64,
         starting_before: Millis,
     ) -> Result<()> {
-        let mut statement = self.delete("chunks");
-        statement
-            .and_where(is("site", site))
-            .and_where(is("tier", tier))
-            .and_where(Expr::col("start").lt(starting_before));
-        self.connection.execute(&statement).await.map(drop)
+        let expired = is("site", site).and(is("tier", tier));
+        self.delete_counted(HISTORY, expired.and(Expr::col("start").lt(starting_before))).await
     }
 
     /// Notes that made-up readings have been loaded into the site's history.

@@ -19,6 +19,7 @@ mod library;
 mod logins;
 mod migrations;
 mod nodes;
+mod postgres;
 mod record;
 mod removals;
 mod replicas;
@@ -29,6 +30,8 @@ mod sites;
 mod tenants;
 #[cfg(test)]
 mod tests;
+mod turns;
+mod usage;
 mod variables;
 mod webhooks;
 
@@ -54,6 +57,7 @@ pub use rollouts::{RolloutRow, RolloutSiteRow};
 pub use scope::{Reader, Writer};
 pub use sites::{Revision, RevisionInfo, SiteRow};
 pub use tenants::TenantRow;
+pub use usage::{CapacityRow, ROW_BYTES, SiteSummaryRow, StoredBytesRow};
 pub use variables::VariableRow;
 pub use webhooks::WebhookRow;
 
@@ -80,6 +84,11 @@ impl Error {
     pub fn is_disk_full(&self) -> bool {
         // SQLite's code, and PostgreSQL's.
         matches!(self, Self::Database(sqlx::Error::Database(cause)) if matches!(cause.code().as_deref(), Some("13" | "53100")))
+    }
+
+    /// Whether the connection went silent or ended, so that a commit may have been carried out all the same.
+    pub fn is_unanswered(&self) -> bool {
+        matches!(self, Self::Database(sqlx::Error::Io(_)))
     }
 }
 

@@ -5,7 +5,7 @@ use sqlx::migrate::{Migration, MigrationType, Migrator};
 
 macro_rules! migrator {
     ($dialect:literal) => {
-        migrator!($dialect: "0001_sites", "0002_access", "0003_events", "0004_library", "0005_events_by_site", "0006_integrations", "0007_history", "0008_mpos", "0009_replicas", "0010_removals")
+        migrator!($dialect: "0001_sites", "0002_access", "0003_events", "0004_library", "0005_events_by_site", "0006_integrations", "0007_history", "0008_mpos", "0009_replicas", "0010_removals", "0011_usage")
     };
     ($dialect:literal: $($name:literal),*) => {
         build(&[$(($name, include_str!(concat!("../../../migrations/", $dialect, "/", $name, ".sql")))),*])

@@ -8,6 +8,7 @@ use sea_query::{
 };
 
 use crate::database::Connection;
+use crate::turns::Turn;
 use crate::{Error, Result, Store};
 
 /// Keeps a statement under both databases' limits on bound values.
@@ -20,7 +21,10 @@ pub struct Reader {
 }
 
 /// A transaction on one tenant's rows. Dropping it undoes them. A tenant has one at a time.
-pub struct Writer(Reader);
+pub struct Writer {
+    reader: Reader,
+    _turn: Turn,
+}
 
 impl Store {
     /// Takes a connection for reading one tenant's rows.
@@ -30,10 +34,11 @@ impl Store {
 
     /// Begins a transaction on a tenant's rows, waiting for any other to end. Fails if there is no such tenant.
     pub async fn write(&self, tenant: &str) -> Result<Writer> {
+        let turn = self.turns.wait(tenant).await?;
         let mut reader = Reader { tenant: tenant.into(), connection: self.begin().await? };
         let lock = reader.select("tenants", &["tenant"]).lock_exclusive().take();
         match reader.connection.first(&lock, |_| Ok(())).await? {
-            Some(()) => Ok(Writer(reader)),
+            Some(()) => Ok(Writer { reader, _turn: turn }),
             None => Err(reader.no_tenant()),
         }
     }
@@ -87,7 +92,7 @@ impl Reader {
 impl Writer {
     /// Commits the transaction. Returns once the changes are durable.
     pub async fn commit(self) -> Result<()> {
-        self.0.connection.commit().await
+        self.reader.connection.commit().await
     }
 
     pub(crate) fn insert(
@@ -135,12 +140,12 @@ impl Deref for Writer {
     type Target = Reader;
 
     fn deref(&self) -> &Reader {
-        &self.0
+        &self.reader
     }
 }
 
 impl DerefMut for Writer {
     fn deref_mut(&mut self) -> &mut Reader {
-        &mut self.0
+        &mut self.reader
     }
 }

@@ -5,6 +5,7 @@ use sea_query::{Expr, ExprTrait, OnConflict, Order};
 use crate::database::Row;
 use crate::record::page;
 use crate::scope::{is, of_sites};
+use crate::usage::{HISTORY, REVISIONS, ROW_BYTES};
 use crate::{Millis, Reader, Result, Writer};
 
 /// A site, with the number of its current revision and its generation.
@@ -127,7 +128,8 @@ impl Writer {
             ("manifest", revision.manifest.as_str().into()),
         ];
         let statement = self.insert("revisions", row);
-        self.connection.execute(&statement).await.map(drop)
+        self.connection.execute(&statement).await?;
+        self.count_bytes(REVISIONS, ROW_BYTES + revision.manifest.len() as i64).await
     }
 
     /// Raises the site's generation by one, and in any case above `past`.
@@ -143,6 +145,10 @@ impl Writer {
     /// Deletes the site with its revisions, variables and nodes. The nodes are noted as removed.
     pub async fn delete_site(&mut self, site: &str) -> Result<()> {
         self.note_removed_site(site).await?;
+        self.connection.lift_limits().await?;
+        for table in [HISTORY, REVISIONS] {
+            self.delete_counted(table, is("site", site)).await?;
+        }
         let statement = self.delete("sites").and_where(is("site", site)).take();
         self.connection.execute(&statement).await.map(drop)
     }

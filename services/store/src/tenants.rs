@@ -1,10 +1,10 @@
 //! Tenants and their quotas.
 
-use sea_query::{Expr, ExprTrait, OnConflict, Query};
+use sea_query::{Expr, ExprTrait, OnConflict, Query, Value};
 
 use crate::record::{Record, page, record, select};
 use crate::scope::{insert, is};
-use crate::{Connection, Millis, Reader, Result, Writer};
+use crate::{CapacityRow, Connection, Millis, Reader, Result, Writer};
 
 record! {
     /// A tenant, with its state and quotas.
@@ -22,7 +22,20 @@ record! {
 impl Connection {
     /// Creates a tenant. Returns false if the name is taken.
     pub async fn add_tenant(&mut self, tenant: &TenantRow) -> Result<bool> {
-        let mut statement = insert("tenants", tenant.values());
+        self.insert_tenant(tenant.values()).await
+    }
+
+    /// Creates a tenant with these quotas on memory and disk. Returns false if the name is taken.
+    pub async fn add_tenant_with(
+        &mut self,
+        tenant: &TenantRow,
+        capacity: &CapacityRow,
+    ) -> Result<bool> {
+        self.insert_tenant([tenant.values(), capacity.values()].concat()).await
+    }
+
+    async fn insert_tenant(&mut self, values: Vec<(&'static str, Value)>) -> Result<bool> {
+        let mut statement = insert("tenants", values);
         statement.on_conflict(OnConflict::column("tenant").do_nothing().to_owned());
         Ok(self.execute(&statement).await? > 0)
     }
@@ -36,8 +49,7 @@ impl Connection {
 impl Reader {
     /// Reads the tenant's own row.
     pub async fn tenant(&mut self) -> Result<TenantRow> {
-        let query = self.select("tenants", TenantRow::COLUMNS);
-        self.connection.first(&query, TenantRow::read).await?.ok_or_else(|| self.no_tenant())
+        self.own_columns().await
     }
 
     pub async fn site_count(&mut self) -> Result<i64> {
@@ -55,16 +67,12 @@ impl Reader {
 impl Writer {
     /// Overwrites all of the tenant's row but its name.
     pub async fn update_tenant(&mut self, tenant: &TenantRow) -> Result<()> {
-        let values = tenant.values().into_iter().filter(|(column, _)| *column != "tenant");
-        let statement = self
-            .update("tenants")
-            .values(values.map(|(column, value)| (column, value.into())))
-            .take();
-        self.connection.execute(&statement).await.map(drop)
+        self.set_own_columns(tenant).await
     }
 
     /// Deletes every row of the tenant, and the users who are members of no other.
     pub async fn delete_tenant(&mut self) -> Result<()> {
+        self.connection.lift_limits().await?;
         let members = self.select("members", &["id"]);
         let of_others = Query::select()
             .from("members")

@@ -23,6 +23,13 @@ record! {
 }
 
 impl Connection {
+    /// The webhooks, each with its tenant, whose secrets do not start with `prefix`.
+    pub async fn webhooks_without(&mut self, prefix: &str) -> Result<Vec<(String, WebhookRow)>> {
+        let mut query = select::<WebhookRow>();
+        query.column("tenant").and_where(Expr::col("secret").not_like(format!("{prefix}%")));
+        self.all(&query, with_tenant).await
+    }
+
     /// The webhooks, each with its tenant, that have events to deliver and are not waiting to retry.
     pub async fn due_webhooks(&mut self, now: Millis) -> Result<Vec<(String, WebhookRow)>> {
         let mut query = select::<WebhookRow>();
