@@ -123,6 +123,8 @@ test("a waiting board is adopted, and the operator changes a quota", async () =>
   await page.getByRole("link", { name: "Quotas" }).click();
   await setField(page, "Sites", "77");
   await page.getByText("of 77").waitFor();
+  await setField(page, "History, in bytes", "2500000000");
+  await page.getByText("of 2.5 GB").waitFor();
 });
 
 test("an admin invites someone, changes their role, and is told why a webhook is refused", async () => {

@@ -73,7 +73,7 @@ pub use crate::support::{
     Caller, DURATION_BUCKETS, Error, Grant, JsonValue, Lifetime, Page, Paging, Result, Role,
     Timestamp, Vault,
 };
-pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange};
+pub use crate::tenants::{NewTenant, QuotaChange, Quotas, Tenant, TenantChange, Usage};
 pub use crate::webhooks::{IssuedWebhook, NewWebhook, Webhook};
 
 /// The features that [`Control`] hands its calls to. They are public for their documentation alone.

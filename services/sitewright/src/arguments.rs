@@ -284,6 +284,9 @@ pub struct ServerOptions {
     /// The certificate's PEM key
     #[arg(long, env = "SITEWRIGHT_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
     pub tls_key: Option<PathBuf>,
+    /// Take the client's address from X-Forwarded-For when these send it, as 10.0.0.0/8,::1
+    #[arg(long, env = "SITEWRIGHT_TRUSTED_PROXIES", value_name = "ADDRESSES")]
+    pub trusted_proxies: Option<sitewright_listener::Proxies>,
     /// How long an access token lasts [default: 15m]
     #[arg(long, env = "SITEWRIGHT_ACCESS_TOKEN_LIFETIME", value_name = "DURATION")]
     pub access_token_lifetime: Option<HumanDuration>,

@@ -81,6 +81,7 @@ impl AccessService {
         let key = database.get::<SigningKeyRow>(key_id).await?;
         let key = key
             .filter(|key| !key.expires_at.is_some_and(|at| self.clock.has_passed(at)))
+            .and_then(|key| self.unseal(key))
             .ok_or(INVALID)?;
         let session_id = jwt::verify(token, &key)?;
         let session = database

@@ -8,6 +8,7 @@ mod oidc;
 mod operator;
 mod passwords;
 mod sessions;
+mod signing_keys;
 mod tokens;
 mod users;
 
@@ -26,13 +27,14 @@ pub use self::tokens::{ApiToken, IssuedToken, NewToken};
 pub use self::users::{Me, Membership, User};
 use crate::events::EventService;
 use crate::fleet::TenantRegistry;
-use crate::support::{Clock, Result};
+use crate::support::{Clock, Result, Vault};
 
 /// Signs people in, checks tokens, and manages who belongs to a tenant.
 pub struct AccessService {
     pub(crate) store: Store,
     pub(crate) events: Arc<EventService>,
     pub(crate) tenants: Arc<TenantRegistry>,
+    pub(crate) vault: Arc<Vault>,
     pub(crate) clock: Clock,
     pub(crate) passwords: Passwords,
     pub(crate) oidc: Option<Provider>,

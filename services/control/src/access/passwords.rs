@@ -10,6 +10,7 @@ use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use parking_lot::Mutex;
+use sitewright_listener::network_of;
 use tokio::sync::Semaphore;
 
 use crate::support::{Bucket, Error, Rate, Result, blocking};
@@ -33,14 +34,6 @@ impl Origin {
             Self::Login(_) => FAILURES_PER_LOGIN,
             Self::Address(_) => FAILURES_PER_ADDRESS,
         }
-    }
-}
-
-/// One IPv6 customer has a whole /64.
-fn network_of(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(v6) => IpAddr::V6((v6.to_bits() >> 64 << 64).into()),
-        v4 => v4,
     }
 }
 

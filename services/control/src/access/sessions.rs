@@ -4,21 +4,18 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use serde::Serialize;
-use serde_json::json;
-use sitewright_store::{Connection, SessionRow, SigningKeyRow};
+use sitewright_store::{Connection, SessionRow};
 use utoipa::ToSchema;
 
 use super::authenticate::{EXPIRED, INVALID};
 use super::invitations::normalise_email;
 use super::{AccessService, jwt};
-use crate::events::Entry;
-use crate::support::{Caller, Error, Identity, Kind, Result, Timestamp, secret};
+use crate::support::{Caller, Error, Identity, Kind, Result, secret};
 
 /// How long a session lasts after its last refresh.
 const SESSION_LIFETIME: Duration = Duration::from_secs(30 * 86_400);
 /// How long a sign-in to the console lasts.
 pub const BROWSER_SESSION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
-const KEY_ROTATION: Duration = Duration::from_secs(86_400);
 
 #[derive(Serialize, ToSchema)]
 pub struct SessionTokens {
@@ -136,10 +133,7 @@ impl AccessService {
     ) -> Result<(SessionRow, SessionTokens)> {
         let refresh_token = Kind::Refresh.generate()?;
         let lifetime = self.access_token_lifetime;
-        let key = match transaction.current_signing_key().await? {
-            Some(key) if Timestamp::from(key.created_at) + KEY_ROTATION > self.clock.now() => key,
-            _ => self.rotate(transaction, lifetime).await?,
-        };
+        let key = self.signing_key(transaction).await?;
         let access_token = jwt::sign(&session, self.clock.now() + lifetime, &key)?;
         let digest = secret::digest(&refresh_token);
         let expires_at = (self.clock.now() + SESSION_LIFETIME).millis();
@@ -150,35 +144,5 @@ impl AccessService {
             refresh_token,
         };
         Ok((SessionRow { digest, expires_at, ..session }, tokens))
-    }
-
-    /// Makes a new key for access tokens. With `revoke`, access tokens of the earlier keys stop at once; their
-    /// sessions can refresh.
-    pub async fn rotate_signing_key(&self, caller: &Caller, revoke: bool) -> Result<()> {
-        caller.require_operator()?;
-        let mut transaction = self.store.begin().await?;
-        let key = self
-            .rotate(
-                &mut transaction,
-                if revoke { Duration::ZERO } else { self.access_token_lifetime },
-            )
-            .await?;
-        Entry::new(caller, "signing_key.rotated", json!({"key": key.id, "revoke": revoke}))
-            .commit_global(transaction, self.clock.now())
-            .await
-    }
-
-    /// Makes a new signing key. The earlier ones go on verifying for `grace`.
-    async fn rotate(&self, transaction: &mut Connection, grace: Duration) -> Result<SigningKeyRow> {
-        let now = self.clock.now();
-        transaction.retire_signing_keys((now + grace).millis()).await?;
-        let key = SigningKeyRow {
-            id: secret::new_id(self.clock.now())?,
-            secret: Kind::Internal.generate()?,
-            created_at: now.millis(),
-            expires_at: None,
-        };
-        transaction.add(&key).await?;
-        Ok(key)
     }
 }

@@ -55,6 +55,7 @@ async fn fixture() -> Fixture {
         events,
         tenants,
         clock: clock.clone(),
+        vault: Vault::new(&[0; 32]).unwrap().into(),
         passwords: Passwords::default(),
         oidc: None,
         access_token_lifetime: Duration::from_secs(900),

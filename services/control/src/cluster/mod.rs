@@ -82,6 +82,11 @@ impl Cluster {
         })
     }
 
+    /// Whether every replica can read sealed signing keys and webhook secrets.
+    pub async fn all_open_sealed(&self) -> Result<bool> {
+        Ok(self.database.roster().await?.iter().all(|replica| replica.opens_sealed))
+    }
+
     /// The other replicas that `is_wanted`, without those that have missed a few renewals.
     fn others(&self, is_wanted: impl Fn(&ReplicaRow) -> bool) -> Vec<String> {
         let is_live =

@@ -87,7 +87,7 @@ pub struct ShardLease {
 impl HeldShards {
     /// Every shard, for a server on its own.
     pub(super) fn whole(clock: Clock) -> Self {
-        let holdings = [Some(Holding { term: 0, is_loaded: true }); _];
+        let holdings = [Some(Holding { term: 0, is_loaded: false }); _];
         let state = State { holdings, last_term: 0, valid_until: None };
         Self { state: RwLock::new(state), changed: Arc::default(), clock }
     }

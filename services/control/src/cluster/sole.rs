@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use sitewright_store::Coordination;
-use tokio::time::sleep;
-use tracing::error;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
 
 use crate::support::{Clock, secret};
 
@@ -22,6 +22,8 @@ pub struct SoleClaim {
     home: String,
     lease: Duration,
     database: Coordination,
+    /// It is cancelled once another server has taken the database.
+    pub lost: CancellationToken,
 }
 
 impl SoleClaim {
@@ -33,29 +35,54 @@ impl SoleClaim {
         lease: Duration,
         clock: &Clock,
     ) -> Result<Arc<Self>> {
-        let id = secret::new_id(clock.now())?;
+        let claim = Self {
+            id: secret::new_id(clock.now())?,
+            home,
+            lease,
+            database,
+            lost: CancellationToken::new(),
+        };
         let started = clock.instant();
-        database.evict_home(&home).await?;
         loop {
             let is_last_look = clock.instant() - started > lease;
-            if database.roster().await?.iter().all(|other| other.silence >= lease) {
-                break;
+            if claim.enter().await? {
+                return Ok(Arc::new(claim));
             }
             ensure!(!is_last_look, IN_USE);
-            sleep(lease / 10).await;
+            // The pause is uneven, so that two servers that start together do not keep meeting.
+            sleep((lease / 10).mul_f64(0.5 + fastrand::f64())).await;
         }
-        database.evict_expired().await?;
-        database.join(&id, &home, SOLE, lease).await?;
-        Ok(Arc::new(Self { id, home, lease, database }))
     }
 
-    /// Renews the claim. It ends only if another server has taken the database.
-    pub async fn keep(self: Arc<Self>) {
-        // While the database is away, no other server can start either.
-        while self.database.renew(&self.id, self.lease).await.unwrap_or(true) {
-            sleep(self.lease / 3).await;
+    /// Returns true if it is alone in the roster once it has joined. Of two that join together, one sees the other.
+    async fn enter(&self) -> Result<bool> {
+        let Self { id, home, lease, database, .. } = self;
+        database.evict_home(home).await?;
+        database.evict_expired().await?;
+        if !database.roster().await?.is_empty() {
+            return Ok(false);
         }
-        error!("{IN_USE}");
+        database.join(id, home, SOLE, *lease).await?;
+        let is_alone = database.roster().await?.iter().all(|other| other.id == *id);
+        if !is_alone {
+            database.evict_home(home).await?;
+        }
+        Ok(is_alone)
+    }
+
+    /// Renews the claim, until another server has taken the database.
+    pub async fn keep(self: Arc<Self>) {
+        // While the database is away, the nodes are better off with this server than with none.
+        while !matches!(timeout(self.lease / 2, self.renew()).await, Ok(Ok(false))) {
+            sleep(self.lease / 5).await;
+        }
+        self.lost.cancel();
+    }
+
+    /// Returns false if it has been evicted, or if replicas have joined while it was silent.
+    async fn renew(&self) -> Result<bool> {
+        Ok(self.database.renew(&self.id, self.lease).await?
+            && self.database.roster().await?.iter().all(|other| other.key_id == SOLE))
     }
 
     /// Leaves the roster, so that the next server need not wait.

@@ -71,7 +71,7 @@ enum Sharing {
 }
 
 impl Control {
-    /// Loads every site, connects to the broker and starts the background tasks.
+    /// Connects to the broker and starts the background tasks. Sites that take long to load go on loading after that.
     ///
     /// OpenTelemetry's global providers must be in place before this.
     pub async fn start(store: Store, settings: Settings) -> anyhow::Result<Self> {
@@ -89,6 +89,10 @@ impl Control {
     pub async fn shut_down(&self) {
         let Parts { tasks, nodes, history, brokers, sharing, store, .. } = &*self.0;
         tasks.shut_down().await;
+        // What it has in memory is older than what its successor has written.
+        if matches!(sharing, Sharing::Sole(claim) if claim.lost.is_cancelled()) {
+            return;
+        }
         // Each logs its own failures.
         _ = nodes.store_pending_writes().await;
         _ = history.store_readings().await;
@@ -106,8 +110,28 @@ impl Control {
         &self.0.brokers.url
     }
 
-    /// Fails unless the database and the broker both answer.
+    /// Returns once another server has taken this one's database. This one must then stop at once.
+    pub async fn superseded(&self) {
+        match &self.0.sharing {
+            Sharing::Sole(claim) => claim.lost.cancelled().await,
+            Sharing::Local | Sharing::Replica(_) => std::future::pending().await,
+        }
+    }
+
+    /// Seals the secrets that an earlier release has stored in the clear, once no replica of that release is left.
+    async fn seal_plain_secrets(&self) -> Result<()> {
+        if let Sharing::Replica(cluster) = &self.0.sharing
+            && !cluster.all_open_sealed().await?
+        {
+            return Ok(());
+        }
+        self.0.access.seal_plain_keys().await?;
+        self.0.webhooks.seal_plain_secrets().await
+    }
+
+    /// Fails unless the database and the broker both answer, and no background task is stuck.
     pub async fn check_ready(&self) -> Result<()> {
+        self.0.tasks.check_running()?;
         self.0.store.connect().await?.ping().await?;
         self.0.fleet.check_link()
     }

@@ -41,9 +41,12 @@ impl Control {
 
         let mut tasks = vec![
             Task::continuous("broker_link", inputs.link),
+            Task::continuous("site_turns", fleet.clone().run_turns()),
             Task::continuous("site_timers", fleet.clone().run_timers()),
             Task::continuous("home_assistant", home_assistant),
-            Task::periodic("site_sync", on_changes, live, |it| it.resync().boxed()),
+            Task::periodic("site_sync", on_changes.starting_at_once(), live, |it| {
+                it.resync().boxed()
+            }),
             Task::periodic("node_writes", on_writes, nodes, |it| it.store_pending_writes().boxed()),
             Task::periodic("readings", on_readings, history, |it| it.take_in_readings().boxed()),
             Task::periodic("retention", hourly, history, |it| it.prune_all().boxed()),
@@ -59,6 +62,9 @@ impl Control {
                 it.start_drivers().boxed()
             }),
             Task::periodic("expiry", every(MINUTE), access, |it| it.delete_expired().boxed()),
+            Task::periodic("sealing", every(MINUTE).starting_at_once(), self, |it| {
+                it.seal_plain_secrets().boxed()
+            }),
         ];
         if alerts.can_send_mail() {
             tasks.push(Task::periodic("mail", every(SECOND), alerts, |it| {

@@ -1,11 +1,13 @@
 //! Building each feature, and giving it what it needs.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use sitewright_integrations::git::Policy;
 use sitewright_mqtt::{Broker, EmbeddedBroker, Link, Reach};
 use sitewright_store::Store;
 use tokio::sync::mpsc;
+use tokio::time::timeout;
 
 use super::settings::{BrokerChoice, OutsideBroker, Settings};
 use super::{Parts, Sharing};
@@ -28,6 +30,9 @@ use crate::support::{Clock, KeyedLocks, Kind, Metrics, StreamLimit, Tasks, Worke
 use crate::tenants::TenantService;
 use crate::webhooks::{WebhookSender, WebhookService};
 
+/// How long a start waits for its sites. The rest load while the API answers.
+const FIRST_LOAD_TIME: Duration = Duration::from_secs(1);
+
 /// What the background tasks take over from the wiring.
 pub(super) struct TaskInputs {
     /// The server's connection to its broker.
@@ -35,7 +40,7 @@ pub(super) struct TaskInputs {
     pub home_assistant_feeds: mpsc::UnboundedReceiver<HomeAssistantFeed>,
 }
 
-/// Builds the features from the lowest to the highest. On the way it loads the sites and starts the broker.
+/// Builds the features from the lowest to the highest. On the way it begins to load the sites, and starts the broker.
 pub(super) async fn wire(
     store: Store,
     settings: Settings,
@@ -79,6 +84,7 @@ pub(super) async fn wire(
         store: store.clone(),
         events: events.clone(),
         tenants: registry.clone(),
+        vault: vault.clone(),
         clock: clock.clone(),
         passwords: Passwords::default(),
         oidc: settings.oidc.map(provider).transpose()?,
@@ -100,9 +106,9 @@ pub(super) async fn wire(
         stored: stored.clone(),
         fleet: fleet.clone(),
         replicas: replicas.clone(),
-        workers: workers.clone(),
         tasks: tasks.clone(),
         locks: KeyedLocks::default(),
+        value_locks: KeyedLocks::default(),
     });
     let sites = Arc::new(SiteService {
         store: store.clone(),
@@ -115,8 +121,8 @@ pub(super) async fn wire(
         clock: clock.clone(),
     });
 
-    // The sites come before the broker listens, so that no node's credentials are refused for being unknown yet.
-    live.resync().await?;
+    fleet.reload_tenants(&store).await?;
+    timeout(FIRST_LOAD_TIME, live.resync()).await.unwrap_or(Ok(()))?;
     let OpenBroker { address, url, embedded, accounts, hooks } =
         open_broker(settings.broker, &fleet).await?;
     let brokers = Arc::new(BrokerService {
@@ -193,6 +199,7 @@ pub(super) async fn wire(
         events: events.clone(),
         tenants: registry.clone(),
         shards: shards.clone(),
+        vault: vault.clone(),
         tasks: tasks.clone(),
         metrics,
         clock: clock.clone(),

@@ -25,6 +25,16 @@ pub enum HomeAssistantInput {
     },
 }
 
+impl HomeAssistantInput {
+    /// What a message under the site's prefix means, if anything.
+    pub(super) fn of(topic: &str, payload: &[u8]) -> Option<Self> {
+        match topic {
+            home::STATUS => (payload == b"online").then_some(Self::Birth),
+            _ => Some(Self::Command { topic: topic.into(), payload: payload.into() }),
+        }
+    }
+}
+
 /// The live site's end of the channel to the task. Dropping it tells the task that the site is gone.
 pub struct HomeAssistantChannel {
     /// It counts as changed whenever anything in the site may have.
@@ -92,17 +102,6 @@ impl Fleet {
                 });
             }
         }
-    }
-
-    pub(super) fn receive_from_home_assistant(&self, id: &SiteId, topic: &str, payload: &[u8]) {
-        let heard = match topic {
-            home::STATUS if payload == b"online" => HomeAssistantInput::Birth,
-            home::STATUS => return,
-            _ => HomeAssistantInput::Command { topic: topic.into(), payload: payload.into() },
-        };
-        _ = self.read(id, |site| {
-            site.home_assistant.as_ref().map(|home_assistant| home_assistant.tell(heard))
-        });
     }
 
     /// The values and the online nodes that Home Assistant is shown.

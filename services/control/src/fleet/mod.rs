@@ -1,6 +1,9 @@
 //! Every site's planner, fed by the broker and the clock. All of it can be rebuilt from the database
 //! and the nodes' reports.
+//!
+//! Each site has its own lock. The locks that sites share are taken after that one, and only for a moment.
 
+mod actions;
 mod alert_rules;
 mod condition;
 mod gauges;
@@ -22,18 +25,20 @@ mod site;
 mod site_check;
 mod status;
 mod surveys;
+mod table;
 mod tenants;
+mod timers;
+mod turns;
 mod views;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use sitewright_integrations::home_assistant::DiscoveryDevice;
 use sitewright_mqtt::{Link, Reach};
-use sitewright_planner::Action;
-use sitewright_protocol::{Channel, Instant, Message, NodeId, Request, SiteId, SiteKey};
+use sitewright_planner::{HashedConfig, SharedConfigs};
+use sitewright_protocol::{Instant, NodeConfig, NodeId, SiteId, SiteKey};
 use sitewright_store::RemovedRow;
 use tokio::sync::{Notify, mpsc};
 
@@ -51,24 +56,34 @@ pub use self::overview::{Health, Overview, Search, SiteGlance, Tally};
 pub use self::pending::{PendingWrites, Removal};
 pub use self::ports::{Ports, RENEWAL};
 use self::removals::Restrictions;
+use self::retained::RetainedMessages;
 use self::site::LiveSite;
-pub use self::site::{Declared, LatestValue};
+pub use self::site::{Declared, LatestValue, VariableChange};
 pub use self::site_check::SiteCheck;
 pub use self::status::{
     AppFault, ConfigEntry, NodeDetail, NodeStatus, Reading, RemovedNodeStatus, SiteStatus,
     SiteSummary, SiteValues, UnclaimedBoard,
 };
 pub use self::surveys::Part;
+use self::table::{SiteEntry, SiteTable};
 pub use self::tenants::{TenantRegistry, TenantState};
+use self::timers::Timers;
+use self::turns::Turns;
 use crate::cluster::{HeldShards, Shard};
 use crate::support::{Clock, Error, Metrics, Result};
 
 const UNLINKED: &str = "the broker is not connected";
-const LAPSED_PAUSE: Duration = Duration::from_millis(100);
+const LOADING: &str = "the server is still loading its sites; try again in a few seconds";
 
 /// The live state of every site that this replica holds.
 pub struct Fleet {
-    state: Mutex<State>,
+    sites: SiteTable,
+    turns: Turns,
+    timers: Timers,
+    configs: Mutex<SharedConfigs>,
+    index: Mutex<Index>,
+    pending: Mutex<PendingWrites>,
+    unstored_retained: Mutex<BTreeSet<SiteId>>,
     restrictions: Restrictions,
     link: Arc<Link>,
     linked_at: Mutex<Instant>,
@@ -81,20 +96,10 @@ pub struct Fleet {
     /// Every site's key for the LAN is derived from it.
     lan_root: SiteKey,
     origin: std::time::Instant,
-    earlier_deadline: Notify,
     /// Notified when there is something for [`Fleet::take_pending_writes`].
     pub writes_pending: Arc<Notify>,
     /// Hands each site that has a Home Assistant to the task that serves it, once.
     new_feeds: mpsc::UnboundedSender<HomeAssistantFeed>,
-}
-
-#[derive(Default)]
-struct State {
-    sites: HashMap<SiteId, LiveSite>,
-    deadlines: BTreeSet<(Instant, SiteId)>,
-    pending: PendingWrites,
-    index: Index,
-    unstored_retained: BTreeSet<SiteId>,
 }
 
 /// The facts about a site that tell whether the copy in memory is the database's.
@@ -117,7 +122,13 @@ impl Fleet {
     ) -> Self {
         let origin = clock.instant();
         Self {
-            state: Mutex::default(),
+            sites: SiteTable::default(),
+            turns: Turns::default(),
+            timers: Timers::default(),
+            configs: Mutex::default(),
+            index: Mutex::default(),
+            pending: Mutex::default(),
+            unstored_retained: Mutex::default(),
             restrictions: Restrictions::default(),
             link,
             linked_at: Mutex::default(),
@@ -127,7 +138,6 @@ impl Fleet {
             metrics,
             lan_root,
             origin,
-            earlier_deadline: Notify::new(),
             writes_pending: Arc::default(),
             new_feeds,
             clock,
@@ -139,16 +149,25 @@ impl Fleet {
         Instant::ORIGIN + (self.clock.instant() - self.origin)
     }
 
-    /// Calls `read` with a site. It fails if the site does not exist, or is another replica's.
+    /// Calls `read` with a site. It fails if the site does not exist, is not loaded yet, or is another replica's.
     pub fn read<T>(&self, id: &SiteId, read: impl FnOnce(&LiveSite) -> T) -> Result<T> {
-        let state = self.state.lock();
+        let entry = self.sites.get(id);
+        let site = entry.as_ref().map(|entry| entry.lock());
         self.require_held(id)?;
-        state
-            .sites
-            .get(id)
-            .filter(|site| site.exists())
-            .map(read)
-            .ok_or_else(|| Error::not_found("site", &id.site))
+        let site = site.as_deref().and_then(Option::as_ref).filter(|site| site.exists());
+        site.map(read).ok_or_else(|| self.absence_of(id))
+    }
+
+    /// Whether the site may exist, and has only not been loaded yet.
+    pub fn awaits(&self, id: &SiteId) -> bool {
+        !self.shards.serves(Shard::of(id)) && self.sites.get(id).is_none_or(|it| !it.is_loaded())
+    }
+
+    fn absence_of(&self, id: &SiteId) -> Error {
+        match self.shards.serves(Shard::of(id)) {
+            true => Error::not_found("site", &id.site),
+            false => Error::Unavailable(LOADING.into()),
+        }
     }
 
     fn require_held(&self, id: &SiteId) -> Result<()> {
@@ -158,7 +177,7 @@ impl Fleet {
     /// [`Fleet::update`], for someone who must know whether it happened.
     fn change(&self, id: &SiteId, change: impl FnOnce(&mut LiveSite, Instant)) -> Result<()> {
         self.require_held(id)?;
-        self.update(id, change).ok_or_else(|| Error::not_found("site", &id.site))
+        self.update(id, change).ok_or_else(|| self.absence_of(id))
     }
 
     /// Lets `change` act on a site, and carries out what its planner then wants.
@@ -167,133 +186,110 @@ impl Fleet {
         id: &SiteId,
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
-        self.update_in(&mut self.state.lock(), id, change)
+        let entry = self.sites.get(id)?;
+        self.update_locked(&entry, &mut entry.lock(), change)
     }
 
-    fn update_in<T>(
+    /// [`Fleet::update`], for a site that may not be in memory yet.
+    fn update_or_add(&self, id: &SiteId, change: impl FnOnce(&SiteEntry, &mut LiveSite, Instant)) {
+        loop {
+            let entry = self.sites.get_or_add(id);
+            let mut site = entry.lock();
+            if self.require_held(id).is_err() {
+                let unused = site.take_if(|site| site.has_ended());
+                return unused.into_iter().for_each(|site| self.drop_site(id, site));
+            }
+            // Otherwise it has left the table since it was found there.
+            if site.is_some() {
+                self.update_locked(&entry, &mut site, |site, now| change(&entry, site, now));
+                return;
+            }
+        }
+    }
+
+    fn update_locked<T>(
         &self,
-        state: &mut State,
-        id: &SiteId,
+        entry: &SiteEntry,
+        locked: &mut Option<LiveSite>,
         change: impl FnOnce(&mut LiveSite, Instant) -> T,
     ) -> Option<T> {
-        let State { sites, deadlines, pending, index, .. } = state;
-        let site = sites.get_mut(id).filter(|_| self.shards.is_valid())?;
-        let before = site.next_deadline();
+        let id = &entry.id;
+        let site = locked.as_mut().filter(|_| self.shards.is_valid())?;
+        let tally = site.listed_tally();
         let now = self.now();
         let result = change(site, now);
         site.home_assistant.iter().for_each(HomeAssistantChannel::touch);
-        self.carry_out(id, site, pending, now);
-        while self.carry_out_for_boards(id, site, pending, now) {
-            self.carry_out(id, site, pending, now);
+        self.carry_out(id, site, now);
+
+        if std::mem::take(&mut site.has_new_logins) {
+            entry.set_logins(site.logins());
         }
-        let after = site.next_deadline().filter(|_| !site.has_ended());
-        if before != after {
-            if let Some(at) = before {
-                deadlines.remove(&(at, id.clone()));
-            }
-            if let Some(at) = after {
-                if deadlines.first().is_none_or(|(first, _)| at < *first) {
-                    self.earlier_deadline.notify_one();
-                }
-                deadlines.insert((at, id.clone()));
-            }
+        if site.listed_tally() != tally {
+            self.index.lock().set(id, site.listed_tally());
         }
-        if site.exists() {
-            index.touch(id)
-        } else {
-            index.remove(id)
+        let next = site.next_deadline();
+        self.timers.schedule(id, &mut site.scheduled, next);
+        // Only now that their logins have ended, or they could connect again at once.
+        let mut released = std::mem::take(&mut site.released);
+        if let Some(site) = locked.take_if(|site| site.has_ended()) {
+            released.push(NodeId::MPOS.into());
+            self.drop_site(id, site);
         }
-        if site.has_ended() {
-            pending.releases.insert(id.mpos_bridge());
-            self.link.unfollow(id);
-            sites.remove(id);
-        }
+        let mut pending = self.pending.lock();
+        pending.releases.extend(released.into_iter().map(|node| id.node(node)));
         if !pending.is_empty() {
             self.writes_pending.notify_one();
         }
         Some(result)
     }
 
-    fn carry_out(
-        &self,
-        id: &SiteId,
-        site: &mut LiveSite,
-        pending: &mut PendingWrites,
-        now: Instant,
-    ) {
-        if let Some(revision) = site.revision {
-            site.observer.look(&site.planner, revision, &self.metrics, now, |change| {
-                if !pending.add_change(id, self.clock.now(), change) {
-                    self.metrics.events_dropped(1);
-                }
-            });
-        }
-        for node in std::mem::take(&mut site.taken_over) {
-            site.end_removal(id.node(node), false, pending);
-        }
-        while let Some(action) = site.planner.poll_action() {
-            match action {
-                Action::Send { node, request } => {
-                    let node = id.node(node);
-                    if let Request::Batch(batch) = &request {
-                        site.observer.sending(&node, batch, &self.metrics, now);
-                    }
-                    match site.mpos.as_mut().filter(|gateway| gateway.serves(&node.node)) {
-                        Some(gateway) => gateway.handle_request(&node.node, request, now),
-                        None => self.link.publish(&node.topic(Channel::Commands), request.encode()),
-                    }
-                }
-                Action::Booted { node } => {
-                    pending.boots.extend(site.note_boot(&node).map(|boot| (id.node(node), boot)))
-                }
-                Action::AdvanceGeneration { past } => {
-                    _ = pending.generations.insert(id.clone(), past)
-                }
-                Action::Release { node } => {
-                    // One that has been declared again at once stays.
-                    let gateway = site.mpos.as_mut().filter(|_| site.planner.node(&node).is_none());
-                    gateway.into_iter().for_each(|gateway| gateway.release(&node, now));
-                    site.end_removal(id.node(node.clone()), true, pending);
-                    pending.releases.insert(id.node(node));
-                }
-            }
-        }
+    /// Forgets a site that has been taken out of its entry, whose lock the caller holds.
+    fn drop_site(&self, id: &SiteId, mut site: LiveSite) {
+        self.timers.schedule(id, &mut site.scheduled, None);
+        self.index.lock().set(id, None);
+        self.link.unfollow(id);
+        self.sites.remove(id);
+    }
+
+    /// Hashes a configuration for [`Declared`]. Equal ones are kept in memory once.
+    pub fn share_config(&self, config: NodeConfig) -> HashedConfig {
+        let config = HashedConfig::new(config);
+        self.configs.lock().share(config)
     }
 
     /// Makes `declared` what the site's nodes should run.
     pub fn declare(&self, id: &SiteId, mut declared: Declared) {
-        let mut state = self.state.lock();
-        if self.require_held(id).is_err() {
-            return;
-        }
-        let site = state.sites.entry(id.clone()).or_default();
-        site.loaded_at.get_or_insert(self.now());
-        // One that is switched off is still served, to have its entities removed.
-        let absent = || site.home_assistant.as_ref().map(|_| (DiscoveryDevice::absent(id), None));
-        if let Some((device, secret_digest)) = declared.home_assistant.take().or_else(absent) {
-            self.declare_home_assistant(id, site, device, secret_digest);
-        }
-        self.update_in(&mut state, id, |site, now| {
+        self.update_or_add(id, |entry, site, now| {
+            site.loaded_at.get_or_insert(now);
+            // One that is switched off is still served, to have its entities removed.
+            let absent =
+                || site.home_assistant.as_ref().map(|_| (DiscoveryDevice::absent(id), None));
+            if let Some((device, secret_digest)) = declared.home_assistant.take().or_else(absent) {
+                self.declare_home_assistant(id, site, device, secret_digest);
+            }
+            let stored = declared.retained.take().unwrap_or_default();
+            entry.retained.lock().get_or_insert_with(|| RetainedMessages::unpack(&stored));
             site.declare(declared, now);
             self.follow(id, site);
+            self.restrict(id, site, now);
             site.renew_key(&self.lan_root, now);
         });
-        self.restrict(&mut state, id);
+    }
+
+    /// Gives a variable its new value. Returns false if the site has missed an earlier change, and must be loaded.
+    pub fn set_variable(&self, id: &SiteId, change: &VariableChange) -> bool {
+        self.update(id, |site, now| site.set_variable(change, now)) == Some(true)
     }
 
     /// Takes a deleted site's apps away. The site stays in memory only until its `removed` nodes have stopped.
     pub fn withdraw(&self, id: &SiteId, removed: Vec<RemovedRow>) {
-        let mut state = self.state.lock();
-        if self.require_held(id).is_err() {
-            return;
-        }
-        state.pending.releases.insert(id.external());
-        state.sites.entry(id.clone()).or_default();
-        self.update_in(&mut state, id, |site, now| {
+        self.update_or_add(id, |entry, site, now| {
+            *entry.retained.lock() = None;
             site.withdraw(removed, now);
+            site.released.push(NodeId::EXTERNAL.into());
             self.follow(id, site);
+            self.restrict(id, site, now);
         });
-        self.restrict(&mut state, id);
     }
 
     /// Subscribes to the site's topics, as far as the link does not get them anyway.
@@ -303,22 +299,19 @@ impl Fleet {
         self.link.set_filters(id, own.chain(site.board_filters(id)).collect());
     }
 
-    fn restrict(&self, State { sites, pending, .. }: &mut State, id: &SiteId) {
-        let removed = sites.get(id).into_iter().flat_map(|site| site.removed.keys());
-        let freed = self.restrictions.replace(id, removed, self.now());
+    fn restrict(&self, id: &SiteId, site: &mut LiveSite, now: Instant) {
+        let freed = self.restrictions.replace(id, site.removed.keys(), now);
         // They must subscribe anew.
-        pending.releases.extend(freed.into_iter().map(|node| id.node(node)));
-        self.writes_pending.notify_one();
+        site.released.extend(freed);
     }
 
     /// Drops the sites of other shards, with no word to their nodes or their Home Assistant.
     pub fn keep_only(&self, shards: &BTreeSet<Shard>) {
-        let State { sites, deadlines, index, .. } = &mut *self.state.lock();
-        deadlines.retain(|(_, id)| shards.contains(&Shard::of(id)));
-        for (id, site) in sites.extract_if(|id, _| !shards.contains(&Shard::of(id))) {
+        for entry in self.sites.select(|id| !shards.contains(&Shard::of(id))) {
+            let mut locked = entry.lock();
+            let Some(site) = locked.take() else { continue };
             site.home_assistant.iter().for_each(|home_assistant| home_assistant.moved.cancel());
-            index.remove(&id);
-            self.link.unfollow(&id);
+            self.drop_site(&entry.id, site);
         }
     }
 
@@ -353,39 +346,22 @@ impl Fleet {
 
     /// The version of each site in memory, to compare with the database.
     pub fn versions(&self) -> HashMap<SiteId, Version> {
-        let version = |site: &LiveSite| Version {
-            generation: site.exists().then(|| site.planner.generation()),
-            removed_nodes: site.removed.len() + site.cut_off.len(),
-        };
-        let state = self.state.lock();
-        let versions = state.sites.iter().map(|(id, site)| (id.clone(), version(site)));
-        versions.filter(|(_, version)| *version != Version::default()).collect()
+        let mut versions = HashMap::new();
+        self.sites.for_each(
+            |_| true,
+            |id, site| {
+                let version = Version {
+                    generation: site.exists().then(|| site.planner.generation()),
+                    removed_nodes: site.removed.len() + site.cut_off.len(),
+                };
+                versions.extend((version != Version::default()).then(|| (id.clone(), version)));
+            },
+        );
+        versions
     }
 
     /// Takes what the planners want stored or disconnected.
     pub fn take_pending_writes(&self) -> PendingWrites {
-        std::mem::take(&mut self.state.lock().pending)
-    }
-
-    /// Wakes each site at its deadline, for as long as the server runs.
-    pub async fn run_timers(self: Arc<Self>) {
-        loop {
-            let first = self.state.lock().deadlines.first().cloned();
-            match first {
-                _ if !self.shards.is_valid() => tokio::time::sleep(LAPSED_PAUSE).await,
-                Some((at, id)) if at <= self.now() => {
-                    self.update(&id, LiveSite::handle_timeout);
-                    tokio::task::consume_budget().await;
-                }
-                Some((at, _)) => {
-                    _ = tokio::time::timeout(
-                        at.since(self.now()),
-                        self.earlier_deadline.notified(),
-                    )
-                    .await;
-                }
-                None => self.earlier_deadline.notified().await,
-            }
-        }
+        std::mem::take(&mut self.pending.lock())
     }
 }

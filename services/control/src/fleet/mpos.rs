@@ -7,7 +7,6 @@ use sitewright_protocol::{Channel, Endpoint, Instant, Message, Name, NodeId, Pee
 use sitewright_store::NodeRow;
 
 use super::Fleet;
-use super::pending::PendingWrites;
 use super::site::LiveSite;
 
 impl LiveSite {
@@ -21,7 +20,9 @@ impl LiveSite {
         rows: &[NodeRow],
         now: Instant,
     ) {
-        let row = |name: &str| rows.iter().find(|row| row.name == name);
+        let row = |name: &str| {
+            rows.binary_search_by(|row| row.name.as_str().cmp(name)).ok().map(|at| &rows[at])
+        };
         if contacts.values().any(Option::is_some) || row(NodeId::MPOS).is_some() {
             self.mpos.get_or_insert_with(|| Gateway::new(fastrand::u64(..)).into());
         }
@@ -37,43 +38,36 @@ impl LiveSite {
             .flat_map(|gateway| gateway.nodes())
             .map(|node| id.node(node.clone()).topic_prefix() + "in/#")
     }
+
+    /// Passes a message to the site's MPOS gateway. Returns false if it is malformed.
+    pub(super) fn take_for_boards(
+        &mut self,
+        node: &str,
+        channel: &Channel,
+        payload: &[u8],
+        now: Instant,
+    ) -> bool {
+        let Some(gateway) = &mut self.mpos else { return true };
+        let input = match channel {
+            Channel::Events => return gateway.handle_message(payload, now),
+            Channel::Data => {
+                gateway.handle_bridge(payload == b"1", now);
+                return true;
+            }
+            Channel::Input { app, port } => Some(Endpoint::local(app.clone(), port.clone())),
+            _ => None,
+        };
+        Peer::decode(payload).map(|message| gateway.handle_peer(node, input, message, now)).is_ok()
+    }
 }
 
 impl Fleet {
-    /// Passes a message to the site's MPOS gateway. Returns false if it is malformed.
-    pub(super) fn receive_for_boards(
-        &self,
-        NodeId { site: id, node }: &NodeId,
-        channel: Channel,
-        payload: &[u8],
-    ) -> bool {
-        let take = |site: &mut LiveSite, now| {
-            let gateway = site.mpos.as_mut()?;
-            let input = match channel {
-                Channel::Events => return Some(gateway.handle_message(payload, now)),
-                Channel::Data => {
-                    gateway.handle_bridge(payload == b"1", now);
-                    return Some(true);
-                }
-                Channel::Input { app, port } => Some(Endpoint::local(app, port)),
-                _ => None,
-            };
-            Some(
-                Peer::decode(payload)
-                    .map(|message| gateway.handle_peer(node, input, message, now))
-                    .is_ok(),
-            )
-        };
-        self.update(id, take).flatten().unwrap_or(true)
-    }
-
     /// Does what the MPOS gateway asks for. Returns true if there was anything, since the planner may then have more
     /// to do.
     pub(super) fn carry_out_for_boards(
         &self,
         id: &SiteId,
         site: &mut LiveSite,
-        pending: &mut PendingWrites,
         now: Instant,
     ) -> bool {
         let outputs = site.mpos.as_mut().map(|gateway| gateway.take_outputs()).unwrap_or_default();
@@ -84,9 +78,12 @@ impl Fleet {
                     self.link.publish(&id.mpos_bridge().topic(Channel::Commands), message.into())
                 }
                 Output::Event(node, event) => {
-                    site.handle_event(&node, event, now, self.clock.now())
+                    site.note_event(&node, event, now, self.clock.now());
+                    site.planner.handle_timeout(now);
                 }
-                Output::Data(node, data) => self.take_data(site, id.node(node), data),
+                Output::Data(node, data) => {
+                    self.take_data(site, id.node(node), data, self.clock.now())
+                }
                 Output::Peer { to, input, message } => {
                     let channel = input.map_or(Channel::Peer, |Endpoint { app, port, .. }| {
                         Channel::Input { app, port }
@@ -94,7 +91,7 @@ impl Fleet {
                     self.link.publish(&id.node(to).topic(channel), message.encode());
                 }
                 Output::Store { node, version, record } => {
-                    _ = pending.ledgers.insert(id.node(node), (version, record))
+                    _ = self.pending.lock().ledgers.insert(id.node(node), (version, record))
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! Turns changes in a planner's view into events, and its batches into spans and measurements.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use opentelemetry::global::{BoxedSpan, tracer};
 use opentelemetry::trace::{Span, SpanKind, Status, Tracer};
@@ -8,6 +8,7 @@ use opentelemetry::{Context, KeyValue};
 use sitewright_planner::{NodeStatus, SitePlanner};
 use sitewright_protocol::{Batch, ConfigHash, Fault, Instant, Name, NodeId, Ticket};
 
+use super::overview::{Health, Tally};
 use super::status::AppFault;
 use crate::support::Metrics;
 
@@ -29,6 +30,7 @@ struct Announced {
     online: Option<u64>,
     converged: Option<u64>,
     stuck: bool,
+    health: Option<Health>,
     faults: Vec<Fault>,
     deployment: Option<Box<Deployment>>,
 }
@@ -55,6 +57,9 @@ impl Deployment {
 #[derive(Default)]
 pub struct Observer {
     nodes: BTreeMap<Name, Announced>,
+    unconverged: BTreeSet<Name>,
+    /// How many nodes had each health at the last look.
+    pub tally: Tally,
     /// The revision of the last `site.converged` event, while the site stays converged.
     converged: Option<i64>,
     /// The trace of the request that changed the site, until the site has converged.
@@ -62,10 +67,18 @@ pub struct Observer {
 }
 
 impl Observer {
-    /// Notes a new declaration. Call it in the trace context of the request that made it.
-    pub fn declared(&mut self, planner: &SitePlanner) {
+    /// Notes the request that changes the site. Call it in that request's trace context.
+    pub fn note_cause(&mut self) {
         self.cause = Context::current();
-        self.nodes.retain(|name, _| planner.node(name).is_some());
+    }
+
+    /// Notes a new declaration, and its cause.
+    pub fn declared(&mut self, planner: &SitePlanner) {
+        self.note_cause();
+        for (name, gone) in self.nodes.extract_if(.., |name, _| planner.node(name).is_none()) {
+            self.unconverged.remove(&name);
+            self.tally.recount(gone.health, None);
+        }
     }
 
     /// Starts the span of a deployment.
@@ -97,19 +110,25 @@ impl Observer {
     /// Calls `tell` for each thing that has changed since the last look.
     pub fn look(
         &mut self,
-        planner: &SitePlanner,
+        planner: &mut SitePlanner,
         revision: i64,
         metrics: &Metrics,
         now: Instant,
         mut tell: impl FnMut(StatusChange),
     ) {
-        let mut all_converged = true;
-        for (name, node) in planner.nodes() {
-            all_converged &= node.reason.is_none();
+        for name in planner.take_changed() {
+            let Some(node) = planner.node(&name) else { continue };
             let announced = self.nodes.entry(name.clone()).or_default();
             announced.end_deployment(&node, metrics, now);
-            announced.update(name, &node, &mut tell);
+            announced.update(&name, &node, &mut tell);
+            let health = Health::of_node(&node);
+            self.tally.recount(announced.health.replace(health), Some(health));
+            match node.reason {
+                Some(_) => self.unconverged.insert(name),
+                None => self.unconverged.remove(&name),
+            };
         }
+        let all_converged = self.unconverged.is_empty();
         let converged = all_converged.then_some(revision);
         if std::mem::replace(&mut self.converged, converged) != converged && all_converged {
             tell(StatusChange::SiteConverged { revision });

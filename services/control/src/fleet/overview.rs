@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use sitewright_planner::{NodeStatus, Reason};
 
 /// How a node is doing, from the best to the worst.
 #[derive(
@@ -20,6 +21,12 @@ pub enum Health {
 
 impl Health {
     pub const ALL: [Self; 4] = [Self::Healthy, Self::Deploying, Self::Offline, Self::Faulty];
+
+    pub(crate) fn of_node(node: &NodeStatus<'_>) -> Self {
+        let has_faults = node.report.is_some_and(|it| !it.faults.is_empty());
+        let is_stuck = node.reason.is_some_and(Reason::is_stuck);
+        Self::of(node.online, node.reason.is_none(), is_stuck, has_faults)
+    }
 
     pub(crate) fn of(online: bool, converged: bool, stuck: bool, has_faults: bool) -> Self {
         match (stuck || online && has_faults, online, converged) {
@@ -43,10 +50,15 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub(crate) fn of_site(nodes: impl Iterator<Item = Health>) -> Self {
-        let mut tally = Self { sites: 1, nodes: [0; 4] };
-        nodes.for_each(|health| tally.nodes[health as usize] += 1);
-        tally
+    /// Counts a node under `new` in place of `gone`.
+    pub(crate) fn recount(&mut self, gone: Option<Health>, new: Option<Health>) {
+        gone.into_iter().for_each(|health| self.nodes[health as usize] -= 1);
+        new.into_iter().for_each(|health| self.nodes[health as usize] += 1);
+    }
+
+    /// These nodes, as those of one site.
+    pub(crate) fn of_one_site(self) -> Self {
+        Self { sites: 1, ..self }
     }
 
     /// This, with `gone` counted out and `new` counted in.

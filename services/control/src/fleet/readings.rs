@@ -6,6 +6,7 @@ use sitewright_protocol::{Data, MAX_TEXT_BYTES, NodeId, SiteId, Value};
 use super::Fleet;
 use super::alert_rules::{AlertChange, Visibility};
 use super::site::LiveSite;
+use crate::support::Timestamp;
 
 impl Fleet {
     /// A site that has just come from another replica gets the same grace as after a restart.
@@ -17,23 +18,11 @@ impl Fleet {
         }
     }
 
-    pub(super) fn receive_data(&self, id: NodeId, data: Data) {
-        if let Some(site) = self
-            .state
-            .lock()
-            .sites
-            .get_mut(&id.site)
-            .filter(|site| self.shards.is_valid() && !site.is_mpos(&id.node))
-        {
-            self.take_data(site, id, data);
-        }
-    }
-
-    pub(super) fn take_data(&self, site: &mut LiveSite, id: NodeId, mut data: Data) {
+    pub(super) fn take_data(&self, site: &mut LiveSite, id: NodeId, mut data: Data, at: Timestamp) {
         // A removed board may have the name of a node of a later site.
         let node = site.planner.node(&id.node).filter(|_| !site.removed.contains_key(&id.node));
         let Some(node) = node else { return };
-        let received = self.clock.now().millis();
+        let received = at.millis();
         let is_late = data.numbering.is_some_and(|it| it.late);
         // A node reports only its own points. Its backlog may also hold those that it had then.
         for sample in &mut data.samples {
@@ -60,19 +49,23 @@ impl Fleet {
     /// Lets time pass for all alerts, and takes what has fired or resolved.
     pub fn evaluate_alerts(&self) -> Vec<(SiteId, Vec<AlertChange>)> {
         let mut found = Vec::new();
-        for (id, site) in self.state.lock().sites.iter_mut().filter(|_| self.shards.is_valid()) {
-            let visibility = self.visibility(site);
-            site.alert_rules.look(&site.planner, visibility);
-            if !site.alert_rules.changes.is_empty() {
-                found.push((id.clone(), std::mem::take(&mut site.alert_rules.changes)));
-            }
-        }
+        self.sites.for_each(
+            |_| self.shards.is_valid(),
+            |id, site| {
+                let visibility = self.visibility(site);
+                site.alert_rules.look(&site.planner, visibility);
+                if !site.alert_rules.changes.is_empty() {
+                    found.push((id.clone(), std::mem::take(&mut site.alert_rules.changes)));
+                }
+            },
+        );
         found
     }
 
     /// Puts back changes that could not be stored, for another try.
     pub fn restore_alert_changes(&self, id: &SiteId, changes: Vec<AlertChange>) {
-        if let Some(site) = self.state.lock().sites.get_mut(id).filter(|site| site.exists()) {
+        let Some(entry) = self.sites.get(id) else { return };
+        if let Some(site) = entry.lock().as_mut().filter(|site| site.exists()) {
             site.alert_rules.changes.splice(..0, changes);
         }
     }

@@ -75,7 +75,7 @@ impl LiveSite {
         to_stop
     }
 
-    /// The node's credentials end here at once, and in the database with the chore.
+    /// The node's credentials end here at once, and in the database with the pending writes.
     pub(super) fn end_removal(
         &mut self,
         id: NodeId,
@@ -83,6 +83,7 @@ impl LiveSite {
         pending: &mut PendingWrites,
     ) {
         if let Some(RemovedRow { removed_at, .. }) = self.removed.remove(&id.node) {
+            self.has_new_logins = true;
             pending.removals.insert(id, Removal { removed_at, has_stopped });
         }
     }

@@ -7,7 +7,6 @@ use sitewright_protocol::{MAX_TEXT_BYTES, SiteId};
 use tracing::warn;
 
 use super::Fleet;
-use super::site::LiveSite;
 
 const MAX_TOPICS: usize = 256;
 /// For all topics and payloads of a site together.
@@ -52,40 +51,52 @@ impl RetainedMessages {
 }
 
 impl Fleet {
+    /// Calls `access` with the messages of a site that exists.
+    fn with_retained<T>(
+        &self,
+        id: &SiteId,
+        access: impl FnOnce(&mut RetainedMessages) -> T,
+    ) -> Option<T> {
+        self.sites.get(id)?.retained.lock().as_mut().map(access)
+    }
+
     pub(super) fn retain_message(&self, id: &SiteId, topic: &str, payload: &[u8]) {
-        let state = &mut *self.state.lock();
-        let Some(site) = state.sites.get_mut(id).filter(|site| site.exists()) else { return };
-        if site.retained.0.get(topic).is_some_and(|earlier| earlier == payload) {
-            return;
-        }
-        state.unstored_retained.insert(id.clone());
-        if site.retained.set(topic, payload).is_err() {
-            self.metrics.retained_refused();
-            warn!(tenant = %id.tenant, site = %id.site, topic, "a message is not retained: a site has room for {MAX_TOPICS} topics and {MAX_BYTES} bytes");
-        }
+        self.with_retained(id, |messages| {
+            if messages.0.get(topic).is_some_and(|earlier| earlier == payload) {
+                return;
+            }
+            self.unstored_retained.lock().insert(id.clone());
+            if messages.set(topic, payload).is_err() {
+                self.metrics.retained_refused();
+                warn!(tenant = %id.tenant, site = %id.site, topic, "a message is not retained: a site has room for {MAX_TOPICS} topics and {MAX_BYTES} bytes");
+            }
+        });
     }
 
     pub(super) fn retained_messages(&self, id: &SiteId) -> Vec<(String, Vec<u8>)> {
-        self.read(id, |site| site.retained.0.clone().into_iter().collect()).unwrap_or_default()
+        self.with_retained(id, |it| it.0.clone().into_iter().collect()).unwrap_or_default()
     }
 
     /// The sites whose retained messages the database does not have yet, in order.
     pub fn unstored_retained(&self) -> Vec<SiteId> {
-        let state = &mut *self.state.lock();
-        state.unstored_retained.retain(|id| state.sites.get(id).is_some_and(LiveSite::exists));
-        state.unstored_retained.iter().cloned().collect()
+        let unstored = self.unstored_retained.lock().clone();
+        let (existing, gone): (Vec<_>, Vec<_>) =
+            unstored.into_iter().partition(|id| self.with_retained(id, |_| ()).is_some());
+        gone.iter().for_each(|id| _ = self.unstored_retained.lock().remove(id));
+        existing
     }
 
     /// A site whose messages have changed again meanwhile stays unstored.
     pub fn note_retained_stored(&self, id: &SiteId, packed: &[u8]) {
-        let state = &mut *self.state.lock();
-        if state.sites.get(id).is_none_or(|site| site.retained.pack() == packed) {
-            state.unstored_retained.remove(id);
-        }
+        self.with_retained(id, |messages| {
+            if messages.pack() == packed {
+                self.unstored_retained.lock().remove(id);
+            }
+        });
     }
 
     pub fn packed_retained(&self, id: &SiteId) -> Option<Vec<u8>> {
-        self.read(id, |site| site.retained.pack()).ok()
+        self.with_retained(id, |messages| messages.pack())
     }
 }
 

@@ -1,15 +1,16 @@
 //! What is kept in memory of one site.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use sitewright_integrations::home_assistant::DiscoveryDevice;
 use sitewright_manifest::Alert;
 use sitewright_mpos::{Contact, Gateway};
-use sitewright_planner::{Boots, SitePlanner};
+use sitewright_planner::{Boots, HashedConfig, SitePlanner};
 use sitewright_protocol::{
-    Data, Endpoint, Event, Instant, Intervention, Name, NodeConfig, NodeId, Report, Request,
-    Sample, SiteKey, Value,
+    Data, Endpoint, Event, Instant, Intervention, Name, NodeId, Report, Request, Sample, SiteKey,
+    Value,
 };
 use sitewright_store::{BootRow, Millis, NodeRow, RemovedRow, SiteRow};
 use tracing::debug;
@@ -19,7 +20,6 @@ use super::home_assistant::{HomeAssistantChannel, HomeAssistantInput};
 use super::keys::Offer;
 use super::observer::Observer;
 use super::ports::WatchedPorts;
-use super::retained::RetainedMessages;
 use super::status::Reading;
 use crate::support::{JsonValue, Timestamp};
 
@@ -30,7 +30,7 @@ const LOG_LINE_CHARS: usize = 300;
 pub struct Declared {
     pub row: SiteRow,
     pub labels: BTreeMap<String, String>,
-    pub configs: BTreeMap<Name, NodeConfig>,
+    pub configs: BTreeMap<Name, HashedConfig>,
     /// Of every node; `None` for a native one.
     pub contacts: BTreeMap<Name, Option<Contact>>,
     pub nodes: Vec<NodeRow>,
@@ -44,6 +44,16 @@ pub struct Declared {
     pub firing: BTreeSet<(Name, Name)>,
     /// What Home Assistant is shown, and the digest of its password. `None` if it never was enabled.
     pub home_assistant: Option<(DiscoveryDevice, Option<String>)>,
+}
+
+/// A variable's new value, with the site's revision and generation as they were stored with it.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct VariableChange {
+    pub name: Name,
+    pub value: Value,
+    pub at: Millis,
+    pub revision: i64,
+    pub generation: u64,
 }
 
 /// The latest value of a point or a variable.
@@ -87,7 +97,12 @@ pub struct LiveSite {
     pub(super) cut_off: Vec<RemovedRow>,
     /// Removed MPOS nodes whose boards other nodes stand for now, until that has been stored.
     pub(super) taken_over: Vec<Name>,
-    pub(super) retained: RetainedMessages,
+    /// The logins whose connections are to end.
+    pub(super) released: Vec<Name>,
+    /// The broker has yet to get [`LiveSite::logins`].
+    pub(super) has_new_logins: bool,
+    /// The time at which it stands among the fleet's timers.
+    pub(super) scheduled: Option<Instant>,
     values: BTreeMap<Name, LatestValue>,
 }
 
@@ -134,7 +149,6 @@ impl LiveSite {
             contacts,
             nodes,
             removed,
-            retained,
             latest_values: mut values,
             timezone,
             alerts,
@@ -160,10 +174,7 @@ impl LiveSite {
         };
         self.declare_boards(&contacts, &nodes, now);
         let removed = self.take_removed(removed, |node| configs.contains_key(node), now);
-        self.planner.declare(row.generation as u64, configs, &removed, boots, now);
-        if let Some(packed) = retained {
-            self.retained = RetainedMessages::unpack(&packed);
-        }
+        self.planner.declare_hashed(row.generation as u64, configs, &removed, boots, now);
         self.observer.declared(&self.planner);
 
         let mut earlier = std::mem::take(&mut self.nodes);
@@ -178,24 +189,42 @@ impl LiveSite {
         self.revision = Some(row.revision);
         self.labels = labels;
         self.values = values;
+        self.has_new_logins = true;
+    }
+
+    /// Returns false unless the change is the next one after what is loaded, or has been loaded already.
+    pub fn set_variable(&mut self, change: &VariableChange, now: Instant) -> bool {
+        let VariableChange { name, value, at, revision, generation } = change;
+        let loaded = self.planner.generation();
+        if self.revision != Some(*revision) || loaded + 1 != *generation {
+            return self.revision == Some(*revision) && loaded == *generation;
+        }
+        if let Some(entry) = self.values.get_mut(name) {
+            entry.latest = Some((value.clone(), (*at).into()));
+        }
+        self.observer.note_cause();
+        self.planner.set_variable(*generation, name, value, now);
+        true
     }
 
     /// Forgets a deleted site, but for the nodes that must still be stopped.
     pub fn withdraw(&mut self, removed: Vec<RemovedRow>, now: Instant) {
         let planner = std::mem::take(&mut self.planner);
-        *self = Self { planner, mpos: self.mpos.take(), ..Self::default() };
+        let (mpos, scheduled) = (self.mpos.take(), self.scheduled);
+        *self = Self { planner, mpos, scheduled, has_new_logins: true, ..Self::default() };
         let removed = self.take_removed(removed, |_| false, now);
         self.planner.withdraw(&removed, now);
     }
 
-    /// Whether this is the digest of the node's password.
-    pub fn has_secret(&self, node: &str, digest: &str) -> bool {
-        let stored = match node {
-            NodeId::HOME_ASSISTANT => self.home_assistant.as_ref().map(|it| &it.secret_digest),
-            _ if let Some(removed) = self.removed.get(node) => Some(&removed.secret_digest),
-            _ => self.nodes.get(node).map(|it| &it.secret_digest),
-        };
-        stored.is_some_and(|stored| stored.as_deref() == Some(digest))
+    /// The digest of the password of each login that has one. A removed board keeps its name until it has stopped.
+    pub fn logins(&self) -> HashMap<Name, String> {
+        let declared = self.nodes.iter().filter(|(name, _)| !self.removed.contains_key(*name));
+        let declared = declared.map(|(name, node)| (name.as_str(), &node.secret_digest));
+        let removed = self.removed.iter().map(|(name, row)| (name.as_str(), &row.secret_digest));
+        let home_assistant =
+            self.home_assistant.iter().map(|it| (NodeId::HOME_ASSISTANT, &it.secret_digest));
+        let all = declared.chain(removed).chain(home_assistant);
+        all.filter_map(|(name, digest)| Some((name.into(), digest.clone()?))).collect()
     }
 
     /// Whether a node has been given credentials. It is `None` if there is no such node.
@@ -204,6 +233,7 @@ impl LiveSite {
     }
 
     pub fn set_secret(&mut self, node: &str, digest: Option<String>, now: Instant) {
+        self.has_new_logins = true;
         self.removed.remove(node);
         if let Some(record) = self.nodes.get_mut(node) {
             record.secret_digest = digest;
@@ -223,7 +253,8 @@ impl LiveSite {
         })
     }
 
-    pub fn handle_event(&mut self, node: &str, event: Event, now: Instant, date: Timestamp) {
+    /// Takes a node's event. The planner acts on it at its next time-out.
+    pub fn note_event(&mut self, node: &str, event: Event, now: Instant, date: Timestamp) {
         match event {
             Event::Log { message } => {
                 debug!(node, message, "a node's log");
@@ -233,7 +264,7 @@ impl LiveSite {
                 }
             }
             Event::Ports { values } => self.ports.record(&self.planner, node, values),
-            event => self.planner.handle_event(node, event, now),
+            event => self.planner.note_event(node, event, now),
         }
     }
 
@@ -245,7 +276,6 @@ impl LiveSite {
     }
 
     pub(super) fn handle_data(&mut self, data: &Data, received: Millis, visibility: Visibility) {
-        self.home_assistant.iter().for_each(HomeAssistantChannel::touch);
         for Sample { point, value, at_ms } in &data.samples {
             if let Some(entry) = self.values.get_mut(point) {
                 entry.latest = Some((

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sitewright_protocol::SiteId;
 
+use super::Fleet;
+use super::index::SITES_PER_PAGE;
 use super::overview::{Overview, Search};
-use super::site::LiveSite;
 use super::status::SiteSummary;
-use super::{Fleet, State};
 use crate::cluster::Shard;
 
 /// One replica's answer to a question about many sites.
@@ -34,15 +34,20 @@ impl Fleet {
     pub fn nodes_by_state(&self) -> BTreeMap<&'static str, u64> {
         let mut counts =
             BTreeMap::from(["converged", "converging", "stuck", "offline"].map(|state| (state, 0)));
-        for (_, node) in self.state.lock().sites.values().flat_map(|site| site.planner.nodes()) {
-            let state = match node.reason {
-                None => "converged",
-                Some(reason) if reason.is_stuck() => "stuck",
-                Some(_) if node.online => "converging",
-                Some(_) => "offline",
-            };
-            *counts.entry(state).or_default() += 1;
-        }
+        self.sites.for_each(
+            |_| true,
+            |_, site| {
+                for (_, node) in site.planner.nodes() {
+                    let state = match node.reason {
+                        None => "converged",
+                        Some(reason) if reason.is_stuck() => "stuck",
+                        Some(_) if node.online => "converging",
+                        Some(_) => "offline",
+                    };
+                    *counts.entry(state).or_default() += 1;
+                }
+            },
+        );
         counts
     }
 
@@ -64,26 +69,31 @@ impl Fleet {
         visible: Option<&[String]>,
         search: &Search,
     ) -> Part<Overview> {
-        let State { sites, index, .. } = &mut *self.state.lock();
-        let found = if self.shards.is_valid() {
-            index.overview(sites, tenant, visible, search)
-        } else {
-            Overview::default()
-        };
-        Part { shards: self.shards_served(), found }
+        let shards = self.shards_served();
+        if !self.shards.is_valid() {
+            return Part { shards, found: Overview::default() };
+        }
+        let (total, names) = self.index.lock().candidates(tenant, visible, search);
+        let text = search.text.trim().to_lowercase();
+        let mut found = names.into_iter().filter_map(|name| {
+            self.read(&SiteId::new(tenant, name.clone()), |site| site.glance(&name, &text)).ok()?
+        });
+        let sites: Vec<_> = found.by_ref().take(SITES_PER_PAGE).collect();
+        let continues_after = found.next().and(sites.last()).map(|last| last.name.clone());
+        Part { shards, found: Overview { total, sites, continues_after, is_partial: false } }
     }
 
     /// The tenant's sites that have all of these labels.
     pub fn labelled(&self, tenant: &str, labels: &[(String, String)]) -> Part<Vec<SiteId>> {
-        let matches =
-            |site: &LiveSite| labels.iter().all(|(key, value)| site.labels.get(key) == Some(value));
-        let state = self.state.lock();
-        let found = state
-            .sites
-            .iter()
-            .filter(|(id, site)| id.tenant == tenant && matches(site))
-            .map(|(id, _)| id.clone())
-            .collect();
-        Part { shards: self.shards_served(), found }
+        let shards = self.shards_served();
+        let mut found = Vec::new();
+        self.sites.for_each(
+            |id| id.tenant == tenant,
+            |id, site| {
+                let matches = labels.iter().all(|(key, value)| site.labels.get(key) == Some(value));
+                found.extend(matches.then(|| id.clone()));
+            },
+        );
+        Part { shards, found }
     }
 }

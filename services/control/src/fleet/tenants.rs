@@ -10,7 +10,7 @@ use sitewright_store::{Store, TenantRow};
 use tokio::sync::watch;
 use utoipa::ToSchema;
 
-use super::{Fleet, State};
+use super::Fleet;
 use crate::support::{Bucket, Clock, Error, Rate, Result, column};
 
 const REQUEST_BURST_SECONDS: f64 = 2.0;
@@ -186,12 +186,15 @@ impl Fleet {
 
     /// Ends the connections of all the tenant's nodes.
     fn release_tenant(&self, tenant: &str) {
-        let State { sites, pending, .. } = &mut *self.state.lock();
-        for (id, site) in sites.iter().filter(|(id, _)| id.tenant == tenant) {
-            let nodes = site.planner.nodes().chain(site.planner.removed());
-            pending.releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
-            pending.releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
-        }
+        self.sites.for_each(
+            |id| id.tenant == tenant,
+            |id, site| {
+                let releases = &mut self.pending.lock().releases;
+                let nodes = site.planner.nodes().chain(site.planner.removed());
+                releases.extend(nodes.map(|(name, _)| id.node(name.clone())));
+                releases.extend([id.external(), id.home_assistant(), id.mpos_bridge()]);
+            },
+        );
         self.writes_pending.notify_one();
     }
 }

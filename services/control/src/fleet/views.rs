@@ -13,16 +13,6 @@ use super::status::{ConfigEntry, NodeDetail, NodeStatus, SiteStatus, SiteSummary
 
 const NODES_AT_A_GLANCE: usize = 8;
 
-fn health(node: &planner::NodeStatus<'_>) -> Health {
-    let has_faults = node.report.is_some_and(|report| !report.faults.is_empty());
-    Health::of(
-        node.online,
-        node.reason.is_none(),
-        node.reason.is_some_and(Reason::is_stuck),
-        has_faults,
-    )
-}
-
 /// What the node would do better with newer firmware, as far as its apps are concerned.
 fn firmware_warnings(node: &planner::NodeStatus<'_>) -> Vec<&'static str> {
     let is_old =
@@ -69,7 +59,12 @@ fn compare(desired: &NodeConfig, running: Option<&NodeConfig>) -> Vec<ConfigEntr
 impl LiveSite {
     /// How many of its nodes have each health.
     pub fn tally(&self) -> Tally {
-        Tally::of_site(self.planner.nodes().map(|(_, node)| health(&node)))
+        self.observer.tally.of_one_site()
+    }
+
+    /// Its tally, unless it has been deleted.
+    pub(super) fn listed_tally(&self) -> Option<Tally> {
+        self.exists().then(|| self.tally())
     }
 
     /// The site for an overview. It is `None` if nothing in it contains `text`, which is in lower case.
@@ -80,7 +75,7 @@ impl LiveSite {
             || self.planner.nodes().any(|(node, _)| matches(node));
         let revision = self.revision.filter(|_| is_found)?;
         let mut nodes: Vec<_> =
-            self.planner.nodes().map(|(name, node)| (name, health(&node))).collect();
+            self.planner.nodes().map(|(name, node)| (name, Health::of_node(&node))).collect();
         nodes.sort_by_cached_key(|(name, health)| std::cmp::Reverse((matches(name), *health)));
         let nodes =
             nodes.into_iter().take(NODES_AT_A_GLANCE).map(|(name, it)| (name.to_string(), it));

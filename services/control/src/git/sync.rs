@@ -18,8 +18,9 @@ use crate::support::{Caller, Error, KeyedLocks, Result, Role, blocking, column, 
 
 /// How soon a commit that waits for a rollout is tried again.
 const WAITING_RETRY: Duration = Duration::from_secs(5);
-/// For the whole server. A tenant has one at a time, so its slow remote holds up only itself.
-const SYNCS_AT_ONCE: usize = 8;
+/// A fetch mostly waits, and a remote that hangs keeps its place until the time limit.
+const SYNCS_AT_ONCE: usize = 32;
+const SYNCS_PER_TENANT: usize = 4;
 /// Each can take a core for a minute.
 const REVIEWS_AT_ONCE: usize = 2;
 const KEY_CHANGED: &str =
@@ -34,7 +35,10 @@ questions! {
 /// The limits on how many repositories are fetched and reviewed at once.
 pub struct Syncer {
     pub policy: Policy,
-    tenants: KeyedLocks<String>,
+    repositories: KeyedLocks<(String, String)>,
+    tenants: KeyedLocks<String, SYNCS_PER_TENANT>,
+    /// A tenant's commits are reviewed and deployed one at a time.
+    deployments: KeyedLocks<String>,
     syncs: Semaphore,
     reviews: Arc<Semaphore>,
 }
@@ -43,7 +47,8 @@ impl Syncer {
     pub fn new(policy: Policy) -> Self {
         let syncs = Semaphore::new(SYNCS_AT_ONCE);
         let reviews = Semaphore::new(REVIEWS_AT_ONCE).into();
-        Self { policy, tenants: KeyedLocks::default(), syncs, reviews }
+        let (repositories, tenants, deployments) = Default::default();
+        Self { policy, repositories, tenants, deployments, syncs, reviews }
     }
 }
 
@@ -75,7 +80,7 @@ impl GitService {
 
     /// Syncs a repository, and judges its commit again even if that has been judged before.
     pub(crate) async fn sync_afresh(self: &Arc<Self>, tenant: String, name: String) -> Result<()> {
-        let turn = self.syncer.tenants.lock(&tenant).await;
+        let turn = self.syncer.repositories.lock(&(tenant.clone(), name.clone())).await;
         let service = self.clone();
         // In a task of its own, so that a caller who hangs up cannot leave a commit stored and not loaded.
         let synced =
@@ -116,7 +121,8 @@ impl GitService {
         for (tenant, RepositoryRow { id, .. }) in due.into_iter().filter(|(tenant, _)| {
             self.tenants.is_active(tenant) && self.replicas.shards.holds(Shard::of_tenant(tenant))
         }) {
-            let Some(turn) = self.syncer.tenants.try_lock(&tenant) else { continue };
+            let repository = (tenant.clone(), id.clone());
+            let Some(turn) = self.syncer.repositories.try_lock(&repository) else { continue };
             let service = self.clone();
             self.tasks.spawn(async move {
                 if let Err(cause) = service.sync(&tenant, &id, Look::ForNews).await {
@@ -143,6 +149,7 @@ impl GitService {
     }
 
     async fn sync(&self, tenant: &str, name: &str, look: Look) -> Result<()> {
+        let _turn = self.syncer.tenants.lock(&tenant.into()).await;
         let _place = self.syncer.syncs.acquire().await.map_err(Error::internal)?;
         let lease = self
             .replicas
@@ -234,6 +241,7 @@ impl GitService {
             Ok(files) => files,
             Err(reason) => return Ok(SyncStatus::refused(reason)),
         };
+        let _turn = self.syncer.deployments.lock(&tenant.into()).await;
         let library = self
             .library
             .library_for(tenant, &files.values().map(Vec::as_slice).collect::<Vec<_>>())

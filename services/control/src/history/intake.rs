@@ -11,6 +11,7 @@ use sitewright_store::CursorRow;
 use tracing::error;
 
 use super::HistoryService;
+use super::merge::full_quota;
 use crate::support::{KeyedLocks, Result, column};
 
 /// So that a deployment never waits long for its turn to write.
@@ -102,6 +103,12 @@ impl HistoryService {
         };
         let mut writer = self.store.write(&nodes[0].0.site.tenant).await?;
         let tenant = &nodes[0].0.site.tenant;
+        // They are not confirmed, so the nodes keep them and send them again.
+        if full_quota(&mut writer).await?.is_some() {
+            let deliveries = nodes.iter().flat_map(|(_, deliveries)| deliveries);
+            self.metrics.readings("over_quota", deliveries.map(|it| it.samples.len()).sum());
+            return Ok(());
+        }
         let rows = writer.cursors(names(|id| &id.site.site), names(|id| &id.node)).await?;
         let mut rolls = BTreeMap::<&SiteId, Roll>::new();
         let mut changed = Vec::new();

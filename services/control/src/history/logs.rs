@@ -1,9 +1,11 @@
 //! Loading a logger's CSV file into history.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sitewright_blocks::builtin::{modbus_read, shared};
+use sitewright_history::{Millis, Reading};
 use sitewright_import::{Remark, read_log};
 use sitewright_manifest::Site;
 use sitewright_protocol::{Endpoint, Name, SiteId, Value};
@@ -69,40 +71,44 @@ impl LogColumns {
     }
 }
 
+fn readings_in(
+    log: &[u8],
+    points: &[Name],
+    timezone: &str,
+    now: Millis,
+) -> Result<BTreeMap<Name, Vec<Reading>>> {
+    if BTreeSet::from_iter(points).len() < points.len() {
+        return Err(Error::Invalid("a point is named twice".into()));
+    }
+    let rows = read_log(log, points.len(), timezone, now).map_err(
+        |Remark { line, message, .. }| {
+            Error::Invalid(format!("line {}: {message}", line.unwrap_or(1)))
+        },
+    )?;
+    let mut columns = vec![Vec::new(); points.len()];
+    for (at, values) in rows {
+        for (column, value) in columns.iter_mut().zip(values) {
+            column.extend(value.map(|value| (at, Value::Real(value))));
+        }
+    }
+    Ok(points.iter().cloned().zip(columns).collect())
+}
+
 impl HistoryService {
-    /// Adds all of a logger's CSV file to history, or none of it. Doing it again adds nothing.
+    /// Adds a logger's CSV file to history, unless any line of it is faulty. Doing it again adds nothing.
     pub async fn load_log(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         id: &SiteId,
         columns: &LogColumns,
         log: Vec<u8>,
     ) -> Result<LoadedReadings> {
         caller.require(id, Role::Editor)?;
-        let manifest = self.stored.existing_site(id).await?.current.manifest;
+        let manifest = self.stored.manifest(id, None).await?.manifest;
         let points = columns.points(&manifest.site).map_err(Error::Invalid)?;
-        let mut readings: BTreeMap<_, _> =
-            points.iter().map(|point| (point.clone(), Vec::new())).collect();
-        if readings.len() < points.len() {
-            return Err(Error::Invalid("a point is named twice".into()));
-        }
-        let count = points.len();
         let now = self.clock.now().millis();
-        let rows = self
-            .workers
-            .run(&id.tenant, move || read_log(&log, count, &manifest.site.timezone, now))
-            .await?;
-        let refusal = |Remark { line, message, .. }| {
-            Error::Invalid(format!("line {}: {message}", line.unwrap_or(1)))
-        };
-        for (at, values) in rows.map_err(refusal)? {
-            for (point, value) in points.iter().zip(values) {
-                readings
-                    .entry(point.clone())
-                    .or_default()
-                    .extend(value.map(|value| (at, Value::Real(value))));
-            }
-        }
+        let read = move || readings_in(&log, &points, &manifest.site.timezone, now);
+        let readings = self.workers.run(&id.tenant, read).await??;
         Ok(LoadedReadings {
             readings: readings.values().map(Vec::len).sum(),
             added: self.load_readings(caller, id, readings, false).await?,

@@ -1,23 +1,23 @@
 //! Putting readings into their chunks.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde_json::json;
 use sitewright_history::{Key, Reading, Tier, merge};
 use sitewright_protocol::packed::Roll;
 use sitewright_protocol::{Name, SiteId};
-use sitewright_store::{ChunkRow, Writer};
+use sitewright_store::{ChunkRow, ROW_BYTES, Reader, Writer};
 use tracing::warn;
 
 use super::HistoryService;
+use super::slices::{Slice, slices};
 use crate::events::Entry;
 use crate::support::{Caller, Error, Result, Role};
 
 /// What one transaction merges, unless a single row is larger.
-const INTAKE_BYTES: i64 = 512 << 10;
+const INTAKE_BYTES: i64 = 256 << 10;
 const INTAKE_ROWS: u64 = 10_000;
-const HOURS_AT_ONCE: usize = 96;
-const POINTS_AT_ONCE: usize = 24;
 
 impl HistoryService {
     /// Moves a site's readings from the intake table into their chunks.
@@ -38,70 +38,61 @@ impl HistoryService {
                     readings.entry(point.into()).or_default().push((at, value))
                 });
             }
-            self.merge_into(&mut writer, &id.site, readings, false).await?;
+            for slice in slices(readings) {
+                self.merge_slice(&mut writer, &id.site, slice, false).await?;
+            }
             writer.commit().await?;
         }
         Ok(())
     }
 
-    /// Gives how many were added.
-    async fn merge_into(
+    /// Gives how many readings were added.
+    async fn merge_slice(
         &self,
         writer: &mut Writer,
         site: &str,
-        readings: BTreeMap<Name, Vec<Reading>>,
+        Slice { readings, hours, .. }: Slice,
         is_repeatable: bool,
     ) -> Result<usize> {
-        let mut points = readings.into_iter().peekable();
-        let mut added = 0;
-        while points.peek().is_some() {
-            let mut group: Vec<_> = points.by_ref().take(POINTS_AT_ONCE).collect();
-            let hours: BTreeSet<_> = group
-                .iter()
-                .flat_map(|(_, readings)| readings)
-                .map(|(at, _)| Tier::Raw.key(*at).1)
-                .collect();
-            for hours in Vec::from_iter(hours).chunks(HOURS_AT_ONCE) {
-                let names: Vec<_> = group.iter().map(|(name, _)| name.as_str()).collect();
-                let mut held = BTreeMap::<String, BTreeMap<Key, Vec<u8>>>::new();
-                for tier in Tier::ALL {
-                    let starts = Vec::from_iter(
-                        hours.iter().map(|hour| tier.key(*hour).1).collect::<BTreeSet<_>>(),
-                    );
-                    for row in writer.chunks_at(site, &names, tier as i64, &starts).await? {
-                        held.entry(row.point).or_default().insert((tier, row.start), row.data);
-                    }
-                }
-                let end = hours[hours.len() - 1] + Tier::Raw.span();
-                let mut changed = Vec::new();
-                for (point, readings) in &mut group {
-                    let new: Vec<_> = readings.extract_if(.., |(at, _)| *at < end).collect();
-                    let mut chunks = held.remove(point.as_str()).unwrap_or_default();
-                    let before = chunks.clone();
-                    let (more, lost) = merge(&mut chunks, new, is_repeatable);
-                    if lost > 0 {
-                        self.metrics.readings("too_many", lost);
-                        warn!(tenant = writer.name(), site, %point, lost, "a point has more readings in an hour than can be kept");
-                    }
-                    added += more;
-                    chunks.retain(|key, data| before.get(key) != Some(data));
-                    changed.extend(chunks.into_iter().map(|((tier, start), data)| ChunkRow {
-                        tier: tier as i64,
-                        start,
-                        point: point.to_string(),
-                        data,
-                    }));
-                }
-                writer.put_chunks(site, &changed).await?;
+        let names = Vec::from_iter(readings.keys().map(Name::as_str));
+        let mut held = BTreeMap::<String, BTreeMap<Key, Vec<u8>>>::new();
+        for tier in Tier::ALL {
+            let starts = BTreeSet::from_iter(hours.iter().map(|hour| tier.key(*hour).1));
+            for row in writer.chunks_at(site, &names, tier as i64, &Vec::from_iter(starts)).await? {
+                held.entry(row.point).or_default().insert((tier, row.start), row.data);
             }
         }
+        let (mut changed, mut added, mut growth) = (Vec::new(), 0, 0);
+        for (point, new) in readings {
+            let before = held.remove(point.as_str()).unwrap_or_default();
+            let mut chunks = before.clone();
+            let (more, lost) = merge(&mut chunks, new, is_repeatable);
+            if lost > 0 {
+                self.metrics.readings("too_many", lost);
+                warn!(tenant = writer.name(), site, %point, lost, "a point has more readings in an hour than can be kept");
+            }
+            added += more;
+            growth += stored_bytes(&chunks) - stored_bytes(&before);
+            chunks.retain(|key, data| before.get(key) != Some(data));
+            changed.extend(chunks.into_iter().map(|((tier, start), data)| ChunkRow {
+                tier: tier as i64,
+                start,
+                point: point.to_string(),
+                data,
+            }));
+        }
+        writer.put_chunks(site, &changed).await?;
+        writer.count_history(growth).await?;
         Ok(added)
     }
 
     /// Adds readings from elsewhere, and gives how many were new. A reading is skipped if its point has one at that
     /// time.
+    ///
+    /// They are stored in many small transactions, between which others can write. If one fails, those before it stay,
+    /// and doing it again adds the rest.
     pub async fn load_readings(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         id: &SiteId,
         readings: BTreeMap<Name, Vec<Reading>>,
@@ -113,19 +104,59 @@ impl HistoryService {
             return Err(Error::Invalid(format!("the site has no point `{unknown}`")));
         }
         self.flush_site(id).await;
-        let mut writer = self.store.write(&id.tenant).await?;
         let points = readings.len();
-        let added = self.merge_into(&mut writer, &id.site, readings, true).await?;
-        if is_simulated {
-            writer.mark_simulated(&id.site).await?;
-        }
-        let details = json!({"points": points, "readings": added, "simulated": is_simulated});
-        self.events
-            .commit(
-                writer,
-                Entry::new(caller, "history.loaded", details).about(Some(id.site.to_string())),
-            )
-            .await?;
-        Ok(added)
+        let slices = self.workers.run(&id.tenant, move || slices(readings)).await?;
+        let (history, id, actor) = (Arc::clone(self), id.clone(), caller.name().to_owned());
+        // It has a task of its own, so that a caller who hangs up cannot leave readings that the audit log lacks.
+        let loading = tokio::spawn(async move {
+            let mut added = 0;
+            let outcome = history.store_slices(&id, slices, is_simulated, &mut added).await;
+            if outcome.is_ok() || added > 0 {
+                let details =
+                    json!({"points": points, "readings": added, "simulated": is_simulated});
+                let entry = Entry::by(&actor, "history.loaded", details);
+                let writer = history.store.write(&id.tenant).await?;
+                history.events.commit(writer, entry.about(Some(id.site.to_string()))).await?;
+            }
+            outcome.map(|()| added)
+        });
+        loading.await.map_err(Error::internal)?
     }
+
+    async fn store_slices(
+        &self,
+        id: &SiteId,
+        slices: Vec<Slice>,
+        is_simulated: bool,
+        added: &mut usize,
+    ) -> Result<()> {
+        for slice in slices {
+            let mut writer = self.store.write(&id.tenant).await?;
+            writer.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
+            let full = full_quota(&mut writer).await?;
+            let more = self.merge_slice(&mut writer, &id.site, slice, true).await?;
+            if let Some(quota) = full.filter(|_| more > 0) {
+                return Err(Error::Forbidden(format!(
+                    "the tenant's history has reached its quota of {quota} bytes, after {added} of these readings; \
+                    shorten the retention or have the quota raised, and then load them again"
+                )));
+            }
+            if is_simulated {
+                writer.mark_simulated(&id.site).await?;
+            }
+            writer.commit().await?;
+            *added += more;
+        }
+        Ok(())
+    }
+}
+
+/// The tenant's quota of history, if it is used up.
+pub(super) async fn full_quota(reader: &mut Reader) -> Result<Option<i64>> {
+    let quota = reader.capacity().await?.max_history_bytes;
+    Ok((reader.stored_bytes().await?.history_bytes >= quota).then_some(quota))
+}
+
+fn stored_bytes(chunks: &BTreeMap<Key, Vec<u8>>) -> i64 {
+    chunks.values().map(|data| ROW_BYTES + data.len() as i64).sum()
 }

@@ -9,6 +9,7 @@ mod logs;
 mod merge;
 mod query;
 mod retention;
+mod slices;
 
 use std::sync::Arc;
 

@@ -5,10 +5,10 @@ use sitewright_mpos::Contact;
 use sitewright_protocol::SiteId;
 
 use super::stored::StoredSite;
-use crate::fleet::{Declared, LatestValue};
+use crate::fleet::{Declared, Fleet, LatestValue};
 
 /// Gives each node's configuration, and all else that the fleet keeps of the site.
-pub(super) fn compile(id: &SiteId, stored: StoredSite) -> Declared {
+pub(super) fn compile(id: &SiteId, stored: StoredSite, fleet: &Fleet) -> Declared {
     let site = &stored.current.manifest.site;
     let values = stored.set_values();
     let reported = site.reported().map(|(name, point)| {
@@ -26,7 +26,7 @@ pub(super) fn compile(id: &SiteId, stored: StoredSite) -> Declared {
             let set_at =
                 stored.variables.iter().find(|row| row.name == *name).map(|row| row.set_at.into());
             let latest =
-                (variable.effective(values.get(name)), set_at.unwrap_or(stored.changed_at));
+                (variable.effective(values.get(name)), set_at.unwrap_or(stored.current.created_at));
             (
                 name.clone(),
                 LatestValue { unit: variable.unit.clone(), cadence: None, latest: Some(latest) },
@@ -35,6 +35,7 @@ pub(super) fn compile(id: &SiteId, stored: StoredSite) -> Declared {
     );
     let device = DiscoveryDevice::of(id, site)
         .or_else(|| stored.home_assistant.as_ref().map(|_| DiscoveryDevice::absent(id)));
+    let configs = site.compile(&values).into_iter();
     Declared {
         home_assistant: device
             .map(|device| (device, stored.home_assistant.and_then(|row| row.secret_digest))),
@@ -43,7 +44,7 @@ pub(super) fn compile(id: &SiteId, stored: StoredSite) -> Declared {
             .iter()
             .map(|(key, value)| (key.to_string(), value.to_string()))
             .collect(),
-        configs: site.compile(&values),
+        configs: configs.map(|(node, config)| (node, fleet.share_config(config))).collect(),
         contacts: site
             .nodes
             .iter()

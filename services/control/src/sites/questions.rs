@@ -8,7 +8,7 @@ use super::live::LiveSites;
 use crate::cluster::questions;
 use crate::fleet::{
     Condition, NodeDetail, Order, Outline, Overview, Part, Search, SiteCheck, SiteStatus,
-    SiteSummary, SiteValues,
+    SiteSummary, SiteValues, VariableChange,
 };
 
 questions! {
@@ -27,7 +27,9 @@ questions! {
     GetPorts {site: SiteId} -> BTreeMap<Name, Value>, in 3 => live.poll_ports(site);
     Relay {node: NodeId, order: Order} -> (), in 3 => live.fleet.relay(&node, order);
 
-    Reload {site: SiteId} -> (), in 2 => live.lock_and_load(&site).await;
+    /// An earlier release sends no `set`, and ignores it.
+    Reload {site: SiteId, set: Option<VariableChange>} -> (), in 2 =>
+        live.take_change(&site, set).await;
     SetSecret {node: NodeId, digest: Option<String>} -> (), in 2 =>
         live.fleet.set_secret(&node, digest);
     ReloadTenants {} -> (), in 2 => live.fleet.reload_tenants(&live.store).await;

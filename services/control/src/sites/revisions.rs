@@ -2,8 +2,9 @@
 
 use sitewright_manifest::Manifest;
 use sitewright_protocol::{NodeId, SiteId};
-use sitewright_store::{Revision, RevisionInfo, TenantRow, Writer};
+use sitewright_store::{CapacityRow, Revision, RevisionInfo, TenantRow, Writer};
 
+use super::stored::summarise;
 use crate::events::{Entry, Event, SiteRevisedEvent};
 use crate::support::{Error, Result, Timestamp};
 
@@ -20,11 +21,13 @@ pub(crate) struct Revisions {
     entries: Vec<Entry>,
     more_sites: bool,
     more_nodes: bool,
+    /// By how many the tenant's apps have grown or shrunk.
+    more_apps: i64,
 }
 
-/// Why the tenant may not have the sites or nodes that a transaction adds.
+/// Why the tenant may not have what a transaction adds.
 #[derive(Debug, thiserror::Error)]
-#[error("this would pass the tenant's quota of {quota} {what}")]
+#[error("this would exceed the tenant's quota of {quota} {what}")]
 pub(crate) struct OverQuota {
     quota: i64,
     what: &'static str,
@@ -38,7 +41,7 @@ impl From<OverQuota> for Error {
 
 impl Revisions {
     pub fn new(now: Timestamp) -> Self {
-        Self { now, entries: Vec::new(), more_sites: false, more_nodes: false }
+        Self { now, entries: Vec::new(), more_sites: false, more_nodes: false, more_apps: 0 }
     }
 
     /// Stores `next` as its site's next revision, and makes the site if it is new.
@@ -57,8 +60,16 @@ impl Revisions {
             commit: commit.clone(),
             created_at: self.now.millis(),
         };
+        let summary_row = summarise(info.number, &next.site);
+        let earlier = writer.site_summary(&id.site).await?;
+        // The size of a site that an earlier release has written is not known until it has been loaded.
+        self.more_apps += match earlier {
+            Some(earlier) if earlier.summarised == 0 => 0,
+            earlier => summary_row.apps - earlier.map_or(0, |it| it.apps),
+        };
         let revision = Revision { info, manifest: next.text().into() };
         writer.add_revision(&id.site, &revision).await?;
+        writer.set_site_summary(&id.site, &summary_row).await?;
         let clients = next.site.nodes.keys().map(|name| name.as_str()).chain([NodeId::EXTERNAL]);
         self.more_nodes |= writer.set_nodes(&id.site, &clients.collect()).await?;
         self.more_sites |= revision.info.number == 1;
@@ -82,6 +93,15 @@ impl Revisions {
         }
         if self.more_nodes && writer.removed_count().await? > max_nodes {
             return over(max_nodes, "removed nodes that have not stopped; give up on some");
+        }
+        let CapacityRow { max_apps, max_revision_bytes, .. } = writer.capacity().await?;
+        if self.more_apps > 0 && writer.app_count().await? > max_apps {
+            return over(max_apps, "apps");
+        }
+        if !self.entries.is_empty()
+            && writer.stored_bytes().await?.revision_bytes > max_revision_bytes
+        {
+            return over(max_revision_bytes, "bytes of revisions; ask the operator to raise it");
         }
         Ok(Ok(self.entries))
     }

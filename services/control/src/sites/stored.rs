@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Deserialize;
-use sitewright_manifest::Manifest;
+use sitewright_manifest::{Manifest, Site, Variable};
 use sitewright_protocol::{Name, SiteId, Value};
 use sitewright_store::{
     AlertFilter, AlertRow, HomeAssistantRow, NodeRow, RemovedRow, RepositoryRow, Revision,
-    RevisionInfo, SiteRow, Store, VariableRow,
+    RevisionInfo, SiteRow, SiteSummaryRow, Store, VariableRow,
 };
 
 use crate::library::LibraryService;
@@ -20,10 +20,17 @@ pub struct StoredManifest {
     /// Differs between revisions, also between those of two sites that had one name in turn.
     pub etag: String,
     pub manifest: Arc<Manifest>,
+    pub(crate) created_at: Timestamp,
 }
 
 pub(crate) fn etag(info: &RevisionInfo) -> String {
     format!("{}-{:x}", info.number, info.created_at)
+}
+
+/// What is stored beside a revision, so that quotas and variables need no parsing.
+pub(crate) fn summarise(revision: i64, site: &Site) -> SiteSummaryRow {
+    let variables = serde_json::json!(site.variables).to_string();
+    SiteSummaryRow { summarised: revision, apps: site.size_in_apps() as i64, variables }
 }
 
 /// All that the database holds of a site.
@@ -35,7 +42,6 @@ pub(crate) struct StoredSite {
     pub removed: Vec<RemovedRow>,
     pub home_assistant: Option<HomeAssistantRow>,
     pub firing: Vec<AlertRow>,
-    pub changed_at: Timestamp,
 }
 
 impl StoredSite {
@@ -81,6 +87,7 @@ impl StoredSites {
             revision: info.number,
             etag: etag(&info),
             manifest: Arc::new(manifest),
+            created_at: info.created_at.into(),
         })
     }
 
@@ -137,35 +144,82 @@ impl StoredSites {
         self.stored_revision(id, revision.unwrap_or(row.revision)).await
     }
 
-    pub(crate) async fn stored_site(&self, id: &SiteId) -> Result<Option<StoredSite>> {
+    /// The current manifest, if the site exists.
+    pub(crate) async fn current(&self, id: &SiteId) -> Result<Option<StoredManifest>> {
         let mut reader = self.store.read(&id.tenant).await?;
-        // The generation first: what is read after it can only be newer, which the next sync notices.
         let Some(row) = reader.site(&id.site).await? else { return Ok(None) };
         let Some(revision) = reader.revision(&id.site, row.revision).await? else {
             return Ok(None);
         };
-        let variables = reader.variables(&id.site).await?;
-        let nodes = reader.nodes(&id.site).await?;
-        let removed = reader.removed_of(&id.site).await?;
-        let home_assistant = reader.get(&id.site).await?;
+        drop(reader);
+        self.parse_stored(id, revision).await.map(Some)
+    }
+
+    /// Reads the rest of a site. Gives `None` if `current` is no longer its manifest.
+    pub(crate) async fn complete(
+        &self,
+        id: &SiteId,
+        current: StoredManifest,
+    ) -> Result<Option<StoredSite>> {
+        let mut reader = self.store.read(&id.tenant).await?;
+        // The generation first: what is read after it can only be newer, which the next sync notices.
+        let Some(row) = reader.site(&id.site).await? else { return Ok(None) };
+        if reader
+            .revisions(&id.site, None, 1)
+            .await?
+            .first()
+            .is_none_or(|it| etag(it) != current.etag)
+        {
+            return Ok(None);
+        }
         let filter = AlertFilter {
             sites: Some(std::slice::from_ref(&row.name)),
             is_firing: true,
             ..AlertFilter::default()
         };
-        let firing = reader.alerts(filter, u32::MAX.into()).await?;
-        drop(reader);
-        let changed_at = revision.info.created_at.into();
         Ok(Some(StoredSite {
+            variables: reader.variables(&id.site).await?,
+            nodes: reader.nodes(&id.site).await?,
+            removed: reader.removed_of(&id.site).await?,
+            home_assistant: reader.get(&id.site).await?,
+            firing: reader.alerts(filter, u32::MAX.into()).await?,
             row,
-            current: self.parse_stored(id, revision).await?,
-            variables,
-            nodes,
-            removed,
-            home_assistant,
-            firing,
-            changed_at,
+            current,
         }))
+    }
+
+    pub(crate) async fn stored_site(&self, id: &SiteId) -> Result<Option<StoredSite>> {
+        while let Some(current) = self.current(id).await? {
+            if let Some(stored) = self.complete(id, current).await? {
+                return Ok(Some(stored));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Stores the summary of a revision that an earlier release has written.
+    pub(crate) async fn fill_in_summary(&self, id: &SiteId, of: &StoredManifest) -> Result<()> {
+        let stored = self.store.read(&id.tenant).await?.site_summary(&id.site).await?;
+        if stored.is_some_and(|summary| summary.summarised < of.revision) {
+            let mut writer = self.store.write(&id.tenant).await?;
+            writer.set_site_summary(&id.site, &summarise(of.revision, &of.manifest.site)).await?;
+            writer.commit().await?;
+        }
+        Ok(())
+    }
+
+    /// A variable as the current revision declares it, and that revision's number.
+    pub(crate) async fn variable(&self, id: &SiteId, name: &str) -> Result<(Variable, i64)> {
+        let mut reader = self.store.read(&id.tenant).await?;
+        let row = reader.site(&id.site).await?.ok_or_else(|| Error::not_found("site", &id.site))?;
+        let summary = reader.site_summary(&id.site).await?;
+        drop(reader);
+        let mut variables: BTreeMap<Name, Variable> = match summary {
+            Some(it) if it.summarised == row.revision => column::from_json(&it.variables)?,
+            _ => self.stored_revision(id, row.revision).await?.manifest.site.variables.clone(),
+        };
+        let variable = variables.remove(name).ok_or_else(|| Error::not_found("variable", name))?;
+        Ok((variable, row.revision))
     }
 
     pub(crate) async fn existing_site(&self, id: &SiteId) -> Result<StoredSite> {

@@ -6,7 +6,7 @@ use sitewright_store::VariableRow;
 use super::SiteService;
 use super::questions::GetValues;
 use crate::events::{Entry, Event, VariableSetEvent};
-use crate::fleet::{Reading, SiteValues};
+use crate::fleet::{Reading, SiteValues, VariableChange};
 use crate::support::{Caller, Error, JsonValue, Result, Role};
 
 impl SiteService {
@@ -25,29 +25,38 @@ impl SiteService {
         value: &Value,
     ) -> Result<Reading> {
         caller.require(id, Role::Operator)?;
-        let _turn = self.live.lock(id).await;
-        let manifest = self.stored.existing_site(id).await?.current.manifest;
-        let variable =
-            manifest.site.variables.get(name).ok_or_else(|| Error::not_found("variable", name))?;
-        if variable.host.is_some() {
-            return Err(Error::Conflict(format!("a route feeds `{name}`, so it cannot be set")));
-        }
-        let value = variable.accept(value).map_err(Error::Invalid)?;
-        let at = self.clock.now();
+        loop {
+            let (variable, revision) = self.stored.variable(id, name).await?;
+            if variable.host.is_some() {
+                return Err(Error::Conflict(format!(
+                    "a route feeds `{name}`, so it cannot be set"
+                )));
+            }
+            let value = variable.accept(value).map_err(Error::Invalid)?;
+            let turn = self.live.value_locks.lock(id).await;
+            let mut writer = self.store.write(&id.tenant).await?;
+            // A new revision may declare the variable otherwise.
+            let site = writer.site(&id.site).await?.filter(|row| row.revision == revision);
+            let Some(site) = site else { continue };
 
-        let json = serde_json::to_string(&value).map_err(Error::internal)?;
-        let mut writer = self.store.write(&id.tenant).await?;
-        writer
-            .set_variable(
-                &id.site,
-                VariableRow { name: name.into(), value: json, set_at: at.millis() },
-            )
-            .await?;
-        let value = JsonValue(value);
-        let event =
-            Event::VariableSet(VariableSetEvent { variable: name.into(), value: value.clone() });
-        self.events.commit(writer, Entry::event(caller.name(), id, event)).await?;
-        self.live.reload_or_log(id).await;
-        Ok(Reading { value, at, unit: variable.unit.as_deref().map(Into::into) })
+            let at = self.clock.now();
+            let json = serde_json::to_string(&value).map_err(Error::internal)?;
+            let row = VariableRow { name: name.into(), value: json, set_at: at.millis() };
+            writer.set_variable(&id.site, row).await?;
+            let event = VariableSetEvent { variable: name.into(), value: JsonValue(value.clone()) };
+            let entry = Entry::event(caller.name(), id, Event::VariableSet(event));
+            self.events.commit(writer, entry).await?;
+
+            let change = VariableChange {
+                name: name.into(),
+                value: value.clone(),
+                at: at.millis(),
+                revision,
+                generation: site.generation as u64 + 1,
+            };
+            self.live.pass_on_variable(id, change, turn).await;
+            let unit = variable.unit.as_deref().map(Into::into);
+            return Ok(Reading { value: JsonValue(value), at, unit });
+        }
     }
 }

@@ -52,10 +52,14 @@ impl From<sitewright_store::Error> for Error {
             sitewright_store::Error::NoTenant(name) => Self::not_found("tenant", name),
             other => {
                 tracing::error!("the database failed: {other}");
-                Self::Unavailable(match other.is_disk_full() {
-                    true => "the database's disk is full, so nothing was changed".into(),
-                    false => "the database failed; the server's log has the cause".into(),
-                })
+                let reason = if other.is_disk_full() {
+                    "the database's disk is full, so nothing was changed"
+                } else if other.is_unanswered() {
+                    "the database did not answer, so a change may or may not have been stored; try again"
+                } else {
+                    "the database failed; the server's log has the cause"
+                };
+                Self::Unavailable(reason.into())
             }
         }
     }

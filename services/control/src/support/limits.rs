@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use sitewright_protocol::Name;
+use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::error::{Error, Result};
@@ -47,6 +48,14 @@ pub async fn blocking<T: Send + 'static>(
     job: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T> {
     tokio::task::spawn_blocking(move || (job(), permit).0).await.map_err(Error::internal)
+}
+
+/// Runs a job that may take long in place, and lets another thread take over this one's other tasks.
+pub fn without_stalling<T>(job: impl FnOnce() -> T) -> T {
+    match Handle::try_current().map(|runtime| runtime.runtime_flavor()) {
+        Ok(RuntimeFlavor::MultiThread) => tokio::task::block_in_place(job),
+        _ => job(),
+    }
 }
 
 /// The count of each tenant's open event streams, port monitors and exports.

@@ -10,6 +10,8 @@ use super::error::{Error, Result};
 use super::secret::{self, Kind};
 
 const SHORTEST_KEY: usize = 32;
+/// Marks a secret as sealed, in a column where earlier releases have left plain ones.
+pub(crate) const SEALED: &str = "sealed:";
 
 /// The server's secret key, with which it encrypts what it stores.
 pub struct Vault {
@@ -60,6 +62,19 @@ impl Vault {
             )
             .map_err(Error::internal)?;
         Ok(STANDARD.encode([&nonce[..], &content].concat()))
+    }
+
+    /// Seals a secret, and marks it as [`SEALED`].
+    pub(crate) fn seal_marked(&self, place: &str, secret: &str) -> Result<String> {
+        Ok(format!("{SEALED}{}", self.seal(place, secret.into())?))
+    }
+
+    /// Gives a secret that is marked as [`SEALED`], or is still plain.
+    pub(crate) fn open_marked(&self, place: &str, stored: &str) -> Option<String> {
+        match stored.strip_prefix(SEALED) {
+            Some(sealed) => String::from_utf8(self.open(place, sealed)?).ok(),
+            None => Some(stored.into()),
+        }
     }
 
     /// Decrypts what was sealed for this `place`.

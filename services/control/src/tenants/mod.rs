@@ -1,13 +1,16 @@
 //! Tenants and their quotas.
 
+mod quotas;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sitewright_protocol::{Name, is_valid_name};
-use sitewright_store::{Store, TenantRow};
+use sitewright_store::{Connection, Reader, Store};
 use utoipa::ToSchema;
 
+pub use self::quotas::{QuotaChange, Quotas, Usage};
 use crate::access::{DEFAULT_TENANT, issue_operator_token};
 use crate::brokers::BrokerService;
 use crate::events::{Entry, EventService};
@@ -18,35 +21,13 @@ use crate::support::{
 };
 
 const UPLOADS_PER_TENANT: usize = 4;
-const MAX_QUOTA: u32 = 1_000_000_000;
-
-#[derive(Clone, Copy, Serialize, ToSchema)]
-pub struct Quotas {
-    pub sites: i64,
-    pub nodes: i64,
-    pub requests_per_second: i64,
-    pub messages_per_second: i64,
-}
-
-/// What is left out stays as it is. A quota below today's use only stops growth.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct QuotaChange {
-    #[schema(maximum = 1_000_000_000)]
-    pub sites: Option<u32>,
-    #[schema(maximum = 1_000_000_000)]
-    pub nodes: Option<u32>,
-    #[schema(minimum = 1, maximum = 1_000_000_000)]
-    pub requests_per_second: Option<u32>,
-    #[schema(minimum = 1, maximum = 1_000_000_000)]
-    pub messages_per_second: Option<u32>,
-}
 
 #[derive(Serialize, ToSchema)]
 pub struct Tenant {
     pub name: String,
     pub state: TenantState,
     pub quotas: Quotas,
+    pub usage: Usage,
     pub created_at: Timestamp,
 }
 
@@ -65,51 +46,33 @@ pub struct TenantChange {
     pub quotas: Option<QuotaChange>,
 }
 
-fn new_tenant(name: &str, now: Timestamp) -> TenantRow {
-    TenantRow {
-        tenant: name.into(),
-        state: TenantState::Active.to_string(),
-        max_sites: 10_000,
-        max_nodes: 100_000,
-        requests_per_second: 500,
-        messages_per_second: 20_000,
-        created_at: now.millis(),
+/// Adds a tenant, and returns false if the name is taken.
+async fn add_tenant(
+    transaction: &mut Connection,
+    name: &str,
+    quotas: Quotas,
+    now: Timestamp,
+) -> Result<bool> {
+    let (row, capacity) = quotas.rows(name, TenantState::Active.to_string(), now.millis());
+    Ok(transaction.add_tenant_with(&row, &capacity).await?)
+}
+
+impl Tenant {
+    async fn read(reader: &mut Reader) -> Result<Self> {
+        let (row, capacity) = (reader.tenant().await?, reader.capacity().await?);
+        Ok(Self {
+            state: column::from_word(&row.state)?,
+            quotas: Quotas::of(&row, &capacity),
+            usage: Usage::read(reader).await?,
+            created_at: row.created_at.into(),
+            name: row.tenant,
+        })
     }
-}
 
-fn tenant(row: TenantRow) -> Result<Tenant> {
-    let TenantRow {
-        tenant: name,
-        state,
-        max_sites: sites,
-        max_nodes: nodes,
-        requests_per_second,
-        messages_per_second,
-        created_at,
-    } = row;
-    let quotas = Quotas { sites, nodes, requests_per_second, messages_per_second };
-    Ok(Tenant { name, state: column::from_word(&state)?, quotas, created_at: created_at.into() })
-}
-
-impl QuotaChange {
-    fn apply(&self, row: &mut TenantRow) -> Result<()> {
-        for (name, wanted, least, quota) in [
-            ("sites", self.sites, 0, &mut row.max_sites),
-            ("nodes", self.nodes, 0, &mut row.max_nodes),
-            ("requests_per_second", self.requests_per_second, 1, &mut row.requests_per_second),
-            ("messages_per_second", self.messages_per_second, 1, &mut row.messages_per_second),
-        ] {
-            match wanted {
-                Some(wanted) if (least..=MAX_QUOTA).contains(&wanted) => *quota = wanted.into(),
-                Some(_) => {
-                    return Err(Error::Invalid(format!(
-                        "the quota `{name}` is from {least} to {MAX_QUOTA}"
-                    )));
-                }
-                None => {}
-            }
-        }
-        Ok(())
+    /// What the audit log says of it.
+    fn details(&self) -> serde_json::Value {
+        let Self { name, state, quotas, created_at, .. } = self;
+        json!({"name": name, "state": state, "quotas": quotas, "created_at": created_at})
     }
 }
 
@@ -143,7 +106,8 @@ impl TenantService {
         let mut transaction = self.store.begin().await?;
         // Of replicas that start together, only one can add the tenant. The others wait for it.
         let is_first = !transaction.has_operator_token(None).await?
-            && transaction.add_tenant(&new_tenant(DEFAULT_TENANT, self.clock.now())).await?;
+            && add_tenant(&mut transaction, DEFAULT_TENANT, Quotas::DEFAULT, self.clock.now())
+                .await?;
         if is_first {
             issue_operator_token(
                 transaction,
@@ -166,15 +130,15 @@ impl TenantService {
         if !is_valid_name(&new.name) {
             return Err(Error::Invalid("a name has up to 63 letters, digits, `_` and `-`".into()));
         }
-        let mut row = new_tenant(&new.name, self.clock.now());
-        new.quotas.unwrap_or_default().apply(&mut row)?;
+        let (quotas, now) = (Quotas::DEFAULT.changed(new.quotas)?, self.clock.now());
         let mut transaction = self.store.begin().await?;
-        if !transaction.add_tenant(&row).await? {
+        if !add_tenant(&mut transaction, &new.name, quotas, now).await? {
             return Err(Error::Conflict(format!("the tenant `{}` exists already", new.name)));
         }
-        let created = tenant(row)?;
-        Entry::new(caller, "tenant.created", json!(created))
-            .commit_global(transaction, self.clock.now())
+        let (state, usage) = (TenantState::Active, Usage::default());
+        let created = Tenant { name: new.name, state, quotas, usage, created_at: now };
+        Entry::new(caller, "tenant.created", created.details())
+            .commit_global(transaction, now)
             .await?;
         self.live.ask_all(ReloadTenants {}).await?;
         Ok(created)
@@ -189,14 +153,21 @@ impl TenantService {
             .await?
             .tenants(paging.key::<String>()?.as_deref(), paging.rows()?)
             .await?;
-        Ok(paging
-            .page(rows.into_iter().map(tenant).collect::<Result<Vec<_>>>()?, |it| it.name.clone()))
+        let mut tenants = Vec::new();
+        for row in rows {
+            match Tenant::read(&mut self.store.read(&row.tenant).await?).await {
+                // It has just been deleted.
+                Err(Error::NotFound(_)) => {}
+                tenant => tenants.push(tenant?),
+            }
+        }
+        Ok(paging.page(tenants, |it| it.name.clone()))
     }
 
     /// Gives a tenant with its quotas.
     pub async fn tenant(&self, caller: &Caller, name: &str) -> Result<Tenant> {
         caller.require_in_tenant(name, Role::Viewer)?;
-        tenant(self.store.read(name).await?.tenant().await?)
+        Tenant::read(&mut self.store.read(name).await?).await
     }
 
     /// Changes a tenant's state or quotas.
@@ -209,13 +180,15 @@ impl TenantService {
         caller.require_in_tenant(name, Role::Viewer)?;
         caller.require_operator()?;
         let mut writer = self.store.write(name).await?;
-        let mut row = writer.tenant().await?;
-        change.quotas.unwrap_or_default().apply(&mut row)?;
-        row.state = change.state.map_or(row.state, |state| state.to_string());
+        let mut changed = Tenant::read(&mut writer).await?;
+        changed.quotas = changed.quotas.changed(change.quotas)?;
+        changed.state = change.state.unwrap_or(changed.state);
+        let (row, capacity) =
+            changed.quotas.rows(name, changed.state.to_string(), changed.created_at.millis());
         writer.update_tenant(&row).await?;
+        writer.set_capacity(&capacity).await?;
 
-        let changed = tenant(row)?;
-        let entry = Entry::new(caller, "tenant.changed", json!(changed));
+        let entry = Entry::new(caller, "tenant.changed", changed.details());
         writer.installation().add_operator_audit(entry.row(self.clock.now())).await?;
         self.events.commit(writer, entry).await?;
         self.live.ask_all(ReloadTenants {}).await?;

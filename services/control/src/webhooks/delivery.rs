@@ -11,14 +11,16 @@ use sitewright_integrations::targets::{self, PublicOnly};
 use sitewright_link::Trust;
 use sitewright_protocol::backoff;
 use sitewright_store::WebhookRow;
-use tracing::error;
+use tracing::{error, warn};
 
-use super::{WebhookService, webhook};
+use super::{WebhookService, place, webhook};
 use crate::cluster::{Shard, ShardLease};
 use crate::events::{EventBatch, SiteEvent};
 use crate::support::{KeyedLocks, Result, Schedule, Timestamp, secret};
 
 const SECRET_PREFIX: &str = "whsec_";
+const KEY_CHANGED: &str =
+    "the server's secret key has changed; have the operator put it back, or make the webhook again";
 const ANSWER_TIME: Duration = Duration::from_secs(10);
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 /// How long news gathers, so that a burst of events causes one look.
@@ -52,15 +54,18 @@ impl WebhookSender {
     async fn deliver(
         &self,
         hook: &WebhookRow,
+        secret: Option<&str>,
         event: &SiteEvent,
         now: Timestamp,
     ) -> std::result::Result<(), String> {
+        let secret = secret.ok_or(KEY_CHANGED)?;
         let url = targets::check(&hook.url, self.allow_private)?;
-        let id = format!("{}-{}", hook.id, event.id);
+        // The time is part of it, because a restored database gives out event ids again.
+        let id = format!("{}-{}-{:x}", hook.id, event.id, event.at.millis());
         let sent_at = now.millis() / 1000;
         let body = serde_json::json!(event).to_string();
         let request = self.http.post(url).header("content-type", "application/json");
-        let request = request.header("webhook-signature", sign(&hook.secret, &id, sent_at, &body));
+        let request = request.header("webhook-signature", sign(secret, &id, sent_at, &body));
         match request
             .header("webhook-id", id)
             .header("webhook-timestamp", sent_at)
@@ -158,9 +163,14 @@ impl WebhookService {
         let EventBatch { events, end, missed } =
             self.events.events_after(tenant, hook.position, wanted.sites.as_deref()).await?;
         hook.skipped += missed;
+        let secret = self.vault.open_marked(&place(tenant, id), &hook.secret);
+        if secret.is_none() {
+            warn!(tenant, webhook = id, "{KEY_CHANGED}");
+        }
 
         for event in events.iter().filter(is_wanted).take_while(|_| lease.holds()) {
-            let outcome = self.sender.deliver(&hook, event, self.clock.now()).await;
+            let outcome =
+                self.sender.deliver(&hook, secret.as_deref(), event, self.clock.now()).await;
             self.metrics.webhook_attempt(outcome.is_ok());
             hook = after_attempt(hook, event.id, outcome, self.clock.now());
             if !self.save_webhook(tenant, &hook, lease).await?

@@ -15,7 +15,8 @@ use crate::cluster::HeldShards;
 use crate::events::{Entry, EventKind, EventService};
 use crate::fleet::TenantRegistry;
 use crate::support::{
-    Caller, Clock, Error, Metrics, Page, Paging, Result, Tasks, Timestamp, column, records, secret,
+    Caller, Clock, Error, Metrics, Page, Paging, Result, SEALED, Tasks, Timestamp, Vault, column,
+    records, secret,
 };
 
 const MAX_WEBHOOKS: i64 = 20;
@@ -88,12 +89,18 @@ fn without_path(row: WebhookRow) -> Result<serde_json::Value> {
     Ok(json!({"id": row.id, "origin": origin}))
 }
 
+/// What a webhook's secret is sealed for.
+fn place(tenant: &str, id: &str) -> String {
+    format!("webhooks/{tenant}/{id}")
+}
+
 /// Manages webhooks, and calls them.
 pub struct WebhookService {
     pub(crate) store: Store,
     pub(crate) events: Arc<EventService>,
     pub(crate) tenants: Arc<TenantRegistry>,
     pub(crate) shards: Arc<HeldShards>,
+    pub(crate) vault: Arc<Vault>,
     pub(crate) tasks: Tasks,
     pub(crate) metrics: Metrics,
     pub(crate) clock: Clock,
@@ -112,12 +119,13 @@ impl WebhookService {
         if new.types.as_ref().is_some_and(Vec::is_empty) {
             return Err(Error::Invalid("`types` lists at least one, or is null for all".into()));
         }
+        let (id, secret) = (secret::new_id(self.clock.now())?, delivery::new_secret()?);
         let mut row = WebhookRow {
-            id: secret::new_id(self.clock.now())?,
+            secret: self.vault.seal_marked(&place(tenant, &id), &secret)?,
+            id,
             url: targets::check(&new.url, self.sender.allow_private)
                 .map_err(Error::Invalid)?
                 .into(),
-            secret: delivery::new_secret()?,
             kinds: new.types.map(|types| json!(types).to_string()),
             sites: column::site_list(new.sites.as_deref())?,
             created_at: self.clock.now().millis(),
@@ -133,7 +141,21 @@ impl WebhookService {
         self.events
             .commit(writer, Entry::new(caller, "webhook.created", without_path(row.clone())?))
             .await?;
-        Ok(IssuedWebhook { id: row.id, secret: row.secret })
+        Ok(IssuedWebhook { id: row.id, secret })
+    }
+
+    /// Seals the secrets that an earlier release has stored in the clear.
+    pub(crate) async fn seal_plain_secrets(&self) -> Result<()> {
+        let plain = self.store.connect().await?.webhooks_without(SEALED).await?;
+        for (tenant, WebhookRow { id, .. }) in plain {
+            let mut writer = self.store.write(&tenant).await?;
+            let row = writer.get::<WebhookRow>(&id).await?;
+            let Some(row) = row.filter(|row| !row.secret.starts_with(SEALED)) else { continue };
+            let secret = self.vault.seal_marked(&place(&tenant, &id), &row.secret)?;
+            writer.replace(&id, &WebhookRow { secret, ..row }).await?;
+            writer.commit().await?;
+        }
+        Ok(())
     }
 
     /// Lists a tenant's webhooks, with how far each has got.

@@ -89,7 +89,7 @@ Ctrl-C ends the demo.
         broker = control.broker_url(),
     ));
     tokio::spawn(watch(control, caller, stop.clone()));
-    server.serve(stop).await;
+    server.serve(stop).await?;
     sites.join_all().await.into_iter().collect::<Result<()>>()?;
     Ok(Verdict::Passed)
 }

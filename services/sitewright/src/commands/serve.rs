@@ -1,20 +1,17 @@
 //! `serve`.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use rustls::crypto::aws_lc_rs::default_provider;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use sitewright_api::Scrape;
 use sitewright_control::{
     BrokerChoice, Control, Mailer, OidcSettings, OutsideBroker, Settings, Vault,
 };
 use sitewright_host::{StateDirectory, stop_on_signal};
 use sitewright_link::{Broker, Trust};
+use sitewright_listener::Proxies;
 use sitewright_mqtt::{Listen, TlsFiles};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -45,7 +42,7 @@ pub async fn run(arguments: Serve, trust: Trust) -> Result<Verdict> {
         server.control.broker_url(),
         server.token_file.as_deref().unwrap_or(Path::new("--operator-token")).display()
     ));
-    server.serve(stop).await;
+    server.serve(stop).await?;
     Ok(Verdict::Passed)
 }
 
@@ -72,6 +69,7 @@ pub struct Server {
     /// `None` if the token is given.
     pub token_file: Option<PathBuf>,
     listener: TcpListener,
+    proxies: Proxies,
     tls: Option<rustls::ServerConfig>,
     scrape: Scrape,
     telemetry: Telemetry,
@@ -86,7 +84,7 @@ impl Server {
         allow_many_connections();
         let files = options.tls_cert.clone().zip(options.tls_key.clone());
         let files = files.map(|(certificate_chain, key)| TlsFiles { certificate_chain, key });
-        let tls = files.as_ref().map(tls_config).transpose()?;
+        let tls = files.as_ref().map(TlsFiles::server_config).transpose()?;
         if tls.is_none() && !(http.ip().is_loopback() && mqtt.ip().is_loopback()) {
             warn!(
                 "listening beyond this machine without TLS: tokens and passwords travel in the clear"
@@ -115,10 +113,21 @@ impl Server {
         let url =
             format!("http{}://{}", if tls.is_some() { "s" } else { "" }, listener.local_addr()?);
         let scrape = Scrape { render: telemetry.renderer(), token: options.metrics_token };
-        Ok(Self { control, url, token_file, listener, tls, scrape, telemetry, _lock: lock })
+        let proxies = options.trusted_proxies.unwrap_or_default();
+        Ok(Self {
+            control,
+            url,
+            token_file,
+            listener,
+            proxies,
+            tls,
+            scrape,
+            telemetry,
+            _lock: lock,
+        })
     }
 
-    pub async fn serve(self, stop: CancellationToken) {
+    pub async fn serve(self, stop: CancellationToken) -> Result<()> {
         let overdue = async {
             stop.cancelled().await;
             tokio::time::sleep(DRAIN_TIME).await;
@@ -130,13 +139,26 @@ impl Server {
             stop.clone(),
         );
         let router = sitewright_console::admit_browsers(router, self.tls.is_some());
+        let serving = sitewright_api::serve_behind(
+            self.proxies,
+            self.listener,
+            router,
+            self.tls,
+            stop.clone(),
+        );
         tokio::select! {
-            () = sitewright_api::serve(self.listener, router, self.tls, stop.clone()) => {}
+            () = serving => {}
             () = overdue => warn!("gave up on requests that did not finish"),
+            () = self.control.superseded() => {
+                stop.cancel();
+                self.control.shut_down().await;
+                bail!("another server has taken over the database while this one was silent, so this one stops");
+            }
         }
         self.control.shut_down().await;
         self.telemetry.shut_down().await;
         info!("stopped; the nodes keep running what they have");
+        Ok(())
     }
 }
 
@@ -187,21 +209,6 @@ fn control_settings(
             .map_err(anyhow::Error::msg)
             .context("--smtp-url and --mail-from")?,
     })
-}
-
-fn tls_config(TlsFiles { certificate_chain, key }: &TlsFiles) -> Result<rustls::ServerConfig> {
-    let chain = CertificateDer::pem_file_iter(certificate_chain).and_then(Iterator::collect);
-    let chain = chain.with_context(|| {
-        format!("cannot read certificates from {}", certificate_chain.display())
-    })?;
-    let key = PrivateKeyDer::from_pem_file(key)
-        .with_context(|| format!("cannot read a private key from {}", key.display()))?;
-    let builder = rustls::ServerConfig::builder_with_provider(Arc::new(default_provider()));
-    let config = builder
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, key);
-    config.context("--tls-cert and --tls-key are not a certificate and its key")
 }
 
 /// Each node is a file descriptor, and the usual soft limit is 1,024.

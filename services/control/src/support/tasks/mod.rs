@@ -1,6 +1,7 @@
 //! The driver of all background work. It starts each task, stops it, and shows its health in the metrics.
 
 use std::collections::BTreeMap;
+use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,6 +19,9 @@ use tracing::error;
 use super::clock::Clock;
 use super::error::{Error, Result};
 use super::metrics::meter;
+
+/// Every wait has a shorter deadline, so a round that nothing has woken for this long is stuck.
+const STUCK_AFTER: Duration = Duration::from_secs(60);
 
 /// When a periodic task runs its next round.
 pub struct Schedule {
@@ -120,6 +124,9 @@ struct TaskHealth {
     failures: u64,
     /// When the round that is under way began.
     busy_since: Option<Instant>,
+    /// When that round last made a step.
+    stepped_at: Option<Instant>,
+    has_ended: bool,
 }
 
 /// The handle by which work is started in the background. Clones share it.
@@ -153,6 +160,7 @@ impl Tasks {
                 Work::Continuous(work) => {
                     _ = AssertUnwindSafe(work).catch_unwind().await;
                     tasks.note_outcome(name, Err(Error::internal("it has ended")));
+                    tasks.health.lock().entry(name).or_default().has_ended = true;
                 }
             }
         });
@@ -161,6 +169,19 @@ impl Tasks {
     /// Runs one job that a task or a request has started, such as the sync of one repository.
     pub fn spawn(&self, job: impl Future<Output = ()> + Send + 'static) {
         self.tracker.spawn(self.stop.clone().run_until_cancelled_owned(job));
+    }
+
+    /// Fails if a task has ended or is stuck. One that only fails goes on trying, and does not count.
+    pub fn check_running(&self) -> Result<()> {
+        let now = self.clock.instant();
+        let is_stuck =
+            |health: &TaskHealth| health.stepped_at.is_some_and(|at| now - at > STUCK_AFTER);
+        match self.health.lock().iter().find(|(_, health)| health.has_ended || is_stuck(health)) {
+            Some((name, _)) => {
+                Err(Error::Unavailable(format!("the background task `{name}` is stuck")))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Cancels every task and job, and waits until they have been dropped.
@@ -176,7 +197,12 @@ impl Tasks {
         }
         loop {
             self.health.lock().entry(name).or_default().busy_since = Some(self.clock.instant());
-            let outcome = AssertUnwindSafe(round()).catch_unwind().await;
+            let mut work = round();
+            let stepping = poll_fn(|context| {
+                self.health.lock().entry(name).or_default().stepped_at = Some(self.clock.instant());
+                work.poll_unpin(context)
+            });
+            let outcome = AssertUnwindSafe(stepping).catch_unwind().await;
             let outcome = outcome.unwrap_or_else(|_| Err(Error::internal("it panicked")));
             let has_failed = outcome.is_err();
             self.note_outcome(name, outcome);
@@ -193,7 +219,7 @@ impl Tasks {
         *health = TaskHealth {
             is_failing,
             failures: health.failures + u64::from(is_failing),
-            busy_since: None,
+            ..TaskHealth::default()
         };
     }
 

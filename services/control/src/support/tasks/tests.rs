@@ -55,4 +55,31 @@ async fn a_continuous_task_that_ends_is_unhealthy() {
     assert_eq!(health(&tasks).await, (false, 0));
     drop(end);
     assert_eq!(health(&tasks).await, (true, 1));
+    assert!(tasks.check_running().is_err());
+}
+
+#[tokio::test]
+async fn a_round_is_stuck_only_when_it_makes_no_step_however_long_it_takes() {
+    let clock = Clock::manual();
+    let tasks = Tasks::new(clock.clone());
+    let step = Arc::<Notify>::default();
+    let endless: fn(&Arc<Notify>) -> BoxFuture<'_, Result<()>> = |step| {
+        Box::pin(async move {
+            loop {
+                step.notified().await;
+            }
+        })
+    };
+    tasks.start(Task::periodic("test", Schedule::when(&step).starting_at_once(), &step, endless));
+    for _ in 0..3 {
+        step.notify_one();
+        health(&tasks).await;
+        clock.advance(STUCK_AFTER);
+        assert!(tasks.check_running().is_ok());
+    }
+    clock.advance(Duration::from_secs(1));
+    assert_eq!(
+        tasks.check_running().unwrap_err().to_string(),
+        "the background task `test` is stuck"
+    );
 }
