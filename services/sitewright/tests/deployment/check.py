@@ -18,6 +18,7 @@ SETTINGS = {
     "publicBrokerUrl": "mqtts://mqtt.example.com:8883",
     "lease": "15s",
     "accessTokenLifetime": "5m",
+    "trustedProxies": "10.0.0.0/8",
     "oidcIssuer": "https://id.example.com",
     "oidcAudience": "sitewright",
     "oidcJwksUrl": "https://id.example.com/keys",

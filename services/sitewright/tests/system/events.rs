@@ -79,7 +79,7 @@ async fn a_stream_carries_only_what_its_token_may_see_and_ends_with_it() {
 }
 
 /// Checks the signature as a receiver would, and gives the event.
-fn verified(secret: &str, request: &Received) -> Value {
+pub fn verified(secret: &str, request: &Received) -> Value {
     let header = |name: &str| request.headers[name].to_str().unwrap();
     let key = hmac::Key::new(
         hmac::HMAC_SHA256,

@@ -46,6 +46,8 @@ async fn the_database_and_node_state_of_every_release_open_whole() {
             let now = server.api.get(path).await.ok();
             assert!(holds(&now, then), "{release:?} {path}\nwas {then}\nis  {now}");
         }
+        let usage = server.api.get("/api/v1/tenants/default").await.ok()["usage"].take();
+        assert!(usage.as_object().unwrap().values().all(|used| used.as_i64() > Some(0)), "{usage}");
         let login = json!({"email": "ann@example.com", "password": PASSWORD});
         server.api.with_token("").post("/api/v1/auth/login", login).await.ok();
 

@@ -4,7 +4,9 @@ use serde_json::{Value, json};
 use sitewright_link::Connection;
 
 use crate::broker::assert_shut_out;
-use crate::harness::{HEATING, Heating, Server};
+use crate::harness::loads::QUIET_SITE;
+use crate::harness::{HEATING, Heating, Node, Server};
+use crate::history;
 
 const ACME: &str = "/api/v1/tenants/acme";
 
@@ -26,6 +28,45 @@ async fn quotas_stop_growth_and_nothing_else() {
     acme.patch(ACME, json!({"quotas": {"sites": 0, "nodes": 0}})).await.ok();
     acme.put("sites/heating", HEATING.replace("pin: 2", "pin: 9")).await.ok();
     server.api.put("sites/heating", HEATING).await.ok();
+}
+
+#[tokio::test]
+async fn full_revisions_refuse_manifests_and_a_full_audit_log_makes_room_but_neither_stops_a_variable()
+ {
+    let server = Server::start().await;
+    let acme = server.api.new_tenant("acme").await;
+    acme.put("sites/quiet", QUIET_SITE).await.ok();
+    let usage = acme.get(ACME).await.ok()["usage"].take();
+    assert_eq!(usage["revision_bytes"], QUIET_SITE.len() + 128);
+    let quotas = json!({"revision_bytes": usage["revision_bytes"], "audit_bytes": 1000});
+    acme.patch(ACME, json!({"quotas": quotas})).await.ok();
+    acme.put("sites/quiet", QUIET_SITE.replace("pin: 4", "pin: 5")).await.refused(403, "revisions");
+
+    for _ in 0..20 {
+        acme.put("sites/quiet/variables/wanted", json!({"value": true})).await.ok();
+    }
+    assert_eq!(acme.column("audit", "id").await, [22, 21, 20, 19, 18, 17]);
+    assert_eq!(acme.get(ACME).await.ok()["usage"]["audit_bytes"], 6 * (128 + 34));
+}
+
+#[tokio::test]
+async fn over_the_quota_of_history_a_node_keeps_its_readings_until_there_is_room() {
+    let server = Server::start().await;
+    let set_quota = async |bytes: u64| {
+        let change = json!({"quotas": {"history_bytes": bytes}});
+        server.api.patch("/api/v1/tenants/default", change).await.ok()
+    };
+    set_quota(0).await;
+    server.api.put("sites/lab", history::SITE).await.ok();
+    let mut node = Node::start(&server, "lab", "logger").await;
+    server.api.converged("lab").await;
+    history::measure(&mut node, 0..5).await;
+    server.api.until("sites/lab/values", "/values/t/value", 4.0).await;
+    let csv = server.api.get("sites/lab/history?point=t&format=csv").await.text;
+    assert_eq!(csv.lines().count(), 1);
+
+    set_quota(1 << 20).await;
+    history::until_stored(&server.api, 5).await;
 }
 
 #[tokio::test]

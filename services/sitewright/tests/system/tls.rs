@@ -1,9 +1,10 @@
 //! TLS with a private certificate authority.
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use sitewright_link::{Broker, Connection, Trust};
 use tempfile::TempDir;
 
-use crate::harness::{HEATING, Server, eventually};
+use crate::harness::{Api, HEATING, Server, eventually};
 
 fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
     let mut params = CertificateParams::default();
@@ -46,6 +47,35 @@ async fn commands_simulation_enrolment_and_node_all_work_over_tls() {
     let line = printed.lines().next().unwrap().strip_prefix("sitewright-node ").unwrap();
     let _cellar = server.node(&format!("{line} --ca-file ca.pem"));
     server.api.converged("heating").await;
+}
+
+#[tokio::test]
+async fn a_renewed_certificate_is_served_on_both_ports_without_a_restart_once_its_key_is_there() {
+    let mut server = secure_server().await;
+    server.api.put("sites/heating", HEATING).await.ok();
+    let login = Server::login(&server.api, "heating", "hall").await;
+    let renewed = certificates();
+    let renew = |file: &str| std::fs::copy(renewed.path().join(file), server.path(file)).unwrap();
+    renew("cert.pem");
+    eventually("the half-done renewal was noticed", async || {
+        let mut client = server.command(&["status", "--ca-file", "ca.pem"]);
+        client.exit_code().await;
+        assert!(!client.stderr().contains("certificate"), "{}", client.stderr());
+        server.process.stderr().contains("the earlier certificate stays in use")
+    })
+    .await;
+
+    renew("key.pem");
+    renew("ca.pem");
+    let authority = std::fs::read(server.path("ca.pem")).unwrap();
+    server.api.http = Api::client(Some(reqwest::Certificate::from_pem(&authority).unwrap()));
+    let broker: Broker = format!("mqtts://{}", server.broker_address()).parse().unwrap();
+    let broker = broker.trusting(&Trust::from_file(Some(&server.path("ca.pem"))).unwrap());
+    eventually("the new certificate was served", async || {
+        server.api.request(reqwest::Method::GET, "/healthz").send().await.is_ok()
+            && Connection::open(&broker, &login, None, &[]).await.is_ok()
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -1,4 +1,5 @@
 mod http;
+pub mod loads;
 mod mock;
 mod node;
 mod process;
@@ -9,6 +10,7 @@ mod tap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sitewright_link::{Broker, Connection, LinkError, Login};
 
 pub use http::{Api, PASSWORD, Reply};
@@ -23,6 +25,12 @@ pub const HEATING: &str = include_str!("../../../../../examples/heating.yaml");
 
 pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+/// Raises the limit on this process's open files as far as it goes.
+pub fn allow_many_files() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
 }
 
 /// Waits for a condition. The deadline only keeps a failure from hanging; it measures nothing.

@@ -103,6 +103,11 @@ impl Server {
         serde_json::from_value::<Credentials>(issued).unwrap().login()
     }
 
+    pub fn database_url(&self) -> String {
+        let given = self.flags.iter().find_map(|flag| flag.strip_prefix("--database-url="));
+        given.map_or(format!("sqlite:{}", self.path("data/sitewright.db").display()), Into::into)
+    }
+
     /// All that the database holds, as far as it is text.
     pub fn database_dump(&self) -> String {
         let bytes = match self.flags.iter().find_map(|flag| flag.strip_prefix("--database-url=")) {

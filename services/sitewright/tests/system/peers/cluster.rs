@@ -4,6 +4,7 @@ use futures_util::future::join_all;
 
 use super::mosquitto::Mosquitto;
 use super::postgres::Postgres;
+use super::proxy::Proxy;
 use crate::harness::{Api, Server, eventually};
 
 pub const SHARDS: u64 = 256;
@@ -13,24 +14,28 @@ pub struct Cluster {
     pub broker: Mosquitto,
     pub database: Postgres,
     pub flags: Vec<String>,
+    /// The replicas' ways to the database and to the broker.
+    pub proxies: [Proxy; 2],
 }
 
 impl Cluster {
     /// All at once, on an empty database.
     pub async fn start(more: &[&str]) -> Self {
         let (database, broker) = (Postgres::start(), Mosquitto::guarded().await);
+        let proxies = [Proxy::to(&database.url).await, Proxy::to(&broker.server_url).await];
         let word = "0123456789abcdef".repeat(2);
         let mut flags = vec![
-            format!("--database-url={}", database.url),
+            format!("--database-url={}", proxies[0].url),
             format!("--secret-key={word}"),
             format!("--operator-token=swo_{word}"),
         ];
-        flags.extend(broker.flags().into_iter().chain(more.iter().map(|flag| flag.to_string())));
+        let outside = broker.flags().map(|flag| flag.replace(&broker.server_url, &proxies[1].url));
+        flags.extend(outside.into_iter().chain(more.iter().map(|flag| flag.to_string())));
         let replicas = {
             let flags = Vec::from_iter(flags.iter().map(String::as_str));
             join_all([(); 3].map(|()| Server::start_with(&flags))).await
         };
-        let cluster = Self { replicas, broker, database, flags };
+        let cluster = Self { replicas, broker, database, flags, proxies };
         until_shared(&cluster.apis()).await;
         cluster
     }

@@ -385,3 +385,18 @@ async fn a_commit_that_changes_a_template_goes_out_in_waves_and_a_later_one_supe
     api.until("rollouts", "/items/0/state", "done").await;
     assert_eq!(api.column("sites", "revision").await, [6, 2]);
 }
+
+#[tokio::test]
+async fn a_remote_that_hangs_does_not_hold_up_the_tenants_next_repository() {
+    let (server, forge) = (Server::start_with(PRIVATE).await, Forge::new());
+    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("https://{}/remote.git", silent.local_addr().unwrap());
+    server.api.post("repositories", json!({"name": "hanging", "url": url})).await.ok();
+    let _unanswered = silent.accept().await.unwrap();
+
+    forge.push(&[("heating.yaml", HEATING)]);
+    server.api.post("repositories", forge.settings(json!({}))).await.ok();
+    server.api.until("sites", "/items/0/name", "heating").await;
+    let hanging = server.api.get("repositories/hanging").await.ok();
+    assert!(hanging["status"]["checked_at"].is_null(), "{hanging}");
+}

@@ -18,6 +18,7 @@ mod mpos;
 mod outputs;
 mod outside;
 mod postgres;
+mod proxy;
 mod released;
 mod replicas;
 mod reports;

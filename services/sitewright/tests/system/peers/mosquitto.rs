@@ -16,7 +16,7 @@ pub struct Mosquitto {
     pub process: Process,
     /// For nodes.
     pub port: u16,
-    server_url: String,
+    pub server_url: String,
     directory: TempDir,
 }
 

@@ -37,15 +37,21 @@ async fn mosquittos_client_talks_to_a_node_in_plain_text_and_to_nothing_else() {
     let (server, _node) = lab().await;
     let login = server.api.post("sites/lab/nodes/ext/credentials", "").await.ok();
     let [id, password] = ["client_id", "password"].map(|key| login[key].as_str().unwrap());
+    for version in ["31", "311", "5"] {
+        talk_in_version(&server, [id, password], version).await;
+    }
+}
+
+async fn talk_in_version(server: &Server, [id, password]: [&str; 2], version: &str) {
     let client = |program: &str, arguments: &[&str]| {
         let port = server.broker_address().port().to_string();
         let identity =
-            ["-h", "127.0.0.1", "-p", &port, "-V", "311", "-i", id, "-u", id, "-P", password];
+            ["-h", "127.0.0.1", "-p", &port, "-V", version, "-i", id, "-u", id, "-P", password];
         Process::spawn(Command::new(program).args(identity).args(arguments))
     };
     // The first message may be the NaN that `answer` starts with. So each round asks for a new number.
     let topics = ["-t", "sw/default/lab/ext/garden/wish", "-e", "sw/default/lab/ext/garden/answer"];
-    let mut wish = 0.25_f64;
+    let mut wish = 0.25 + 1000.0 * version.parse::<f64>().unwrap();
     eventually("the answer came", async || {
         wish += 1.0;
         let mut asker = client("mosquitto_rr", &[&topics[..], &["-m", &wish.to_string()]].concat());
@@ -53,6 +59,15 @@ async fn mosquittos_client_talks_to_a_node_in_plain_text_and_to_nothing_else() {
         asker.stdout() == (2.0 * wish).to_string()
     })
     .await;
+
+    for qos in ["1", "2"] {
+        let topic = ["-t", "sw/default/lab/ext/kept", "-q", qos];
+        let mut sender = client("mosquitto_pub", &[&topic[..], &["-r", "-m", qos]].concat());
+        assert_eq!(sender.exit_code().await, Some(0));
+        let mut reader = client("mosquitto_sub", &[&topic[..], &["-C", "1"]].concat());
+        reader.exit_code().await;
+        assert_eq!(reader.stdout(), qos);
+    }
 
     let mut spy = client("mosquitto_sub", &["-t", "sw/default/lab/a/#"]);
     spy.exit_code().await;

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use reqwest::Method;
-use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use rustix::process::Signal;
 use serde_json::json;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use self::boards::{Board, PER_SITE};
 use super::cluster::{Cluster, until_shared};
-use crate::harness::{Api, eventually};
+use crate::harness::{Api, allow_many_files, eventually};
 
 const EDITORS: u64 = 4;
 const EDIT_PAUSE: Duration = Duration::from_millis(200);
@@ -96,8 +96,7 @@ impl Trial {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn no_write_is_lost_no_node_goes_back_and_no_relay_flicks_whatever_fails() {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
+    allow_many_files();
     let nodes = std::env::var("SITEWRIGHT_FAULT_NODES").map_or(100, |count| count.parse().unwrap());
     let mut cluster = Cluster::start(&["--log=warn"]).await;
     let (trial, mut load) = (Arc::new(Trial::set_up(&cluster, nodes).await), JoinSet::new());
@@ -126,6 +125,16 @@ async fn no_write_is_lost_no_node_goes_back_and_no_relay_flicks_whatever_fails()
     println!("the broker restarts");
     cluster.broker.restart().await;
     trial.until_delivered().await;
+
+    for (proxy, peer) in cluster.proxies.iter().zip(["database", "broker"]) {
+        let silenced = Instant::now();
+        proxy.silence();
+        trial.until_delivered().await;
+        println!(
+            "after the {peer}'s connections went silent, edits arrived within {:.1?}",
+            silenced.elapsed()
+        );
+    }
 
     for outage in [Duration::ZERO, DATABASE_OUTAGE] {
         println!("the database crashes, and is away for {outage:?}");
