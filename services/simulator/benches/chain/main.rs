@@ -16,7 +16,7 @@ enum Step {
 }
 
 fn main() -> Result<()> {
-    for (step, name, goal) in [(Step::BuiltIn, "built-in blocks", 15), (Step::Script, "scripts", 4)]
+    for (step, name, goal) in [(Step::BuiltIn, "built-in blocks", 50), (Step::Script, "scripts", 4)]
     {
         let [ours, theirs] = take_turns([&|| runtime::hops_per_second(step, 0), &|| {
             node_red::hops_per_second(step)

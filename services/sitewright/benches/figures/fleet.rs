@@ -3,10 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
-use reqwest::Method;
-use serde_json::Value;
-use sitewright_control::{Page, SiteSummary};
+use anyhow::Result;
 use sitewright_host::{Credentials, Host, Senses};
 use sitewright_link::Broker;
 use sitewright_runtime::simulated::{MemoryStorage, SimulatedHardware};
@@ -85,9 +82,10 @@ pub async fn wiped_node(
     .map(drop)
 }
 
+/// Sites in a database, with their nodes' credentials.
 pub struct Declared {
     pub data: Database,
-    credentials: Vec<Credentials>,
+    pub credentials: Vec<Credentials>,
 }
 
 pub struct Run {
@@ -96,57 +94,60 @@ pub struct Run {
     pub peak_megabytes: f64,
 }
 
+/// Boots wiped nodes, and returns once each runs something.
+pub async fn boot_all(credentials: &[Credentials], broker: &Broker) -> Result<JoinSet<Result<()>>> {
+    let (window, mut nodes) = (Arc::new(Semaphore::new(WINDOW)), JoinSet::new());
+    for credentials in credentials {
+        let place = Arc::clone(&window).acquire_owned().await?;
+        nodes.spawn(wiped_node(credentials.clone(), broker.clone(), move || drop(place)));
+    }
+    drop(window.acquire_many(WINDOW as u32).await?);
+    Ok(nodes)
+}
+
 impl Declared {
-    pub async fn new(engine: Engine, nodes: usize) -> Result<Self> {
+    /// Declares `nodes` in sites of `per_site`, on a server with these flags.
+    pub async fn new(
+        engine: Engine,
+        nodes: usize,
+        per_site: usize,
+        flags: &[String],
+    ) -> Result<Self> {
         let data = Database::new(engine)?;
-        let mut server = Server::start(&data).await?;
+        let server = Server::launch(&data, flags).await?;
         let mut credentials = Vec::new();
-        for site in (0..nodes / NODES_PER_SITE).map(|site| format!("s{site}")) {
-            server
-                .call::<Value>(
-                    Method::PUT,
-                    &format!("sites/{site}"),
-                    manifest(&site, NODES_PER_SITE),
-                )
-                .await?;
-            for node in 0..NODES_PER_SITE {
-                let path = format!("sites/{site}/nodes/n{node}/credentials");
-                credentials.push(server.call(Method::POST, &path, String::new()).await?);
+        for number in 0..nodes / per_site {
+            let site = format!("s{number}");
+            // Sites that are alike would share their configurations in the server's memory.
+            let manifest =
+                manifest(&site, per_site).replace("b: 26", &format!("b: {}", 26 + number));
+            server.api.put(&format!("sites/{site}"), manifest).await?;
+            for node in 0..per_site {
+                credentials.push(server.api.credentials(&site, &format!("n{node}")).await?);
             }
         }
-        server.process.child.kill().await?;
+        server.stop().await?;
         Ok(Self { data, credentials })
     }
 
     pub async fn converge(&self) -> Result<Run> {
         let mut server = Server::start(&self.data).await?;
-        let (run, mut nodes) = self.converge_on(&server).await?;
+        let (run, mut nodes) = self.converge_on(&server, &server.broker).await?;
         server.process.child.kill().await?;
         nodes.shutdown().await;
         Ok(run)
     }
 
     /// From the first connection until the API lists every site as converged. The nodes go on running.
-    pub async fn converge_on(&self, server: &Server) -> Result<(Run, JoinSet<Result<()>>)> {
-        let (window, mut nodes) = (Arc::new(Semaphore::new(WINDOW)), JoinSet::new());
+    pub async fn converge_on(
+        &self,
+        server: &Server,
+        broker: &Broker,
+    ) -> Result<(Run, JoinSet<Result<()>>)> {
+        server.api.until_nodes(self.credentials.len(), |site| site.nodes).await?;
         let (cpu_before, started) = (server.cpu_time()?, Instant::now());
-        for credentials in &self.credentials {
-            let place = Arc::clone(&window).acquire_owned().await?;
-            nodes
-                .spawn(wiped_node(credentials.clone(), server.broker.clone(), move || drop(place)));
-        }
-        drop(window.acquire_many(WINDOW as u32).await?);
-        loop {
-            let sites: Page<SiteSummary> =
-                server.call(Method::GET, "sites?limit=1000", String::new()).await?;
-            if sites.items.iter().map(|site| site.nodes_converged).sum::<usize>()
-                == self.credentials.len()
-            {
-                break;
-            }
-            ensure!(started.elapsed() < Duration::from_secs(120), "the fleet did not converge");
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
+        let nodes = boot_all(&self.credentials, broker).await?;
+        server.api.until_nodes(self.credentials.len(), |site| site.nodes_converged).await?;
         let (time, cpu) = (started.elapsed(), server.cpu_time()?.saturating_sub(cpu_before));
         // The peak should include storing the boots, and the values that follow a deployment.
         tokio::time::sleep(Duration::from_secs(2)).await;

@@ -117,11 +117,12 @@ async fn declare(server: &Server, site: &str, nodes: usize) -> Result<Vec<Creden
             manifest["points"][format!("{node}_{point}")] = json!({"port": format!("{node}.temp")})
         });
     }
-    server.call::<Value>(Method::PUT, &format!("sites/{site}"), manifest.to_string()).await?;
+    server.api.call::<Value>(Method::PUT, &format!("sites/{site}"), manifest.to_string()).await?;
     let mut credentials = Vec::new();
     for node in 0..nodes {
         credentials.push(
             server
+                .api
                 .call(
                     Method::POST,
                     &format!("sites/{site}/nodes/n{node}/credentials"),
@@ -136,7 +137,7 @@ async fn declare(server: &Server, site: &str, nodes: usize) -> Result<Vec<Creden
 async fn start(database: &Database) -> Result<Server> {
     let server = Server::start(database).await?;
     let quotas = json!({"quotas": {"messages_per_second": 1_000_000}});
-    server.call::<Value>(Method::PATCH, "", quotas.to_string()).await.map(|_| server)
+    server.api.call::<Value>(Method::PATCH, "", quotas.to_string()).await.map(|_| server)
 }
 
 /// Readings a second: through the broker alone, and until they are merged into their chunks.
@@ -173,6 +174,7 @@ async fn rates(
         let started = send_all(&loads, &server.broker).await?;
         for site in 0..SITES {
             server
+                .api
                 .call::<Value>(
                     Method::GET,
                     &format!("sites/s{site}/history?point=n0_0&max_points=1"),
@@ -200,6 +202,7 @@ async fn year(engine: Engine) -> Result<()> {
         .collect();
     send_all(&loads, &server.broker).await?;
     let report: Value = server
+        .api
         .call(Method::GET, "sites/lab/report?point=n0_0&from=2000-01-01", String::new())
         .await?;
     ensure!(report["charts"][0]["lines"][0]["readings"] == YEAR, "the year is not whole");
@@ -212,6 +215,7 @@ async fn year(engine: Engine) -> Result<()> {
             );
             let started = Instant::now();
             let chart = server
+                .api
                 .bytes(
                     Method::GET,
                     &format!("sites/lab/history?point=n0_0&from={from}"),

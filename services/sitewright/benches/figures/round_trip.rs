@@ -29,9 +29,9 @@ pub async fn report() -> Result<()> {
     let data = Database::new(Engine::Sqlite)?;
     let server = Server::start(&data).await?;
     let manifest = manifest("slow", 1);
-    server.call::<Value>(Method::PUT, "sites/slow", manifest.clone()).await?;
+    server.api.call::<Value>(Method::PUT, "sites/slow", manifest.clone()).await?;
     let credentials: Credentials =
-        server.call(Method::POST, "sites/slow/nodes/n0/credentials", String::new()).await?;
+        server.api.call(Method::POST, "sites/slow/nodes/n0/credentials", String::new()).await?;
     let commands =
         Manifest::parse(manifest.as_bytes())?.site.compile(&Default::default())["n0"].to_commands();
 
@@ -53,7 +53,7 @@ pub async fn report() -> Result<()> {
 async fn until_converged(server: &Server, boots: u64) -> Result<()> {
     loop {
         let status: SiteStatus =
-            server.call(Method::GET, "sites/slow/status", String::new()).await?;
+            server.api.call(Method::GET, "sites/slow/status", String::new()).await?;
         if status.converged && status.nodes["n0"].boots == boots {
             return Ok(());
         }
