@@ -15,8 +15,7 @@ use sqlx::sqlite::{
 use sqlx::{AssertSqlSafe, Decode, Postgres, Row as _, Sqlite, SqlitePool, Transaction, Type};
 
 use crate::postgres::{LONG_ANSWER_TIME, Pool, Session, within};
-use crate::turns::WriteTurns;
-use crate::{Error, Result, migrations};
+use crate::{Error, KeyedLocks, Result, migrations};
 
 const ACQUIRE_TIME: Duration = Duration::from_secs(10);
 const POSTGRES_CONNECTIONS: usize = 16;
@@ -25,7 +24,8 @@ const POSTGRES_CONNECTIONS: usize = 16;
 #[derive(Clone)]
 pub struct Store {
     pub(crate) pools: Pools,
-    pub(crate) turns: Arc<WriteTurns>,
+    /// Only a tenant's first writer takes a connection, so tenants write in rotation however many writes one has waiting.
+    pub(crate) turns: Arc<KeyedLocks<String>>,
 }
 
 /// The pools of connections to either database.

@@ -1,18 +1,21 @@
 //! Readers and writers, which confine every statement to one tenant.
 
 use std::ops::{Deref, DerefMut};
+use std::time::Duration;
 
 use sea_query::{
     DeleteStatement, Expr, ExprTrait, InsertStatement, OnConflict, Query, SelectStatement,
     UpdateStatement, Value,
 };
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::timeout;
 
 use crate::database::Connection;
-use crate::turns::Turn;
 use crate::{Error, Result, Store};
 
 /// Keeps a statement under both databases' limits on bound values.
 const ROWS_PER_INSERT: usize = 100;
+const LONGEST_WAIT_TO_WRITE: Duration = Duration::from_secs(30);
 
 /// Reads one tenant's rows.
 pub struct Reader {
@@ -23,7 +26,7 @@ pub struct Reader {
 /// A transaction on one tenant's rows. Dropping it undoes them. A tenant has one at a time.
 pub struct Writer {
     reader: Reader,
-    _turn: Turn,
+    _turn: OwnedSemaphorePermit,
 }
 
 impl Store {
@@ -34,7 +37,8 @@ impl Store {
 
     /// Begins a transaction on a tenant's rows, waiting for any other to end. Fails if there is no such tenant.
     pub async fn write(&self, tenant: &str) -> Result<Writer> {
-        let turn = self.turns.wait(tenant).await?;
+        let turn = timeout(LONGEST_WAIT_TO_WRITE, self.turns.lock(&tenant.into())).await;
+        let turn = turn.map_err(|_| Error::Refused("the tenant's earlier writes take too long"))?;
         let mut reader = Reader { tenant: tenant.into(), connection: self.begin().await? };
         let lock = reader.select("tenants", &["tenant"]).lock_exclusive().take();
         match reader.connection.first(&lock, |_| Ok(())).await? {

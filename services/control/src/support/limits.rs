@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use sitewright_protocol::Name;
+use sitewright_store::KeyedLocks;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::error::{Error, Result};
-use super::locks::KeyedLocks;
 
 /// Manifests that are parsed and compiled at once. Each can take a core and tens of megabytes.
 const JOBS: usize = 4;

@@ -7,7 +7,6 @@ pub mod column;
 mod error;
 mod json_value;
 mod limits;
-mod locks;
 mod metrics;
 mod page;
 pub mod records;
@@ -16,6 +15,8 @@ mod tasks;
 mod time;
 mod vault;
 
+pub use sitewright_store::KeyedLocks;
+
 pub use self::bucket::{Bucket, Rate};
 pub(crate) use self::caller::Identity;
 pub use self::caller::{Caller, Credential, Grant, Role};
@@ -23,7 +24,6 @@ pub use self::clock::Clock;
 pub use self::error::{Error, Result};
 pub use self::json_value::JsonValue;
 pub use self::limits::{StreamLimit, Workers, blocking, without_stalling};
-pub use self::locks::KeyedLocks;
 pub use self::metrics::{DURATION_BUCKETS, Metrics, meter};
 pub use self::page::{Page, Paging};
 pub use self::secret::Kind;
